@@ -43,6 +43,8 @@ def check_git_secret(world: World, variant: str, pod: Any, maps: dict[str, dict[
         expect(fetcher["securityContext"]["runAsUser"], 65533, "git-sync's user")
         expect(mounts["git-sync"] & mounts["iamsync"], {"git"}, "what git-sync shares")
         expect({entry["name"] for entry in fetcher["env"]}, {"GITSYNC_USERNAME", "GITSYNC_PASSWORD"}, "its login")
+        [ref] = [argument for argument in fetcher["args"] if argument.startswith("--ref=")]
+        expect(ref.startswith("--ref=refs/heads/"), True, "git-sync follows a branch, which no tag can stand in for")
         return
     secret = world.dir / "git-secret"
     for key in ("username", "password", "ssh", "known_hosts"):
@@ -55,6 +57,17 @@ def check_git_secret(world: World, variant: str, pod: Any, maps: dict[str, dict[
     options = run(*shlex.split(settings["GIT_SSH_COMMAND"]), "-T", "-G", "git.example.com").splitlines()
     wanted = {f"identityfile {secret}/ssh", f"userknownhostsfile {secret}/known_hosts", "stricthostkeychecking true"}
     expect(wanted - set(options), set(), f"{variant}: what ssh lacks")
+
+
+def check_lease(variant: str, objects: list[Any], arguments: list[str], config: Any) -> None:
+    """The Role, as it is rendered, covers the Lease that the daemon asks for."""
+    if "--leader-elect" not in arguments and not config.get("leaderElect"):
+        return
+    flags = dict(argument.split("=", 1) for argument in arguments if "=" in argument)
+    lease = flags.get("--lease-name", config.get("leaseName", "iamsync"))
+    rules = [rule for found in objects if found["kind"] == "Role" for rule in found["rules"]]
+    fitting = [rule for rule in rules if "leases" in rule["resources"] and lease in rule.get("resourceNames", [lease])]
+    expect({verb for rule in fitting for verb in rule["verbs"]}, {"create", "get", "update"}, f"{variant}: the Lease")
 
 
 def check_package(world: World) -> None:
@@ -85,6 +98,7 @@ def check_kubernetes(world: World, variant: str) -> None:
     check_git_secret(world, variant, pod, maps)
     [ours] = [container for container in pod["containers"] if container["name"] == "iamsync"]
     world.run(*(argument.replace(CONFIG_DIR, f"{variant}/") for argument in ours["args"]), "--check-settings")
+    check_lease(variant, objects, ours["args"], yaml.safe_load(maps[config]["config.yaml"]))
 
 
 def check_command_lines(world: World) -> None:

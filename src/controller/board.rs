@@ -66,6 +66,7 @@ impl Board {
         (report.holds, report.pauses) = (facts.holds.clone(), facts.pauses.clone());
         drop(facts);
         controller.lease_holder = self.elector.as_ref().and_then(|elector| elector.holder());
+        report.errors.extend(self.elector.as_ref().and_then(|elector| elector.error()));
         if controller.applied_revision.is_none() && controller.source_error.is_none() {
             report
                 .errors

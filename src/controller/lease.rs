@@ -18,7 +18,7 @@ use tokio::time::{Instant, timeout, timeout_at};
 use super::Error;
 use crate::lock::lock;
 use crate::reconcile::Fence;
-use crate::text::causes;
+use crate::text::{causes, clip};
 
 pub struct LeaseSettings {
     pub name: String,
@@ -32,6 +32,8 @@ struct Seen {
     /// The Lease's content, and when it was first seen to be that.
     spec: Option<(LeaseSpec, Instant)>,
     leads_until: Option<Instant>,
+    /// Why the last attempt to take or renew the Lease failed.
+    error: Option<String>,
 }
 
 pub struct Elector {
@@ -75,6 +77,15 @@ impl Elector {
         self.seen().spec.as_ref()?.0.holder_identity.clone().filter(|holder| !holder.is_empty())
     }
 
+    /// Why this replica cannot take part in the election, in words for the status.
+    pub(super) fn error(&self) -> Option<String> {
+        let error = self.seen().error.clone()?;
+        Some(format!(
+            "this replica cannot lead, because it cannot use the Lease `{}`: {error}. Its Role needs `get`, `create` and `update` on that Lease.",
+            self.name
+        ))
+    }
+
     fn is_ours(&self, lease: &Lease) -> bool {
         lease.spec.as_ref().and_then(|spec| spec.holder_identity.as_ref()) == Some(&self.identity)
     }
@@ -86,22 +97,21 @@ impl Elector {
     /// Never ends.
     pub(super) async fn campaign(self: Arc<Self>) {
         let (period, term) = (self.duration * 2 / 15, self.duration * 2 / 3);
-        let mut is_failing = false;
         loop {
             // The term counts from before the request, as a standby's count cannot have begun earlier.
             let started = Instant::now();
             let limit =
                 (started + self.duration / 3).min(self.leads_until().unwrap_or(started + self.duration));
             let result = timeout_at(limit, self.claim()).await.map_err(|_| "no answer".to_owned());
-            let result = result.and_then(|claimed| claimed.map_err(|error| causes(&error)));
+            let result = result.and_then(|claimed| claimed.map_err(|error| describe(&error)));
+            let was_failing = std::mem::replace(&mut self.seen().error, result.clone().err()).is_some();
             match &result {
                 Ok(holds) => self.seen().leads_until = holds.then(|| started + term),
-                Err(error) if !is_failing => {
+                Err(error) if !was_failing => {
                     tracing::warn!(lease = self.name, "cannot reach the Lease: {error}");
                 }
                 Err(_) => {}
             }
-            is_failing = result.is_err();
             let until = self.leads_until();
             if self
                 .leading
@@ -180,6 +190,13 @@ impl Elector {
         if !matches!(timeout(Duration::from_secs(3), release).await, Ok(Ok(()))) {
             tracing::warn!("could not release the Lease; a standby takes over when it expires");
         }
+    }
+}
+
+fn describe(error: &kube::Error) -> String {
+    match error {
+        kube::Error::Api(status) => format!("{} {}", status.code, clip(&status.message, 400)),
+        other => causes(other),
     }
 }
 

@@ -8,6 +8,9 @@ use http::{Method, StatusCode};
 use crate::daemon_git::{commit, grant};
 use crate::support::*;
 
+/// In the place of the Lease, this makes every call a 403.
+const FORBIDDEN: &str = "forbidden";
+
 /// A stand-in for the Lease API, which each replica reaches through a door of its own.
 #[derive(Clone, Default)]
 struct Cluster(Arc<Mutex<Option<Value>>>);
@@ -25,6 +28,7 @@ impl Cluster {
         let version =
             |lease: &Value| lease["metadata"]["resourceVersion"].as_str().map(|v| v.parse::<u64>().unwrap());
         match (method.as_str(), &*lease) {
+            (_, Some(lease)) if lease == FORBIDDEN => failure(StatusCode::FORBIDDEN, "Forbidden"),
             ("GET" | "PUT", None) => failure(StatusCode::NOT_FOUND, "NotFound"),
             ("GET", Some(lease)) => (StatusCode::OK, lease.clone()),
             ("POST", Some(_)) => failure(StatusCode::CONFLICT, "AlreadyExists"),
@@ -89,6 +93,18 @@ fn when_the_leader_is_killed_the_standby_takes_over_with_its_ledger() {
     drop(leader);
     world.declare("additive", &["a bob"]);
     world.await_grants(P, &["a bob"]);
+}
+
+#[test]
+fn a_lease_that_is_refused_shows_in_the_status_until_it_can_be_had() {
+    let (world, cluster) = (world(), Cluster::default());
+    *cluster.0.lock().unwrap() = Some(json!(FORBIDDEN));
+    let (replica, _) = cluster.replica(&world, "one", "--lease-duration 4s");
+    replica
+        .await_status("the refusal shows", |status| status["errors"].to_string().contains("`iamsync`: 403"));
+    world.run(&format!("status --url {}", replica.url)).exits(1);
+    *cluster.0.lock().unwrap() = None;
+    replica.await_status("it leads", |s| s["controller"]["leader"] == true && s["errors"].is_null());
 }
 
 #[test]

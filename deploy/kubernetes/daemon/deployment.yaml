@@ -52,7 +52,7 @@ spec:
             - {name: tmp, mountPath: /tmp}
       volumes:
         - name: config
-          configMap: {name: iamsync}
+          configMap: {name: iamsync-config}
         - name: git-secret
           secret: {secretName: iamsync-git, optional: true, defaultMode: 288} # 0440
         - name: tmp

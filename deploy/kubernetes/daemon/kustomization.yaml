@@ -4,7 +4,8 @@ kind: Kustomization
 namespace: iamsync
 resources: [../base, deployment.yaml, service.yaml]
 configMapGenerator:
-  - name: iamsync
+  # Kustomize adds a hash to this name wherever it stands, even in a Role, so it must not be the Lease's name.
+  - name: iamsync-config
     files: [config.yaml]
 images:
   - {name: iamsync, newName: registry.example.com/iamsync, newTag: 0.1.0}

@@ -56,7 +56,7 @@ spec:
                 - {name: git, mountPath: /git, readOnly: true}
           volumes:
             - name: config
-              configMap: {name: iamsync}
+              configMap: {name: iamsync-config}
             - name: git
               emptyDir: {sizeLimit: 1Gi}
             - name: git-secret

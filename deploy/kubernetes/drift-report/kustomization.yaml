@@ -13,7 +13,7 @@ patches:
         annotations:
           iam.gke.io/gcp-service-account: iamsync-reader@acme-ops.iam.gserviceaccount.com
 configMapGenerator:
-  - name: iamsync
+  - name: iamsync-config
     files: [config.yaml]
 images:
   - {name: iamsync, newName: registry.example.com/iamsync, newTag: 0.1.0}

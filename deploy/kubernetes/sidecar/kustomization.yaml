@@ -6,7 +6,7 @@ resources: [../daemon]
 patches:
   - path: git-sync.yaml
 configMapGenerator:
-  - name: iamsync
+  - name: iamsync-config
     behavior: replace
     files: [config.yaml]
 images:
