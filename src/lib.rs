@@ -12,11 +12,7 @@ mod resource;
 
 mod desired;
 
-mod plan;
-
-mod decision;
-
-mod change_set;
+mod core;
 
 mod git;
 mod lock;
@@ -27,13 +23,13 @@ mod state;
 
 mod inventory;
 
-mod reconcile;
+mod engine;
 
 mod report;
 
 mod import;
 
-mod controller;
+mod daemon;
 
 mod sandbox;
 

@@ -5,13 +5,15 @@ use std::process::ExitCode;
 
 use clap::FromArgMatches as _;
 
-use super::args::{AccessArgs, AdoptArgs, Cli, Command};
-use super::exit::Exit;
-use super::settings::Settings;
-use super::{
-    access, adopt, apply, controls, daemon, forget, history, import, init, logging, output, plan, sandbox,
-    schema, status, validate,
+use super::commands::{
+    access, adopt, apply, controls, forget, history, import, init, plan, run, sandbox, schema, status,
+    validate,
 };
+use super::settings::args::{AccessArgs, AdoptArgs, Cli, Command};
+use super::settings::help;
+use super::settings::resolved::Settings;
+use super::terminal::exit::Exit;
+use super::terminal::{logging, output};
 use crate::desired::Glob;
 
 /// Threads for disk work. More of them let more `fsync`s share one commit of the file system's journal.
@@ -22,7 +24,7 @@ const DISK_THREADS: usize = 64;
 /// The status is 0 when all is in sync or was applied, 2 when drift remains, and 1 on any error. It starts a
 /// runtime of its own, so call it from outside of one.
 pub fn run(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
-    let parsed = super::help::command()
+    let parsed = help::command()
         .try_get_matches_from(arguments)
         .and_then(|matches| Ok((Cli::from_arg_matches(&matches)?, matches)));
     let exit = match parsed {
@@ -58,7 +60,7 @@ fn dispatch(Cli { common, command }: Cli, matches: &clap::ArgMatches) -> Exit {
     logging::start(settings.log_format, settings.log_level, matches!(command, Command::Run(_)));
     let command = async {
         match command {
-            Command::Run(args) => daemon::run(&settings, *args).await,
+            Command::Run(args) => run::run(&settings, *args).await,
             _ if settings.check_only => output::print("The settings are valid.\n").map(|()| 0),
             Command::Validate => validate::run(&settings),
             Command::Plan(args) => plan::run(&settings, args).await,

@@ -1,33 +1,9 @@
-//! The command line: `args` and `config` make `settings`, `session` connects, and each command has its file.
+//! The command line. `dispatch` resolves the `settings` and calls one of the `commands`, which print to the `terminal`.
 
-mod access;
-mod address;
-mod adopt;
-mod apply;
-mod args;
-mod base;
-mod config;
-mod controls;
-mod daemon;
+mod commands;
 mod dispatch;
-mod estate;
-mod exit;
-mod forget;
-mod help;
-mod history;
-mod import;
-mod init;
-mod logging;
-mod output;
-mod pass;
-mod plan;
-mod sandbox;
-mod schema;
-mod session;
 mod settings;
-mod signals;
-mod status;
-mod validate;
+mod terminal;
 
 pub use dispatch::run;
 

@@ -5,8 +5,8 @@ use std::path::Path;
 
 use clap::CommandFactory as _;
 
-use super::args::Cli;
-use super::config::Config;
+use super::settings::args::Cli;
+use super::settings::config::Config;
 use crate::desired::schema::{describe, policy};
 use crate::desired::tree;
 use crate::report;
@@ -98,7 +98,7 @@ fn the_reference_is_current() {
     let config = describe::<Config>().to_value();
     keys(&mut out, "", &config, &config);
     out.push_str("\n## Metrics\n\n| Name | Type | Meaning |\n|---|---|---|\n");
-    for (name, kind, help) in crate::controller::described_metrics() {
+    for (name, kind, help) in crate::daemon::described_metrics() {
         writeln!(out, "| `{name}{}` | {kind} | {help} |", if kind == "counter" { "_total" } else { "" })
             .unwrap();
     }
@@ -114,7 +114,7 @@ fn the_schemas_are_current() {
 #[test]
 fn init_carries_every_example_file() {
     let listing = tree::list(&Path::new(env!("CARGO_MANIFEST_DIR")).join("config"));
-    let mut carried = super::init::FILES.map(|(name, _)| name);
+    let mut carried = super::commands::init::FILES.map(|(name, _)| name);
     carried.sort_unstable();
     assert_eq!(listing.files.iter().map(|(name, _)| &**name).collect::<Vec<_>>(), carried);
 }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
 
-use super::{decode, tree};
+use super::{decode, file};
 use crate::text::Invalid;
 
 pub const FILE_NAME: &str = ".iamsyncignore";
@@ -57,7 +57,7 @@ fn read(real: &Path, relative: &Path) -> Result<Gitignore, Invalid> {
     let malformed =
         |error: ignore::Error| Invalid::new(error.to_string(), "the syntax is that of `.gitignore`");
     let mut builder = GitignoreBuilder::new(Path::new("/").join(relative));
-    for line in decode::text(&tree::read(&path, tree::MAX_FILE)?)?.lines() {
+    for line in decode::text(&file::read(&path, file::MAX_FILE)?)?.lines() {
         builder.add_line(None, line).map_err(malformed)?;
     }
     builder.build().map_err(malformed)

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::bounds::{could_match_a_role, fixed_start};
+use super::glob::{could_match_a_role, fixed_start};
 use super::{Glob, Source};
 use crate::policy::{Item, Member};
 use crate::text::{Invalid, quoted, refuse_placeholder};

@@ -12,7 +12,7 @@ use super::document::{self, Document};
 use super::fields::Findings;
 use super::merge::Merged;
 use super::tree::{self, Listing, Stamp};
-use super::{DesiredSet, Diagnostics, Purpose, decode, excludes, foreign, yaml};
+use super::{DesiredSet, Diagnostics, Purpose, decode, excludes, file, foreign, yaml};
 use crate::text::{Invalid, digest};
 
 /// How often a load starts over because the tree moved under it.
@@ -261,7 +261,7 @@ impl File {
         purpose: &Purpose,
     ) -> Option<Box<[Document]>> {
         let is_racy = stamp.is_racy(Timestamp::now());
-        let bytes = match tree::read(&root.join(name), tree::MAX_FILE) {
+        let bytes = match file::read(&root.join(name), file::MAX_FILE) {
             Ok(bytes) => bytes,
             Err(what) => return Some(std::mem::replace(self, Self::broken(shown, name, what)).documents),
         };

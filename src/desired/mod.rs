@@ -1,6 +1,6 @@
 //! From a directory of files to one desired state a resource.
 //!
-//! `tree` lists and reads, `decode` makes text of bytes, `yaml` makes nodes with positions, `document` checks
+//! `tree` lists, `file` reads, `decode` makes text of bytes, `yaml` makes nodes with positions, `document` checks
 //! them, `loader` drives those, and `merge` adds up the documents by resource. Loading is all or nothing: the result is a whole
 //! [`DesiredSet`], or every problem that was found.
 
@@ -12,7 +12,9 @@ pub mod excludes;
 mod expiry;
 pub mod expression;
 mod fields;
+pub mod file;
 mod foreign;
+mod glob;
 mod ignore;
 mod loader;
 mod merge;
@@ -21,18 +23,21 @@ mod placement;
 pub mod schema;
 mod selector;
 mod set;
+mod source;
 pub mod tree;
 pub mod yaml;
 
-pub use bounds::{Bounds, Glob};
+pub use bounds::Bounds;
 pub use diagnostic::{Diagnostic, Diagnostics, Severity};
 pub use document::Purpose;
+pub use glob::Glob;
 pub use ignore::{IgnoreRule, IgnoreSpec};
 pub use loader::{Loader, Rejected};
-pub use model::{Declared, Desired, Guard, Mode, Source};
+pub use model::{Declared, Desired, Guard, Mode};
 pub use placement::Placement;
 pub use selector::{SelectingDocument, Selector};
 pub use set::DesiredSet;
+pub use source::Source;
 
 #[cfg(test)]
 mod tests;

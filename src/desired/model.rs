@@ -6,9 +6,9 @@ use std::sync::Arc;
 
 use arcstr::ArcStr;
 use jiff::Timestamp;
-use serde::{Deserialize, Serialize, Serializer};
+use serde::{Deserialize, Serialize};
 
-use super::IgnoreRule;
+use super::{IgnoreRule, Source};
 use crate::policy::{Item, Role};
 
 /// How much of a policy a document owns.
@@ -61,25 +61,6 @@ impl Guard {
             Self::MassRevoke => "mass-revoke",
             Self::ServiceAgent => "service-agent",
         }
-    }
-}
-
-/// A line of a file, named relative to the policy directory.
-#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Source {
-    pub file: ArcStr,
-    pub line: u32,
-}
-
-impl fmt::Display for Source {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}:{}", self.file, self.line)
-    }
-}
-
-impl Serialize for Source {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(self)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 use std::fs::{self, Metadata};
-use std::io::{self, Read as _};
+use std::io::{self};
 use std::os::unix::fs::MetadataExt as _;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -12,7 +12,6 @@ use super::excludes::{self, Excludes};
 use crate::text::Invalid;
 
 /// The largest policy or config file.
-pub const MAX_FILE: u64 = 32 << 20;
 const EXTENSIONS: [&str; 3] = ["yaml", "yml", "json"];
 
 /// What changes when a file does.
@@ -104,22 +103,6 @@ pub fn is_policy_file(name: &str) -> bool {
 fn has_extension(name: &str, extensions: &[&str]) -> bool {
     name.rsplit_once('.')
         .is_some_and(|(_, end)| extensions.iter().any(|known| known.eq_ignore_ascii_case(end)))
-}
-
-/// Reads a file of at most `limit` bytes.
-pub fn read(path: &Path, limit: u64) -> Result<Vec<u8>, Invalid> {
-    let unreadable = |error: io::Error| {
-        Invalid::new(format!("cannot read the file: {error}"), "check its name and permissions")
-    };
-    let too_large = || Invalid::new(format!("the file is larger than {} MiB", limit >> 20), "split it");
-    let file = fs::File::open(path).map_err(unreadable)?;
-    let size = file.metadata().map_err(unreadable)?.len();
-    if size > limit {
-        return Err(too_large());
-    }
-    let mut bytes = Vec::with_capacity(usize::try_from(size).unwrap_or(0) + 1);
-    file.take(limit + 1).read_to_end(&mut bytes).map_err(unreadable)?;
-    if bytes.len() as u64 > limit { Err(too_large()) } else { Ok(bytes) }
 }
 
 struct Walk<'w> {

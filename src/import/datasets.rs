@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::inventory::camel_case;
+use super::json::camel_case;
 use crate::policy::{Grant, Item, Member, Role, access_list};
 use crate::resource::{Body, ResourceName};
 
@@ -18,7 +18,7 @@ pub(super) fn grants<'a>(name: &ResourceName, entries: impl Iterator<Item = &'a 
         for block in entry.as_object_mut()?.values_mut().filter(|value| value.is_array()) {
             *block = block.get(0).cloned().unwrap_or_default();
         }
-        entry.get_mut("condition").into_iter().for_each(super::draft::drop_nulls);
+        entry.get_mut("condition").into_iter().for_each(super::json::drop_nulls);
         access_list::grant_of(&entry, project_of(name))
     };
     entries.filter_map(grant).collect()

@@ -6,11 +6,22 @@ use std::sync::Arc;
 use serde::Serialize;
 use serde_json::Value;
 
-use super::Keep;
+use super::json::drop_nulls;
 use crate::desired::{DesiredSet, IgnoreSpec, Mode, Placement, Purpose};
 use crate::policy::{Condition, Item, Member, Policy, Role};
 use crate::report::yaml;
 use crate::resource::ResourceName;
+
+/// What of a whole policy goes into its document.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Keep {
+    /// Neither `deleted:` members, nor the grants of service agents that a plan would spare.
+    Managed,
+    /// Service agents too.
+    Grantable,
+    /// A snapshot for the sandbox.
+    Everything,
+}
 
 #[derive(Clone, Debug)]
 pub(super) struct Draft {
@@ -70,18 +81,6 @@ pub(super) fn items_of(mut policy: Value) -> Result<Vec<Item>, String> {
     serde_json::from_value::<Policy>(policy)
         .map(|policy| policy.items())
         .map_err(|error| format!("it is not a policy: {error}"))
-}
-
-/// Some tools write `null` where Google leaves a field out.
-pub(super) fn drop_nulls(value: &mut Value) {
-    match value {
-        Value::Object(fields) => {
-            fields.retain(|_, value| !value.is_null());
-            fields.values_mut().for_each(drop_nulls);
-        }
-        Value::Array(values) => values.iter_mut().for_each(drop_nulls),
-        _ => {}
-    }
 }
 
 impl Draft {

@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use super::output::file_of;
 use super::{Draft, Import};
-use crate::desired::{DesiredSet, Placement, decode, tree, yaml};
+use crate::desired::{DesiredSet, Placement, decode, file, yaml};
 use crate::resource::ResourceName;
 
 impl Import {
@@ -44,7 +44,7 @@ impl Import {
 pub fn losses(import: &Import, dir: &Path) -> Vec<String> {
     let lost = import.texts().filter_map(|(name, text)| {
         let path = dir.join(file_of(name));
-        let old = controls(&decode::text(&tree::read(&path, tree::MAX_FILE).ok()?).ok()?);
+        let old = controls(&decode::text(&file::read(&path, file::MAX_FILE).ok()?).ok()?);
         let lost = Vec::from_iter(&old - &controls(&text));
         (!lost.is_empty()).then(|| format!("overwriting {} loses {}", path.display(), lost.join(", ")))
     });

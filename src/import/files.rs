@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::manifest::Manifest;
 use super::{Import, inventory, terraform};
-use crate::desired::{decode, tree, yaml};
+use crate::desired::{decode, file, tree, yaml};
 use crate::text::Invalid;
 
 const EXTENSIONS: [&str; 7] = ["yaml", "yml", "json", "jsonl", "ndjson", "tfstate", "txt"];
@@ -28,7 +28,7 @@ impl Import {
             }
             for file in files {
                 let origin = file.display().to_string();
-                let read = tree::read(&file, MAX_FILE);
+                let read = file::read(&file, MAX_FILE);
                 if let Err(problem) = read.and_then(|bytes| {
                     self.notices.extend(decode::guess(&bytes).map(|guess| format!("{origin}: {guess}")));
                     self.add_text(&origin, &decode::text(&bytes)?, &mut manifests)

@@ -1,9 +1,10 @@
 //! A Cloud Asset Inventory export of IAM policies: one asset a line, with keys in snake case or camel case.
 
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use super::Import;
 use super::draft::items_of;
+use super::json::camel_case;
 use crate::resource::ResourceName;
 
 pub(super) fn recognises(value: &Value) -> bool {
@@ -40,29 +41,5 @@ impl Import {
             Ok((name, items)) => self.add_policy(&name, items, false, &[]),
             Err(reason) => self.fail(origin, reason),
         }
-    }
-}
-
-/// The same value as the API would write it. An export also has log types as their numbers.
-pub(super) fn camel_case(value: Value) -> Value {
-    let key = |key: &str| -> String {
-        let mut words = key.split('_');
-        let first = words.next().unwrap_or_default().to_owned();
-        words.fold(first, |mut key, word| {
-            let mut letters = word.chars();
-            key.extend(letters.next().map(|initial| initial.to_ascii_uppercase()).into_iter().chain(letters));
-            key
-        })
-    };
-    let field = |(name, value): (String, Value)| match (key(&name), value.as_u64()) {
-        (key, Some(1)) if key == "logType" => (key, json!("ADMIN_READ")),
-        (key, Some(2)) if key == "logType" => (key, json!("DATA_WRITE")),
-        (key, Some(3)) if key == "logType" => (key, json!("DATA_READ")),
-        (key, _) => (key, camel_case(value)),
-    };
-    match value {
-        Value::Object(fields) => fields.into_iter().map(field).collect(),
-        Value::Array(values) => values.into_iter().map(camel_case).collect(),
-        scalar => scalar,
     }
 }

@@ -2,24 +2,13 @@
 
 use futures_util::StreamExt as _;
 
-use super::{Draft, Import};
+use super::{Draft, Import, Keep};
+use crate::core::AgentGrant;
 use crate::desired::{IgnoreRule, IgnoreSpec};
 use crate::google::{Client, Priority, Schedule};
-use crate::plan::AgentGrant;
 use crate::policy::{Item, Member};
 use crate::resource::ResourceName;
 use crate::state::Ledger;
-
-/// What of a whole policy goes into its document.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Keep {
-    /// Neither `deleted:` members, nor the grants of service agents that a plan would spare.
-    Managed,
-    /// Service agents too.
-    Grantable,
-    /// A snapshot for the sandbox.
-    Everything,
-}
 
 /// Reads each resource and adds it to `import`. A name in number form is made plain, where Google tells how.
 pub async fn fetch(

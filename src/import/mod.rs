@@ -10,6 +10,7 @@ mod draft;
 mod existing;
 mod files;
 mod inventory;
+mod json;
 mod live;
 mod manifest;
 mod names;
@@ -22,8 +23,9 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 
 pub use adopt::adopt;
+pub use draft::Keep;
 pub use existing::losses;
-pub use live::{Keep, agents_on_record, fetch};
+pub use live::{agents_on_record, fetch};
 pub use output::write;
 
 use crate::desired::Mode;

@@ -7,8 +7,8 @@ mod datasets;
 mod other_tools;
 
 use super::{Import, Keep, output};
+use crate::core::diff;
 use crate::desired::{DesiredSet, Mode, Purpose};
-use crate::plan::diff;
 use crate::policy::{Member, Policy};
 use crate::resource::ResourceName;
 use crate::testing::{self, MEMBERS, load, seeded};
@@ -68,7 +68,7 @@ proptest! {
         let text = imported(&live, mode, Keep::Managed);
         let files = load(&text);
         let (name, desired) = files.resources.first_key_value().unwrap();
-        let plan = crate::plan::Blank::default().with(name, desired, &live.items(), diff);
+        let plan = crate::core::Blank::default().with(name, desired, &live.items(), diff);
         prop_assert!(plan.changes.iter().all(|change| change.item.member().is_some_and(Member::is_deleted)), "{text}\n{plan:?}");
         prop_assert!(desired.declared.iter().all(|d| !d.item.grant().is_some_and(|grant| grant.member.is_service_agent())));
     }

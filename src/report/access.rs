@@ -12,7 +12,7 @@ use super::layout::{self, Group, Line};
 use super::markdown::span;
 use super::text::{BOLD, DIM, RED, YELLOW, paint};
 use super::{CheckedBy, Format, html, yaml};
-use crate::plan::{Coverage, LiveGrant};
+use crate::core::{Coverage, LiveGrant};
 use crate::policy::Item;
 use crate::resource::ResourceName;
 use crate::text::{count, printable};

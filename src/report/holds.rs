@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::change_set::{Hold, HoldId, Holds, Pause};
+use crate::core::{Hold, HoldId, Holds, Pause};
 use crate::resource::ResourceName;
 use crate::text::count;
 

@@ -6,8 +6,7 @@ use serde::Serialize;
 
 use super::sections::Section;
 use super::{Banner, Change, HoldSummary, Report, Resource, pause_banner};
-use crate::decision::{State, Status};
-use crate::plan::{Action, Reason};
+use crate::core::{Action, Reason, State, Status};
 use crate::policy::{Condition, Item};
 use crate::text::count;
 

@@ -7,10 +7,10 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{GrantRow, HoldSummary};
-use crate::change_set::Pause;
-use crate::decision::{Outcome, ReportedChange, State, Status};
+use crate::core::{
+    Action, Note, NoteKind, Obstacle, Outcome, Pause, Reason, ReportedChange, Risk, State, Status,
+};
 use crate::desired::Glob;
-use crate::plan::{Action, Hold, Note, NoteKind, Reason, Risk};
 use crate::policy::{Condition, Item, Member};
 use crate::resource::ResourceName;
 
@@ -181,7 +181,7 @@ impl From<Outcome> for Resource {
                 source: change.source.map(|source| source.to_string()),
                 reason: change.reason,
                 status,
-                held_by: change.hold.and_then(Hold::name).map(String::from),
+                held_by: change.hold.and_then(Obstacle::name).map(String::from),
                 hold: hold_id,
                 preexisting: is_preexisting,
                 risks,

@@ -4,8 +4,7 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use super::{Change, Report, Resource};
-use crate::decision::{State, Status};
-use crate::plan::{Action, Note, Reason};
+use crate::core::{Action, Note, Reason, State, Status};
 use crate::policy::Item;
 use crate::text::count;
 

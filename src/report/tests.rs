@@ -3,7 +3,7 @@ use std::sync::Arc;
 use serde_json::{Value, json};
 
 use super::{Format, Report, Resource};
-use crate::decision::State;
+use crate::core::State;
 
 const HOSTILE: &str =
     "=1+1 </script><img src=x onerror=alert(1)> ``` \n```\n@team [a](b) \u{1b}[2J\u{9b}\u{202e}";

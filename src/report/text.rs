@@ -7,7 +7,7 @@ use anstyle::{AnsiColor, Style};
 use super::layout::{self, Line};
 use super::sections::{Section, sections};
 use super::{Banner, Report};
-use crate::decision::State;
+use crate::core::State;
 use crate::text::printable;
 
 pub const BOLD: Style = Style::new().bold();

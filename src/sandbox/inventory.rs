@@ -6,20 +6,10 @@ use super::World;
 use super::behavior::Calls;
 use super::hierarchy::{Hierarchy, made_up_number};
 use super::reply::Reply;
-use super::route::Query;
+use super::route::{Listing, Query};
 use crate::resource::{Level, ResourceName, catalog};
 
 const CONTAINERS: &str = "//cloudresourcemanager.googleapis.com/";
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Listing {
-    /// `searchAllResources`
-    Resources,
-    /// `searchAllIamPolicies`
-    Policies,
-    /// `assets.list`
-    Copies,
-}
 
 impl Listing {
     /// Its name, its quota a minute, and how many results a page holds by default and at most.

@@ -7,10 +7,19 @@ use std::collections::BTreeMap;
 use percent_encoding::percent_decode_str;
 
 use super::behavior::Calls;
-use super::inventory::Listing;
 use crate::resource::{ResourceName, catalog};
 
 pub type Query = BTreeMap<String, String>;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Listing {
+    /// `searchAllResources`
+    Resources,
+    /// `searchAllIamPolicies`
+    Policies,
+    /// `assets.list`
+    Copies,
+}
 
 pub enum Call {
     Policy(Calls, ResourceName),

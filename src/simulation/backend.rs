@@ -3,10 +3,8 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use crate::change_set::HoldId;
-use crate::decision::Outcome;
+use crate::core::{HoldId, Outcome, Rules};
 use crate::desired::DesiredSet;
-use crate::plan::Rules;
 use crate::resource::ResourceName;
 
 /// A role and a member.

@@ -6,12 +6,11 @@ use std::sync::Arc;
 use jiff::{SignedDuration, Timestamp};
 
 use super::fake_policy::FakePolicy;
-use crate::change_set::{Approval, Budget, ChangeSet, WINDOW};
-use crate::decision::{
-    Directories, Entry, Learned, LedgerUpdate, Pauses, Reply, Subject, decide, estimate, settle,
+use crate::core::{
+    Approval, Budget, ChangeSet, Directories, Entry, Learned, LedgerUpdate, Pauses, Reply, Rules, Subject,
+    Unresolved, WINDOW, decide, estimate, settle,
 };
 use crate::desired::DesiredSet;
-use crate::plan::{Rules, Unresolved};
 use crate::resource::ResourceName;
 
 pub struct Daemon {

@@ -8,8 +8,7 @@ use serde_json::{Value, json};
 use super::backend::{Grant, Grants, Steps};
 use super::daemon::Daemon;
 use super::fake_policy::FakePolicy;
-use crate::change_set::Approval;
-use crate::plan::{MassRevoke, Rules};
+use crate::core::{Approval, MassRevoke, Rules};
 use crate::resource::ResourceName;
 use crate::testing::load;
 

@@ -6,7 +6,7 @@ use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
 use super::backend::{Grant, Grants};
-use crate::decision::{Cause, Rejection, Reply};
+use crate::core::{Cause, Rejection, Reply};
 use crate::policy::Policy;
 
 const LONGEST_LAG: SignedDuration = SignedDuration::from_secs(15);

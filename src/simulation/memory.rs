@@ -6,13 +6,11 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::backend::{Backend, Grant, Grants, RIVALS_ROLE};
 use super::fake_policy::FakePolicy;
-use crate::change_set::{Approval, Budget, ChangeSet, Controls, HoldId, Holds, WINDOW};
-use crate::decision::{
-    Decision, Directories, Entry, Learned, LedgerUpdate, Next, Outcome, Reply, Requeue, Subject, decide,
-    settle,
+use crate::core::{
+    Approval, Budget, ChangeSet, Controls, Decision, Directories, Entry, HoldId, Holds, Learned,
+    LedgerUpdate, Next, Outcome, Reply, Requeue, Rules, Subject, Unresolved, WINDOW, decide, settle,
 };
 use crate::desired::DesiredSet;
-use crate::plan::{Rules, Unresolved};
 use crate::policy::Policy;
 use crate::resource::ResourceName;
 
@@ -169,8 +167,8 @@ impl Backend for Memory {
             rules,
             prune: false,
             reviewed: None,
-            review: &crate::plan::Review::default(),
-            pauses: &crate::decision::Pauses::default(),
+            review: &crate::core::Review::default(),
+            pauses: &crate::core::Pauses::default(),
             base: None,
         };
         let mut changes = ChangeSet::new(Budget::of(rules.mass_revoke), WINDOW);

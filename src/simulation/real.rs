@@ -11,12 +11,10 @@ use tokio::runtime::Runtime;
 use tokio::sync::Notify;
 
 use super::backend::{Backend, Grant, Grants, RIVALS_ROLE};
-use crate::change_set::{Approval, Controls, HoldId};
-use crate::decision::Outcome;
+use crate::core::{Approval, Controls, HoldId, Outcome, Rules};
 use crate::desired::{DesiredSet, Purpose};
+use crate::engine::{Job, Options, Reconciler, Ticket, Trigger, Workload};
 use crate::google::{self, Client, Credentials, Schedule};
-use crate::plan::Rules;
-use crate::reconcile::{Job, Options, Reconciler, Ticket, Trigger, Workload};
 use crate::resource::ResourceName;
 use crate::sandbox::{Edit, Sandbox};
 use crate::state::{Directory, Error, Records, Retention, Store, Stored};

@@ -8,8 +8,8 @@ use std::sync::Arc;
 use serde_json::{Value, json};
 
 use super::backend::{Backend, Grant, Grants, RIVALS_ROLE, Steps};
+use crate::core::Rules;
 use crate::desired::DesiredSet;
-use crate::plan::Rules;
 use crate::resource::ResourceName;
 use crate::testing::load;
 

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use super::backend::{Grant, Grants, Steps};
 use super::daemon::Daemon;
 use super::fake_policy::FakePolicy;
+use crate::core::Rules;
 use crate::desired::{Bounds, DesiredSet};
 use crate::inventory::{Asset, Assets, Listing, Place, Query, Sighting, resolve};
-use crate::plan::Rules;
 use crate::resource::ResourceName;
 use crate::testing::load;
 

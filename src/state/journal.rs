@@ -12,7 +12,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::store::{Error, Store, Stored, decode, encode};
-use crate::plan::{Action, Change};
+use crate::core::{Action, Change};
 use crate::policy::{Item, Policy};
 use crate::resource::ResourceName;
 use crate::text::{Period, digest};

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::store::{Error, Store, Stored, decode, encode};
-use crate::decision::Entry;
+use crate::core::Entry;
 use crate::resource::ResourceName;
 use crate::text::digest;
 

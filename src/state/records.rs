@@ -6,7 +6,7 @@ use futures_util::FutureExt as _;
 use futures_util::future::{BoxFuture, ready};
 
 use super::{Error, Journal, Ledger, Retention, Singleton, Store, Stored};
-use crate::change_set::{Controls, Holds};
+use crate::core::{Controls, Holds};
 
 #[derive(Clone)]
 pub struct Records {

@@ -3,7 +3,7 @@ use std::os::unix::fs::symlink;
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::desired::{DesiredSet, Loader, Purpose, tree};
+use crate::desired::{DesiredSet, Loader, Purpose, file};
 
 fn put(dir: &Path, name: &str, project: &str) {
     fs::create_dir_all(dir.join(name).parent().unwrap()).unwrap();
@@ -62,7 +62,7 @@ fn whatever_could_hide_a_file_is_an_error() {
             },
             "FIFO",
         ),
-        (|dir| fs::File::create(dir.join("b.yaml")).unwrap().set_len(tree::MAX_FILE + 1).unwrap(), "32 MiB"),
+        (|dir| fs::File::create(dir.join("b.yaml")).unwrap().set_len(file::MAX_FILE + 1).unwrap(), "32 MiB"),
     ];
     for (spoil, cause) in cases {
         let dir = tempfile::tempdir().unwrap();

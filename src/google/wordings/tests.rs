@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::decision::Refusal;
+use crate::core::Refusal;
 use crate::desired::Desired;
 use crate::google::{Class, Error};
 use crate::policy::{Item, Policy};

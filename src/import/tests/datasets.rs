@@ -1,9 +1,9 @@
 use proptest::prelude::*;
 use serde_json::{Value, json};
 
+use crate::core::{Action, Blank, Plan, diff};
 use crate::desired::Mode;
 use crate::import::{Import, Keep};
-use crate::plan::{Action, Blank, Plan, diff};
 use crate::policy::{Member, Policy, access_list};
 use crate::testing::{load, seeded};
 

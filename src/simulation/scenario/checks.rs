@@ -3,10 +3,8 @@
 use std::collections::BTreeSet;
 
 use super::Scenario;
-use crate::change_set::HoldId;
-use crate::decision::{Outcome, ReportedChange, State, Status};
+use crate::core::{HoldId, Outcome, ReportedChange, Rules, State, Status};
 use crate::desired::Guard;
-use crate::plan::Rules;
 use crate::simulation::backend::{Backend, Grant, Grants};
 
 const MAX_APPROVALS: usize = 3;

@@ -1,0 +1,300 @@
+//! `iamsync access`
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use futures_util::StreamExt as _;
+
+use crate::cli::settings::args::{AccessArgs, GrantFilter};
+use crate::cli::settings::resolved::Settings;
+use crate::cli::settings::session::Session;
+use crate::cli::terminal::exit::{Exit, Fatal};
+use crate::cli::terminal::output;
+use crate::core::{Coverage, LiveGrant};
+use crate::desired::{DesiredSet, Glob};
+use crate::engine::{Reconciler, Workload};
+use crate::google::Priority;
+use crate::inventory::{self, Copies, Listing, Query};
+use crate::policy::{Policy, access_list};
+use crate::report::{Access, COPIES_CAN_LAG, CheckedBy, GrantRow};
+use crate::resource::{Level, ResourceName};
+use crate::text::count;
+
+const NEVER_LOOKED_AT: [&str; 2] = [
+    "who is in a group, domain or other set of principals, so a person may have access through one",
+    "deny policies, objects' access lists, authorized views, and what a role permits",
+];
+
+/// The policies to look at. Each has the resources that its grants are listed under: itself, or those that inherit.
+type Targets = BTreeMap<ResourceName, Vec<ResourceName>>;
+
+struct Census<'a> {
+    reconciler: Arc<Reconciler>,
+    workload: Arc<Workload>,
+    listing: Listing,
+    /// The name by number under which the files know a resource that the listing names by id.
+    numbered: BTreeMap<ResourceName, ResourceName>,
+    args: &'a AccessArgs,
+    result: Access,
+}
+
+impl GrantFilter {
+    /// Picks the grants of the role that was asked for. Those of other members are never listed to begin with.
+    pub fn picks(&self) -> impl Fn(&LiveGrant) -> bool + use<> {
+        let role = self.role.as_deref().map(|role| Glob::new(access_list::iam_role(role.trim())));
+        move |live| {
+            let name = live.grant.role.as_str();
+            role.as_ref().is_none_or(|glob| {
+                glob.matches_any_case(name) || glob.matches_any_case(name.trim_start_matches("roles/"))
+            })
+        }
+    }
+}
+
+pub async fn run(settings: &Settings, args: AccessArgs) -> Exit {
+    let mut census = Census::prepare(settings, &args).await?;
+    let mut targets = census.targets().await;
+    if let Some(scope) = args.scope.as_ref().filter(|scope| !census.listing.failures.contains_key(*scope))
+        && let Err(error) = census.use_copies(scope, &mut targets).await
+    {
+        census.result.errors.push(format!("cannot list the policies under {}: {error}", scope.short()));
+    }
+    census.read_live(targets).await;
+    let mut result = census.result;
+    let nearness = |row: &GrantRow| {
+        row.inherited_from.as_ref().map(|from| from.level().map_or(0, |level| 3 - level as u8))
+    };
+    result.grants.sort_by(|a, b| {
+        (&a.resource, nearness(a), &a.inherited_from, &a.live.grant).cmp(&(
+            &b.resource,
+            nearness(b),
+            &b.inherited_from,
+            &b.live.grant,
+        ))
+    });
+    result.errors.sort();
+    output::print(&result.render(settings.format))?;
+    result.caveats_beside(settings.format).for_each(|caveat| output::warning(&caveat));
+    Ok((!result.errors.is_empty()).into())
+}
+
+impl<'a> Census<'a> {
+    async fn prepare(settings: &Settings, args: &'a AccessArgs) -> Result<Self, Fatal> {
+        let (mut result, policies) = (Access::default(), settings.policies(false));
+        // An auditor may have no files at all.
+        let files = if policies.symlink_metadata().is_err()
+            && (args.scope.is_some() || !args.resources.is_empty())
+        {
+            result
+                .warnings
+                .push(format!("there is no directory {}, so every grant is unmanaged.", policies.display()));
+            DesiredSet::default()
+        } else {
+            settings.load_policies()?
+        };
+        let session = Session::open(settings).await?;
+        session.check_credentials(settings).await?;
+        let (mut query, kinds) =
+            (Query::of_selectors([&files]), args.resources.iter().map(ResourceName::kind));
+        let kinds: Vec<_> = kinds
+            .filter(|kind| !kind.traits.asset_types.is_empty())
+            .chain(
+                args.resources
+                    .iter()
+                    .flat_map(|name| name.holders().map(|holder| holder.kind()))
+                    .filter(|kind| !kind.traits.asset_types.is_empty()),
+            )
+            .collect();
+        if let Some(scope) = &args.scope {
+            query.add(scope, (!args.live || !args.resources.is_empty()).then_some(&kinds));
+        }
+        let (listing, resolution) = session.resolve(settings, &files, query, false).await;
+        result.errors = resolution.errors;
+        let failure = args.scope.as_ref().and_then(|scope| listing.failures.get_key_value(scope));
+        result.errors.extend(failure.map(|(scope, why)| format!("cannot list {}: {why}", scope.short())));
+        result.warnings.extend(settings.sandbox_caveat().into_iter().chain(listing.unmanageable_warning()));
+        result.not_looked_at.extend(NEVER_LOOKED_AT.map(String::from));
+        result.not_looked_at.push(match (&args.scope, args.resources.is_empty()) {
+            (Some(scope), true) => {
+                format!("what lies above or outside {}, or is missing from Google's listing", scope.short())
+            }
+            (Some(scope), false) => format!("what is inherited from above {}", scope.short()),
+            (None, true) => "resources that no file covers, and inherited grants; --scope adds them".into(),
+            (None, false) => "inherited grants; --scope adds them".into(),
+        });
+        let numbered = listing.numbered_names(&resolution.desired);
+        let workload = Arc::new(Workload::new(Arc::new(resolution.desired), []));
+        Ok(Self {
+            reconciler: session.reconciler(settings.reconcile_options(true)),
+            workload,
+            listing,
+            numbered,
+            args,
+            result,
+        })
+    }
+
+    async fn targets(&mut self) -> Targets {
+        let itself = |name: &ResourceName| (name.clone(), vec![name.clone()]);
+        let Some(scope) = &self.args.scope else {
+            let given = self.args.resources.iter();
+            return given
+                .chain(self.workload.names().filter(|_| self.args.resources.is_empty()))
+                .map(itself)
+                .collect();
+        };
+        let scope = self.listing.by_id(scope);
+        if self.args.resources.is_empty() {
+            let listed = self
+                .listing
+                .assets
+                .iter()
+                .filter(|(name, asset)| asset.is_under(name, &scope) && !asset.place.is_being_deleted);
+            return listed
+                .map(|(name, _)| name)
+                .chain([&scope])
+                .filter(|_| self.args.live)
+                .map(itself)
+                .collect();
+        }
+        let mut targets = Targets::new();
+        for given in BTreeSet::from_iter(&self.args.resources) {
+            let name = self.listing.by_id(given);
+            for source in self.ancestors(&name, &scope).await.into_iter().chain([name.clone()]) {
+                targets.entry(source).or_default().push(name.clone());
+            }
+        }
+        targets
+    }
+
+    /// What a resource inherits from, up to the scope.
+    async fn ancestors(&mut self, name: &ResourceName, scope: &ResourceName) -> BTreeSet<ResourceName> {
+        let mut ancestors: BTreeSet<_> = name.holders().collect();
+        let project = name
+            .split_project()
+            .and_then(|(id, _)| ResourceName::project(id))
+            .filter(|project| project != name);
+        ancestors.extend(project);
+        let listed = [name].into_iter().chain(&ancestors).find_map(|known| self.listing.assets.get(known));
+        let above = if let Some(asset) = listed {
+            Some(Vec::from_iter(asset.place.ancestors.clone()))
+        } else if let Some(container) =
+            [name].into_iter().chain(&ancestors).find(|name| name.level().is_some())
+        {
+            let is_top = container.level() == Some(Level::Organization);
+            if is_top {
+                Some(Vec::new())
+            } else {
+                inventory::ancestors_of(&self.reconciler.client, container).await
+            }
+        } else {
+            None
+        };
+        if above.is_none() {
+            self.result.errors.push(format!(
+                "{}: what it inherits is not known, because the listing of {} lacks it",
+                name.short(),
+                scope.short()
+            ));
+        }
+        ancestors.extend(above.into_iter().flatten().map(|name| self.listing.by_id(&name)));
+        let is_within = |ancestor: &ResourceName| {
+            ancestor == scope
+                || ancestor.level().is_none()
+                || scope.level() == Some(Level::Organization)
+                || self
+                    .listing
+                    .assets
+                    .get(ancestor)
+                    .map_or(ancestor.level() == Some(Level::Project), |asset| asset.is_under(ancestor, scope))
+        };
+        ancestors.into_iter().filter(is_within).collect()
+    }
+
+    /// Takes the grants from Google's copies, and leaves in `targets` what must be read live. With `--live`, the
+    /// copies only add resources that a search does not find.
+    async fn use_copies(
+        &mut self,
+        scope: &ResourceName,
+        targets: &mut Targets,
+    ) -> Result<(), crate::google::Error> {
+        let wants_all = self.args.resources.is_empty();
+        if self.args.live && !wants_all {
+            return Ok(());
+        }
+        if !self.args.live {
+            self.result.warnings.push(format!("{COPIES_CAN_LAG}. --live reads each policy."));
+        }
+        let (reconciler, listing) = (self.reconciler.clone(), std::mem::take(&mut self.listing));
+        let mut copies = Copies::under(scope, &reconciler.client, &listing, reconciler.options.retry);
+        while let Some(page) = copies.next_page().await? {
+            for copy in page {
+                let name =
+                    reconciler.client.usual_name(&copy.name, Priority::Sweep).await.unwrap_or(copy.name);
+                let Some(heirs) = targets.remove(&name).or_else(|| wants_all.then(|| vec![name.clone()]))
+                else {
+                    continue;
+                };
+                match copy.policy.filter(|_| !self.args.live) {
+                    Some(policy) => self.add(&name, &heirs, policy, Some(CheckedBy::Inventory)).await,
+                    None => drop(targets.insert(name, heirs)),
+                }
+            }
+        }
+        if copies.unmanageable > 0 && wants_all {
+            self.result.not_looked_at.push(format!(
+                "the policies of {} whose type iamsync does not know",
+                count(copies.unmanageable, "resource")
+            ));
+        }
+        Ok(())
+    }
+
+    async fn read_live(&mut self, targets: Targets) {
+        let (reconciler, bar) = (self.reconciler.clone(), output::progress("Reading", targets.len()));
+        let (client, retry) = (&reconciler.client, reconciler.options.retry);
+        let read = |(name, heirs): (ResourceName, _)| async move {
+            (client.read_policy(&name, retry).await, name, heirs)
+        };
+        let mut reads = futures_util::stream::iter(targets).map(read).buffer_unordered(client.concurrency());
+        while let Some((read, name, heirs)) = reads.next().await {
+            match read {
+                Ok(policy) => self.add(&name, &heirs, policy, None).await,
+                Err(error) => {
+                    self.result.errors.push(format!("{}: cannot read the policy: {error}", name.short()));
+                }
+            }
+            bar.inc(1);
+        }
+    }
+
+    async fn add(
+        &mut self,
+        name: &ResourceName,
+        heirs: &[ResourceName],
+        policy: Policy,
+        checked_by: Option<CheckedBy>,
+    ) {
+        let mut grants = match self
+            .reconciler
+            .assess(&self.workload, self.numbered.get(name).unwrap_or(name), policy)
+            .await
+        {
+            Ok(outcome) => outcome.live_grants,
+            Err(error) => return self.result.errors.push(format!("{}: {error}", name.short())),
+        };
+        let picks = self.args.filter.picks();
+        grants.retain(|live| picks(live) && (!self.args.unmanaged || live.status == Coverage::Unmanaged));
+        self.result.resources += 1;
+        for heir in heirs {
+            let inherited_from = Some(name).filter(|name| *name != heir);
+            let row = |live| GrantRow {
+                resource: heir.clone(),
+                live,
+                inherited_from: inherited_from.cloned(),
+                checked_by,
+            };
+            self.result.grants.extend(grants.iter().cloned().map(row));
+        }
+    }
+}

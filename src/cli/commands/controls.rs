@@ -1,0 +1,153 @@
+//! `iamsync approve`, `pause` and `resume`. Each writes a record into the state, where every iamsync that shares it
+//! finds it.
+
+use jiff::Timestamp;
+
+use crate::cli::settings::args::{ApproveArgs, Author, PauseArgs, ResumeArgs};
+use crate::cli::settings::resolved::Settings;
+use crate::cli::settings::session::Session;
+use crate::cli::terminal::exit::{Exit, Fatal};
+use crate::cli::terminal::output;
+use crate::core::{APPROVAL_LASTS, Approval, Controls, Pause};
+use crate::report::HoldSummary;
+use crate::resource::ResourceName;
+use crate::state::Records;
+use crate::text::{clip, count, printable};
+
+const MAX_TEXT: usize = 500;
+
+fn say(line: &str) -> Result<(), Fatal> {
+    output::print(&format!("{}\n", printable(line)))
+}
+
+/// Opens the state and says which it is. A record in a state that nothing uses would succeed and stop nothing.
+async fn open(settings: &Settings) -> Result<Records, Fatal> {
+    let records = Session::open(settings).await?.records;
+    let place = records.place();
+    let place =
+        if place.starts_with("gs://") { place } else { std::path::absolute(place)?.display().to_string() };
+    if records.ledger.is_empty().await? {
+        if settings.is_default_state {
+            return Err(format!("{place} has no ledger, so no iamsync uses it, and nothing was done. Give the --state or the --config that your daemon or your `apply` has.").into());
+        }
+        output::warning(&format!(
+            "{place} has no ledger yet. Check that it is the state that your daemon or your `apply` has."
+        ));
+    }
+    say(&format!("State: {place}"))?;
+    Ok(records)
+}
+
+fn author(Author { by }: Author) -> String {
+    let variable = |name| std::env::var(name).ok().filter(|value| !value.is_empty());
+    let by = by.filter(|by| !by.trim().is_empty()).unwrap_or_else(|| {
+        let user = ["SUDO_USER", "USER", "LOGNAME"].into_iter().find_map(variable);
+        let user = user.unwrap_or_else(|| format!("uid {}", rustix::process::getuid().as_raw()));
+        format!("{user}@{}", rustix::system::uname().nodename().to_string_lossy())
+    });
+    clip(by.trim(), MAX_TEXT).into_owned()
+}
+
+pub async fn approve(settings: &Settings, args: ApproveArgs) -> Exit {
+    let (records, by, at) = (open(settings).await?, author(args.author), Timestamp::now());
+    let holds = HoldSummary::of_all(&records.holds.read().await?, |_| true, at);
+    let approvals = args.holds.iter().map(|hold| Approval { hold: hold.clone(), by: by.clone(), at });
+    let approve = |controls: &mut Controls| {
+        approvals.clone().for_each(|approval| controls.approve(approval));
+        true
+    };
+    let controls = records.controls.update(approve).await?;
+    for id in &args.holds {
+        say(&match holds.iter().find(|hold| hold.id == *id) {
+            Some(hold) => format!(
+                "Approved {id}, as {by}: {} on {}. A daemon revokes them now; otherwise run `iamsync apply`.",
+                count(hold.grants, "grant"),
+                count(hold.resources, "resource")
+            ),
+            None => format!(
+                "Approved {id}, as {by}. This state has no such hold yet; it is released if it comes before {:.0}.",
+                at + APPROVAL_LASTS
+            ),
+        })?;
+    }
+    if controls.in_force(at).next().is_some() {
+        output::note("a pause is in force, and stops approved writes too. `iamsync resume` ends it.");
+    }
+    Ok(0)
+}
+
+pub async fn pause(settings: &Settings, args: PauseArgs) -> Exit {
+    if args.duration.is_some_and(|period| period.0.is_zero()) {
+        return Err("--for must be longer than 0s".into());
+    }
+    let (records, by, at) = (open(settings).await?, author(args.author), Timestamp::now());
+    require_known(settings, &records, &args.resources).await?;
+    let until = args.duration.map(|period| at + period.0);
+    let reason = args
+        .reason
+        .map(|reason| clip(reason.trim(), MAX_TEXT).into_owned())
+        .filter(|reason| !reason.is_empty());
+    let scopes: Vec<_> =
+        if args.resources.is_empty() { vec![None] } else { args.resources.into_iter().map(Some).collect() };
+    let pause =
+        |resource| Pause { resource, by: by.clone(), at, until, reason: reason.clone(), resumed_by: None };
+    let pauses: Vec<_> = scopes.into_iter().map(pause).collect();
+    let add = |controls: &mut Controls| {
+        pauses.iter().cloned().for_each(|pause| controls.pause(pause));
+        true
+    };
+    records.controls.update(add).await?;
+    let end = until.map_or("`iamsync resume`".into(), |until| format!("{until:.0}"));
+    for pause in &pauses {
+        say(&format!("Paused {} until {end}, as {by}.", pause.scope()))?;
+    }
+    if pauses.iter().any(|pause| pause.resource.as_ref().is_some_and(|name| name.level().is_some())) {
+        say(
+            "That is its own policy only. Resources inside it are still enforced, unless you pause them too.",
+        )?;
+    }
+    say(
+        "Writes stop within 3 seconds. What is granted by hand meanwhile is revoked afterwards, unless the files declare it.",
+    )?;
+    Ok(0)
+}
+
+/// A pause of a misspelt name would stop nothing.
+async fn require_known(settings: &Settings, records: &Records, names: &[ResourceName]) -> Result<(), Fatal> {
+    let files = std::cell::LazyCell::new(|| settings.load_policies().unwrap_or_default());
+    for name in names {
+        if records.ledger.open(name).await.is_ok_and(|stored| !stored.exists())
+            && !files.resources.contains_key(name)
+        {
+            return Err(format!("neither the ledger nor the files know {}, so nothing was paused. Name it as the files do, or pause everything.", name.short()).into());
+        }
+    }
+    Ok(())
+}
+
+pub async fn resume(settings: &Settings, args: ResumeArgs) -> Exit {
+    let (records, by, now) = (open(settings).await?, author(args.author), Timestamp::now());
+    let mut ended = Vec::new();
+    let end = |controls: &mut Controls| {
+        ended = controls.resume(&args.resources, &by, now);
+        !ended.is_empty()
+    };
+    let controls = records.controls.update(end).await?;
+    for pause in &ended {
+        say(&format!("Resumed {}, which was {}.", pause.scope(), pause.describe()))?;
+    }
+    if let Some(pause) = controls.in_force(now).find(|pause| pause.resource.is_none()) {
+        return Err(format!(
+            "every resource is still {}. `iamsync resume`, with no resource, ends that.",
+            pause.describe()
+        )
+        .into());
+    }
+    for pause in controls.in_force(now).filter(|_| args.resources.is_empty()) {
+        say(&format!("{0} is still {1}. `iamsync resume {0}` ends that.", pause.scope(), pause.describe()))?;
+    }
+    if ended.is_empty() {
+        say("There was no such pause.")?;
+    }
+    Ok(0)
+}

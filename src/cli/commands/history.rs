@@ -1,0 +1,91 @@
+//! `iamsync history`
+
+use serde_json::json;
+
+use crate::cli::settings::args::HistoryArgs;
+use crate::cli::settings::resolved::Settings;
+use crate::cli::settings::session::Session;
+use crate::cli::terminal::exit::Exit;
+use crate::cli::terminal::output;
+use crate::desired::Mode;
+use crate::import::{Import, Keep, agents_on_record};
+use crate::policy::Member;
+use crate::report::{self, Format, yaml};
+use crate::state::{Journal, Ledger, Record, Records};
+use crate::text::quoted;
+
+pub async fn run(settings: &Settings, args: HistoryArgs) -> Exit {
+    let Records { journal, ledger, .. } = Session::open(settings).await?.records;
+    if let Some(caveat) = settings.sandbox_caveat() {
+        output::note(&caveat);
+    }
+    if let Some(id) = &args.before {
+        return before(settings, &journal, &ledger, id).await;
+    }
+    let mut status = 0;
+    let limit = args.limit.unwrap_or(if args.revision.is_some() { usize::MAX } else { 20 });
+    let is_theirs = args.member.as_deref().map(report::member_filter);
+    let narrow = |mut record: Record| {
+        record
+            .changes
+            .retain(|change| is_theirs.as_ref().is_none_or(|is_theirs| is_theirs(change.item.member())));
+        let is_of_revision =
+            args.revision.as_deref().is_none_or(|wanted| is_revision(&record.revision, wanted.trim()));
+        (is_of_revision && !record.changes.is_empty()).then_some(record)
+    };
+    let records = journal.recent(&args.resources, limit, narrow).await?.into_iter().filter_map(|record| {
+        let unreadable = |error: crate::state::Error| {
+            output::error(&error.to_string());
+            status = 1;
+        };
+        record.map_err(unreadable).ok()
+    });
+    let records: Vec<_> = records.collect();
+    if records.is_empty() && args.revision.is_some() {
+        output::note(
+            "a write has a commit as its revision only under `run --git` or git-sync; otherwise it has a `files:` digest. `iamsync history` shows each write's revision.",
+        );
+    }
+    let whole = || json!({"schemaVersion": 1, "entries": records});
+    output::print(&match settings.format {
+        Format::Text => report::history::render(&records),
+        Format::Json => report::json(&whole()),
+        Format::Yaml => yaml::render(&whole()),
+        Format::Markdown | Format::Html | Format::Csv => {
+            return Err("`history` has the formats text, json and yaml".into());
+        }
+    })?;
+    Ok(status)
+}
+
+/// A commit or a digest may be abbreviated. Any other label must match whole, so that `v1` does not find `v10`.
+fn is_revision(revision: &str, wanted: &str) -> bool {
+    let digits = |label: &str| label.strip_prefix("files:").unwrap_or(label).to_ascii_lowercase();
+    let is_abbreviation =
+        digits(wanted).len() >= 4 && digits(wanted).bytes().all(|byte| byte.is_ascii_hexdigit());
+    revision == wanted || (is_abbreviation && digits(revision).starts_with(&digits(wanted)))
+}
+
+async fn before(settings: &Settings, journal: &Journal, ledger: &Ledger, id: &str) -> Exit {
+    let missing = || format!("the journal has no entry {}; `iamsync history` lists them", quoted(id));
+    let record = journal.find(id.trim()).await?.ok_or_else(missing)?;
+    let wrote_an_agent =
+        record.changes.iter().filter_map(|change| change.item.member()).any(Member::is_service_agent);
+    let manages_agents = settings.rules.manage_service_agents || wrote_an_agent;
+    let mut import =
+        Import::new(Mode::Authoritative, if manages_agents { Keep::Grantable } else { Keep::Managed });
+    let wrote_audit = record.changes.iter().any(|change| change.item.grant().is_none());
+    let items = record.before.items();
+    let on_record = agents_on_record(ledger, &record.resource, &items).await;
+    import.add_policy(&record.resource, items, wrote_audit, &on_record);
+    import.notices.iter().for_each(|notice| output::note(notice));
+    let (_, text) = import.texts().next().ok_or_else(|| import.failures.join("; "))?;
+    output::note(
+        "applied, this also revokes whatever was granted since. Take the resource out of every other document, as documents add up.",
+    );
+    output::print(&format!(
+        "# The policy as it was before {:.0}, without `deleted:` members.\n{text}",
+        record.time
+    ))?;
+    Ok(0)
+}

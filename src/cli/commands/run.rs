@@ -1,0 +1,174 @@
+//! `iamsync run`
+
+use std::path::Component;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::cli::settings::args::RunArgs;
+use crate::cli::settings::config::Notification;
+use crate::cli::settings::resolved::{Place, Settings, Target, period};
+use crate::cli::settings::session::Session;
+use crate::cli::terminal::exit::{Exit, Fatal};
+use crate::cli::terminal::{output, signals};
+use crate::daemon::{
+    self, ConfigFile, Elector, Events, LeaseSettings, Receiver, Remote, Signatures, Source, TrustedKeys,
+};
+use crate::engine::Fence;
+use crate::google::{Credentials, Secret, require_private};
+use crate::inventory::Memory;
+
+pub async fn run(settings: &Settings, args: RunArgs) -> Exit {
+    let config = &settings.config;
+    let mut source = source(settings, &args)?;
+    let keys = TrustedKeys {
+        allowed_signers: settings
+            .file(args.git_allowed_signers.as_deref(), config.git_allowed_signers.as_deref()),
+        keyring: settings.file(args.git_keyring.as_deref(), config.git_keyring.as_deref()),
+    };
+    let needs_signatures = keys.allowed_signers.is_some() || keys.keyring.is_some();
+    if needs_signatures && !matches!(source, Source::Git(..)) {
+        return Err(
+            "--git-allowed-signers and --git-keyring need --git: a directory has no signature to check"
+                .into(),
+        );
+    }
+    let listen = settings.listen(args.listen)?;
+    let interval = period("interval", [args.interval, config.interval], 300)?;
+    let inventory = settings.inventory(args.inventory.clone())?;
+    let lease = lease(settings, &args)?;
+    if settings.check_only {
+        return output::print("The settings are valid.\n").map(|()| 0);
+    }
+
+    // A config that came through a pipe cannot change, and cannot be read again.
+    let config_file = settings.config_path.clone().filter(|path| path.is_file());
+    let config_file =
+        config_file.and_then(|path| Some(ConfigFile { content: std::fs::read(&path).ok()?, path }));
+    let status_token = settings.status_token()?;
+    if status_token.is_none() && !listen.ip().is_loopback() {
+        tracing::warn!(
+            "/ and /status are off: on {listen} they need a token, in IAMSYNC_STATUS_TOKEN or `statusTokenFile`"
+        );
+    }
+    if lease.is_some() && matches!(settings.state, Place::Directory(_)) {
+        tracing::warn!(
+            "replicas must share one ledger, or a failover forgets what to revoke: use --state gs://BUCKET/PREFIX"
+        );
+    }
+    let by_flag = args.notify_url.map(|url| Notification {
+        url: Some(url),
+        format: args.notify_format,
+        ..Notification::default()
+    });
+    let receivers = config
+        .notifications
+        .iter()
+        .chain(&by_flag)
+        .map(|n| receiver(settings, n))
+        .collect::<Result<_, _>>()?;
+    let stop = signals::stop()?;
+    let session = Session::open(settings).await?;
+    let events = match args.subscription.or(config.subscription.clone()) {
+        Some(subscription) => {
+            Some(Events { client: emulator(settings)?.unwrap_or(session.client.clone()), subscription })
+        }
+        None => None,
+    };
+    let elector = match lease {
+        Some(lease) => Some(Elector::new(lease).await?),
+        None => None,
+    };
+    let mut reconciling = settings.reconcile_options(args.dry_run.or(config.dry_run).unwrap_or(false));
+    reconciling.is_daemon = true;
+    if let Source::Git(remote, signatures) = &mut source {
+        reconciling.directory = Arc::default();
+        if needs_signatures {
+            keys.check().await?;
+            *signatures = Some(Box::new(Signatures::new(
+                keys,
+                &session.records,
+                &remote.to_string(),
+                reconciling.dry_run,
+            )));
+        }
+    }
+    reconciling.fence = elector.clone().map(|elector| elector as Arc<dyn Fence>);
+    let webhook_secret = settings.secret("IAMSYNC_WEBHOOK_SECRET", config.webhook_secret_file.as_deref())?;
+    let options = daemon::Options {
+        source,
+        config: config_file,
+        listen,
+        interval,
+        inventory,
+        memory: Memory::in_state(&session.records),
+        status_token,
+        webhook_secret,
+        events,
+        receivers,
+        elector,
+    };
+    daemon::run(session.reconciler(reconciling), options, stop).await?;
+    Ok(0)
+}
+
+fn source(settings: &Settings, args: &RunArgs) -> Result<Source, Fatal> {
+    let config = &settings.config;
+    let reference = args.git_ref.clone().or(config.git_ref.clone());
+    let Some(url) = args.git.clone().or(config.git.clone()) else {
+        if reference.is_some() {
+            return Err("--git-ref needs --git".into());
+        }
+        let given = args.rescan_interval.or(config.rescan_interval);
+        let rescan = given.map(|_| period("rescan-interval", [given, None], 0)).transpose()?;
+        return Ok(Source::Directory { path: settings.policies(false), rescan });
+    };
+    let (path, reference) = (settings.policies(true), reference.unwrap_or_else(|| "HEAD".into()));
+    if !path.components().all(|part| matches!(part, Component::Normal(_) | Component::CurDir)) {
+        return Err("with --git, --policies is a relative path inside the repository".into());
+    }
+    if reference.is_empty() || reference.starts_with(['-', '+', '^']) || reference.contains([':', '*', ' ']) {
+        return Err("--git-ref is one branch, tag or commit".into());
+    }
+    let interval = period("git-interval", [args.git_interval, config.git_interval], 60)?;
+    let timeout = period("git-timeout", [args.git_timeout, config.git_timeout], 60)?;
+    Ok(Source::Git(Remote { url, reference, path, interval, timeout }, None))
+}
+
+fn lease(settings: &Settings, args: &RunArgs) -> Result<Option<LeaseSettings>, Fatal> {
+    let config = &settings.config;
+    let duration = period("lease-duration", [args.lease_duration, config.lease_duration], 15)?;
+    if duration < Duration::from_secs(1) {
+        return Err("--lease-duration must be at least 1s".into());
+    }
+    Ok(args.leader_elect.or(config.leader_elect).unwrap_or(false).then(|| LeaseSettings {
+        name: args.lease_name.clone().or(config.lease_name.clone()).unwrap_or_else(|| "iamsync".into()),
+        namespace: args.lease_namespace.clone().or(config.lease_namespace.clone()),
+        duration,
+    }))
+}
+
+/// A client of Google's Pub/Sub emulator, if its usual variable is set. It is sent no token.
+fn emulator(settings: &Settings) -> Result<Option<Arc<crate::google::Client>>, Fatal> {
+    let Some(host) = std::env::var("PUBSUB_EMULATOR_HOST").ok().filter(|host| !host.is_empty()) else {
+        return Ok(None);
+    };
+    let endpoint = format!("http://{host}").parse().map_err(|why| format!("PUBSUB_EMULATOR_HOST: {why}"))?;
+    if matches!(&settings.target, Target::Api(endpoint) if *endpoint == crate::google::Endpoint::default()) {
+        tracing::warn!("events come from the emulator in PUBSUB_EMULATOR_HOST, and policies from Google");
+    }
+    settings.client(endpoint, Credentials::anonymous(), None).map(Some)
+}
+
+fn receiver(settings: &Settings, notification: &Notification) -> Result<Receiver, Fatal> {
+    let url = match (&notification.url, &notification.url_file, &notification.url_env) {
+        (Some(url), None, None) => Secret::new(url).ok_or("a notification's URL is empty")?,
+        (None, Some(file), None) => settings.secret_file(file)?,
+        (None, None, Some(variable)) => {
+            Secret::from_env(variable).ok_or_else(|| format!("{variable} is not set"))?
+        }
+        _ => return Err("a notification needs one of `url`, `urlFile` and `urlEnv`".into()),
+    };
+    let url = url.reveal().parse().map_err(|error| format!("a notification's URL is not one: {error}"))?;
+    require_private(&url).map_err(|help| format!("a notification's URL: {help}"))?;
+    Ok(Receiver { url, style: notification.format, on: notification.on.clone() })
+}

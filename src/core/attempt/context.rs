@@ -1,0 +1,50 @@
+//! The resource that a decision is about, and what the files and the operator want for it.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+
+use crate::core::{Entry, Review, Reviewed, Rules, Unresolved};
+use crate::desired::{Desired, SelectingDocument};
+use crate::resource::ResourceName;
+
+#[derive(Clone, Copy)]
+pub struct Subject<'a> {
+    pub name: &'a ResourceName,
+    /// `None` for an orphan: a resource that the ledger knows and no document names.
+    pub desired: Option<&'a Arc<Desired>>,
+    /// The ledger's entry under the resource's other name, if the files renamed it between its id and its number.
+    pub former: Option<&'a Entry>,
+    pub unresolved: &'a Unresolved,
+    /// The documents whose selector's scope could not be listed.
+    pub unlisted: &'a [Arc<SelectingDocument>],
+    pub directories: &'a Directories,
+    pub rules: &'a Rules,
+    /// Whether `--prune` is on, and the bounds allow it for this resource.
+    pub prune: bool,
+    /// Where a person reviewed a plan, the only changes that may be made.
+    pub reviewed: Option<&'a Reviewed>,
+    pub review: &'a Review,
+    pub pauses: &'a Pauses,
+    /// Under `plan --base`, what the base declares for the resource.
+    pub base: Option<&'a Desired>,
+}
+
+/// The pauses that cover a resource.
+#[derive(Clone, Debug, Default)]
+pub struct Pauses {
+    /// The one in force, in words for the report.
+    pub in_force: Option<String>,
+    /// When the latest began, be it in force or over.
+    pub latest: Option<Timestamp>,
+}
+
+/// The policy directories that have used a ledger entry.
+#[derive(Clone, Debug, Default)]
+pub struct Directories {
+    /// The one being applied. It is `None` for a repository that the daemon fetches.
+    pub own: Option<Arc<str>>,
+    /// Those that still exist and hold documents of their own. Any other is taken to have moved here.
+    pub others: BTreeSet<Arc<str>>,
+}

@@ -1,0 +1,178 @@
+//! From a ledger entry and a live policy to what should be written.
+
+use std::sync::Arc;
+
+use jiff::Timestamp;
+
+use super::assessment::Situation;
+use crate::core::ledger::declaration::claim_for_directory;
+use crate::core::{
+    Assessment, Change, Entry, Learned, Next, Ownership, Requeue, Review, Subject, Submission,
+};
+use crate::desired::Desired;
+use crate::policy::{Item, Policy};
+use crate::resource::ResourceName;
+
+/// What to do about one resource, given one read. It borrows nothing, and stays safe to write for any length of
+/// time: the write carries the etag of that read, so Google refuses it if the policy has moved.
+#[derive(Clone, Debug)]
+pub struct Decision {
+    pub(in crate::core) name: ResourceName,
+    /// The ledger's entry with what the files now declare, and without the effect of the write.
+    pub(in crate::core) entry: Entry,
+    pub(in crate::core) live: Policy,
+    /// The meaning of `live`.
+    pub(in crate::core) items: Vec<Item>,
+    /// `None` for an orphan.
+    pub(in crate::core) desired: Option<Arc<Desired>>,
+    pub(in crate::core) ownership: Ownership,
+    pub(in crate::core) learned: Learned,
+    /// Set where the read ended the attempt before a plan was made.
+    pub(in crate::core) ended: Option<Next>,
+    /// Whether the read showed that the last attempt's unanswered write was made.
+    pub confirms_unanswered_write: bool,
+}
+
+/// A write, and what must be on record before it is sent.
+pub struct Write<'a> {
+    /// To be stored first, so that a crash during the write forgets nothing.
+    pub entry: Entry,
+    pub before: &'a Policy,
+    /// It carries the etag of `before`.
+    pub policy: Policy,
+    pub changes: Vec<Change>,
+    /// How many of the changes count against the budget of `mass-revoke`.
+    pub counted: usize,
+    /// Whether it is the last attempt's unanswered write once more, which has its journal record already.
+    pub is_repeat: bool,
+}
+
+pub fn decide(
+    mut entry: Entry,
+    read: Policy,
+    subject: &Subject<'_>,
+    mut learned: Learned,
+    now: Timestamp,
+) -> Decision {
+    let nothing = Desired::default();
+    let desired = subject.desired.map_or(&nothing, |desired| desired);
+    // What others granted during a pause is a takeover, whether or not iamsync looked at the resource meanwhile.
+    if subject.pauses.latest > entry.last_pause {
+        entry.ownership_at_last_sync = Ownership::default();
+    }
+    // While writes are stopped, the entry records that, and nothing of what the files declare meanwhile.
+    if desired.suspend.is_some() {
+        entry.ownership_at_last_sync = Ownership::default();
+    }
+    entry.is_suspended = desired.suspend.is_some();
+    entry.is_selected = subject.desired.map_or(entry.is_selected, |desired| !desired.selected_by.is_empty());
+    let suspension = desired
+        .suspend
+        .as_ref()
+        .map(|source| format!("`suspend` ({source}) stops every write to this resource."));
+    let stopped_by = subject.pauses.in_force.clone().or_else(|| suspension.clone());
+    let while_stopped = stopped_by.is_some().then(|| entry.clone());
+    entry.last_pause = entry.last_pause.max(subject.pauses.latest);
+    claim_for_directory(&mut entry, subject.directories);
+    if let Some(mut former) = subject.former.cloned() {
+        claim_for_directory(&mut former, subject.directories);
+        entry.absorb(former);
+    }
+    entry.forget_old_writes(now);
+    let live = entry.freshest(read);
+    let items = live.items();
+    let confirms_unanswered_write = learned.resolve_unanswered_write(&mut entry, &items);
+    let ended = learned.verify_refusal(&live, &items, now);
+
+    let ownership = Ownership::of(desired, subject.rules);
+    if ended.is_none() {
+        entry.substitutions.retain(|substitution| substitution.is_in_force(desired, &items, now));
+        entry.ownership_at_last_sync = entry.ownership_at_last_sync.intersection(&ownership);
+        // What will not be written needs no verdict.
+        let unjudged =
+            stopped_by.is_some().then(|| Review { holds: subject.review.holds.clone(), ..Review::default() });
+        let (review, refused) = (unjudged.as_ref().unwrap_or(subject.review), learned.refusals.in_force());
+        let is_on_record = entry.ownership_at_last_sync == ownership
+            && desired.wanted(now).map(|d| &d.item).eq(&entry.declared);
+        let situation = Situation { subject, desired, live: &items, refused, review, now };
+        let mut assessment = situation.assess(&mut entry);
+        assessment.note_what_a_lag_may_hide(&situation, &entry, &live);
+        (learned.assessment, learned.requeue) =
+            (Assessment { stopped_by, suspension, is_on_record, ..assessment }, Requeue::AtResync);
+        learned.has_planned = true;
+    }
+    Decision {
+        name: subject.name.clone(),
+        entry: while_stopped.unwrap_or(entry),
+        live,
+        items,
+        desired: subject.desired.cloned(),
+        ownership,
+        learned,
+        ended,
+        confirms_unanswered_write,
+    }
+}
+
+/// What a resource that cannot be read adds to its change: the deleted lines that its ledger entry lists.
+pub fn estimate(entry: Entry, subject: &Subject<'_>, now: Timestamp) -> Submission {
+    let on_record = entry.declared.iter().chain(subject.former.iter().flat_map(|former| &former.declared));
+    let on_record: std::collections::BTreeSet<_> = on_record.collect();
+    let assumed = Policy::default().edited(&Vec::from_iter(on_record), &[]);
+    let decision = decide(entry, assumed, subject, Learned::default(), now);
+    let may_miss_takeover = decision.ownership.exceeds(&decision.entry.ownership_at_last_sync);
+    Submission { is_estimate: true, may_miss_takeover, ..decision.submission().unwrap_or_default() }
+}
+
+impl Decision {
+    /// What the change set must judge before this resource's removals are written. It is `None` where the read ended
+    /// the attempt before a plan was made.
+    pub fn submission(&self) -> Option<Submission> {
+        let Assessment { plan, holds, stopped_by, .. } = &self.learned.assessment;
+        let submission = || Submission::of(plan, holds, self.desired.as_deref(), &self.ownership);
+        self.ended.is_none().then(|| if stopped_by.is_some() { Submission::default() } else { submission() })
+    }
+
+    /// Decides again from the same read, now that `subject` has the verdict. `entry` and `now` are as they were.
+    pub fn reconsider(self, entry: Entry, subject: &Subject<'_>, now: Timestamp) -> Self {
+        let confirms_unanswered_write = self.confirms_unanswered_write;
+        Self { confirms_unanswered_write, ..decide(entry, self.live, subject, self.learned, now) }
+    }
+
+    /// The write to make, if there is one.
+    pub fn write(&self, now: Timestamp) -> Option<Write<'_>> {
+        let Assessment { plan, stopped_by, counted, .. } = &self.learned.assessment;
+        let changes: Vec<_> = plan.to_write().cloned().collect();
+        if changes.is_empty() || stopped_by.is_some() || self.ended.is_some() {
+            return None;
+        }
+        let mut entry = self.entry.clone();
+        entry.unanswered_write_at = Some(now);
+        let (before, policy) = (&self.live, plan.applied_to(&self.live));
+        Some(Write {
+            entry,
+            before,
+            policy,
+            changes,
+            counted: *counted,
+            is_repeat: self.repeats_unanswered_write(),
+        })
+    }
+
+    pub(in crate::core) fn repeats_unanswered_write(&self) -> bool {
+        self.learned.unanswered_write.as_ref().is_some_and(|write| {
+            write.before.etag == self.live.etag
+                && write.changes.iter().eq(self.learned.assessment.plan.to_write())
+        })
+    }
+
+    /// How many items the live policy holds, and how many changes it needs.
+    pub fn size(&self) -> (usize, usize) {
+        (self.items.len(), self.learned.assessment.plan.changes.len())
+    }
+
+    /// Drops the decision unwritten and unrecorded, as a dry run does.
+    pub fn into_learned(self) -> Learned {
+        self.learned
+    }
+}

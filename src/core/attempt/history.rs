@@ -1,0 +1,230 @@
+//! What the attempts of one reconcile have learned. Nothing here stands in for a read: each attempt makes its own.
+
+use jiff::Timestamp;
+
+use crate::core::ledger::entry::RIVAL_WRITE_LAG;
+use crate::core::{
+    Action, Assessment, Cause, Change, Entry, Note, NoteKind, Obstacle, Outcome, Refusal, Refusals,
+    ReportedChange, Requeue, Rules, State, Status,
+};
+use crate::policy::{Item, Policy};
+use crate::resource::ResourceName;
+
+#[derive(Clone, Debug, Default)]
+pub struct Learned {
+    /// The latest plan.
+    pub(in crate::core) assessment: Assessment,
+    pub(in crate::core) has_planned: bool,
+    pub(in crate::core) applied: Vec<Change>,
+    pub(in crate::core) refusals: Refusals,
+    /// The waivers that a write relied on. They are reported although later plans no longer need them.
+    pub(in crate::core) used_waivers: Vec<Note>,
+    pub(in crate::core) unverified_refusal: Option<Box<UnverifiedRefusal>>,
+    pub(in crate::core) unanswered_write: Option<Box<UnansweredWrite>>,
+    /// Writes that lost to someone else's.
+    pub(in crate::core) conflicts: u32,
+    pub(in crate::core) requeue: Requeue,
+}
+
+/// What follows an attempt.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Next {
+    Done,
+    /// The attempt learned something that makes the next plan different, so read again at once.
+    Replan,
+    /// Someone else wrote first, so back off and read again. It holds Google's words.
+    Conflict(String),
+    /// The write failed, and its error says whether and when to try again.
+    WriteFailed,
+    /// Only a change to the files or to the resource can help.
+    GiveUp(String),
+}
+
+/// A refusal that names none of the additions. It stands only if the next read shows the same policy: a 412 may be
+/// a conflict, and an account may have been deleted between the read and the write.
+#[derive(Clone, Debug)]
+pub(in crate::core) struct UnverifiedRefusal {
+    pub read: Policy,
+    pub at: Timestamp,
+    pub refusal: Refusal,
+}
+
+/// A write that was sent, and may or may not have been made.
+#[derive(Clone, Debug)]
+pub(in crate::core) struct UnansweredWrite {
+    pub before: Policy,
+    pub changes: Vec<Change>,
+    /// Whether an earlier write was still unanswered when this one was sent.
+    pub follows_another: bool,
+    pub waivers: Vec<Note>,
+}
+
+/// Whether a policy that holds `items` shows the change as made.
+pub(in crate::core) fn is_made(change: &Change, items: &[Item]) -> bool {
+    items.binary_search(&change.item).is_ok() == (change.action == Action::Add)
+}
+
+impl Learned {
+    pub fn has_written(&self) -> bool {
+        !self.applied.is_empty()
+    }
+
+    /// Starts a reconcile with the refusals that the last one ended on.
+    pub fn resume(refusals: Refusals, now: Timestamp) -> Self {
+        Self { refusals: refusals.resumed(now), ..Self::default() }
+    }
+
+    /// Google's words for the first member or role that it does not know, and that may only be too new.
+    pub fn unknown_to_google(&self) -> Option<&str> {
+        Some(&self.refusals.iter().find(|refusal| refusal.may_be_too_new())?.rejection.message)
+    }
+
+    /// Lets the next plan send again one of the things that Google did not know or, at the last try, all of them.
+    pub fn retry_unknown(&mut self, is_last_try: bool) {
+        if is_last_try {
+            self.refusals.forget_unknown();
+        } else {
+            self.refusals.probe_one(Refusal::may_be_too_new);
+        }
+    }
+
+    /// Counts the unanswered write as applied if a new read shows all of its changes, and says whether it did.
+    pub(in crate::core) fn resolve_unanswered_write(&mut self, entry: &mut Entry, live: &[Item]) -> bool {
+        let shows = |write: &mut Box<UnansweredWrite>| write.changes.iter().all(|c| is_made(c, live));
+        let Some(write) = self.unanswered_write.take_if(shows) else { return false };
+        // A lagging read can look just like this, so the entry still calls the write unanswered. What the write
+        // revoked can be forgotten all the same, unless the read may be older than an earlier write that granted it.
+        let before = write.before.items();
+        let is_changed = |item: &Item| write.changes.iter().any(|change| change.item == *item);
+        let is_untouched = |item: &&Item| !is_changed(item);
+        let is_as_sent = live.iter().filter(is_untouched).eq(before.iter().filter(is_untouched));
+        if !write.follows_another && (is_as_sent || !entry.has_recent_write()) {
+            let recent = entry.recently_granted().to_vec();
+            entry.retain(|item| {
+                !is_changed(item) || live.binary_search(item).is_ok() || recent.contains(item)
+            });
+        }
+        self.applied.extend(write.changes);
+        self.used_waivers.extend(write.waivers);
+        true
+    }
+
+    /// Tells from a new read whether the unverified refusal was real. Returns what ends the attempt, if anything.
+    pub(in crate::core) fn verify_refusal(
+        &mut self,
+        live: &Policy,
+        items: &[Item],
+        now: Timestamp,
+    ) -> Option<Next> {
+        let unverified = self.unverified_refusal.take()?;
+        let rejection = &unverified.refusal.rejection;
+        let conflict = Next::Conflict(rejection.message.clone());
+        // The etag alone is not enough: deleting an account renames its member, and need not move the etag.
+        if unverified.read.etag != live.etag || unverified.read.items() != items {
+            self.conflicts += u32::from(rejection.cause == Cause::Precondition);
+            Some(conflict)
+        } else if rejection.reads_as_a_conflict() && now.duration_since(unverified.at) < RIVAL_WRITE_LAG {
+            self.unverified_refusal = Some(unverified);
+            Some(conflict)
+        } else if unverified.refusal.items.is_empty() {
+            Some(Next::GiveUp(unverified.refusal.message))
+        } else {
+            self.refusals.add(unverified.refusal, now);
+            None
+        }
+    }
+
+    /// How the reconcile ended. `failure` is what cut it short, if anything did, and when to come back.
+    pub fn into_outcome(
+        self,
+        name: ResourceName,
+        rules: &Rules,
+        failure: Option<(String, Requeue)>,
+    ) -> Outcome {
+        let Self { assessment, applied, mut refusals, used_waivers, conflicts, requeue, has_planned, .. } =
+            self;
+        let Assessment {
+            plan,
+            holds,
+            mut notes,
+            faults,
+            stopped_by,
+            suspension,
+            mut hold_ids,
+            preexisting,
+            mut maybe_live,
+            vanished_from_hold,
+            is_on_record,
+            live_grants,
+            ..
+        } = assessment;
+        refusals.retain_for(&plan.changes);
+        maybe_live.extend(vanished_from_hold);
+        for waiver in used_waivers.into_iter().chain(holds.waivers) {
+            if !notes.contains(&waiver) {
+                notes.push(waiver);
+            }
+        }
+        let requeue = match &failure {
+            Some((_, requeue)) => *requeue,
+            None if refusals.iter().any(|refusal| refusal.rejection.cause == Cause::DoesNotExist) => {
+                Requeue::Soon
+            }
+            None if requeue != Requeue::Never && plan.has_hold(Obstacle::Unresolved) => Requeue::Soon,
+            None => requeue,
+        };
+        let (failing, others): (Vec<_>, Vec<_>) = holds
+            .explanations
+            .into_iter()
+            .partition(|why| matches!(why.hold, Obstacle::OverLimit | Obstacle::Unresolved));
+        let mut messages: Vec<_> = failure.into_iter().map(|(message, _)| message).collect();
+        messages.extend(refusals.iter().map(|refusal| refusal.message.clone()));
+        messages.extend(faults.into_iter().chain(failing.into_iter().map(|why| why.message())));
+        let state = match (messages.is_empty(), plan.changes.is_empty()) {
+            (false, _) => State::Failed,
+            (_, true) if applied.is_empty() => State::InSync,
+            (_, true) => State::Applied,
+            _ if stopped_by.is_some() => State::Suspended,
+            _ if plan.has_hold(Obstacle::AwaitingVerdict) => State::Pending,
+            _ if others.iter().any(|why| why.hold.name().is_some()) => State::Blocked,
+            _ => State::Drifted,
+        };
+        match stopped_by {
+            Some(message) if state == State::Suspended => messages.push(message),
+            _ => notes.extend(suspension.map(|message| Note::new(NoteKind::Suspended, message))),
+        }
+        messages.extend(others.into_iter().map(|why| why.message()));
+
+        let awaits_verdict = plan.has_hold(Obstacle::AwaitingVerdict);
+        let left = plan.changes.into_iter().map(|change| (Status::of_unwritten(change.hold), change));
+        let all = applied.into_iter().map(|change| (Status::Applied, change)).chain(left);
+        let mut changes: Vec<_> = all
+            .map(|(status, change)| ReportedChange {
+                risks: crate::core::risks(&change, rules),
+                hold_id: hold_ids.remove(&change.item),
+                is_preexisting: preexisting.contains(&change.item),
+                change,
+                status,
+            })
+            .collect();
+        changes.sort_by(|a, b| a.change.item.cmp(&b.change.item));
+        Outcome {
+            resource: name,
+            state,
+            changes,
+            ignored: plan.ignored,
+            unmanaged: plan.unmanaged,
+            notes,
+            message: Some(messages.join("\n")).filter(|message| !message.is_empty()),
+            requeue,
+            conflicts,
+            refusals,
+            renamed_to: None,
+            maybe_live: has_planned.then_some(maybe_live),
+            awaits_verdict,
+            is_on_record,
+            live_grants,
+            selected_by: Box::default(),
+        }
+    }
+}

@@ -1,0 +1,211 @@
+//! From a decision and the reply to its write, to what is stored and what happens next.
+
+use jiff::Timestamp;
+
+use super::history::{UnansweredWrite, UnverifiedRefusal, is_made};
+use crate::core::{
+    Action, Assessment, Decision, Entry, Learned, Next, Note, NoteKind, Obstacle, Refusal, Rejection,
+    Requeue, Substitution,
+};
+use crate::desired::Desired;
+use crate::policy::{Item, Policy};
+
+/// What became of a decision's write.
+#[derive(Clone, Debug)]
+pub enum Reply {
+    /// The decision had no write.
+    NoWrite,
+    /// Google made the write, and this is the policy that it stored.
+    Stored(Policy),
+    Rejected(Rejection),
+    /// Someone else wrote first.
+    Conflict,
+    /// It is certain that the write was not made, for a reason that has nothing to do with its content.
+    NotMade,
+    /// The write was sent, and may or may not have been made.
+    Unanswered,
+}
+
+#[derive(Debug)]
+pub struct Settlement {
+    pub ledger: LedgerUpdate,
+    pub journal: JournalUpdate,
+    pub learned: Learned,
+    pub next: Next,
+}
+
+#[derive(Debug, PartialEq)]
+pub enum LedgerUpdate {
+    Keep,
+    /// Store this entry if the ledger has one already.
+    Amend(Box<Entry>),
+    Save(Box<Entry>),
+    Remove,
+}
+
+/// What becomes of the journal's record of the write.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum JournalUpdate {
+    Keep,
+    Confirm,
+    Withdraw,
+}
+
+pub fn settle(mut decision: Decision, reply: Reply, now: Timestamp) -> Settlement {
+    if let Some(next) = decision.ended.take() {
+        return leave_state(decision.learned, next);
+    }
+    if decision.learned.assessment.stopped_by.is_some() {
+        let ledger = LedgerUpdate::Amend(Box::new(decision.entry));
+        return Settlement { ledger, ..leave_state(decision.learned, Next::Done) };
+    }
+    match reply {
+        Reply::NoWrite => {
+            let is_current = decision.entry.has_all_writes_in(&decision.live);
+            finish(decision, is_current, JournalUpdate::Keep, now)
+        }
+        Reply::Stored(stored) => {
+            compare_reply(&mut decision, &stored, now);
+            let next = if decision.learned.refusals.note_success() { Next::Replan } else { Next::Done };
+            Settlement { next, ..finish(decision, true, JournalUpdate::Confirm, now) }
+        }
+        Reply::Rejected(rejection) => {
+            let next = note_rejection(&mut decision, rejection, now);
+            undo_record(decision, next)
+        }
+        Reply::Conflict => {
+            decision.learned.conflicts += 1;
+            undo_record(decision, Next::WriteFailed)
+        }
+        Reply::NotMade => undo_record(decision, Next::WriteFailed),
+        Reply::Unanswered => {
+            if !decision.repeats_unanswered_write() {
+                decision.learned.unanswered_write = Some(Box::new(UnansweredWrite {
+                    changes: decision.learned.assessment.plan.to_write().cloned().collect(),
+                    follows_another: decision.entry.unanswered_write_at.is_some(),
+                    waivers: decision.learned.assessment.holds.waivers.clone(),
+                    before: decision.live,
+                }));
+            }
+            leave_state(decision.learned, Next::WriteFailed)
+        }
+    }
+}
+
+fn leave_state(learned: Learned, next: Next) -> Settlement {
+    Settlement { ledger: LedgerUpdate::Keep, journal: JournalUpdate::Keep, learned, next }
+}
+
+/// Takes back the record of a write that was not made. A repeat keeps its record, as its first sending may have
+/// been made.
+fn undo_record(decision: Decision, next: Next) -> Settlement {
+    if decision.repeats_unanswered_write() {
+        return leave_state(decision.learned, next);
+    }
+    let ledger = LedgerUpdate::Save(Box::new(decision.entry));
+    Settlement { ledger, journal: JournalUpdate::Withdraw, learned: decision.learned, next }
+}
+
+fn note_rejection(decision: &mut Decision, rejection: Rejection, now: Timestamp) -> Next {
+    let (learned, desired) = (&mut decision.learned, decision.desired.clone().unwrap_or_default());
+    let added = learned.assessment.plan.items(Action::Add);
+    let refusal = Refusal::blame(rejection, &added, &decision.live, &desired);
+    if refusal.is_blanket {
+        let read = decision.live.clone();
+        learned.unverified_refusal = Some(Box::new(UnverifiedRefusal { read, at: now, refusal }));
+    } else {
+        learned.refusals.add(refusal, now);
+    }
+    Next::Replan
+}
+
+/// The reply is the truth: a change counts as applied only if the reply shows it.
+fn compare_reply(decision: &mut Decision, reply: &Policy, now: Timestamp) {
+    let desired = decision.desired.clone().unwrap_or_default();
+    let Decision { entry, live, items, learned, .. } = decision;
+    let Assessment { plan, faults, holds, vanished_from_hold, .. } = &mut learned.assessment;
+    vanished_from_hold.clear();
+    learned.used_waivers.append(&mut holds.waivers);
+    let stored = reply.items();
+    entry.note_reply(&live.etag, reply, &stored, plan.items(Action::Add).into_iter().cloned().collect(), now);
+    let mut sent: Vec<_> = plan.outcome(items).cloned().collect();
+    sent.sort();
+    for substitution in Substitution::find(plan, &desired, &sent, &stored, now) {
+        faults.push(desired.with_sources(&substitution.sent, &substitution));
+        entry.remember(substitution.stored.iter().cloned());
+        entry.substitutions.push(substitution);
+    }
+    learned
+        .applied
+        .extend(plan.changes.extract_if(.., |change| change.hold.is_none() && is_made(change, &stored)));
+    let is_substitute = |item: &&Item| entry.substitutions.iter().any(|s| s.stored.contains(item));
+    let kept = plan.items(Action::Remove).into_iter().filter(|item| !is_substitute(item));
+    faults.extend(kept.map(|item| format!("Google accepted the write but kept {item}.")));
+    plan.hold(Obstacle::Refused, |_| true);
+    learned.unanswered_write = None;
+    *items = stored;
+}
+
+/// Brings the entry up to date with the policy. `is_current` says that the policy shows all of iamsync's writes.
+fn finish(mut decision: Decision, is_current: bool, journal: JournalUpdate, now: Timestamp) -> Settlement {
+    if decision.learned.assessment.converges() {
+        decision.entry.ownership_at_last_sync = std::mem::take(&mut decision.ownership);
+        decision.entry.converged_under.clone_from(&decision.learned.assessment.recorded_holds);
+        decision.entry.has_converged_without_admin |= has_no_admin(&decision);
+    }
+    let is_unsure = forget_what_is_gone(&mut decision, is_current, now);
+    let Decision { entry, desired, mut learned, .. } = decision;
+    if is_unsure {
+        let message = "a write of the last minute may not show yet, so what the files dropped stays on record. Apply again in a minute.";
+        learned.assessment.notes.push(Note::new(NoteKind::RecentWrite, message.into()));
+    }
+    let has_young_hold = !learned.assessment.vanished_from_hold.is_empty();
+    if has_young_hold {
+        let message = "the grants that were held a moment ago are gone, but reads can lag, so the hold stays for now. Apply again in a minute.";
+        learned.assessment.notes.push(Note::new(NoteKind::RecentWrite, message.into()));
+    }
+    if is_unsure || has_young_hold || entry.unanswered_write_at.is_some() {
+        learned.requeue = Requeue::AfterLag;
+    }
+    let ledger = if desired.is_none() && entry.declared.is_empty() {
+        learned.requeue = Requeue::Never;
+        LedgerUpdate::Remove
+    } else {
+        LedgerUpdate::Save(Box::new(entry))
+    };
+    Settlement { ledger, journal, learned, next: Next::Done }
+}
+
+/// Whether an organization, folder or project has no administrator of its own, and the files give it none either.
+fn has_no_admin(Decision { name, items, desired, entry, .. }: &Decision) -> bool {
+    let mut items =
+        items.iter().chain(entry.declared.iter().filter(|item| !entry.dropped.contains_key(item)));
+    name.level().is_some() && desired.is_some() && !items.any(|item| crate::core::is_admin(name, item))
+}
+
+/// Drops from the entry what is neither declared nor live. An item that a lagging read lacks may still be there,
+/// so it stays; the result says whether any did.
+fn forget_what_is_gone(decision: &mut Decision, is_current: bool, now: Timestamp) -> bool {
+    let Decision { entry, items, desired, learned, .. } = decision;
+    let desired: Option<&Desired> = desired.as_deref();
+    let mut is_unsure = false;
+    entry.retain(|item| {
+        if desired.and_then(|desired| desired.wants(item, now)).is_some() {
+            true
+        } else if items.binary_search(item).is_ok() {
+            // An orphan forgets a spared item, so that pruning can finish.
+            desired.is_some() || learned.assessment.plan.changes.iter().any(|change| change.item == *item)
+        } else {
+            is_unsure |= !is_current;
+            !is_current
+        }
+    });
+    let is_wanted = |item: &Item| desired.and_then(|desired| desired.wants(item, now)).is_some();
+    for kept in [&mut entry.upgrade.mass_revoke, &mut entry.upgrade.unresolved] {
+        kept.retain(|item| !is_wanted(item) && (!is_current || items.binary_search(item).is_ok()));
+    }
+    if is_current {
+        entry.swaps.forget_what_is_done(items);
+    }
+    is_unsure
+}

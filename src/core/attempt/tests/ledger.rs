@@ -1,0 +1,64 @@
+use jiff::SignedDuration;
+
+use super::{Story, policy, short, written};
+use crate::core::{Learned, Reply};
+
+#[test]
+fn a_deleted_line_is_forgotten_only_when_no_read_can_be_lagging() {
+    for (seconds_later, on_record) in [(59, "a ann"), (61, "")] {
+        let mut story = Story::new("additive", "");
+        story.settle(story.decide("a ann", Learned::default()), Reply::Unanswered);
+        story.now += SignedDuration::from_secs(seconds_later);
+        story.settle(story.decide("", Learned::default()), Reply::NoWrite);
+        assert_eq!(short(&story.entry.declared), on_record);
+    }
+}
+
+#[test]
+fn an_unanswered_revocation_stays_on_record_if_the_read_may_be_from_before_the_grant() {
+    for (live_before, on_record) in [("", "a ann, a bob"), ("a ann", "a bob")] {
+        let mut story = Story::new("additive", live_before);
+        story.apply("a ann, a bob");
+        let learned = story.settle(story.decide("a bob", Learned::default()), Reply::Unanswered).learned;
+        story.live = policy("unknown", "a bob");
+        story.settle(story.decide("a bob", learned), Reply::NoWrite);
+        assert_eq!(short(&story.entry.declared), on_record);
+    }
+}
+
+#[test]
+fn a_read_of_what_iamsyncs_own_write_replaced_gives_way_to_that_writes_reply() {
+    for (etag, write) in [("0", ""), ("other", "+a ann")] {
+        let mut story = Story::new("additive", "");
+        story.apply("a ann");
+        story.live = policy(etag, "");
+        assert_eq!(written(&story.decide("a ann", Learned::default())), write);
+    }
+}
+
+#[test]
+fn a_decision_can_be_kept_and_written_later_on_the_etag_of_its_read() {
+    let mut story = Story::new("additive", "");
+    let decision = story.decide("a ann", Learned::default());
+    story.now += SignedDuration::from_hours(1);
+    let write =
+        std::thread::spawn(move || decision.write(story.now).map(|w| (w.policy, w.entry))).join().unwrap();
+    let (policy, entry) = write.unwrap();
+    assert_eq!(
+        (&*policy.etag, &*short(&entry.declared), entry.unanswered_write_at),
+        ("0", "a ann", Some(story.now))
+    );
+}
+
+#[test]
+fn after_an_upgrade_an_agents_deleted_line_stays_only_if_format_1_spared_it() {
+    let known = "a serviceAccount:service-1@gcp-sa-pubsub.iam.gserviceaccount.com";
+    let newly_known = "a serviceAccount:cloud-logs@system.gserviceaccount.com";
+    for (grant, first_files, expected) in [(known, "", known), (known, known, ""), (newly_known, "", "")] {
+        let mut story = Story::new("additive", grant);
+        story.entry.declared = story.live.items();
+        story.entry.migrate_from_format_1();
+        story.apply(first_files);
+        assert_eq!(story.apply(""), expected);
+    }
+}

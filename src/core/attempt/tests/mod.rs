@@ -1,0 +1,142 @@
+mod ledger;
+mod replies;
+mod swaps;
+mod takeovers;
+
+use jiff::{SignedDuration, Timestamp};
+use serde_json::{Value, json};
+
+use crate::core::{
+    Cause, Decision, Directories, Entry, Learned, LedgerUpdate, Next, Rejection, Reply, Review, Rules,
+    Settlement, Subject, Unresolved, decide, settle,
+};
+use crate::policy::{Item, Policy};
+use crate::report::sign;
+use crate::testing::load;
+
+/// Bindings from text like `a ann, b bob`, which gives `roles/a` to `user:ann@x.com`.
+fn bindings(grants: &str) -> Value {
+    let grants = grants.split(", ").filter_map(|grant| grant.split_once(' '));
+    let member = |name: &str| if name.contains(':') { name.to_owned() } else { format!("user:{name}@x.com") };
+    grants.map(|(role, name)| json!({"role": format!("roles/{role}"), "members": [member(name)]})).collect()
+}
+
+fn policy(etag: &str, grants: &str) -> Policy {
+    serde_json::from_value(json!({"etag": etag, "bindings": bindings(grants)})).unwrap()
+}
+
+/// The reverse of [`bindings`].
+fn short<'a>(items: impl IntoIterator<Item = &'a Item>) -> String {
+    let grants =
+        items.into_iter().filter_map(Item::grant).map(|grant| format!("{} {}", grant.role, grant.member));
+    grants.collect::<Vec<_>>().join(", ").replace("roles/", "").replace("user:", "").replace("@x.com", "")
+}
+
+fn rejected(cause: Cause, said: &str) -> Reply {
+    Reply::Rejected(Rejection { cause, message: said.into(), evidence: said.into() })
+}
+
+/// One resource, with its ledger entry and its policy.
+struct Story {
+    mode: &'static str,
+    entry: Entry,
+    former: Option<Entry>,
+    rules: Rules,
+    review: Review,
+    live: Policy,
+    now: Timestamp,
+}
+
+impl Story {
+    fn new(mode: &'static str, live: &str) -> Self {
+        Self {
+            mode,
+            entry: Entry::default(),
+            former: None,
+            rules: Rules::default(),
+            review: Review::default(),
+            live: policy("0", live),
+            now: "2030-01-01T00:00:00Z".parse().unwrap(),
+        }
+    }
+
+    /// A resource that has converged on these grants, long ago.
+    fn converged(mode: &'static str, grants: &str) -> Self {
+        let mut story = Self::new(mode, grants);
+        story.apply(grants);
+        story
+    }
+
+    fn decide(&self, files: &str, learned: Learned) -> Decision {
+        let files =
+            load(&json!({"resource": "gs://b", "mode": self.mode, "bindings": bindings(files)}).to_string());
+        let (name, desired) = files.resources.first_key_value().unwrap();
+        let subject = Subject {
+            name,
+            desired: Some(desired),
+            former: self.former.as_ref(),
+            unresolved: &Unresolved::default(),
+            unlisted: &[],
+            directories: &Directories::default(),
+            rules: &self.rules,
+            prune: false,
+            reviewed: None,
+            review: &self.review,
+            pauses: &crate::core::Pauses::default(),
+            base: None,
+        };
+        decide(self.entry.clone(), self.live.clone(), &subject, learned, self.now)
+    }
+
+    /// Records the decision, and settles it with `reply`.
+    fn settle(&mut self, decision: Decision, reply: Reply) -> Settlement {
+        if let Some(write) = decision.write(self.now) {
+            self.entry = write.entry;
+        }
+        let settlement = settle(decision, reply, self.now);
+        if let LedgerUpdate::Save(entry) = &settlement.ledger {
+            self.entry = (**entry).clone();
+        }
+        settlement
+    }
+
+    /// Reconciles, an hour on, and returns the live grants. Google refuses any role or member that begins with
+    /// `typo` by name, and one that begins with `banned` without naming it.
+    fn apply(&mut self, files: &str) -> String {
+        self.now += SignedDuration::from_hours(1);
+        let mut learned = Learned::default();
+        loop {
+            let decision = self.decide(files, learned);
+            let reply = decision.write(self.now).map_or(Reply::NoWrite, |write| self.answer(write.policy));
+            let settlement = self.settle(decision, reply);
+            if settlement.next == Next::Done {
+                return short(&self.live.items());
+            }
+            learned = settlement.learned;
+        }
+    }
+
+    fn answer(&mut self, mut sent: Policy) -> Reply {
+        let items = sent.items();
+        let mut names =
+            items.iter().filter_map(Item::grant).flat_map(|g| [g.role.as_str(), g.member.identifier()]);
+        if let Some(typo) = names.clone().find(|name| name.contains("typo")) {
+            return rejected(Cause::DoesNotExist, &format!("{typo} does not exist."));
+        } else if names.any(|name| name.contains("banned")) {
+            return rejected(Cause::Invalid, "Not permitted.");
+        }
+        sent.etag.push('+');
+        self.live = sent.clone();
+        Reply::Stored(sent)
+    }
+}
+
+/// The changes of a decision's write, such as `+a ann, -a bob`.
+fn written(decision: &Decision) -> String {
+    let changes = decision.write(Timestamp::UNIX_EPOCH).map(|write| write.changes).unwrap_or_default();
+    changes
+        .iter()
+        .map(|change| format!("{}{}", sign(change.action), short([&change.item])))
+        .collect::<Vec<_>>()
+        .join(", ")
+}

@@ -1,0 +1,113 @@
+use jiff::SignedDuration;
+
+use super::{Story, policy, rejected, short, written};
+use crate::core::{Cause, JournalUpdate, Learned, Next, Reply, Rules, State};
+
+fn state(learned: Learned) -> State {
+    learned.into_outcome("gs://b".parse().unwrap(), &Rules::default(), None).state
+}
+
+#[test]
+fn each_reply_leads_to_its_records_and_its_next_step() {
+    use JournalUpdate::{Confirm, Keep, Withdraw};
+    for (reply, journal, next, on_record, is_unanswered) in [
+        (Reply::Stored(policy("1", "b bob")), Confirm, Next::Done, "b bob", false),
+        (Reply::Stored(policy("1", "a ann, b bob")), Confirm, Next::Done, "a ann, b bob", false),
+        (Reply::Stored(policy("1", "b robert")), Confirm, Next::Done, "b bob, b robert", false),
+        (Reply::Conflict, Withdraw, Next::WriteFailed, "a ann, b bob", false),
+        (Reply::NotMade, Withdraw, Next::WriteFailed, "a ann, b bob", false),
+        (Reply::Unanswered, Keep, Next::WriteFailed, "a ann, b bob", true),
+        (
+            rejected(Cause::DoesNotExist, "User bob@x.com does not exist."),
+            Withdraw,
+            Next::Replan,
+            "a ann, b bob",
+            false,
+        ),
+        (rejected(Cause::Invalid, "No."), Withdraw, Next::Replan, "a ann, b bob", false),
+    ] {
+        let mut story = Story::converged("additive", "a ann");
+        let (decision, label) = (story.decide("b bob", Learned::default()), format!("{reply:?}"));
+        assert_eq!(written(&decision), "-a ann, +b bob");
+        let settlement = story.settle(decision, reply);
+        assert_eq!((settlement.journal, settlement.next), (journal, next), "{label}");
+        let entry = (short(&story.entry.declared), story.entry.unanswered_write_at.is_some());
+        assert_eq!(entry, (on_record.to_owned(), is_unanswered), "{label}");
+    }
+}
+
+#[test]
+fn only_a_reply_that_shows_every_change_is_a_success() {
+    for (stored, expected) in
+        [("b bob", State::Applied), ("a ann, b bob", State::Failed), ("b robert", State::Failed)]
+    {
+        let mut story = Story::converged("additive", "a ann");
+        let settlement =
+            story.settle(story.decide("b bob", Learned::default()), Reply::Stored(policy("1", stored)));
+        assert_eq!(state(settlement.learned), expected, "{stored}");
+    }
+}
+
+#[test]
+fn the_read_after_an_unanswered_write_tells_whether_it_was_made() {
+    for (read, is_confirmed, write, is_repeat) in [
+        (policy("1", "a ann"), true, "", None),
+        (policy("0", ""), false, "+a ann", Some(true)),
+        (policy("1", "z rival"), false, "+a ann", Some(false)),
+    ] {
+        let mut story = Story::new("additive", "");
+        let learned = story.settle(story.decide("a ann", Learned::default()), Reply::Unanswered).learned;
+        story.live = read;
+        let decision = story.decide("a ann", learned);
+        assert_eq!((decision.confirms_unanswered_write, &*written(&decision)), (is_confirmed, write));
+        assert_eq!(decision.write(story.now).map(|write| write.is_repeat), is_repeat);
+    }
+}
+
+#[test]
+fn a_refusal_that_names_nobody_stands_only_if_the_policy_has_not_moved() {
+    let stale_etag = "At least one of the pre-conditions you specified did not hold.";
+    let constraint = "Public access prevention is enforced.";
+    for (said, etag, seconds_later, is_conflict) in [
+        (constraint, "0", 0, false),
+        (constraint, "1", 0, true),
+        (stale_etag, "0", 14, true),
+        (stale_etag, "0", 15, false),
+    ] {
+        let mut story = Story::new("additive", "");
+        let learned = story
+            .settle(story.decide("a ann", Learned::default()), rejected(Cause::Precondition, said))
+            .learned;
+        (story.live.etag, story.now) = (etag.into(), story.now + SignedDuration::from_secs(seconds_later));
+        let decision = story.decide("a ann", learned);
+        assert_eq!(written(&decision), "");
+        let next = story.settle(decision, Reply::NoWrite).next;
+        assert_eq!(next, if is_conflict { Next::Conflict(said.into()) } else { Next::Done }, "{said} {etag}");
+    }
+}
+
+#[test]
+fn a_later_reconcile_probes_one_remembered_refusal_after_another() {
+    let (mut story, files) = (Story::new("additive", ""), "a typo1, a typo2, a typo3");
+    let mut learned = Learned::default();
+    let mut writes = Vec::new();
+    for minutes in [0, 1, 1, 1, 15] {
+        story.now += SignedDuration::from_mins(minutes);
+        let remembered = learned.into_outcome("gs://b".parse().unwrap(), &Rules::default(), None).refusals;
+        learned = Learned::resume(remembered, story.now);
+        let mut sent = Vec::new();
+        loop {
+            let decision = story.decide(files, learned);
+            let Some(write) = decision.write(story.now) else {
+                learned = story.settle(decision, Reply::NoWrite).learned;
+                break;
+            };
+            sent.push(written(&decision));
+            let reply = story.answer(write.policy);
+            learned = story.settle(decision, reply).learned;
+        }
+        writes.push(sent);
+    }
+    assert_eq!(writes.iter().map(Vec::len).collect::<Vec<_>>(), [3, 1, 1, 1, 3]);
+    assert_eq!(writes[1..4].concat(), ["+a typo1", "+a typo2", "+a typo3"]);
+}

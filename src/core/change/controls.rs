@@ -1,0 +1,116 @@
+//! What people have told every iamsync that shares a state: approvals and pauses.
+
+use jiff::{SignedDuration, Timestamp};
+use serde::{Deserialize, Serialize};
+
+use crate::core::{HoldId, Pauses};
+use crate::resource::ResourceName;
+
+pub const APPROVAL_LASTS: SignedDuration = SignedDuration::from_hours(24);
+/// A pause is kept after its end, until every resource has been reconciled. No resource is left alone for longer.
+const ENDED_PAUSE_KEPT: SignedDuration = SignedDuration::from_hours(90 * 24);
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Controls {
+    pub approvals: Vec<Approval>,
+    /// The latest pause of each resource, and of all resources, be it in force or over.
+    pub pauses: Vec<Pause>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Approval {
+    pub hold: HoldId,
+    pub by: String,
+    pub at: Timestamp,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Pause {
+    /// `None` is every resource.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub resource: Option<ResourceName>,
+    pub by: String,
+    pub at: Timestamp,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub until: Option<Timestamp>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
+    /// Set once it was ended by hand. No clock is compared for that, so a skewed one cannot prolong it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub resumed_by: Option<String>,
+}
+
+impl Approval {
+    pub fn is_valid(&self, now: Timestamp) -> bool {
+        now.duration_since(self.at) < APPROVAL_LASTS
+    }
+}
+
+impl Pause {
+    pub fn is_in_force(&self, now: Timestamp) -> bool {
+        self.resumed_by.is_none() && self.until.is_none_or(|until| until > now)
+    }
+
+    pub fn covers(&self, name: &ResourceName) -> bool {
+        self.resource.as_ref().is_none_or(|paused| paused == name)
+    }
+
+    pub fn scope(&self) -> String {
+        self.resource.as_ref().map_or("every resource".into(), ResourceName::short)
+    }
+
+    pub fn describe_end(&self) -> String {
+        let how = self.resumed_by.as_ref().map_or("has run out".into(), |by| format!("was ended by {by}"));
+        format!("the pause of {} {how}", self.scope())
+    }
+
+    /// Such as `paused by ann at … until …: incident 12`.
+    pub fn describe(&self) -> String {
+        let until = self.until.map(|until| format!(" until {until:.0}")).unwrap_or_default();
+        let reason = self.reason.as_ref().map(|reason| format!(": {reason}")).unwrap_or_default();
+        format!("paused by {} at {:.0}{until}{reason}", self.by, self.at)
+    }
+}
+
+impl Controls {
+    pub fn in_force(&self, now: Timestamp) -> impl Iterator<Item = &Pause> {
+        self.pauses.iter().filter(move |pause| pause.is_in_force(now))
+    }
+
+    /// The pauses of a resource that goes by these names.
+    pub fn pauses_of(&self, names: &[&ResourceName], now: Timestamp) -> Pauses {
+        let covering = || self.pauses.iter().filter(|pause| names.iter().any(|name| pause.covers(name)));
+        let in_force = covering().filter(|pause| pause.is_in_force(now)).max_by_key(|pause| pause.at);
+        Pauses { in_force: in_force.map(Pause::describe), latest: covering().map(|pause| pause.at).max() }
+    }
+
+    pub fn approve(&mut self, approval: Approval) {
+        self.approvals.retain(|earlier| earlier.hold != approval.hold && earlier.is_valid(approval.at));
+        self.approvals.push(approval);
+    }
+
+    pub fn pause(&mut self, pause: Pause) {
+        let is_kept = |earlier: &Pause| {
+            earlier.is_in_force(pause.at) || pause.at.duration_since(earlier.at) < ENDED_PAUSE_KEPT
+        };
+        self.pauses.retain(|earlier| earlier.resource != pause.resource && is_kept(earlier));
+        self.pauses.push(pause);
+    }
+
+    /// Ends the pauses of these resources, and returns those that it ended. If none is named, it ends the pause of
+    /// everything, which must not take someone else's emergency grant with it. Failing that, it ends all pauses.
+    pub fn resume(&mut self, names: &[ResourceName], by: &str, now: Timestamp) -> Vec<Pause> {
+        let is_all_paused = self.in_force(now).any(|pause| pause.resource.is_none());
+        let is_named = |pause: &Pause| match &pause.resource {
+            None => names.is_empty(),
+            Some(name) => names.contains(name) || (names.is_empty() && !is_all_paused),
+        };
+        let ending = self.pauses.iter_mut().filter(|pause| pause.is_in_force(now) && is_named(pause));
+        let end = |pause: &mut Pause| {
+            pause.resumed_by = Some(by.to_owned());
+            pause.clone()
+        };
+        ending.map(end).collect()
+    }
+}

@@ -1,0 +1,144 @@
+//! What `mass-revoke` holds.
+//!
+//! A hold's id and removals are fixed when it is recorded. From then on it only shrinks: a removal leaves it when it
+//! has been made, when the files no longer ask for it, or when another guard keeps it. It ends with its last removal.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use crate::core::{Approval, HeldRemovals, HoldId, RecordedHold};
+use crate::policy::Item;
+use crate::resource::ResourceName;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Hold {
+    pub id: HoldId,
+    pub recorded_at: Timestamp,
+    pub revision: String,
+    /// Why it is held.
+    pub reason: String,
+    pub resources: BTreeMap<ResourceName, Arc<HeldRemovals>>,
+    /// The approval that released it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub approval: Option<Approval>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Holds {
+    #[serde(rename = "holds")]
+    pub all: Vec<Hold>,
+    /// Approvals that have released a hold. They are stored with the holds, so that using one and marking it as used
+    /// are one write.
+    used_approvals: Vec<Approval>,
+    /// The holds that have ended here since the record was last stored.
+    #[serde(skip)]
+    ended: BTreeSet<HoldId>,
+}
+
+impl Hold {
+    pub fn new(
+        resources: BTreeMap<ResourceName, HeldRemovals>,
+        reason: String,
+        revision: &str,
+        now: Timestamp,
+    ) -> Self {
+        let id = HoldId::of(
+            resources.iter().flat_map(|(name, held)| held.items.iter().map(move |item| (name, item))),
+        );
+        let resources = resources.into_iter().map(|(name, held)| (name, Arc::new(held))).collect();
+        Self { id, recorded_at: now, revision: revision.to_owned(), reason, resources, approval: None }
+    }
+
+    pub fn is_released(&self, now: Timestamp) -> bool {
+        self.approval.as_ref().is_some_and(|approval| approval.is_valid(now))
+    }
+}
+
+impl Holds {
+    pub(in crate::core) fn add(&mut self, hold: Hold) {
+        self.all.retain(|known| known.id != hold.id);
+        self.all.push(hold);
+    }
+
+    pub fn on(&self, name: &ResourceName, now: Timestamp) -> Vec<RecordedHold> {
+        let part = |hold: &Hold| {
+            let removals = hold.resources.get(name)?.clone();
+            Some(RecordedHold {
+                id: hold.id.0.clone(),
+                removals,
+                recorded_at: hold.recorded_at,
+                is_released: hold.is_released(now),
+            })
+        };
+        self.all.iter().filter_map(part).collect()
+    }
+
+    /// Keeps those of a resource's held removals that are still to do, and says whether any was not.
+    pub(in crate::core) fn retain(&mut self, name: &ResourceName, is_to_do: impl Fn(&Item) -> bool) -> bool {
+        let mut has_changed = false;
+        for hold in &mut self.all {
+            if let Some(held) = hold.resources.get_mut(name).filter(|held| !held.items.iter().all(&is_to_do))
+            {
+                Arc::make_mut(held).items.retain(&is_to_do);
+                if held.items.is_empty() {
+                    hold.resources.remove(name);
+                }
+                has_changed = true;
+            }
+        }
+        has_changed
+    }
+
+    pub(in crate::core) fn take_ended(&mut self) -> Vec<Hold> {
+        let ended: Vec<_> = self.all.extract_if(.., |hold| hold.resources.is_empty()).collect();
+        self.ended.extend(ended.iter().map(|hold| hold.id.clone()));
+        ended
+    }
+
+    /// Takes in what another process has stored. A hold that is known here stays until it ends here: the other
+    /// process may have been looking at other files.
+    pub fn absorb(&mut self, stored: Self) {
+        for theirs in stored.all.into_iter().filter(|theirs| !self.ended.contains(&theirs.id)) {
+            match self.all.iter_mut().find(|ours| ours.id == theirs.id) {
+                Some(ours) => {
+                    let approvals = [ours.approval.take(), theirs.approval].into_iter().flatten();
+                    ours.approval = approvals.max_by_key(|approval| approval.at);
+                }
+                None => self.all.push(theirs),
+            }
+        }
+        for used in stored.used_approvals {
+            if !self.used_approvals.contains(&used) {
+                self.used_approvals.push(used);
+            }
+        }
+    }
+
+    /// Releases each hold that has an approval which is valid and has not been used.
+    pub fn release(&mut self, approvals: &[Approval], now: Timestamp) {
+        self.used_approvals.retain(|used| used.is_valid(now) || approvals.contains(used));
+        for approval in approvals.iter().filter(|approval| approval.is_valid(now)) {
+            let hold = self.all.iter_mut().find(|hold| hold.id == approval.hold);
+            if let Some(hold) = hold.filter(|_| !self.used_approvals.contains(approval)) {
+                hold.approval = Some(approval.clone());
+                self.used_approvals.push(approval.clone());
+            }
+        }
+    }
+
+    /// Notes that `stored` is now the record, and takes over its releases. `self` may have moved on meanwhile.
+    pub fn note_stored(&mut self, stored: Self) {
+        self.ended.retain(|id| !stored.ended.contains(id));
+        self.absorb(stored);
+    }
+
+    /// Whether storing this would change the record.
+    pub fn differs_from(&self, stored: &Self) -> bool {
+        (&self.all, &self.used_approvals) != (&stored.all, &stored.used_approvals)
+    }
+}

@@ -1,0 +1,14 @@
+//! The life of a change across many resources, which `judge` tells, and the records that it leaves: holds, approvals,
+//! pauses and saved plans.
+
+pub mod budget;
+pub mod controls;
+pub mod hold;
+pub mod hold_id;
+pub mod judge;
+pub mod open_change;
+pub mod saved_plan;
+pub mod verdicts;
+
+#[cfg(test)]
+pub mod tests;

@@ -1,0 +1,172 @@
+use jiff::{SignedDuration, Timestamp};
+
+use crate::core::{
+    Approval, Budget, ChangeSet, Controls, HoldId, Holds, MassRevoke, Pause, Removal, SavedPlan, Submission,
+    WINDOW,
+};
+use crate::desired::DesiredSet;
+use crate::policy::{Grant, Item, Member, Role};
+use crate::resource::ResourceName;
+
+const START: Timestamp = Timestamp::UNIX_EPOCH;
+
+fn after(minutes: i64) -> Timestamp {
+    START + SignedDuration::from_mins(minutes)
+}
+
+fn bucket(number: usize) -> ResourceName {
+    format!("gs://b{number}").parse().unwrap()
+}
+
+fn item(member: &str) -> Item {
+    Item::Grant(Grant { role: Role::live("roles/a"), condition: None, member: Member::live(member) })
+}
+
+fn removals(count: usize) -> Submission {
+    let removal = |i| (item(&format!("user:u{i}@x.com")), Removal { is_takeover: false, file: None });
+    Submission { removals: (0..count).map(removal).collect(), ..Submission::default() }
+}
+
+fn change_set() -> ChangeSet {
+    let config = MassRevoke { estate_grants: Some(10), estate_percent: Some(100), ..MassRevoke::default() };
+    ChangeSet::new(Budget::of(config), WINDOW)
+}
+
+/// One change that removes `each` grants from each of these buckets. Says whether it was held.
+fn change(changes: &mut ChangeSet, buckets: std::ops::Range<usize>, each: usize, now: Timestamp) -> bool {
+    let names: Vec<_> = buckets.map(bucket).collect();
+    changes.open(&DesiredSet::default(), &names, false);
+    for name in &names {
+        changes.submit(name, changes.epoch(), removals(each), now);
+    }
+    !changes.review(&names[0], now).holds.is_empty()
+}
+
+#[test]
+fn the_budget_follows_the_config() {
+    for (config, grants, resources, declared, objects) in [
+        ("{}", 100, 2, 10_000, false),
+        ("{}", 101, 2, 10_000, true),
+        ("{}", 101, 1, 10_000, false),
+        ("{}", 20, 2, 0, false),
+        ("{}", 21, 2, 84, false),
+        ("{}", 21, 2, 83, true),
+        (r#"{"grants": 500}"#, 500, 2, 10_000, false),
+        (r#"{"grants": 500}"#, 100, 2, 0, false),
+        (r#"{"estateGrants": 10}"#, 3, 2, 11, true),
+        (r#"{"estatePercent": 100}"#, 100, 2, 0, false),
+        (r#"{"percent": 100}"#, 9999, 99, 0, false),
+        (r#"{"percent": 100, "estatePercent": 20}"#, 9999, 99, 0, true),
+    ] {
+        let budget = Budget::of(serde_json::from_str(config).unwrap());
+        let objection = budget.and_then(|budget| budget.objection(grants, resources, declared));
+        assert_eq!(objection.is_some(), objects, "{config}: {grants} on {resources} beside {declared}");
+    }
+}
+
+#[test]
+fn what_passed_in_the_last_ten_minutes_counts_also_after_a_restart() {
+    for (minutes, is_held) in [(9, true), (10, false)] {
+        let mut changes = change_set();
+        assert!(!change(&mut changes, 0..2, 4, START));
+        assert_eq!(change(&mut changes, 2..3, 3, after(minutes)), is_held);
+
+        let mut restarted = change_set();
+        restarted.recall(&bucket(0), 8, START);
+        assert_eq!(change(&mut restarted, 2..3, 3, after(minutes)), is_held);
+    }
+}
+
+#[test]
+fn what_is_held_does_not_count_against_a_later_change() {
+    let mut changes = change_set();
+    assert!(change(&mut changes, 0..3, 4, START));
+    assert!(!change(&mut changes, 3..5, 5, START));
+}
+
+#[test]
+fn a_reconcile_that_began_before_a_change_does_not_answer_for_it() {
+    let (mut changes, name) = (change_set(), bucket(0));
+    let earlier = changes.epoch();
+    changes.open(&DesiredSet::default(), [&name], false);
+    changes.submit(&name, earlier, Submission::default(), START);
+    assert!(changes.expects(&name));
+}
+
+#[test]
+fn a_resource_that_was_unread_when_its_change_was_held_is_held_too() {
+    let (mut changes, names) = (change_set(), [0, 1, 2].map(bucket));
+    changes.open(&DesiredSet::default(), &names, false);
+    changes.submit(&names[0], 1, Submission { is_estimate: true, ..Submission::default() }, START);
+    assert!(
+        !changes.submit(&names[1], 1, removals(6), START) && changes.submit(&names[2], 1, removals(6), START)
+    );
+    changes.submit(&names[0], 1, removals(1), START);
+    assert_eq!((changes.holds.all.len(), changes.review(&names[0], START).holds.len()), (2, 1));
+}
+
+#[test]
+fn an_approval_releases_its_own_hold_once_and_for_a_day() {
+    let held = || {
+        let mut changes = change_set();
+        assert!(change(&mut changes, 0..3, 4, START) && change(&mut changes, 3..6, 4, START));
+        changes.holds
+    };
+    let released =
+        |holds: &Holds, now| holds.all.iter().map(|hold| hold.is_released(now)).collect::<Vec<_>>();
+    let approval = [Approval { hold: held().all[0].id.clone(), by: "someone".into(), at: START }];
+    for (minutes, is_released) in [(24 * 60 - 1, true), (24 * 60, false)] {
+        let mut holds = held();
+        holds.release(&approval, after(minutes));
+        assert_eq!(released(&holds, after(minutes)), [is_released, false]);
+        assert_eq!(released(&holds, after(24 * 60)), [false, false]);
+
+        holds.all = held().all;
+        let mut stored: Holds = serde_json::from_str(&serde_json::to_string(&holds).unwrap()).unwrap();
+        stored.release(&approval, after(minutes));
+        assert_eq!(released(&stored, after(minutes)), [false, false], "the same removals, a second time");
+    }
+}
+
+#[test]
+fn a_holds_id_is_a_stored_format_and_ignores_the_case_of_addresses() {
+    let id = |member| HoldId::of([(&bucket(0), &item(member))].into_iter()).to_string();
+    assert_eq!(id("user:Ann@X.com"), "c7b9d37bfd9d904da4d35d73f8b8623a");
+    assert_ne!(id("principal://a"), id("principal://A"));
+}
+
+#[test]
+fn a_pause_ends_by_time_or_by_hand_and_is_remembered_afterwards() {
+    let pause = |resource, at, until| Pause {
+        resource,
+        by: "someone".into(),
+        at,
+        until,
+        reason: None,
+        resumed_by: None,
+    };
+    let mut controls = Controls::default();
+    controls.pause(pause(Some(bucket(0)), START, None));
+    controls.pause(pause(None, after(1), Some(after(5))));
+    let is_paused =
+        |controls: &Controls, now| [0, 1].map(|n| controls.pauses_of(&[&bucket(n)], now).in_force.is_some());
+    assert_eq!(
+        (is_paused(&controls, after(4)), is_paused(&controls, after(5))),
+        ([true, true], [true, false])
+    );
+    assert_eq!(controls.resume(&[bucket(0), bucket(1)], "someone", after(4)).len(), 1);
+    assert_eq!(
+        (is_paused(&controls, after(4)), is_paused(&controls, after(5))),
+        ([true, true], [false, false])
+    );
+    assert_eq!(controls.pauses_of(&[&bucket(1)], after(99)).latest, Some(after(1)));
+}
+
+#[test]
+fn a_saved_plan_of_format_1_opens_and_still_fits_its_files() {
+    let plan = SavedPlan::decode(include_str!("../../../tests/fixtures/state-v2/plan.json")).unwrap();
+    let files = crate::testing::load(include_str!("../../../tests/fixtures/state-v2/policies/all.yaml"));
+    let swapped = plan.resources.iter().find(|saved| saved.resource.short() == "gs://swapped").unwrap();
+    assert!(swapped.was_made_from(Some(&files.resources[&swapped.resource])));
+    assert_eq!((swapped.reviewed().len(), swapped.deleted_lines().len()), (2, 1));
+}

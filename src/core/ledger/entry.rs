@@ -1,0 +1,226 @@
+//! What the ledger remembers of one resource.
+//!
+//! The life of a grant in `declared`:
+//!
+//! | When | The entry |
+//! |---|---|
+//! | A file declares it | Lists it, before the write that grants it is sent |
+//! | Its line is deleted | Still lists it, and has it in `dropped` too, which is how a plan knows to revoke it |
+//! | The revocation is held, fails, or has no reply | Still lists it |
+//! | A reply, or a read that cannot be lagging, shows that it is gone | Forgets it |
+//!
+//! At any instant, then, the entry lists everything that iamsync may have granted.
+
+use std::sync::Arc;
+
+use jiff::{SignedDuration, Timestamp};
+use serde::{Deserialize, Serialize};
+
+use crate::core::{
+    Dropped, DroppedItems, Ownership, Rules, Substitution, Swaps, Upgrade, was_agent_in_format_1,
+};
+use crate::desired::Desired;
+use crate::policy::{Item, Policy};
+
+/// How long after its own write iamsync distrusts a read. Reads have been seen to lag by 15 seconds. The margin is
+/// wide because distrust costs nothing but a later clean-up of the entry.
+pub const OWN_WRITE_LAG: SignedDuration = SignedDuration::from_secs(60);
+/// How long a read can show the policy from before a rival's write. This is the lag that has been seen, with no
+/// margin, because a reconcile spends it waiting.
+pub const RIVAL_WRITE_LAG: SignedDuration = SignedDuration::from_secs(15);
+const MAX_REPLACED: usize = 32;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Entry {
+    /// Sorted.
+    pub declared: Vec<Item>,
+    #[serde(default, skip_serializing_if = "DroppedItems::is_empty")]
+    pub dropped: DroppedItems,
+    #[serde(default, skip_serializing_if = "Swaps::is_empty")]
+    pub swaps: Swaps,
+    /// The policy directory that was last applied to the resource.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub directory: Option<Arc<str>>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub has_converged_without_admin: bool,
+    /// Whether a document suspended the resource when it was last seen.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_suspended: bool,
+    /// Whether a selector picked the resource when a document was last for it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_selected: bool,
+    /// When the latest pause began that `ownership_at_last_sync` has been reset for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub last_pause: Option<Timestamp>,
+    #[serde(default, skip_serializing_if = "Upgrade::is_over")]
+    pub upgrade: Upgrade,
+    /// What the files owned when the resource last converged, and have owned ever since.
+    #[serde(default, rename = "settled")]
+    pub ownership_at_last_sync: Ownership,
+    /// While `mass-revoke` objects, the number of grants of which it first took its share.
+    #[serde(default, rename = "heldAmong", skip_serializing_if = "Option::is_none")]
+    pub grants_when_first_held: Option<usize>,
+    /// The holds that were still recorded when the resource last converged. No later grant is part of their takeover.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub converged_under: Vec<Arc<str>>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub substitutions: Vec<Substitution>,
+    /// When a write was sent whose outcome is not known.
+    #[serde(default, rename = "unconfirmedAt", skip_serializing_if = "Option::is_none")]
+    pub unanswered_write_at: Option<Timestamp>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    last_write: Option<Box<LastWrite>>,
+}
+
+/// The last write that had a reply. It is kept for as long as reads may lag behind it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+struct LastWrite {
+    at: Timestamp,
+    /// Etags that are known to be older than `reply`.
+    replaced: Vec<String>,
+    reply: Policy,
+    /// What it granted, and what the writes just before it did.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    granted: Vec<Item>,
+}
+
+impl Entry {
+    /// The entry that converging on `base` would have left. It stands in for the ledger under `plan --base`.
+    pub fn converged_on(base: &Desired, rules: &Rules) -> Self {
+        let is_suspended = base.suspend.is_some();
+        Self {
+            declared: base.declared.iter().map(|declared| declared.item.clone()).collect(),
+            ownership_at_last_sync: if is_suspended {
+                Ownership::default()
+            } else {
+                Ownership::of(base, rules)
+            },
+            is_suspended,
+            ..Self::default()
+        }
+    }
+
+    pub fn remember(&mut self, items: impl IntoIterator<Item = Item>) {
+        self.declared.extend(items);
+        self.sort();
+    }
+
+    pub fn sort(&mut self) {
+        self.declared.sort();
+        self.declared.dedup();
+    }
+
+    /// Migrates an entry of format 1. That format does not tell which of its items the files still declared, so
+    /// every grant that its release would have spared is marked, until a plan finds it declared.
+    pub fn migrate_from_format_1(&mut self) {
+        self.upgrade.is_pending = true;
+        let agents = self
+            .declared
+            .iter()
+            .filter(|item| item.grant().is_some_and(|g| was_agent_in_format_1(&g.member)));
+        self.dropped.extend(agents.map(|item| (item.clone(), Dropped::SparedAgent)));
+    }
+
+    /// Every policy directory that the entry names.
+    pub fn directories(&self) -> impl Iterator<Item = &Arc<str>> {
+        let others = self.dropped.values().filter_map(|dropped| match dropped {
+            Dropped::DeclaredIn(directory) => Some(directory),
+            _ => None,
+        });
+        self.directory.iter().chain(others)
+    }
+
+    /// Marks what the files are on record as declaring, as undeclared from now on.
+    pub(in crate::core) fn drop_all(&mut self, how: &Dropped) {
+        for item in &self.declared {
+            self.dropped.entry(item.clone()).or_insert_with(|| how.clone());
+        }
+    }
+
+    /// Keeps only the items that `keeps` picks.
+    pub(in crate::core) fn retain(&mut self, keeps: impl FnMut(&Item) -> bool) {
+        self.declared.retain(keeps);
+        self.dropped.retain(|item, _| self.declared.binary_search(item).is_ok());
+    }
+
+    /// Takes over the entry that the same resource had under its other name.
+    pub(in crate::core) fn absorb(&mut self, mut former: Self) {
+        // The release that wrote format 1 kept these grants after a rename.
+        if former.upgrade.is_pending {
+            former.drop_all(&Dropped::LeftInPlace);
+        }
+        if self.declared.is_empty() {
+            self.ownership_at_last_sync = former.ownership_at_last_sync;
+        }
+        former.dropped.retain(|item, _| self.declared.binary_search(item).is_err());
+        self.dropped.append(&mut former.dropped);
+        self.remember(former.declared);
+        self.swaps.absorb(former.swaps);
+        self.substitutions.extend(former.substitutions);
+        self.has_converged_without_admin |= former.has_converged_without_admin;
+        self.upgrade.is_pending |= former.upgrade.is_pending;
+        self.upgrade.mass_revoke.extend(former.upgrade.mass_revoke);
+        self.grants_when_first_held = self.grants_when_first_held.or(former.grants_when_first_held);
+        self.unanswered_write_at = self.unanswered_write_at.max(former.unanswered_write_at);
+        self.last_write = self.last_write.take().or(former.last_write);
+    }
+
+    /// Forgets the writes that no read can lag behind any more.
+    pub(in crate::core) fn forget_old_writes(&mut self, now: Timestamp) {
+        let is_old = |at: Timestamp| now.duration_since(at).abs() > OWN_WRITE_LAG;
+        self.unanswered_write_at.take_if(|at| is_old(*at));
+        self.last_write.take_if(|write| is_old(write.at));
+    }
+
+    /// The policy that was read or, if iamsync's last write replaced that policy, the reply to that write.
+    pub(in crate::core) fn freshest(&self, read: Policy) -> Policy {
+        match &self.last_write {
+            Some(write) if write.replaced.contains(&read.etag) => write.reply.clone(),
+            _ => read,
+        }
+    }
+
+    /// Whether `policy` is certain to show all of iamsync's own writes, so that what it lacks is really gone.
+    pub(in crate::core) fn has_all_writes_in(&self, policy: &Policy) -> bool {
+        self.unanswered_write_at.is_none()
+            && self.last_write.as_ref().is_none_or(|write| write.reply.etag == policy.etag)
+    }
+
+    /// Whether `policy` is the reply to a write of iamsync's, and so was current at some time since `moment`.
+    pub(in crate::core) fn proves_current_since(&self, policy: &Policy, moment: Timestamp) -> bool {
+        self.last_write.as_ref().is_some_and(|write| write.at >= moment && write.reply.etag == policy.etag)
+    }
+
+    pub(in crate::core) fn has_recent_write(&self) -> bool {
+        self.last_write.is_some()
+    }
+
+    /// What iamsync granted so lately that a read may be from before it.
+    pub(in crate::core) fn recently_granted(&self) -> &[Item] {
+        self.last_write.as_ref().map_or(&[], |write| &write.granted)
+    }
+
+    /// Notes a write's reply. An earlier unanswered write is no longer open: it landed, or its etag is now stale.
+    /// `stored` is the meaning of `reply`.
+    pub(in crate::core) fn note_reply(
+        &mut self,
+        replaced_etag: &str,
+        reply: &Policy,
+        stored: &[Item],
+        mut granted: Vec<Item>,
+        at: Timestamp,
+    ) {
+        let mut replaced = vec![replaced_etag.to_owned()];
+        if let Some(earlier) = self.last_write.take() {
+            let older = std::iter::once(earlier.reply.etag).chain(earlier.replaced);
+            replaced.extend(older.filter(|etag| etag != replaced_etag));
+            granted.extend(earlier.granted.into_iter().filter(|item| stored.binary_search(item).is_ok()));
+        }
+        granted.sort();
+        granted.dedup();
+        replaced.truncate(MAX_REPLACED);
+        self.unanswered_write_at = None;
+        self.last_write = Some(Box::new(LastWrite { at, replaced, reply: reply.clone(), granted }));
+    }
+}

@@ -1,0 +1,8 @@
+//! What is remembered of one resource between reconciles. `entry` tells the life of a grant in it.
+
+pub mod declaration;
+pub mod dropped;
+pub mod entry;
+pub mod ownership;
+pub mod substitution;
+pub mod upgrade;

@@ -1,0 +1,55 @@
+//! Every judgement that iamsync makes. Values go in and values come out: there is no I/O, no clock and no lock here,
+//! which a test checks.
+//!
+//! For one resource, start at [`decide`]. For a change to many, start at [`Judge`].
+
+mod plan;
+
+mod ledger;
+
+mod planner;
+
+mod attempt;
+
+mod change;
+
+pub use attempt::assessment::Assessment;
+pub use attempt::context::{Directories, Pauses, Subject};
+pub use attempt::decide::{Decision, Write, decide, estimate};
+pub use attempt::history::{Learned, Next};
+pub use attempt::orphan::{Orphan, decide_orphan};
+pub use attempt::outcome::{Outcome, ReportedChange, Requeue, State, Status};
+pub use attempt::refusal::{Cause, Refusal, Rejection};
+pub use attempt::refusals::Refusals;
+pub use attempt::settle::{JournalUpdate, LedgerUpdate, Reply, Settlement, settle};
+pub use attempt::submission::{Removal, Submission};
+pub use change::budget::{Budget, WINDOW};
+pub use change::controls::{APPROVAL_LASTS, Approval, Controls, Pause};
+pub use change::hold::{Hold, Holds};
+pub use change::hold_id::HoldId;
+pub use change::judge::ChangeSet;
+pub use change::saved_plan::{SavedPlan, SavedResource};
+pub use change::verdicts::{HeldRemovals, RecordedHold, Review};
+pub use ledger::dropped::{Dropped, DroppedItems};
+pub use ledger::entry::{Entry, OWN_WRITE_LAG};
+pub use ledger::ownership::Ownership;
+pub use ledger::substitution::Substitution;
+pub use ledger::upgrade::{Upgrade, was_agent_in_format_1};
+pub use plan::delta::{Action, Change, Obstacle, Plan, Reason};
+pub use plan::risk::{Risk, risks};
+pub use plan::rules::{MassRevoke, Rules};
+pub use planner::agents::AgentGrant;
+pub use planner::checks::{Objections, apply_holds, waiver};
+pub use planner::diff::diff;
+pub use planner::guards::is_admin;
+pub use planner::inputs::{Inputs, Refused, Reviewed};
+pub use planner::live::{Coverage, LiveGrant, live_grants};
+pub use planner::mass_revoke::{Standing, Standings, grants_at_stake};
+pub use planner::notes::{Note, NoteKind, notes};
+pub use planner::swap::Swaps;
+#[cfg(test)]
+pub use planner::tests::Blank;
+pub use planner::unresolved::Unresolved;
+
+#[cfg(test)]
+mod purity;

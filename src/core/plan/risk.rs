@@ -1,0 +1,74 @@
+//! Which changes deserve a reader's first look.
+
+use serde::{Deserialize, Serialize};
+
+use crate::core::{Action, Change, Rules};
+use crate::policy::{Item, Member, Role};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Risk {
+    Public,
+    BasicRole,
+    IamAdmin,
+    Impersonation,
+    ExternalDomain,
+    AuditOff,
+}
+
+impl Risk {
+    pub fn label(self) -> &'static str {
+        match self {
+            Self::Public => "public",
+            Self::BasicRole => "basic role",
+            Self::IamAdmin => "IAM admin",
+            Self::Impersonation => "impersonation",
+            Self::ExternalDomain => "external domain",
+            Self::AuditOff => "audit logging off",
+        }
+    }
+}
+
+/// A grant is marked in both directions: adding it opens something, and removing it shows that something is open.
+pub fn risks(change: &Change, rules: &Rules) -> Vec<Risk> {
+    of_item(&change.item, change.action, rules)
+}
+
+pub(in crate::core) fn of_item(item: &Item, action: Action, rules: &Rules) -> Vec<Risk> {
+    match item {
+        Item::Grant(grant) => {
+            let public = grant.member.is_public().then_some(Risk::Public);
+            let external = is_external(&grant.member, rules).then_some(Risk::ExternalDomain);
+            [public, of_role(grant.role.as_str()), external].into_iter().flatten().collect()
+        }
+        Item::Audit(setting) => {
+            let logs_less = (action == Action::Add) == setting.exempted_member.is_some();
+            logs_less.then_some(Risk::AuditOff).into_iter().collect()
+        }
+    }
+}
+
+pub(in crate::core) fn gives_control_of_iam(role: &Role) -> bool {
+    matches!(role.as_str(), "roles/owner" | "roles/admin") || of_role(role.as_str()) == Some(Risk::IamAdmin)
+}
+
+fn of_role(role: &str) -> Option<Risk> {
+    match role.strip_prefix("roles/")? {
+        "owner" | "editor" | "viewer" | "admin" | "writer" | "reader" => Some(Risk::BasicRole),
+        "iam.serviceAccountUser"
+        | "iam.serviceAccountTokenCreator"
+        | "iam.serviceAccountOpenIdTokenCreator"
+        | "iam.serviceAccountActor"
+        | "iam.serviceAccountKeyAdmin"
+        | "iam.workloadIdentityUser" => Some(Risk::Impersonation),
+        "orgpolicy.policyAdmin" | "iam.admin" => Some(Risk::IamAdmin),
+        name => (name.ends_with("Admin")
+            && (name.starts_with("iam.") || name.starts_with("resourcemanager.")))
+        .then_some(Risk::IamAdmin),
+    }
+}
+
+fn is_external(member: &Member, rules: &Rules) -> bool {
+    let is_trusted = |domain| rules.trusted_domains.iter().any(|glob| glob.matches_any_case(domain));
+    !rules.trusted_domains.is_empty() && member.domain().is_some_and(|domain| !is_trusted(domain))
+}

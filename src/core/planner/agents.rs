@@ -1,0 +1,75 @@
+//! What becomes of a service agent's grant that no file declares. The first row that fits wins.
+//!
+//! | The grant | Is |
+//! |---|---|
+//! | Of the agent's own predefined role | Spared |
+//! | One that the files declared and then dropped | Revoked, unless it was spared before the upgrade |
+//! | Powerful, to Cloud Build's account, or under an unknown domain | Held by the `service-agent` guard |
+//! | Any other | Spared |
+
+use crate::core::plan::risk::gives_control_of_iam;
+use crate::core::{Dropped, Inputs};
+use crate::policy::{AgentDomain, Grant, Item};
+
+const CLOUD_BUILD: &str = "cloudbuild.gserviceaccount.com";
+const CLOUD_SERVICES: &str = "cloudservices.gserviceaccount.com";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum AgentGrant {
+    OwnRole,
+    /// It could be a backdoor, for this reason.
+    Suspect(&'static str),
+    /// Such as a key's encrypter, which people grant by hand and services depend on.
+    Ordinary,
+}
+
+impl AgentGrant {
+    /// `None` unless the item grants something to a service agent.
+    pub fn of(item: &Item) -> Option<Self> {
+        let grant = item.grant()?;
+        let domain = grant.member.agent_domain()?;
+        Some(if is_own_role(grant) {
+            Self::OwnRole
+        } else if gives_control_of_iam(&grant.role) {
+            Self::Suspect("the role controls IAM")
+        } else if is_in(grant, CLOUD_BUILD) {
+            Self::Suspect("Cloud Build's account runs its customer's code")
+        } else if domain == AgentDomain::Unknown {
+            Self::Suspect("its domain is not known to be Google's")
+        } else {
+            Self::Ordinary
+        })
+    }
+}
+
+fn is_in(grant: &Grant, domain: &str) -> bool {
+    grant.member.domain().is_some_and(|own| own.eq_ignore_ascii_case(domain))
+}
+
+fn is_own_role(grant: &Grant) -> bool {
+    match grant.role.as_str() {
+        "roles/composer.ServiceAgentV2Ext" | "roles/firebaserules.system" | "roles/config.agent" => true,
+        "roles/editor" => is_in(grant, CLOUD_SERVICES),
+        "roles/cloudbuild.builds.builder" => is_in(grant, CLOUD_BUILD),
+        // Anyone can give a custom role such a name, so only a predefined one counts.
+        role => role.starts_with("roles/") && role.to_ascii_lowercase().ends_with("serviceagent"),
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Treatment {
+    Spare,
+    Obstacle(&'static str),
+    LikeAnyOther,
+}
+
+pub fn treatment(inputs: &Inputs<'_>, item: &Item) -> Treatment {
+    match AgentGrant::of(item).filter(|_| !inputs.rules.manage_service_agents) {
+        Some(AgentGrant::OwnRole) => Treatment::Spare,
+        Some(_) if inputs.dropped.get(item) == Some(&Dropped::SparedAgent) => Treatment::Spare,
+        None => Treatment::LikeAnyOther,
+        Some(_) if inputs.remembers(item) => Treatment::LikeAnyOther,
+        Some(AgentGrant::Suspect(why)) => Treatment::Obstacle(why),
+        Some(AgentGrant::Ordinary) => Treatment::Spare,
+    }
+}

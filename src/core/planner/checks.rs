@@ -1,0 +1,162 @@
+//! Every reason for which a change stays out of a write, in the order in which they are tried.
+
+use std::collections::BTreeSet;
+
+use super::objection::Objection;
+use super::{guards, mass_revoke, swap, unlisted, unresolved};
+use crate::core::{Action, Change, Dropped, Inputs, Note, NoteKind, Obstacle, Plan, Rules};
+use crate::desired::{Desired, Guard};
+use crate::policy::Item;
+use crate::text::count;
+
+type Check = fn(&Inputs<'_>, &Plan) -> Option<Objection>;
+
+/// Each check sees only the changes that the rows above it have left in the write.
+const HOLDS: [(Obstacle, Check); 17] = [
+    // What cannot be written, or is not these files' to revoke, comes first, so that no guard counts it.
+    (Obstacle::Refused, refused_by_name),
+    (Obstacle::NotReviewed, not_shown),
+    (Obstacle::SharedState, declared_in_another_directory),
+    (Obstacle::LeftInPlace, left_in_place),
+    (Obstacle::Unresolved, unresolved::hold),
+    (Obstacle::Unresolved, unlisted::hold),
+    (Obstacle::Guard(Guard::ServiceAgent), guards::service_agent),
+    (Obstacle::Guard(Guard::SelfRevoke), guards::self_revoke),
+    // Above the swap, so that a mass revocation cannot pass in part because the rest of it waits.
+    (Obstacle::Recorded, mass_revoke::in_a_recorded_hold),
+    (Obstacle::Guard(Guard::MassRevoke), mass_revoke::on_this_resource),
+    // A grant that another guard keeps may be the administrator that this guard looks for.
+    (Obstacle::Guard(Guard::LastAdmin), guards::last_admin),
+    (Obstacle::AwaitingVerdict, mass_revoke::awaiting_a_verdict),
+    // Below the guards, so that what they still hold is shown as theirs.
+    (Obstacle::NotReviewed, shown_as_held),
+    (Obstacle::OverLimit, over_a_limit),
+    (Obstacle::RefusedUnnamed, refused_without_a_name),
+    (Obstacle::Swap, swap::hold),
+    // The rows above may have held the addition of the administrator that this guard relied on.
+    (Obstacle::Guard(Guard::LastAdmin), guards::last_admin),
+];
+
+/// Why some changes are held, in words for the report.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Explanation {
+    pub hold: Obstacle,
+    pub why: String,
+}
+
+impl Explanation {
+    pub fn message(&self) -> String {
+        let (Some(guard), Some(name)) = (self.hold.guard(), self.hold.name()) else {
+            return self.why.clone();
+        };
+        let (guard, why) = (guard.name(), &self.why);
+        format!(
+            "{name}: {why}. To waive it, pass `--allow {guard}` or put `allow: [{guard}]` in the document."
+        )
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Objections {
+    pub explanations: Vec<Explanation>,
+    /// A note for each guard that would have objected, had it not been waived.
+    pub waivers: Vec<Note>,
+    /// How many removals a waiver took out of the verdict on the whole change, and which waiver.
+    pub unjudged: Option<(usize, String)>,
+}
+
+/// Marks each change that must stay out of the write with the first hold that applies to it.
+pub fn apply_holds(inputs: &Inputs<'_>, plan: &mut Plan) -> Objections {
+    let mut holds = Objections::default();
+    for (hold, check) in HOLDS {
+        if plan.to_write().next().is_none() {
+            break;
+        }
+        let Some(Objection { items, why }) = check(inputs, plan) else { continue };
+        match hold.guard().and_then(|guard| waiver(inputs.desired, inputs.rules, guard)) {
+            Some(waiver) if hold == Obstacle::AwaitingVerdict => holds.unjudged = Some((items.len(), waiver)),
+            Some(waiver) => {
+                let why = why.as_deref().and_then(|why| why.split(". ").next()).unwrap_or_default();
+                holds.waivers.push(Note::new(NoteKind::Waived, format!("{waiver}, although {why}")));
+                holds.waivers.dedup();
+            }
+            None => {
+                plan.hold(hold, |change| items.binary_search(&change.item).is_ok());
+                holds.explanations.extend(why.map(|why| Explanation { hold, why }));
+                holds.explanations.dedup();
+            }
+        }
+    }
+    holds
+}
+
+/// Who waived a guard, if anyone did.
+pub fn waiver(desired: &Desired, rules: &Rules, guard: Guard) -> Option<String> {
+    match desired.allow.get(&guard) {
+        Some(source) => Some(format!("`allow` ({source}) waives {}", guard.name())),
+        None => rules.waived.contains(&guard).then(|| format!("`--allow` waives {}", guard.name())),
+    }
+}
+
+fn refused_by_name(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
+    Objection::to(plan, |change| {
+        inputs.refused.items.contains(&change.item)
+            || inputs.substitutions.iter().any(|substitution| substitution.sent.contains(&change.item))
+    })
+}
+
+fn refused_without_a_name(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
+    Objection::to(plan, |change| inputs.refused.is_blanket && change.action == Action::Add)
+}
+
+fn declared_in_another_directory(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
+    let directory = |item: &Item| match inputs.dropped.get(item) {
+        Some(Dropped::DeclaredIn(directory)) => Some(&**directory),
+        _ => None,
+    };
+    Some(Objection::to(plan, |change| directory(&change.item).is_some())?.because(|held| {
+        let directories: BTreeSet<_> = held.iter().filter_map(directory).collect();
+        format!(
+            "shared-state: {} kept for {}, which uses the same state. Give each policy directory a state of its own, with --state. If these files replace that directory, delete or rename it.",
+            count(held.len(), "grant"),
+            Vec::from_iter(directories).join(" and "),
+        )
+    }))
+}
+
+fn left_in_place(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
+    let is_left = |change: &Change| {
+        inputs.dropped.get(&change.item) == Some(&Dropped::LeftInPlace)
+            && inputs.desired.owner(&change.item).is_none()
+    };
+    Some(Objection::to(plan, |change| !inputs.prune && is_left(change))?.because(|held| {
+        let (grants, name) = (count(held.len(), "grant"), inputs.name.short());
+        format!(
+            "left-in-place: {grants} kept from when no document named this resource. Declare what should stay. `iamsync apply --prune {name}` revokes the rest, and `iamsync forget {name}` stops tracking it."
+        )
+    }))
+}
+
+fn not_shown(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
+    not_reviewed(inputs, plan, None)
+}
+
+fn shown_as_held(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
+    not_reviewed(inputs, plan, Some(false))
+}
+
+/// Objects to the changes whose entry in the reviewed plan is `entry`.
+fn not_reviewed(inputs: &Inputs<'_>, plan: &Plan, entry: Option<bool>) -> Option<Objection> {
+    let reviewed = inputs.reviewed?;
+    let objection =
+        Objection::to(plan, |change| reviewed.get(&(change.action, change.item.clone())).copied() == entry)?;
+    Some(objection.because(|_| {
+        "the policy changed after the plan was shown, and what was not shown was not done. Plan again.".into()
+    }))
+}
+
+fn over_a_limit(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
+    let (usage, source) = (plan.passed_limit(inputs.live)?, &inputs.desired.source);
+    let objection = Objection::to(plan, |change| change.action == Action::Add)?;
+    Some(objection.because(|_| format!("{source}: nothing is added, because the policy would have {usage}.")))
+}

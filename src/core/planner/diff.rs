@@ -1,0 +1,70 @@
+//! The differences between a live policy and the files, as far as the files own them.
+
+use super::agents::{self, Treatment};
+use crate::core::{Action, Change, Inputs, Plan, Reason};
+use crate::policy::Item;
+
+pub fn diff(inputs: &Inputs<'_>) -> Plan {
+    let mut plan = Plan::default();
+    let mut wanted = inputs.desired.wanted(inputs.now).peekable();
+    let mut missing = Vec::new();
+    for item in inputs.live {
+        missing.extend(std::iter::from_fn(|| wanted.next_if(|declared| declared.item < *item)));
+        if wanted.next_if(|declared| declared.item == *item).is_none() {
+            unwanted(inputs, item, &mut plan);
+        }
+    }
+    plan.changes.extend(missing.into_iter().chain(wanted).map(|declared| Change {
+        action: Action::Add,
+        item: declared.item.clone(),
+        reason: Reason::Declared,
+        source: Some(declared.source()),
+        hold: None,
+    }));
+    plan.changes.sort_by(|a, b| a.item.cmp(&b.item));
+    keep_logs_that_hold_exemptions(inputs.live, &mut plan);
+    plan
+}
+
+/// The rule by which a live item is never revoked.
+pub(in crate::core) fn spared_by(inputs: &Inputs<'_>, item: &Item) -> Option<String> {
+    if agents::treatment(inputs, item) == Treatment::Spare {
+        return Some("service agent".into());
+    }
+    inputs.rules.ignore_rule(inputs.desired, item).map(ToString::to_string)
+}
+
+fn unwanted(inputs: &Inputs<'_>, item: &Item, plan: &mut Plan) {
+    let (desired, remembered) = (inputs.desired, inputs.remembers(item));
+    let owner = desired.owner(item);
+    if owner.is_none() && !remembered {
+        plan.unmanaged += usize::from(item.grant().is_some());
+        return;
+    }
+    if inputs.substitutions.iter().any(|substitution| substitution.stored.contains(item)) {
+        return;
+    }
+    if let Some(rule) = spared_by(inputs, item) {
+        plan.ignored.push((item.clone(), rule));
+        return;
+    }
+    let (reason, source) = match desired.find(item) {
+        Some(declared) => (Reason::Expired, Some(declared.source())),
+        None if remembered => (Reason::NoLongerDeclared, owner.cloned()),
+        None => (Reason::Undeclared, owner.cloned()),
+    };
+    plan.changes.push(Change { action: Action::Remove, item: item.clone(), reason, source, hold: None });
+}
+
+/// Turning a log off would remove its exemptions too, so a log stays on while it holds an exemption that stays.
+fn keep_logs_that_hold_exemptions(live: &[Item], plan: &mut Plan) {
+    let audit = &live[live.partition_point(|item| item.grant().is_some())..];
+    for together in audit.chunk_by(Item::shares_binding_with) {
+        let position = |item: &Item| plan.changes.binary_search_by(|change| change.item.cmp(item));
+        if let Ok(log) = position(&together[0])
+            && together[1..].iter().any(|exemption| position(exemption).is_err())
+        {
+            plan.ignored.push((plan.changes.remove(log).item, "holds an exemption that stays".into()));
+        }
+    }
+}

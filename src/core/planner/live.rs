@@ -1,0 +1,60 @@
+//! Who holds what on a resource, and what the files make of each grant.
+
+use serde::Serialize;
+
+use crate::core::plan::risk;
+use crate::core::{Action, Inputs, Plan, Risk};
+use crate::desired::Source;
+use crate::policy::Grant;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Coverage {
+    /// The files would revoke it.
+    Drift,
+    /// The files neither declare nor own it.
+    Unmanaged,
+    /// A rule spares it.
+    Ignored,
+    Declared,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct LiveGrant {
+    #[serde(flatten)]
+    pub grant: Grant,
+    pub status: Coverage,
+    /// The line that declares, owns or ignores it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub source: Option<Source>,
+    pub risks: Vec<Risk>,
+}
+
+/// The live grants of the members that the rules ask to have listed.
+pub fn live_grants(inputs: &Inputs<'_>, plan: &Plan) -> Vec<LiveGrant> {
+    let Some(members) = &inputs.rules.listed_members else { return Vec::new() };
+    let grants = inputs
+        .live
+        .iter()
+        .filter_map(|item| Some((item, item.grant().filter(|grant| members.names_member(&grant.member))?)));
+    let listed = grants.map(|(item, grant)| {
+        let removal =
+            plan.changes.binary_search_by(|change| change.item.cmp(item)).ok().map(|at| &plan.changes[at]);
+        let (status, source) = match (inputs.desired.wants(item, inputs.now), removal) {
+            (Some(declared), _) => (Coverage::Declared, Some(declared.source())),
+            (None, Some(removal)) => (Coverage::Drift, removal.source.clone()),
+            (None, None) if plan.ignored.iter().any(|(ignored, _)| ignored == item) => (
+                Coverage::Ignored,
+                inputs.rules.ignore_rule(inputs.desired, item).and_then(|rule| rule.source.clone()),
+            ),
+            (None, None) => (Coverage::Unmanaged, None),
+        };
+        LiveGrant {
+            grant: grant.clone(),
+            status,
+            source,
+            risks: risk::of_item(item, Action::Add, inputs.rules),
+        }
+    });
+    listed.collect()
+}

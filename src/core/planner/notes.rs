@@ -1,0 +1,126 @@
+//! What a reader should know about a policy although it is no drift.
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use crate::core::plan::risk;
+use crate::core::{Action, AgentGrant, Inputs, Plan, Risk};
+use crate::policy::{AgentDomain, Item, Member, limits};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum NoteKind {
+    ExpiredCondition,
+    DeletedMember,
+    NearLimit,
+    ProjectAccessLost,
+    Fight,
+    StillGranted,
+    #[serde(rename = "unconfirmed")]
+    RecentWrite,
+    RiskSpared,
+    Waived,
+    Suspended,
+    RevokeDefeated,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Note {
+    pub kind: NoteKind,
+    pub message: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub member: Option<Member>,
+}
+
+impl Note {
+    pub fn new(kind: NoteKind, message: String) -> Self {
+        Self { kind, message, member: None }
+    }
+}
+
+pub fn notes(inputs: &Inputs<'_>, plan: &Plan) -> Vec<Note> {
+    let mut notes = Vec::new();
+    let mut note =
+        |kind, item: &Item, message| notes.push(Note { kind, message, member: item.member().cloned() });
+    for item in inputs.live.iter().chain(plan.items(Action::Add)) {
+        if item.member().is_some_and(Member::is_deleted) {
+            note(NoteKind::DeletedMember, item, format!("{item}: the account was deleted"));
+        }
+        let ended = item.grant().and_then(|grant| deadline(&grant.condition.as_ref()?.expression));
+        if let Some(ended) = ended.filter(|ended| *ended <= inputs.now) {
+            note(NoteKind::ExpiredCondition, item, format!("{item}: the condition expired at {ended}"));
+        }
+    }
+    for item in plan
+        .items(Action::Remove)
+        .into_iter()
+        .filter(|item| item.member().is_some_and(Member::is_convenience))
+    {
+        let message = format!(
+            "without {item}, holders of the project's basic roles may lose access to this {}",
+            inputs.name.kind().noun()
+        );
+        note(NoteKind::ProjectAccessLost, item, message);
+    }
+    for (item, rule) in plan.ignored.iter().filter(|(item, _)| inputs.remembers(item)) {
+        note(
+            NoteKind::StillGranted,
+            item,
+            format!("{item} is no longer declared, and stays because of: {rule}"),
+        );
+    }
+    for (item, rule) in &plan.ignored {
+        let risks = risks_of_sparing(inputs, item);
+        if !risks.is_empty() {
+            note(
+                NoteKind::RiskSpared,
+                item,
+                format!("{item} is risky ({}), and is spared by: {rule}", risks.join(", ")),
+            );
+        }
+    }
+    for (item, spared_by) in &plan.ignored {
+        if let Some(rule) =
+            inputs.desired.revoke.iter().find(|rule| !rule.has_wildcards() && rule.matches(item))
+        {
+            note(
+                NoteKind::RevokeDefeated,
+                item,
+                format!("{item} stays in spite of the revoke rule {rule}, because of: {spared_by}"),
+            );
+        }
+    }
+    for usage in limits::usage(plan.outcome(inputs.live)).into_iter().filter(|usage| usage.is_near()) {
+        notes.push(Note::new(NoteKind::NearLimit, format!("the policy has {usage}")));
+    }
+    notes
+}
+
+/// Every project has agents in their own roles and outside the trusted domains, so neither is worth a note.
+fn risks_of_sparing(inputs: &Inputs<'_>, item: &Item) -> Vec<&'static str> {
+    let domain = item.member().and_then(Member::agent_domain);
+    if domain == Some(AgentDomain::Known) && AgentGrant::of(item) == Some(AgentGrant::OwnRole) {
+        return Vec::new();
+    }
+    let risks = risk::of_item(item, Action::Add, inputs.rules).into_iter();
+    let risks = risks.filter(|risk| domain.is_none() || *risk != Risk::ExternalDomain).map(Risk::label);
+    risks.chain((domain == Some(AgentDomain::Unknown)).then_some("not a known domain of Google's")).collect()
+}
+
+/// The moment after which an expression of the usual `request.time < timestamp(…)` form never holds.
+fn deadline(expression: &str) -> Option<Timestamp> {
+    let compact: String = expression.split_whitespace().collect();
+    // In `(anything) && rest`, which is what `expires` writes, only the rest needs to be understood.
+    let tail = compact
+        .rsplit_once(")&&")
+        .filter(|(head, _)| head.starts_with('('))
+        .map_or(&*compact, |(_, tail)| tail);
+    if tail.contains("||") || tail.contains('?') || tail.contains("!(") {
+        return None;
+    }
+    let deadlines = tail.split("&&").filter_map(|term| {
+        let call = term.trim_matches(['(', ')']).strip_prefix("request.time<")?.trim_start_matches('=');
+        call.strip_prefix("timestamp(")?.trim_matches(['"', '\'']).parse().ok()
+    });
+    deadlines.min()
+}

@@ -1,0 +1,31 @@
+//! While a selector's scope cannot be listed, any resource that fits its `types`, `names` and `except` may be its.
+
+use std::collections::BTreeSet;
+
+use super::objection::Objection;
+use crate::core::{Action, Change, Inputs, Plan};
+use crate::desired::SelectingDocument;
+use crate::policy::Item;
+use crate::text::count;
+
+/// Holds the removal of what such a selector would declare or ignore, and every removal if it would suspend.
+pub fn hold(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
+    let candidates: Vec<_> =
+        inputs.unlisted.iter().filter(|document| document.selector.could_select(inputs.name)).collect();
+    let claimant = |item: &Item| {
+        let keeps = |SelectingDocument { desired, .. }: &SelectingDocument| {
+            desired.wants(item, inputs.now).is_some()
+                || desired.ignore.iter().any(|rule| rule.matches(item))
+                || desired.suspend.is_some()
+        };
+        candidates
+            .iter()
+            .find(|document| keeps(document))
+            .map(|document| document.selector.source.to_string())
+    };
+    let is_claimed = |change: &Change| change.action == Action::Remove && claimant(&change.item).is_some();
+    Some(Objection::to(plan, is_claimed)?.because(|items| {
+        let selectors = Vec::from_iter(items.iter().filter_map(claimant).collect::<BTreeSet<_>>()).join(" and ");
+        format!("{} kept, because the selector at {selectors} may be for this resource, and its scope has not been listed.", count(items.len(), "grant"))
+    }))
+}

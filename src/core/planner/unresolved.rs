@@ -1,0 +1,53 @@
+//! What the files declare under numbers that cannot be looked up. Any of those may be the number of a resource that
+//! the files name by its id.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::objection::Objection;
+use crate::core::{Action, Change, Inputs, Plan};
+use crate::desired::Desired;
+use crate::policy::Item;
+use crate::resource::ResourceName;
+
+type Declaration = (ResourceName, Arc<Desired>);
+
+#[derive(Debug, Default)]
+pub struct Unresolved {
+    /// Indexed, so that a plan does not walk every number.
+    by_item: BTreeMap<Item, Declaration>,
+    with_ignore_rules: Vec<Declaration>,
+}
+
+impl Unresolved {
+    pub fn add(&mut self, name: &ResourceName, desired: &Arc<Desired>) {
+        let declaration = || (name.clone(), desired.clone());
+        for declared in &*desired.declared {
+            self.by_item.entry(declared.item.clone()).or_insert_with(declaration);
+        }
+        self.with_ignore_rules.extend((!desired.ignore.is_empty()).then(declaration));
+    }
+}
+
+/// Holds the removal of what such a number declares. Its `ignore` rules hold nothing new, or one file could switch
+/// enforcement off for every resource of its type.
+pub fn hold(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
+    let Unresolved { by_item, with_ignore_rules } = inputs.unresolved;
+    let claimant = |item: &Item| {
+        let declares = by_item.get(item).filter(|(_, desired)| desired.wants(item, inputs.now).is_some());
+        let ignores = |(_, desired): &&Declaration| desired.ignore.iter().any(|rule| rule.matches(item));
+        let was_kept = inputs.upgrade.is_pending || inputs.upgrade.unresolved.contains(item);
+        declares.or_else(|| was_kept.then(|| with_ignore_rules.iter().find(ignores))?)
+    };
+    let is_claimed = |change: &Change| change.action == Action::Remove && claimant(&change.item).is_some();
+    Some(Objection::to(plan, is_claimed)?.because(|items| {
+        let claimants: BTreeMap<_, _> = items.iter().filter_map(claimant).map(|(name, d)| (name, &d.source)).collect();
+        let lines = claimants.into_iter().map(|(name, source)| {
+            format!(
+                "what {} ({source}) declares is not revoked here, because that number cannot be looked up and may be this resource's.",
+                name.short()
+            )
+        });
+        lines.collect::<Vec<_>>().join("\n")
+    }))
+}

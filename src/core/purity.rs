@@ -1,0 +1,47 @@
+//! Keeps clocks, locks and I/O out of the core.
+
+use std::path::Path;
+
+use crate::desired::tree;
+
+const IMPURE: [&str; 20] = [
+    "::now(",
+    "Instant",
+    "SystemTime",
+    "clock::",
+    "Mutex",
+    "RwLock",
+    "Atomic",
+    "RefCell",
+    "thread",
+    "async ",
+    "tokio",
+    "reqwest",
+    "std::fs",
+    "std::io",
+    "std::env",
+    "std::net",
+    "std::process",
+    "tracing",
+    "println",
+    "fastrand",
+];
+/// The modules that the core may use. What it uses of them is data.
+const BELOW: [&str; 5] = ["core", "desired", "policy", "resource", "text"];
+
+#[test]
+fn the_core_has_no_clock_no_lock_and_no_io() {
+    let listing = tree::list_with(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src/core"), &["rs"]);
+    let is_product = |name: &&str| !name.contains("tests") && *name != "purity.rs";
+    let names: Vec<_> = listing.files.iter().map(|(name, _)| &**name).filter(is_product).collect();
+    assert!(names.contains(&"attempt/decide.rs"));
+    for name in names {
+        let text = std::fs::read_to_string(listing.root.join(name)).unwrap();
+        for line in text.lines().filter(|line| !line.trim_start().starts_with("//")) {
+            assert!(!IMPURE.iter().any(|word| line.contains(word)), "{name}: {line}");
+            for path in line.split("crate::").skip(1) {
+                assert!(BELOW.iter().any(|module| path.starts_with(module)), "{name}: {line}");
+            }
+        }
+    }
+}

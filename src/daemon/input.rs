@@ -1,0 +1,42 @@
+//! What the other parts of the daemon tell the dispatcher, and what they learn from it.
+
+use std::sync::Arc;
+
+use tokio::sync::watch;
+
+use crate::core::Pause;
+use crate::desired::DesiredSet;
+use crate::engine::{Survey, Workload};
+use crate::policy::Item;
+use crate::resource::ResourceName;
+
+pub enum Input {
+    /// This instance has taken, or lost, the lead.
+    Lead(bool),
+    Loaded(DesiredSet),
+    /// What a look through the state found.
+    StateScanned {
+        orphans: Vec<ResourceName>,
+        errors: Vec<String>,
+    },
+    /// These pauses have ended.
+    Resumed(Vec<Pause>),
+    /// An approval has released removals on these resources.
+    Released(Vec<ResourceName>),
+    /// The pauses and holds can be read again, or a scope can be listed again.
+    Recovered,
+    /// What a page of Google's copies shows.
+    Surveyed(Survey),
+    /// An event named this resource. `own` is whether iamsync itself made the change.
+    Hint {
+        name: ResourceName,
+        actor: Option<String>,
+        /// The grants that the event says were made.
+        added: Vec<Item>,
+
+        own: bool,
+    },
+}
+
+/// The workload while this instance leads and has one.
+pub type Workloads = watch::Receiver<Option<Arc<Workload>>>;

@@ -1,0 +1,4 @@
+//! Which replica reconciles.
+
+pub mod handover;
+pub mod lease;

@@ -1,0 +1,135 @@
+//! Follows the pauses, approvals and holds: shows them, logs and notifies what is new, and has the dispatcher act.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::time::Duration;
+
+use jiff::Timestamp;
+use tokio::sync::mpsc;
+
+use crate::core::{Approval, Controls};
+use crate::daemon::input::{Input, Workloads};
+use crate::daemon::notifications::{About, EventKind, Notice};
+use crate::daemon::status::board::Board;
+use crate::engine::{CONTROLS_LAST, Reconciler, Workload};
+use crate::report::HoldSummary;
+use crate::text::printable;
+
+/// How often the holds are summed up although they have not changed. An approval can run out meanwhile.
+const SUMMARY_LASTS: Duration = Duration::from_secs(30);
+
+pub struct Oversight {
+    reconciler: Arc<Reconciler>,
+    board: Arc<Board>,
+    inbox: mpsc::Sender<Input>,
+    approvals: Vec<Approval>,
+    /// The version of the holds that the board shows, and since when.
+    summarized: Option<(u64, tokio::time::Instant)>,
+}
+
+impl Oversight {
+    pub fn new(reconciler: Arc<Reconciler>, board: Arc<Board>, inbox: mpsc::Sender<Input>) -> Self {
+        Self { reconciler, board, inbox, approvals: Vec::new(), summarized: None }
+    }
+
+    /// Never ends. It costs one read of the state a second, however many resources there are.
+    pub async fn follow(mut self, workloads: Workloads) {
+        let mut verdicts = self.reconciler.verdicts.given();
+        loop {
+            let workload = workloads.borrow().clone();
+            let error = self.check(workload).await.err();
+            let earlier = std::mem::replace(&mut self.board.facts().controls_error, error.clone());
+            match (&earlier, &error) {
+                (None, Some(error)) => tracing::error!("{}", printable(error)),
+                (Some(_), None) => drop(self.inbox.send(Input::Recovered).await),
+                _ => {}
+            }
+            let _ = tokio::time::timeout(CONTROLS_LAST, verdicts.changed()).await;
+        }
+    }
+
+    /// `workload` is `None` on a standby, which only shows the pauses.
+    async fn check(&mut self, workload: Option<Arc<Workload>>) -> Result<(), String> {
+        let reconciler = self.reconciler.clone();
+        let controls = reconciler.verdicts.controls().await;
+        let controls = controls
+            .map_err(|error| format!("nothing is written while the pauses cannot be read: {error}"))?;
+        self.follow_controls(&controls, workload.as_deref()).await;
+        let Some(workload) = workload else {
+            (self.board.facts().holds, self.summarized) = (Vec::new(), None);
+            return Ok(());
+        };
+        let synced = reconciler.verdicts.sync().await;
+        self.follow_holds(&workload).await;
+        synced.map_err(|error| format!("no approval takes effect while the holds cannot be stored: {error}"))
+    }
+
+    fn tell(&self, workload: Option<&Workload>, kind: EventKind, about: About) {
+        if let Some(workload) = workload {
+            self.board.notifier.tell(&Notice::new(kind, about, &workload.desired.revision));
+        }
+    }
+
+    async fn follow_controls(&mut self, controls: &Controls, workload: Option<&Workload>) {
+        let now = Timestamp::now();
+        for Approval { hold, by, .. } in
+            controls.approvals.iter().filter(|a| a.is_valid(now) && !self.approvals.contains(a))
+        {
+            tracing::info!(%hold, by = %printable(by), "approved");
+        }
+        self.approvals.clone_from(&controls.approvals);
+
+        let pauses: Vec<_> = controls.in_force(now).cloned().collect();
+        let earlier = std::mem::replace(&mut self.board.facts().pauses, pauses.clone());
+        for pause in pauses.iter().filter(|pause| !earlier.contains(pause)) {
+            tracing::warn!("{}: {}", pause.scope(), printable(&pause.describe()));
+            self.tell(workload, EventKind::Pause, About::Pause(Arc::new(pause.clone())));
+        }
+        let mut resumed = Vec::new();
+        for was in earlier.into_iter().filter(|was| pauses.iter().all(|pause| pause.resource != was.resource))
+        {
+            let ended = controls.pauses.iter().find(|pause| pause.resource == was.resource).unwrap_or(&was);
+            tracing::info!("{}", printable(&ended.describe_end()));
+            self.tell(workload, EventKind::Resume, About::Pause(Arc::new(ended.clone())));
+            resumed.push(was);
+        }
+        if !resumed.is_empty() {
+            let _ = self.inbox.send(Input::Resumed(resumed)).await;
+        }
+    }
+
+    async fn follow_holds(&mut self, workload: &Workload) {
+        let released = {
+            let mut changes = self.reconciler.verdicts.changes();
+            for notice in std::mem::take(&mut changes.notices) {
+                tracing::warn!("{}", printable(&notice));
+            }
+            if self
+                .summarized
+                .is_some_and(|(version, at)| version == changes.holds_version && at.elapsed() < SUMMARY_LASTS)
+            {
+                return;
+            }
+            self.summarized = Some((changes.holds_version, tokio::time::Instant::now()));
+            let holds = HoldSummary::of_all(&changes.holds, |name| workload.contains(name), Timestamp::now());
+            let earlier = std::mem::replace(&mut self.board.facts().holds, holds.clone());
+            let mut released = BTreeSet::new();
+            for hold in holds {
+                let was = earlier.iter().find(|was| was.id == hold.id);
+                if was.is_some_and(|was| was.approved_by == hold.approved_by) {
+                    continue;
+                }
+                let kind = if hold.approved_by.is_some() { EventKind::Approval } else { EventKind::Hold };
+                tracing::warn!(hold = %hold.id, revision = hold.revision, "{}", hold.banner().headline);
+                // A hold that was approved before it was made has no resource that waits for it.
+                released.extend((kind == EventKind::Approval && was.is_some()).then(|| hold.id.clone()));
+                self.tell(Some(workload), kind, About::Hold(Arc::new(hold)));
+            }
+            let released = changes.holds.all.iter().filter(|hold| released.contains(&hold.id));
+            released.flat_map(|hold| hold.resources.keys().cloned()).collect::<Vec<_>>()
+        };
+        if !released.is_empty() {
+            let _ = self.inbox.send(Input::Released(released)).await;
+        }
+    }
+}

@@ -1,0 +1,306 @@
+//! The daemon's main loop. It starts what the scheduler has due as workers come free, and hands each outcome on.
+//! It waits for nothing but its own inputs, so no slow call can stall it.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+use std::time::Duration;
+
+use jiff::Timestamp;
+use tokio::sync::{mpsc, watch};
+use tokio::task::JoinSet;
+use tokio::time::Instant;
+
+use super::scheduler::Scheduler;
+use crate::core::Outcome;
+use crate::daemon::input::{Input, Workloads};
+use crate::daemon::status::board::Board;
+use crate::daemon::status::log;
+use crate::daemon::status::results::Results;
+use crate::desired::DesiredSet;
+use crate::engine::{Job, Lane, Reconciler, Signal, Ticket, Trigger, Worker, Workload};
+use crate::google::Priority;
+use crate::resource::ResourceName;
+
+const HEARTBEAT: Duration = Duration::from_secs(10);
+/// The queue's depth takes a walk to count, so the board's figure may be this old.
+const DEPTH_EVERY: Duration = Duration::from_millis(250);
+
+/// Why the workload is replaced.
+#[derive(Clone, Copy, PartialEq)]
+enum Cause {
+    Start,
+    Edit,
+    /// A scan of the state found orphans.
+    Scan,
+}
+
+struct Finished {
+    job: Job,
+    priority: Priority,
+    outcome: Option<Outcome>,
+    took: Duration,
+}
+
+pub struct Dispatcher {
+    reconciler: Arc<Reconciler>,
+    board: Arc<Board>,
+    results: Results,
+    workload: Arc<Workload>,
+    published: watch::Sender<Option<Arc<Workload>>>,
+    leading: bool,
+    scheduler: Scheduler,
+    /// Lanes that have work and wait for a worker.
+    awaiting_worker: BTreeSet<Lane>,
+    free_workers: JoinSet<(Lane, Worker)>,
+    running: BTreeMap<ResourceName, (Priority, watch::Sender<Signal>)>,
+    reconciles: JoinSet<Finished>,
+}
+
+impl Dispatcher {
+    pub fn new(reconciler: Arc<Reconciler>, board: Arc<Board>, interval: Duration) -> Self {
+        Self {
+            scheduler: Scheduler::new(interval, reconciler.client.concurrency().max(8)),
+            results: Results::new(board.clone(), interval),
+            reconciler,
+            board,
+            workload: Arc::default(),
+            published: watch::Sender::new(None),
+            leading: false,
+            awaiting_worker: BTreeSet::new(),
+            free_workers: JoinSet::new(),
+            running: BTreeMap::new(),
+            reconciles: JoinSet::new(),
+        }
+    }
+
+    pub fn workloads(&self) -> Workloads {
+        self.published.subscribe()
+    }
+
+    pub async fn run(
+        mut self,
+        mut inputs: mpsc::Receiver<Input>,
+        leading: bool,
+        stop: impl Future<Output = ()>,
+    ) {
+        let mut stop = std::pin::pin!(stop);
+        let mut count_at = Instant::now();
+        let mut verdicts = self.reconciler.verdicts.given();
+        self.lead(leading);
+        loop {
+            let now = Instant::now();
+            let mut wake_at = self.request_workers(now).unwrap_or(now + HEARTBEAT).min(now + HEARTBEAT);
+            if now >= count_at {
+                let mut facts = self.board.facts();
+                (facts.heartbeat, facts.controller.queue_depth) = (now, self.scheduler.depth(now));
+                count_at = now + DEPTH_EVERY;
+            } else {
+                wake_at = wake_at.min(count_at);
+            }
+            tokio::select! {
+                biased;
+                () = &mut stop => break,
+                Some(Ok(finished)) = self.reconciles.join_next() => self.finish(finished),
+                Some(Ok((lane, worker))) = self.free_workers.join_next() => self.start(lane, worker),
+                Ok(()) = verdicts.changed() => self.resume_judged(),
+                Some(input) = inputs.recv() => self.receive(input),
+                () = tokio::time::sleep_until(wake_at) => {}
+            }
+        }
+        tracing::info!(in_flight = self.running.len(), "stopping");
+        self.board.facts().controller.ready = false;
+        self.published.send_replace(None);
+        self.signal_all(Signal::Hurry);
+        for finished in std::mem::take(&mut self.reconciles).join_all().await {
+            self.finish(finished);
+        }
+    }
+
+    /// Asks for a worker for each lane that has work due, and returns when the next other lane will have some.
+    fn request_workers(&mut self, now: Instant) -> Option<Instant> {
+        let mut next = None::<Instant>;
+        for (lane, due) in self.scheduler.deadlines() {
+            if due > now {
+                next = Some(next.map_or(due, |next| next.min(due)));
+            } else if self.awaiting_worker.insert(lane) {
+                let worker = self.reconciler.worker(lane);
+                self.free_workers.spawn(async move { (lane, worker.await) });
+            }
+        }
+        next
+    }
+
+    fn start(&mut self, lane: Lane, worker: Worker) {
+        self.awaiting_worker.remove(&lane);
+        let Some((name, trigger)) = self.scheduler.start(lane, Instant::now()) else { return };
+        let (priority, (sender, signal)) = (lane.0, watch::channel(Signal::Go));
+        self.running.insert(name.clone(), (priority, sender));
+        let epoch = self.reconciler.verdicts.changes().epoch();
+        let job = Job {
+            refusals: self.scheduler.refusals(&name),
+            ..Job::new(name, self.workload.clone(), trigger, epoch)
+        };
+        let reconciler = self.reconciler.clone();
+        self.reconciles.spawn(async move {
+            let started = Instant::now();
+            let outcome =
+                reconciler.reconcile(&job, &Ticket { priority, signal: Some(signal) }, worker).await;
+            Finished { job, priority, outcome, took: started.elapsed() }
+        });
+    }
+
+    fn signal_all(&self, signal: Signal) {
+        self.running.values().for_each(|(_, sender)| raise(sender, signal));
+    }
+
+    fn lead(&mut self, leading: bool) {
+        self.leading = leading;
+        self.signal_all(Signal::Abandon);
+        self.scheduler.clear();
+        self.reconciler.verdicts.reset();
+        self.results.clear();
+        let mut facts = self.board.facts();
+        facts.controller.leader = leading;
+        facts.state_errors.clear();
+        drop(facts);
+        self.adopt(&self.workload.desired.clone(), Vec::new(), Cause::Start);
+    }
+
+    fn receive(&mut self, input: Input) {
+        match input {
+            Input::Lead(leading) => self.lead(leading),
+            Input::Loaded(desired) => {
+                let cause = if self.workload.desired.files.is_empty() { Cause::Start } else { Cause::Edit };
+                let revision = desired.revision.clone();
+                self.adopt(&Arc::new(desired), Vec::new(), cause);
+                let controller = &mut self.board.facts().controller;
+                (controller.ready, controller.applied_revision) = (true, Some(revision));
+            }
+            Input::StateScanned { orphans, errors } if self.leading => {
+                self.board.facts().state_errors = errors;
+                if orphans.iter().any(|name| !self.scheduler.knows(name)) {
+                    self.adopt(&self.workload.desired.clone(), orphans, Cause::Scan);
+                } else {
+                    self.complete_first_change(&[]);
+                }
+            }
+            Input::Hint { name, actor, added, own } if self.leading => {
+                self.reconciler.verdicts.changes().note_later_grants(&name, &added);
+                self.hint(&name, actor, own);
+            }
+            Input::Resumed(pauses) => {
+                let is_resumed = |name: &&ResourceName| pauses.iter().any(|pause| pause.covers(name));
+                let names: Vec<_> = self.scheduler.names().filter(is_resumed).cloned().collect();
+                // What piled up during the pause is one change.
+                self.reconciler.verdicts.changes().open(&self.workload.desired, &names, false);
+                self.scheduler.bring_forward(&names, &Trigger::Resume, Instant::now());
+            }
+            Input::Released(names) => {
+                self.scheduler.bring_forward(&names, &Trigger::Approval, Instant::now());
+            }
+            Input::Recovered => {
+                let failed: Vec<_> = self.scheduler.failed().cloned().collect();
+                self.reconciler.verdicts.changes().open(&self.workload.desired, &failed, false);
+                self.scheduler.bring_forward(&failed, &Trigger::Retry, Instant::now());
+            }
+            Input::Surveyed(survey) if self.leading => {
+                self.scheduler.bring_forward(&survey.differing, &Trigger::Inventory, Instant::now());
+                self.results.show_copies(survey.agreeing);
+            }
+            Input::Surveyed(_) | Input::StateScanned { .. } | Input::Hint { .. } => {}
+        }
+    }
+
+    /// Makes `desired` the workload, and queues what is new or has changed. Whatever was known before and is not
+    /// in it is an orphan until the ledger says otherwise.
+    fn adopt(&mut self, desired: &Arc<DesiredSet>, mut orphans: Vec<ResourceName>, cause: Cause) {
+        let old = self.workload.clone();
+        let differences = desired.differences(&old.desired);
+        orphans.extend(
+            differences
+                .iter()
+                .copied()
+                .chain(&old.orphans)
+                .filter(|name| self.scheduler.knows(name))
+                .cloned(),
+        );
+        let workload = Arc::new(Workload::new(desired.clone(), orphans));
+        self.workload = workload.clone();
+        let has_work = self.leading && !workload.desired.files.is_empty();
+        self.published.send_replace(has_work.then(|| workload.clone()));
+        let changed: Vec<_> = if cause == Cause::Edit && has_work {
+            differences.into_iter().filter(|name| workload.contains(name)).collect()
+        } else {
+            workload.names().filter(|name| !self.scheduler.knows(name)).collect()
+        };
+        if !has_work {
+            self.results.clear();
+            return self.results.mark_pending(&changed);
+        }
+        self.results.mark_pending(&changed);
+        for (_, sender) in changed.iter().filter_map(|name| self.running.get(name)) {
+            raise(sender, Signal::Abandon);
+        }
+        self.scheduler.add(&changed, cause == Cause::Edit, Instant::now());
+        if cause == Cause::Scan {
+            self.complete_first_change(&changed);
+        } else {
+            // The first change has no verdict before a scan of the state has added the orphans to it.
+            self.reconciler.verdicts.changes().open(&workload.desired, changed, cause == Cause::Start);
+        }
+    }
+
+    fn complete_first_change(&self, orphans: &[&ResourceName]) {
+        let reconciler = self.reconciler.clone();
+        reconciler.verdicts.changes().complete(
+            &self.workload.desired,
+            orphans.iter().copied(),
+            Timestamp::now(),
+        );
+        tokio::spawn(async move { reconciler.verdicts.publish().await });
+    }
+
+    /// Makes due the resources that left removals out for want of a verdict, and have one now.
+    fn resume_judged(&mut self) {
+        let changes = self.reconciler.verdicts.changes();
+        self.scheduler.resume_judged(|name| !changes.is_pending(name), Instant::now());
+    }
+
+    fn hint(&mut self, name: &ResourceName, actor: Option<String>, own: bool) {
+        if own {
+            return self.scheduler.changed_by_iamsync(name, actor, Instant::now());
+        }
+        if let Some((Priority::Bulk | Priority::Sweep, sender)) = self.running.get(name) {
+            raise(sender, Signal::Hurry);
+        }
+        self.scheduler.changed_by_others(name, actor, Instant::now());
+    }
+
+    fn finish(&mut self, Finished { job, priority, outcome, took }: Finished) {
+        let is_outdated =
+            self.running.remove(&job.name).is_some_and(|(_, signal)| *signal.borrow() == Signal::Abandon);
+        match &outcome {
+            Some(outcome) if !is_outdated => {
+                if let Some(sweep) = self.scheduler.finish(outcome, Instant::now()) {
+                    self.board.facts().note_sweep(sweep.has_failures);
+                }
+                if outcome.awaits_verdict && !self.reconciler.verdicts.changes().is_pending(&job.name) {
+                    self.resume_judged();
+                }
+            }
+            _ => self.scheduler.call_off(&job.name, priority, job.trigger.clone(), Instant::now()),
+        }
+        match outcome {
+            Some(outcome) if self.leading => {
+                self.board.metrics.reconciled(&outcome, &job.trigger, took);
+                self.results.publish(&job, outcome, is_outdated);
+            }
+            Some(outcome) => log::outcome(&outcome, &job, None),
+            None => {}
+        }
+    }
+}
+
+fn raise(sender: &watch::Sender<Signal>, signal: Signal) {
+    sender.send_modify(|current| *current = signal.max(*current));
+}

@@ -1,0 +1,7 @@
+//! Where revisions of the files come from: a directory or a Git repository.
+
+pub mod config_watch;
+pub mod follower;
+pub mod git;
+pub mod signatures;
+pub mod watch;

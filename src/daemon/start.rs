@@ -1,0 +1,155 @@
+//! Starts the parts of the daemon, and ends them together.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::{Notify, mpsc};
+use tokio::task::JoinSet;
+
+use super::leadership::handover;
+use super::listings::copies::Surveyor;
+use super::listings::selectors::Selection;
+use super::notifications::Notifier;
+use super::schedule::controls::Oversight;
+use super::schedule::dispatcher::Dispatcher;
+use super::schedule::upkeep;
+use super::status::board::Board;
+use super::status::http;
+use super::status::metrics::Metrics;
+use super::{ConfigFile, Elector, Error, Events, Receiver, Source};
+use crate::engine::Reconciler;
+use crate::google::{Client, Secret};
+use crate::inventory::Memory;
+use crate::resource::ResourceName;
+
+pub struct Options {
+    pub source: Source,
+    pub config: Option<ConfigFile>,
+    pub listen: SocketAddr,
+    /// Between two reconciles of a resource to which nothing happens.
+    pub interval: Duration,
+    /// The scope whose copies of policies say what to read first.
+    pub inventory: Option<ResourceName>,
+    pub memory: Memory,
+    pub status_token: Option<Secret>,
+    pub webhook_secret: Option<Secret>,
+    pub events: Option<Events>,
+    pub receivers: Vec<Receiver>,
+    /// The reconciler's fence must be this same elector.
+    pub elector: Option<Arc<Elector>>,
+}
+
+/// Runs until `stop` resolves, and then until the reconciles in flight have ended.
+pub async fn run(
+    reconciler: Arc<Reconciler>,
+    options: Options,
+    stop: impl Future<Output = ()>,
+) -> Result<(), Error> {
+    let Options { interval, elector, events, .. } = options;
+    let metrics = Arc::default();
+    let (notifier, deliveries) = Notifier::start(options.receivers, &metrics);
+    let board =
+        Arc::new(Board::new(options.source.to_string(), &reconciler, elector.clone(), metrics, notifier));
+    for client in events.iter().map(|events| &events.client).chain([&reconciler.client]) {
+        count_calls(client, board.metrics.clone());
+    }
+
+    let (listen, source) = (options.listen, options.source);
+    let listener =
+        tokio::net::TcpListener::bind(listen).await.map_err(|error| Error::Listen(listen, error))?;
+    let address = listener.local_addr().unwrap_or(listen);
+    tracing::info!(%address, %source, dry_run = reconciler.options.dry_run, "listening");
+
+    let (inbox, inputs) = mpsc::channel(1024);
+    let refresh = Arc::new(Notify::new());
+    let dispatcher = Dispatcher::new(reconciler.clone(), board.clone(), interval);
+
+    let mut parts = JoinSet::new();
+    let site = http::Site {
+        board: board.clone(),
+        refresh: refresh.clone(),
+        status_token: options.status_token,
+        webhook_secret: options.webhook_secret,
+        address,
+    };
+    parts.spawn(site.serve(listener));
+    let selection = Selection::new(
+        reconciler.clone(),
+        board.clone(),
+        inbox.clone(),
+        options.memory,
+        options.inventory.clone(),
+        interval,
+    );
+    if let Some(scope) = options.inventory {
+        let surveyor = Surveyor {
+            scope,
+            interval,
+            reconciler: reconciler.clone(),
+            board: board.clone(),
+            inbox: inbox.clone(),
+        };
+        parts.spawn(surveyor.follow(selection.listings(), dispatcher.workloads()));
+    }
+    let ((unresolved, revisions), moved) = (mpsc::channel(1), Arc::new(Notify::new()));
+    parts.spawn(selection.follow(revisions, elector.is_none(), moved.clone()));
+    parts.spawn(source.follow(
+        reconciler.options.bounds.clone(),
+        board.clone(),
+        unresolved.clone(),
+        refresh.clone(),
+    ));
+    parts.spawn(upkeep::scan_state(
+        reconciler.clone(),
+        board.clone(),
+        dispatcher.workloads(),
+        inbox.clone(),
+        interval,
+    ));
+    parts.spawn(
+        Oversight::new(reconciler.clone(), board.clone(), inbox.clone()).follow(dispatcher.workloads()),
+    );
+    if let Some(config) = options.config {
+        parts.spawn(config.watch(board.clone()));
+    }
+    if let Some(events) = events {
+        parts.spawn(events.follow(
+            reconciler.clone(),
+            dispatcher.workloads(),
+            inbox.clone(),
+            board.metrics.clone(),
+            moved,
+        ));
+    }
+    if let Some(elector) = &elector {
+        parts.spawn(handover::relay(
+            elector.leading(),
+            board.clone(),
+            reconciler.journal.clone(),
+            refresh,
+            unresolved,
+        ));
+        parts.spawn(elector.clone().campaign());
+    }
+
+    // None of the parts ends by itself. A controller that lacks one must not look healthy.
+    let result = tokio::select! {
+        () = dispatcher.run(inputs, elector.is_none(), stop) => Ok(()),
+        _ = parts.join_next() => Err(Error::Crashed),
+    };
+    parts.shutdown().await;
+    if board.facts().controller.leader {
+        let _ = tokio::time::timeout(Duration::from_secs(2), reconciler.verdicts.sync()).await;
+    }
+    if let Some(elector) = elector {
+        elector.release().await;
+    }
+    board.notifier.close();
+    let _ = tokio::time::timeout(Duration::from_secs(2), deliveries.join_all()).await;
+    result
+}
+
+fn count_calls(client: &Client, metrics: Arc<Metrics>) {
+    client.observe(Box::new(move |service, operation, result| metrics.api_call(service, operation, result)));
+}

@@ -1,0 +1,92 @@
+//! What the status board shows.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use jiff::Timestamp;
+use tokio::time::Instant;
+
+use crate::core::Pause;
+use crate::report::{Controller, HoldSummary, Resource};
+use crate::resource::ResourceName;
+
+/// The dispatcher never waits for Google, so silence this long means that it is stuck.
+const STUCK_AFTER: Duration = Duration::from_mins(1);
+
+/// What a standing warning is about.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Concern {
+    Config,
+    Files,
+    Ledger,
+    Inventory,
+}
+
+pub struct Facts {
+    pub controller: Controller,
+    pub resources: BTreeMap<ResourceName, Arc<Resource>>,
+    pub holds: Vec<HoldSummary>,
+    /// Those in force.
+    pub pauses: Vec<Pause>,
+    pub state_errors: Vec<String>,
+    /// Why the pauses or the holds cannot be read or stored.
+    pub controls_error: Option<String>,
+    /// Why selectors cannot be resolved.
+    pub selection_errors: Vec<String>,
+    pub selection_warnings: Vec<String>,
+    pub warnings: BTreeMap<Concern, String>,
+    pub last_good_sweep: Option<Timestamp>,
+    pub heartbeat: Instant,
+}
+
+impl Facts {
+    pub fn new(controller: Controller) -> Self {
+        let (resources, state_errors) = (BTreeMap::new(), Vec::new());
+        Self {
+            controller,
+            resources,
+            state_errors,
+            holds: Vec::new(),
+            pauses: Vec::new(),
+            controls_error: None,
+            selection_errors: Vec::new(),
+            selection_warnings: Vec::new(),
+            warnings: BTreeMap::new(),
+            last_good_sweep: None,
+            heartbeat: Instant::now(),
+        }
+    }
+
+    /// Shows or ends a warning, and says whether it is new.
+    pub fn set_warning(&mut self, concern: Concern, warning: Option<String>) -> bool {
+        let earlier = self.warnings.remove(&concern);
+        let is_new = warning.is_some() && warning != earlier;
+        self.warnings.extend(warning.map(|warning| (concern, warning)));
+        is_new
+    }
+
+    pub fn note_sweep(&mut self, has_failures: bool) {
+        self.controller.last_sweep = Some(Timestamp::now());
+        if !has_failures {
+            self.last_good_sweep = self.controller.last_sweep;
+        }
+    }
+
+    pub fn is_alive(&self) -> bool {
+        self.heartbeat.elapsed() < STUCK_AFTER
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn a_dispatcher_that_falls_silent_is_not_alive() {
+        let facts = Facts::new(Controller::default());
+        assert!(facts.is_alive());
+        tokio::time::advance(STUCK_AFTER).await;
+        assert!(!facts.is_alive());
+    }
+}

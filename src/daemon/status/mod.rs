@@ -1,0 +1,9 @@
+//! What the daemon shows: its status, metrics and log. Nothing is scheduled by it.
+
+pub mod board;
+pub mod facts;
+pub mod fight;
+pub mod http;
+pub mod log;
+pub mod metrics;
+pub mod results;

@@ -1,0 +1,50 @@
+//! One pass over many resources.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use tokio::sync::{mpsc, watch};
+
+use super::{Job, Reconciler, Signal, Ticket};
+use crate::core::Outcome;
+use crate::google::Priority;
+
+impl Reconciler {
+    /// Reconciles each job once, and hands over the outcomes as they come. A task is started only when a worker
+    /// is free, so memory does not grow with the number that wait. Once `signal` is raised no more are started,
+    /// and those jobs have no outcome.
+    pub async fn pass(
+        self: &Arc<Self>,
+        jobs: impl IntoIterator<Item = Job>,
+        signal: Option<watch::Receiver<Signal>>,
+        mut done: impl FnMut(Outcome),
+    ) {
+        let mut by_service = BTreeMap::<_, Vec<_>>::new();
+        for job in jobs {
+            by_service.entry(job.name.service()).or_default().push(job);
+        }
+        let ticket = Arc::new(Ticket { priority: Priority::Sweep, signal });
+        let (sender, mut outcomes) = mpsc::unbounded_channel();
+        for (service, jobs) in by_service {
+            let (reconciler, ticket, sender) = (self.clone(), ticket.clone(), sender.clone());
+            tokio::spawn(async move {
+                for job in jobs {
+                    let worker = reconciler.worker((ticket.priority, service)).await;
+                    if ticket.signal() != Signal::Go {
+                        break;
+                    }
+                    let (reconciler, ticket, sender) = (reconciler.clone(), ticket.clone(), sender.clone());
+                    tokio::spawn(async move {
+                        if let Some(outcome) = reconciler.reconcile(&job, &ticket, worker).await {
+                            let _ = sender.send(outcome);
+                        }
+                    });
+                }
+            });
+        }
+        drop(sender);
+        while let Some(outcome) = outcomes.recv().await {
+            done(outcome);
+        }
+    }
+}

@@ -1,0 +1,70 @@
+//! One attempt at one resource: read, decide, await the verdict, and then record, write and settle.
+
+use std::time::{Duration, Instant};
+
+use jiff::Timestamp;
+
+use super::failure::Failure;
+use super::progress::{Attempted, Reconcile};
+use crate::core::{Decision, decide};
+
+/// How long a daemon keeps a decision for the verdict on its change. After that it writes all but the removals that
+/// count, and comes back for those.
+const DAEMON_WAITS: Duration = Duration::from_secs(2);
+
+impl Reconcile<'_> {
+    pub async fn attempt(&mut self) -> Result<Attempted, Failure> {
+        let (live, stored, context) = self.read().await?;
+
+        let (learned, now, started) = (std::mem::take(&mut self.learned), Timestamp::now(), Instant::now());
+        let mut decision =
+            context.with_subject(&stored.entry, |entry, subject| decide(entry, live, subject, learned, now));
+        let ((members, changes), micros) = (decision.size(), started.elapsed().as_secs_f64() * 1e6);
+        tracing::debug!(resource = %self.job.name, members, changes, micros, "planned");
+
+        if self.submit(&decision).await {
+            if let Err(failure) = Box::pin(self.await_verdict()).await {
+                self.learned = decision.into_learned();
+                return Err(failure);
+            }
+            decision = context
+                .with_subject(&stored.entry, |entry, subject| decision.reconsider(entry, subject, now));
+        }
+        if self.reconciler.options.dry_run {
+            self.learned = decision.into_learned();
+            return Ok(Attempted::Done);
+        }
+        Box::pin(self.carry_out(decision, stored, context.former)).await
+    }
+
+    /// Tells the change set what the decision would revoke, and says whether anything of it needs a verdict.
+    async fn submit(&self, decision: &Decision) -> bool {
+        let Some(submission) = decision.submission() else { return false };
+        let needs_verdict = !submission.removals.is_empty();
+        self.reconciler.verdicts.submit(&self.job.name, self.job.epoch, submission).await;
+        needs_verdict
+    }
+
+    async fn await_verdict(&mut self) -> Result<(), Failure> {
+        let Self { reconciler, job, .. } = *self;
+        if !reconciler.verdicts.changes().is_pending(&job.name) {
+            return Ok(());
+        }
+        // A daemon's repair does not wait at all.
+        let is_repair = matches!(
+            job.trigger,
+            crate::engine::Trigger::Event(_)
+                | crate::engine::Trigger::Resync
+                | crate::engine::Trigger::Inventory
+        );
+        let verdict = reconciler.verdicts.wait_for(&job.name);
+        match (reconciler.options.is_daemon, is_repair) {
+            (false, _) => self.wait_without_worker(verdict).await,
+            (true, false) => {
+                self.wait_without_worker(async { drop(tokio::time::timeout(DAEMON_WAITS, verdict).await) })
+                    .await
+            }
+            (true, true) => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,44 @@
+//! The state of one resource's reconcile, which the steps in `reading`, `attempt` and `writing` share.
+
+use super::failure::Failure;
+use crate::core::Learned;
+use crate::engine::{Job, Reconciler, Ticket, Worker};
+use crate::resource::ResourceName;
+use crate::state::OpenRecord;
+
+/// One resource's reconcile, across its attempts.
+pub(in crate::engine) struct Reconcile<'a> {
+    pub reconciler: &'a Reconciler,
+    pub job: &'a Job,
+    pub ticket: &'a Ticket,
+    /// Given back as soon as an attempt has nothing more to ask of Google.
+    pub worker: Option<Worker>,
+    pub learned: Learned,
+    /// The resource's other name, if it is known by two. A pause under either stops it.
+    pub other_name: Option<ResourceName>,
+    /// The journal's record of the last write that had no answer.
+    pub unanswered: Option<Box<OpenRecord>>,
+}
+
+/// How an attempt ended, short of a failure.
+pub(in crate::engine) enum Attempted {
+    Done,
+    Replan,
+}
+
+impl Reconcile<'_> {
+    /// Waits for something that is no work for Google, and holds no worker meanwhile.
+    pub async fn wait_without_worker(&mut self, wait: impl Future<Output = ()>) -> Result<(), Failure> {
+        self.worker = None;
+        let back_to_work = async {
+            wait.await;
+            self.reconciler.worker((self.ticket.priority, self.job.name.service())).await
+        };
+        self.worker = Some(self.ticket.unless_interrupted(back_to_work).await.ok_or(Failure::Interrupted)?);
+        Ok(())
+    }
+
+    pub fn names(&self) -> Vec<&ResourceName> {
+        self.other_name.iter().chain([&self.job.name]).collect()
+    }
+}

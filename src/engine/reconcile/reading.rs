@@ -1,0 +1,157 @@
+//! Gathers what a decision is made from.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use jiff::Timestamp;
+
+use super::failure::Failure;
+use super::progress::Reconcile;
+use crate::core::{Entry, Pauses, Rules, Subject, Submission, Unresolved, estimate};
+use crate::desired::Desired;
+use crate::engine::aliases::Resolved;
+use crate::engine::{Basis, Job, Reconciler};
+use crate::policy::Policy;
+use crate::resource::ResourceName;
+use crate::state::StoredEntry;
+
+/// A read that takes this long no longer holds up the verdict on its change.
+const SLOW_READ: Duration = Duration::from_secs(5);
+/// Nor does one that has kept failing for this long. A single 503 must not split a change or alter its hold's id, so
+/// the wait is longer where the ledger cannot tell what the read would show.
+const FAILING_READ: Duration = Duration::from_secs(2);
+const FAILING_READ_OF_A_TAKEOVER: Duration = Duration::from_secs(10);
+
+/// What a decision is made from, beside the policy and the resource's own ledger entry.
+pub(in crate::engine) struct Context<'a> {
+    pub reconciler: &'a Reconciler,
+    pub job: &'a Job,
+    pub rules: &'a Rules,
+    pub pauses: Pauses,
+    pub resolved: Option<Arc<Resolved>>,
+    pub other_name: Option<ResourceName>,
+    /// The ledger's entry under the name that the resource had before.
+    pub former: Option<Box<StoredEntry>>,
+}
+
+impl<'a> Context<'a> {
+    /// The context of a resource that has no other name and no pause.
+    pub fn bare(reconciler: &'a Reconciler, job: &'a Job) -> Self {
+        let (rules, pauses) = (reconciler.known_rules(), Pauses::default());
+        Self { reconciler, job, rules, pauses, resolved: None, other_name: None, former: None }
+    }
+
+    /// Calls `judge` with the entry to decide from, and with the subject as the change set now sees it.
+    pub fn with_subject<T>(&self, stored: &Entry, judge: impl FnOnce(Entry, &Subject<'_>) -> T) -> T {
+        let Self { reconciler, job, rules, .. } = *self;
+        let (no_numbers, nothing) = (Unresolved::default(), Desired::default());
+        let in_base = self.other_name.as_ref().and_then(|name| job.entry_in_base(name, rules));
+        let former = self.former.as_ref().map(|former| &former.entry).or(in_base.as_ref());
+        let review = reconciler.verdicts.changes().review(&job.name, Timestamp::now());
+        let subject = Subject {
+            name: &job.name,
+            desired: job.desired(),
+            former,
+            unresolved: self.resolved.as_ref().map_or(&no_numbers, |resolved| &resolved.unresolved),
+            unlisted: &job.workload.desired.unlisted,
+            directories: &reconciler.options.directory.among(former.into_iter().chain([stored])),
+            rules,
+            prune: reconciler.options.may_prune(&job.name),
+            reviewed: job.reviewed.as_ref(),
+            review: &review,
+            pauses: &self.pauses,
+            base: match &job.basis {
+                Basis::Base(base) => {
+                    let mut names = std::iter::once(&job.name).chain(&self.other_name);
+                    Some(names.find_map(|name| base.resources.get(name)).map_or(&nothing, |desired| desired))
+                }
+                Basis::Ledger | Basis::SavedPlan(_) => None,
+            },
+        };
+        judge(job.entry(stored, rules), &subject)
+    }
+}
+
+impl<'a> Reconcile<'a> {
+    pub fn bare_context(&self) -> Context<'a> {
+        Context::bare(self.reconciler, self.job)
+    }
+
+    /// Reads the policy, the ledger's entry, and all else that bears on them.
+    pub async fn read(&mut self) -> Result<(Policy, StoredEntry, Context<'a>), Failure> {
+        let Self { reconciler, job, ticket, .. } = *self;
+        let rules = reconciler.rules().await.map_err(|error| Failure::Credentials(Box::new(error)))?;
+        let aliases = Box::pin(job.workload.aliases(&job.name, &reconciler.client, ticket.priority));
+        let aliases = ticket.unless_interrupted(aliases).await.ok_or(Failure::Interrupted)??;
+        self.other_name = aliases.other;
+        let (live, stored) = self.read_policy_and_entry().await?;
+        let controls = reconciler.verdicts.prepare().await.map_err(Failure::Controls)?;
+        let former = match &self.other_name {
+            Some(name) => {
+                Some(Box::new(reconciler.ledger.open(name).await?)).filter(|former| former.exists())
+            }
+            None => None,
+        };
+        let pauses = controls.pauses_of(&self.names(), Timestamp::now());
+        Ok((
+            live,
+            stored,
+            Context {
+                reconciler,
+                job,
+                rules,
+                pauses,
+                resolved: aliases.resolved,
+                other_name: self.other_name.clone(),
+                former,
+            },
+        ))
+    }
+
+    async fn read_policy_and_entry(&mut self) -> Result<(Policy, StoredEntry), Failure> {
+        let (client, ledger, name) = (&self.reconciler.client, &self.reconciler.ledger, &self.job.name);
+        let admitted = client.admit(name.service(), self.ticket.priority);
+        let slot = self.ticket.unless_interrupted(admitted).await.ok_or(Failure::Interrupted)?;
+        let read = async {
+            let (_slot, mut read) = (slot, std::pin::pin!(client.get_policy(name)));
+            match tokio::time::timeout(SLOW_READ, &mut read).await {
+                Ok(read) => read,
+                Err(_) => tokio::join!(read, Box::pin(self.submit_estimate(Duration::MAX))).0,
+            }
+        };
+        // Replies come in waves. Yielding lets the whole next wave of requests out before the work on this reply.
+        let (read, stored) = tokio::join!(read, async {
+            tokio::task::yield_now().await;
+            ledger.open(name).await
+        });
+        if self.reconciler.options.dry_run {
+            self.worker = None;
+            tokio::task::yield_now().await;
+        }
+        let stored = stored?;
+        Ok((read.map_err(|error| Failure::Read(Box::new(error)))?, stored))
+    }
+
+    /// Answers for a resource that cannot be read, so that its change does not wait for it. `failing_for` is how long
+    /// it will have been failing by its next attempt.
+    pub async fn submit_estimate(&self, failing_for: Duration) {
+        let Self { reconciler, job, .. } = *self;
+        if failing_for < FAILING_READ || !reconciler.verdicts.changes().expects(&job.name) {
+            return;
+        }
+        let (controls, stored) =
+            (reconciler.verdicts.prepare().await, reconciler.ledger.open(&job.name).await);
+        let submission = match (controls, stored) {
+            (Ok(controls), Ok(stored)) => {
+                let now = Timestamp::now();
+                let context =
+                    Context { pauses: controls.pauses_of(&self.names(), now), ..self.bare_context() };
+                context.with_subject(&stored.entry, |entry, subject| estimate(entry, subject, now))
+            }
+            _ => Submission { is_estimate: true, ..Submission::default() },
+        };
+        if !submission.may_miss_takeover || failing_for >= FAILING_READ_OF_A_TAKEOVER {
+            reconciler.verdicts.submit(&job.name, job.epoch, submission).await;
+        }
+    }
+}

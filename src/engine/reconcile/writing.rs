@@ -1,0 +1,149 @@
+//! The second half of an attempt: record, write, settle.
+
+use jiff::Timestamp;
+
+use super::failure::Failure;
+use super::progress::{Attempted, Reconcile};
+use crate::core::{Decision, JournalUpdate, LedgerUpdate, Next, Reply, Settlement, Write, settle};
+use crate::engine::Signal;
+use crate::google::{self, Class, Priority};
+use crate::policy::Policy;
+use crate::state::{OpenRecord, Record, StoredEntry, Written};
+
+/// A write that is on record, and what came back.
+struct Sent {
+    record: Option<Box<OpenRecord>>,
+    result: Result<Policy, Failure>,
+}
+
+impl Reconcile<'_> {
+    /// Records a decision, makes its write and settles it.
+    pub async fn carry_out(
+        &mut self,
+        decision: Decision,
+        mut stored: StoredEntry,
+        former: Option<Box<StoredEntry>>,
+    ) -> Result<Attempted, Failure> {
+        if decision.confirms_unanswered_write {
+            let record = self.unanswered.take();
+            self.update_journal(record, JournalUpdate::Confirm).await;
+        }
+        let (record, reply, failure) = match decision.write(Timestamp::now()) {
+            None => (None, Reply::NoWrite, None),
+            Some(write) => match self.record_and_write(write, &mut stored).await {
+                Ok(Sent { record, result: Ok(policy) }) => (record, Reply::Stored(policy), None),
+                Ok(Sent { record, result: Err(failure) }) => (record, failure.reply(), Some(failure)),
+                Err(failure) => {
+                    self.learned = decision.into_learned();
+                    return Err(failure);
+                }
+            },
+        };
+        self.worker.take_if(|_| failure.is_none());
+        let Settlement { ledger, journal, learned, next } = settle(decision, reply, Timestamp::now());
+        self.learned = learned;
+        let former = former.filter(|_| matches!(ledger, LedgerUpdate::Save(_)));
+        let mut saved = self.store(&mut stored, ledger, record, journal).await;
+        // A saved entry holds all that the entry under the former name did.
+        if let (Ok(()), Some(mut former)) = (&saved, former) {
+            saved = self.reconciler.ledger.remove(&mut former).await.map_err(Failure::from);
+        }
+        match next {
+            Next::Done => saved.map(|()| Attempted::Done),
+            // After a failed write, a failure to store leaves records that err on the safe side.
+            Next::Replan => Ok(Attempted::Replan),
+            Next::WriteFailed => Err(failure.unwrap_or(Failure::Interrupted)),
+            Next::Conflict(said) => Err(Failure::Write(Box::new(google::Error::new(Class::Conflict, said)))),
+            Next::GiveUp(why) => Err(Failure::Permanent(why)),
+        }
+    }
+
+    /// Nothing is sent unless both the ledger and the journal have the write on record.
+    async fn record_and_write(&self, write: Write<'_>, stored: &mut StoredEntry) -> Result<Sent, Failure> {
+        let Self { reconciler, job, ticket, .. } = *self;
+        let turn = reconciler.client.pace_write(&job.name, ticket.priority);
+        ticket.unless_interrupted(turn).await.ok_or(Failure::Interrupted)?;
+        let record = (!write.is_repeat).then(|| self.journal_record(&write));
+        let (recorded, record) = tokio::join!(reconciler.ledger.save(stored, write.entry), async {
+            let Some(record) = record else { return Ok(None) };
+            reconciler.journal.begin(record).await.map(|open| Some(Box::new(open)))
+        });
+        let record = record?;
+        let audit_changed = write.changes.iter().any(|change| change.item.grant().is_none());
+        let result = match recorded {
+            Ok(()) => self.send(&write.policy, audit_changed).await,
+            Err(error) => Err(error.into()),
+        };
+        Ok(Sent { record, result })
+    }
+
+    fn journal_record(&self, write: &Write<'_>) -> Record {
+        let crate::engine::Job { name, workload, trigger, .. } = self.job;
+        let changes = write.changes.iter().map(Written::from).collect();
+        let mut record = Record::new(
+            name.clone(),
+            trigger.name(),
+            &workload.desired.revision,
+            changes,
+            write.before.clone(),
+        );
+        record.counted = write.counted;
+        record.changed_by = trigger.actor().map(String::from);
+        record
+    }
+
+    async fn send(&self, policy: &Policy, audit_changed: bool) -> Result<Policy, Failure> {
+        let client = &self.reconciler.client;
+        // A write goes ahead of reads: the longer it waits, the likelier its etag goes stale.
+        let _slot = client.slot(Priority::Urgent).await;
+        let controls = self.reconciler.verdicts.controls().await.map_err(Failure::Controls)?;
+        if controls.pauses_of(&self.names(), Timestamp::now()).in_force.is_some() {
+            return Err(Failure::Paused);
+        }
+        let is_fenced_off = match &self.reconciler.options.fence {
+            Some(fence) => !fence.holds().await,
+            None => false,
+        };
+        if is_fenced_off || self.ticket.signal() == Signal::Abandon {
+            return Err(Failure::Interrupted);
+        }
+        let written = client.set_policy(&self.job.name, policy, audit_changed).await;
+        written.map_err(|error| Failure::Write(Box::new(error)))
+    }
+
+    /// Carries out a settlement. `record` is the journal's record of the write, unless the write was a repeat.
+    async fn store(
+        &mut self,
+        stored: &mut StoredEntry,
+        ledger: LedgerUpdate,
+        record: Option<Box<OpenRecord>>,
+        journal: JournalUpdate,
+    ) -> Result<(), Failure> {
+        let record = if journal == JournalUpdate::Keep {
+            self.unanswered = record.or(self.unanswered.take());
+            None
+        } else {
+            record.or_else(|| self.unanswered.take())
+        };
+        let update_ledger = async {
+            match ledger {
+                LedgerUpdate::Keep => Ok(()),
+                LedgerUpdate::Amend(_) if !stored.exists() => Ok(()),
+                LedgerUpdate::Save(entry) | LedgerUpdate::Amend(entry) => {
+                    self.reconciler.ledger.save(stored, *entry).await
+                }
+                LedgerUpdate::Remove => self.reconciler.ledger.remove(stored).await,
+            }
+        };
+        Ok(tokio::join!(update_ledger, self.update_journal(record, journal)).0?)
+    }
+
+    async fn update_journal(&self, record: Option<Box<OpenRecord>>, update: JournalUpdate) {
+        let (Some(record), journal) = (record, &self.reconciler.journal) else { return };
+        if update == JournalUpdate::Withdraw {
+            let _ = journal.withdraw(&record).await;
+        } else if let Err(error) = journal.confirm(*record).await {
+            tracing::warn!("a write was made, but the journal still calls its outcome unknown: {error}");
+        }
+    }
+}
