@@ -14,7 +14,7 @@ use tokio::sync::{Notify, mpsc};
 
 use super::input::{Input, Workloads};
 use super::status::metrics::Metrics;
-use crate::engine::Reconciler;
+use crate::engine::Engine;
 use crate::google::{Backoff, Client, Error, Subscription};
 use crate::policy::Item;
 use crate::resource::ResourceName;
@@ -106,7 +106,7 @@ impl Events {
     /// Never ends. Only the leader pulls, so that no event goes to a standby.
     pub(super) async fn follow(
         self,
-        reconciler: Arc<Reconciler>,
+        engine: Arc<Engine>,
         mut workloads: Workloads,
         inbox: mpsc::Sender<Input>,
         metrics: Arc<Metrics>,
@@ -116,7 +116,7 @@ impl Events {
         let (current, mut is_failing) = (workloads.clone(), false);
         while workloads.wait_for(Option::is_some).await.is_ok() {
             let result = tokio::select! {
-                result = self.batch(&reconciler, &current, &inbox, &metrics, &moved) => result,
+                result = self.batch(&engine, &current, &inbox, &metrics, &moved) => result,
                 _ = workloads.wait_for(Option::is_none) => continue,
             };
             match &result {
@@ -139,7 +139,7 @@ impl Events {
 
     async fn batch(
         &self,
-        reconciler: &Reconciler,
+        engine: &Engine,
         workloads: &Workloads,
         inbox: &mpsc::Sender<Input>,
         metrics: &Metrics,
@@ -151,7 +151,7 @@ impl Events {
             tokio::time::sleep_until(started + IDLE_PULL).await;
             return Ok(());
         };
-        let identities = &reconciler.rules().await?.identities;
+        let identities = &engine.rules().await?.identities;
         let mut known = BTreeMap::new();
         for delivery in &deliveries {
             let result = match read(&delivery.data()) {
@@ -163,7 +163,7 @@ impl Events {
                 Message::Irrelevant | Message::Moved => "irrelevant",
                 Message::Changed { name, actor, added } => {
                     if !known.contains_key(&name) {
-                        let found = workload.identify(&reconciler.client, &name).await.map_err(|error| {
+                        let found = workload.identify(&engine.client, &name).await.map_err(|error| {
                             let error = error.to_string();
                             tracing::warn!(resource = %name, "an event is lost, because a number cannot be looked up: {}", printable(&error));
                         });

@@ -6,7 +6,7 @@ use tokio::sync::watch;
 
 use crate::core::Pause;
 use crate::desired::DesiredSet;
-use crate::engine::{Survey, Workload};
+use crate::engine::{CopyComparison, Workload};
 use crate::policy::Item;
 use crate::resource::ResourceName;
 
@@ -26,7 +26,7 @@ pub enum Input {
     /// The pauses and holds can be read again, or a scope can be listed again.
     Recovered,
     /// What a page of Google's copies shows.
-    Surveyed(Survey),
+    CopiesCompared(CopyComparison),
     /// An event named this resource. `own` is whether iamsync itself made the change.
     Hint {
         name: ResourceName,

@@ -8,17 +8,17 @@ use tokio::sync::{Notify, mpsc};
 use tokio::task::JoinSet;
 
 use super::leadership::handover;
-use super::listings::copies::Surveyor;
+use super::listings::copies::CopyWatcher;
 use super::listings::selectors::Selection;
 use super::notifications::Notifier;
-use super::schedule::controls::Oversight;
+use super::schedule::controls::ControlsWatcher;
 use super::schedule::dispatcher::Dispatcher;
 use super::schedule::upkeep;
 use super::status::board::Board;
 use super::status::http;
 use super::status::metrics::Metrics;
 use super::{ConfigFile, Elector, Error, Events, Receiver, Source};
-use crate::engine::Reconciler;
+use crate::engine::Engine;
 use crate::google::{Client, Secret};
 use crate::inventory::Memory;
 use crate::resource::ResourceName;
@@ -41,17 +41,12 @@ pub struct Options {
 }
 
 /// Runs until `stop` resolves, and then until the reconciles in flight have ended.
-pub async fn run(
-    reconciler: Arc<Reconciler>,
-    options: Options,
-    stop: impl Future<Output = ()>,
-) -> Result<(), Error> {
+pub async fn run(engine: Arc<Engine>, options: Options, stop: impl Future<Output = ()>) -> Result<(), Error> {
     let Options { interval, elector, events, .. } = options;
     let metrics = Arc::default();
     let (notifier, deliveries) = Notifier::start(options.receivers, &metrics);
-    let board =
-        Arc::new(Board::new(options.source.to_string(), &reconciler, elector.clone(), metrics, notifier));
-    for client in events.iter().map(|events| &events.client).chain([&reconciler.client]) {
+    let board = Arc::new(Board::new(options.source.to_string(), &engine, elector.clone(), metrics, notifier));
+    for client in events.iter().map(|events| &events.client).chain([&engine.client]) {
         count_calls(client, board.metrics.clone());
     }
 
@@ -59,11 +54,11 @@ pub async fn run(
     let listener =
         tokio::net::TcpListener::bind(listen).await.map_err(|error| Error::Listen(listen, error))?;
     let address = listener.local_addr().unwrap_or(listen);
-    tracing::info!(%address, %source, dry_run = reconciler.options.dry_run, "listening");
+    tracing::info!(%address, %source, dry_run = engine.options.dry_run, "listening");
 
     let (inbox, inputs) = mpsc::channel(1024);
     let refresh = Arc::new(Notify::new());
-    let dispatcher = Dispatcher::new(reconciler.clone(), board.clone(), interval);
+    let dispatcher = Dispatcher::new(engine.clone(), board.clone(), interval);
 
     let mut parts = JoinSet::new();
     let site = http::Site {
@@ -75,7 +70,7 @@ pub async fn run(
     };
     parts.spawn(site.serve(listener));
     let selection = Selection::new(
-        reconciler.clone(),
+        engine.clone(),
         board.clone(),
         inbox.clone(),
         options.memory,
@@ -83,39 +78,39 @@ pub async fn run(
         interval,
     );
     if let Some(scope) = options.inventory {
-        let surveyor = Surveyor {
+        let watcher = CopyWatcher {
             scope,
             interval,
-            reconciler: reconciler.clone(),
+            engine: engine.clone(),
             board: board.clone(),
             inbox: inbox.clone(),
         };
-        parts.spawn(surveyor.follow(selection.listings(), dispatcher.workloads()));
+        parts.spawn(watcher.follow(selection.listings(), dispatcher.workloads()));
     }
     let ((unresolved, revisions), moved) = (mpsc::channel(1), Arc::new(Notify::new()));
     parts.spawn(selection.follow(revisions, elector.is_none(), moved.clone()));
     parts.spawn(source.follow(
-        reconciler.options.bounds.clone(),
+        engine.options.bounds.clone(),
         board.clone(),
         unresolved.clone(),
         refresh.clone(),
     ));
     parts.spawn(upkeep::scan_state(
-        reconciler.clone(),
+        engine.clone(),
         board.clone(),
         dispatcher.workloads(),
         inbox.clone(),
         interval,
     ));
     parts.spawn(
-        Oversight::new(reconciler.clone(), board.clone(), inbox.clone()).follow(dispatcher.workloads()),
+        ControlsWatcher::new(engine.clone(), board.clone(), inbox.clone()).follow(dispatcher.workloads()),
     );
     if let Some(config) = options.config {
         parts.spawn(config.watch(board.clone()));
     }
     if let Some(events) = events {
         parts.spawn(events.follow(
-            reconciler.clone(),
+            engine.clone(),
             dispatcher.workloads(),
             inbox.clone(),
             board.metrics.clone(),
@@ -126,7 +121,7 @@ pub async fn run(
         parts.spawn(handover::relay(
             elector.leading(),
             board.clone(),
-            reconciler.journal.clone(),
+            engine.journal.clone(),
             refresh,
             unresolved,
         ));
@@ -140,7 +135,7 @@ pub async fn run(
     };
     parts.shutdown().await;
     if board.facts().controller.leader {
-        let _ = tokio::time::timeout(Duration::from_secs(2), reconciler.verdicts.sync()).await;
+        let _ = tokio::time::timeout(Duration::from_secs(2), engine.judge.sync()).await;
     }
     if let Some(elector) = elector {
         elector.release().await;

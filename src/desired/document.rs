@@ -10,7 +10,7 @@ use arcstr::ArcStr;
 use super::fields::{Field, Fields, Findings};
 use super::yaml::{Node, Position};
 use super::{
-    Bounds, Declared, Desired, Guard, IgnoreRule, IgnoreSpec, Mode, Placement, SelectingDocument, Selector,
+    Bounds, Declared, Desired, Guard, MatchRule, MatchSpec, Mode, Placement, SelectingDocument, Selector,
     Source,
 };
 use crate::resource::{ResourceName, ResourceType};
@@ -51,6 +51,16 @@ pub enum Purpose {
     Seed,
 }
 
+impl Purpose {
+    /// A seed has no bounds: it is taken as it is.
+    fn bounds(&self) -> Option<&Bounds> {
+        match self {
+            Self::Enforce(bounds) => Some(bounds),
+            Self::Seed => None,
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Document {
     pub resources: Vec<ResourceName>,
@@ -62,14 +72,14 @@ pub struct Document {
 
 /// Reads a document. The result is whole only if no error was added to `findings`.
 pub fn read(node: &Node<'_>, file: &ArcStr, purpose: &Purpose, findings: &mut Findings) -> Option<Document> {
-    let bounds = if let Purpose::Enforce(bounds) = purpose { Some(&**bounds) } else { None };
-    let fields = findings.map(node, "a policy document", if bounds.is_some() { KEYS } else { SEED_KEYS })?;
-    let placement = if bounds.is_some() { None } else { Placement::read(&fields, findings).map(Box::new) };
+    let is_seed = matches!(purpose, Purpose::Seed);
+    let fields = findings.map(node, "a policy document", if is_seed { SEED_KEYS } else { KEYS })?;
+    let placement = if is_seed { Placement::read(&fields, findings).map(Box::new) } else { None };
     let desired =
         Desired { source: Source { file: file.clone(), line: fields.at.line }, ..Desired::default() };
     let mut reader = Reader {
         findings,
-        bounds,
+        purpose,
         resources: Vec::with_capacity(1),
         kinds: Vec::new(),
         declared: Vec::with_capacity(32),
@@ -99,8 +109,7 @@ pub fn read(node: &Node<'_>, file: &ArcStr, purpose: &Purpose, findings: &mut Fi
 
 struct Reader<'r> {
     findings: &'r mut Findings,
-    /// `None` for a seed, which is taken as it is.
-    bounds: Option<&'r Bounds>,
+    purpose: &'r Purpose,
     resources: Vec<ResourceName>,
     /// The types of the resources that are named or selected.
     kinds: Vec<&'static ResourceType>,
@@ -112,7 +121,7 @@ struct Reader<'r> {
 
 impl Reader<'_> {
     fn is_seed(&self) -> bool {
-        self.bounds.is_none()
+        matches!(self.purpose, Purpose::Seed)
     }
 
     fn source(&self, at: Position) -> Source {
@@ -180,7 +189,7 @@ impl Reader<'_> {
                 .collect(),
         };
         for field in named {
-            let bounds = self.bounds;
+            let bounds = self.purpose.bounds();
             self.resources.extend(self.findings.parse(field, |text| {
                 let name = text.parse()?;
                 bounds.map_or(Ok(()), |bounds| bounds.check_resource(&name)).map(|()| name)
@@ -246,7 +255,7 @@ impl Reader<'_> {
     }
 
     fn controls(&mut self, fields: &Fields<'_, '_>) {
-        for (key, refusal) in self.bounds.into_iter().flat_map(Bounds::denied_keys) {
+        for (key, refusal) in self.purpose.bounds().into_iter().flat_map(Bounds::denied_keys) {
             if let Some(field) = fields.get(key) {
                 self.findings.report(field.key_at, refusal);
             }
@@ -264,7 +273,7 @@ impl Reader<'_> {
         self.desired.suspend = suspend.map(|field| self.source(field.key_at));
     }
 
-    fn rules(&mut self, list: Option<Field<'_, '_>>, what: &str) -> Vec<IgnoreRule> {
+    fn rules(&mut self, list: Option<Field<'_, '_>>, what: &str) -> Vec<MatchRule> {
         let mut rules = Vec::new();
         for entry in self.findings.entries(list) {
             let keys = &["member", "role", "conditionTitle", "auditService"];
@@ -273,9 +282,9 @@ impl Reader<'_> {
             let [member, role, condition_title, audit_service] =
                 keys.map(|key| given.get(key).and_then(|field| self.findings.text(field)).map(String::from));
             let role = role.map(|role| self.as_iam_role(&role).to_owned());
-            let spec = IgnoreSpec { member, role, condition_title, audit_service };
+            let spec = MatchSpec { member, role, condition_title, audit_service };
             if errors == self.findings.errors
-                && let Some(mut checked) = self.findings.check(given.at, IgnoreRule::try_from(spec))
+                && let Some(mut checked) = self.findings.check(given.at, MatchRule::try_from(spec))
             {
                 checked.source = Some(self.source(given.at));
                 rules.push(checked);

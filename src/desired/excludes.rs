@@ -28,8 +28,8 @@ impl Excludes {
 
     /// Whether an entry of the innermost directory is excluded. The nearest file that matches it decides.
     pub fn covers(&self, relative: &Path, is_directory: bool) -> bool {
-        let mut verdicts = self.0.iter().rev().filter(|patterns| !patterns.is_empty());
-        verdicts.find_map(|patterns| {
+        let mut judge = self.0.iter().rev().filter(|patterns| !patterns.is_empty());
+        judge.find_map(|patterns| {
             let verdict = patterns.matched(Path::new("/").join(relative), is_directory);
             (!verdict.is_none()).then(|| verdict.is_ignore())
         }) == Some(true)

@@ -40,9 +40,9 @@ type Verdict = Result<Option<String>, Invalid>;
 pub fn check(expression: &str) -> Verdict {
     // Estates repeat a few expressions many times, and parsing one costs more than reading its file.
     static VERDICTS: LazyLock<Mutex<HashMap<String, Verdict>>> = LazyLock::new(Mutex::default);
-    let verdicts = || lock(&VERDICTS);
+    let judge = || lock(&VERDICTS);
     check_size(expression)?;
-    if let Some(verdict) = verdicts().get(expression) {
+    if let Some(verdict) = judge().get(expression) {
         return verdict.clone();
     }
     let verdict = std::thread::scope(|scope| {
@@ -50,11 +50,11 @@ pub fn check(expression: &str) -> Verdict {
         parser.ok().and_then(|parser| parser.join().ok())
     })
     .ok_or_else(|| Invalid::new("the CEL parser could not read this expression", "write it more simply"))?;
-    let mut verdicts = verdicts();
-    if verdicts.len() >= 1024 {
-        verdicts.clear();
+    let mut judge = judge();
+    if judge.len() >= 1024 {
+        judge.clear();
     }
-    verdicts.insert(expression.to_owned(), verdict.clone());
+    judge.insert(expression.to_owned(), verdict.clone());
     verdict
 }
 

@@ -8,7 +8,7 @@ use arcstr::ArcStr;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{IgnoreRule, Source};
+use super::{MatchRule, Source};
 use crate::policy::{Item, Role};
 
 /// How much of a policy a document owns.
@@ -128,9 +128,9 @@ pub struct Desired {
     pub declared: Arc<[Declared]>,
     pub roles: Owned<Role>,
     pub services: Owned<String>,
-    pub ignore: Vec<IgnoreRule>,
+    pub ignore: Vec<MatchRule>,
     /// Live grants that go unless they are declared or ignored.
-    pub revoke: Vec<IgnoreRule>,
+    pub revoke: Vec<MatchRule>,
     /// The selectors of the documents that are for this resource without naming it.
     pub selected_by: Box<[Source]>,
     /// The guards that are waived, each with the first line that waives it.
@@ -202,7 +202,7 @@ impl Desired {
     }
 
     /// The first `revoke` rule that matches `item`.
-    pub fn revoke_rule(&self, item: &Item) -> Option<&IgnoreRule> {
+    pub fn revoke_rule(&self, item: &Item) -> Option<&MatchRule> {
         self.revoke.iter().find(|rule| rule.matches(item))
     }
 
@@ -253,7 +253,7 @@ impl Desired {
         let roles = (self.roles.all.is_some(), self.roles.listed.keys().collect::<Vec<_>>());
         let services = (self.services.all.is_some(), self.services.listed.keys().collect::<Vec<_>>());
         let patterns =
-            [&self.ignore, &self.revoke].map(|rules| rules.iter().map(IgnoreRule::spec).collect::<Vec<_>>());
+            [&self.ignore, &self.revoke].map(|rules| rules.iter().map(MatchRule::spec).collect::<Vec<_>>());
         let controls = (patterns, self.allow.keys().collect::<Vec<_>>(), self.suspend.is_some());
         crate::text::digest(serde_json::json!([declared, roles, services, controls]).to_string())
     }
@@ -266,8 +266,8 @@ impl Desired {
             .eq(other.declared.iter().map(|d| (&d.item, d.has_expiry)))
             && self.roles.means_the_same(&other.roles)
             && self.services.means_the_same(&other.services)
-            && self.ignore.iter().map(IgnoreRule::spec).eq(other.ignore.iter().map(IgnoreRule::spec))
-            && self.revoke.iter().map(IgnoreRule::spec).eq(other.revoke.iter().map(IgnoreRule::spec))
+            && self.ignore.iter().map(MatchRule::spec).eq(other.ignore.iter().map(MatchRule::spec))
+            && self.revoke.iter().map(MatchRule::spec).eq(other.revoke.iter().map(MatchRule::spec))
             && self.allow.keys().eq(other.allow.keys())
             && self.suspend.is_some() == other.suspend.is_some()
     }

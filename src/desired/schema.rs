@@ -6,7 +6,7 @@ use schemars::generate::SchemaSettings;
 use schemars::transform::RecursiveTransform;
 use schemars::{JsonSchema, Schema};
 
-use super::{Guard, IgnoreSpec, Mode};
+use super::{Guard, MatchSpec, Mode};
 
 pub fn policy() -> Schema {
     describe::<Document>()
@@ -49,10 +49,10 @@ struct Document {
     audit_configs: Vec<AuditConfig>,
     /// Live grants that go unless a document declares them, in any mode
     #[serde(default)]
-    revoke: Vec<IgnoreSpec>,
+    revoke: Vec<MatchSpec>,
     /// Live grants that are never revoked
     #[serde(default)]
-    ignore: Vec<IgnoreSpec>,
+    ignore: Vec<MatchSpec>,
     /// Guards that are waived for this resource
     #[serde(default)]
     allow: Vec<Guard>,

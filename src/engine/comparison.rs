@@ -6,8 +6,8 @@ use futures_util::StreamExt as _;
 use jiff::Timestamp;
 
 use super::reconcile::reading::Context;
-use super::{Job, Reconciler, Trigger, Workload};
-use crate::core::{Entry, Learned, Outcome, State, decide};
+use super::{Engine, Job, Trigger, Workload};
+use crate::core::{AttemptHistory, Entry, Outcome, State, decide};
 use crate::inventory::CopiedPolicy;
 use crate::policy::Policy;
 use crate::resource::ResourceName;
@@ -15,14 +15,14 @@ use crate::state;
 
 /// What one page of copies shows.
 #[derive(Default)]
-pub struct Survey {
+pub struct CopyComparison {
     /// The resources whose copy is as the files want it, and whose files are as the ledger has them.
     pub agreeing: Vec<Outcome>,
     /// Those whose copy differs from the files. A copy only says what to read, and is never reported as drift.
     pub differing: Vec<ResourceName>,
 }
 
-impl Reconciler {
+impl Engine {
     /// What a plan would say if it read `policy`.
     pub async fn assess(
         &self,
@@ -36,10 +36,10 @@ impl Reconciler {
             if job.desired().is_some() { self.ledger.open(name).await?.entry } else { Entry::default() };
         let is_settled = entry.unanswered_write_at.is_none();
         let context = Context::bare(self, &job);
-        let decision = context.with_subject(&entry, |entry, subject| {
-            decide(entry, policy, subject, Learned::default(), Timestamp::now())
+        let decision = context.with_context(&entry, |entry, subject| {
+            decide(entry, policy, subject, AttemptHistory::default(), Timestamp::now())
         });
-        let outcome = decision.into_learned().into_outcome(name.clone(), context.rules, None);
+        let outcome = decision.into_history().into_outcome(name.clone(), context.rules, None);
         Ok(Outcome {
             selected_by: job.selected_by(),
             is_on_record: outcome.is_on_record && is_settled,
@@ -53,7 +53,7 @@ impl Reconciler {
         workload: &Arc<Workload>,
         copies: Vec<CopiedPolicy>,
         has_ledger: bool,
-    ) -> Survey {
+    ) -> CopyComparison {
         let compare = |CopiedPolicy { listed_as, name, policy }| async move {
             let is_declared = |name: &ResourceName| workload.desired.resources.contains_key(name);
             // A resource that is declared under both names fails, which only a reconcile finds out.
@@ -66,10 +66,10 @@ impl Reconciler {
         };
         let mut outcomes =
             futures_util::stream::iter(copies).map(compare).buffer_unordered(self.client.concurrency());
-        let mut survey = Survey::default();
+        let mut survey = CopyComparison::default();
         while let Some(outcome) = outcomes.next().await {
             match outcome {
-                Some(outcome) if !outcome.changes.is_empty() => survey.differing.push(outcome.resource),
+                Some(outcome) if !outcome.deltas.is_empty() => survey.differing.push(outcome.resource),
                 Some(outcome) if outcome.state == State::InSync && (outcome.is_on_record || !has_ledger) => {
                     survey.agreeing.push(outcome);
                 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use tokio::sync::watch;
 
 use super::Workload;
-use crate::core::{Entry, Refusals, Reviewed, Rules};
+use crate::core::{Entry, Refusals, Rules, ShownPlan};
 use crate::desired::{Desired, DesiredSet, Source};
 use crate::google::Priority;
 use crate::policy::Item;
@@ -55,16 +55,16 @@ pub struct Job {
     pub workload: Arc<Workload>,
     pub trigger: Trigger,
     /// Where a person reviewed a plan, the only changes that may be made.
-    pub reviewed: Option<Reviewed>,
+    pub shown: Option<ShownPlan>,
     /// What Google refused in the last reconcile of this resource.
     pub refusals: Refusals,
-    pub basis: Basis,
+    pub earlier_lines: EarlierLines,
     /// The change set's epoch when the job began. The job answers for no later change.
     pub epoch: u64,
 }
 
 /// Where a job learns what the files declared before.
-pub enum Basis {
+pub enum EarlierLines {
     Ledger,
     /// The ledger, and also the lines that a saved plan knew to be deleted.
     SavedPlan(Vec<Item>),
@@ -78,9 +78,9 @@ impl Job {
             name,
             workload,
             trigger,
-            reviewed: None,
+            shown: None,
             refusals: Refusals::default(),
-            basis: Basis::Ledger,
+            earlier_lines: EarlierLines::Ledger,
             epoch,
         }
     }
@@ -88,7 +88,7 @@ impl Job {
     /// The entry to decide from, given the ledger's.
     pub(super) fn entry(&self, stored: &Entry, rules: &Rules) -> Entry {
         let mut entry = self.entry_in_base(&self.name, rules).unwrap_or_else(|| stored.clone());
-        if let Basis::SavedPlan(deleted) = &self.basis {
+        if let EarlierLines::SavedPlan(deleted) = &self.earlier_lines {
             entry.remember(deleted.iter().cloned());
         }
         entry
@@ -96,7 +96,7 @@ impl Job {
 
     /// Under `plan --base`, the entry that stands in for the ledger's under this name.
     pub(super) fn entry_in_base(&self, name: &ResourceName, rules: &Rules) -> Option<Entry> {
-        let Basis::Base(base) = &self.basis else { return None };
+        let EarlierLines::Base(base) = &self.earlier_lines else { return None };
         Some(Entry::converged_on(base.resources.get(name)?, rules))
     }
 
@@ -121,12 +121,12 @@ pub enum Signal {
 }
 
 /// How urgent a reconcile is, and where it hears that it should end early.
-pub struct Ticket {
+pub struct RunControl {
     pub priority: Priority,
     pub signal: Option<watch::Receiver<Signal>>,
 }
 
-impl Ticket {
+impl RunControl {
     pub(super) fn signal(&self) -> Signal {
         self.signal.as_ref().map_or(Signal::Go, |signal| *signal.borrow())
     }

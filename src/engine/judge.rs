@@ -8,7 +8,7 @@ use tokio::sync::watch;
 use tokio::time::Instant;
 
 use super::Trigger;
-use crate::core::{Approval, Budget, ChangeSet, Controls, Holds, Submission, WINDOW};
+use crate::core::{Approval, Budget, Controls, Holds, Judge, Submission, WINDOW};
 use crate::lock::lock;
 use crate::resource::ResourceName;
 use crate::state::{Error, Records};
@@ -18,8 +18,8 @@ pub const CONTROLS_LAST: Duration = Duration::from_secs(1);
 
 pub type ControlsRead = Result<Arc<Controls>, Arc<Error>>;
 
-pub struct Verdicts {
-    changes: Mutex<ChangeSet>,
+pub struct SharedJudge {
+    changes: Mutex<Judge>,
     records: Records,
     is_dry_run: bool,
     is_daemon: bool,
@@ -30,12 +30,12 @@ pub struct Verdicts {
     given: watch::Sender<()>,
 }
 
-impl Verdicts {
+impl SharedJudge {
     pub(super) fn new(records: Records, budget: Option<Budget>, is_dry_run: bool, is_daemon: bool) -> Self {
         // One `apply` is one change, however long it takes.
         let window = if is_daemon { WINDOW } else { SignedDuration::MAX };
         Self {
-            changes: Mutex::new(ChangeSet::new(budget, window)),
+            changes: Mutex::new(Judge::new(budget, window)),
             records,
             is_dry_run,
             is_daemon,
@@ -46,7 +46,7 @@ impl Verdicts {
         }
     }
 
-    pub fn changes(&self) -> MutexGuard<'_, ChangeSet> {
+    pub fn changes(&self) -> MutexGuard<'_, Judge> {
         lock(&self.changes)
     }
 

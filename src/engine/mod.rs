@@ -11,9 +11,9 @@ mod reconcile;
 mod shared;
 mod workload;
 
-pub use comparison::Survey;
+pub use comparison::CopyComparison;
 pub use directories::OwnDirectory;
-pub use job::{Basis, Job, Signal, Ticket, Trigger};
+pub use job::{EarlierLines, Job, RunControl, Signal, Trigger};
 pub use judge::CONTROLS_LAST;
-pub use shared::{Fence, Lane, Options, Reconciler, Worker};
+pub use shared::{Engine, Fence, Lane, Options, Worker};
 pub use workload::Workload;

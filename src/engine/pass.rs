@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use tokio::sync::{mpsc, watch};
 
-use super::{Job, Reconciler, Signal, Ticket};
+use super::{Engine, Job, RunControl, Signal};
 use crate::core::Outcome;
 use crate::google::Priority;
 
-impl Reconciler {
+impl Engine {
     /// Reconciles each job once, and hands over the outcomes as they come. A task is started only when a worker
     /// is free, so memory does not grow with the number that wait. Once `signal` is raised no more are started,
     /// and those jobs have no outcome.
@@ -23,19 +23,19 @@ impl Reconciler {
         for job in jobs {
             by_service.entry(job.name.service()).or_default().push(job);
         }
-        let ticket = Arc::new(Ticket { priority: Priority::Sweep, signal });
+        let control = Arc::new(RunControl { priority: Priority::Sweep, signal });
         let (sender, mut outcomes) = mpsc::unbounded_channel();
         for (service, jobs) in by_service {
-            let (reconciler, ticket, sender) = (self.clone(), ticket.clone(), sender.clone());
+            let (engine, control, sender) = (self.clone(), control.clone(), sender.clone());
             tokio::spawn(async move {
                 for job in jobs {
-                    let worker = reconciler.worker((ticket.priority, service)).await;
-                    if ticket.signal() != Signal::Go {
+                    let worker = engine.worker((control.priority, service)).await;
+                    if control.signal() != Signal::Go {
                         break;
                     }
-                    let (reconciler, ticket, sender) = (reconciler.clone(), ticket.clone(), sender.clone());
+                    let (engine, control, sender) = (engine.clone(), control.clone(), sender.clone());
                     tokio::spawn(async move {
-                        if let Some(outcome) = reconciler.reconcile(&job, &ticket, worker).await {
+                        if let Some(outcome) = engine.reconcile(&job, &control, worker).await {
                             let _ = sender.send(outcome);
                         }
                     });

@@ -7,7 +7,7 @@ use futures_util::future::BoxFuture;
 use tokio::sync::{OnceCell, Semaphore};
 
 use super::OwnDirectory;
-use super::judge::Verdicts;
+use super::judge::SharedJudge;
 use crate::core::{Budget, Rules};
 use crate::desired::Bounds;
 use crate::google::{self, Client, Priority, Schedule};
@@ -47,22 +47,26 @@ impl Options {
 /// no other; the client bounds the requests of all of them together.
 pub type Lane = (Priority, &'static str);
 
-pub struct Reconciler {
+pub struct Engine {
     pub client: Arc<Client>,
     pub ledger: Ledger,
     pub journal: Journal,
-    pub verdicts: Verdicts,
+    pub judge: SharedJudge,
     pub options: Options,
     rules: OnceCell<Rules>,
     workers: Mutex<BTreeMap<Lane, Arc<Semaphore>>>,
 }
 
-impl Reconciler {
+impl Engine {
     pub fn new(client: Arc<Client>, records: Records, options: Options) -> Self {
         let (ledger, journal) = (records.ledger.clone(), records.journal.clone());
-        let verdicts =
-            Verdicts::new(records, Budget::of(options.rules.mass_revoke), options.dry_run, options.is_daemon);
-        Self { client, ledger, journal, verdicts, options, rules: OnceCell::new(), workers: Mutex::default() }
+        let judge = SharedJudge::new(
+            records,
+            Budget::of(options.rules.mass_revoke),
+            options.dry_run,
+            options.is_daemon,
+        );
+        Self { client, ledger, journal, judge, options, rules: OnceCell::new(), workers: Mutex::default() }
     }
 
     /// The operator's rules, with the identity that the credentials tell. No plan is made before that is known.

@@ -7,7 +7,7 @@ use serde::Serialize;
 use serde_json::Value;
 
 use super::json::drop_nulls;
-use crate::desired::{DesiredSet, IgnoreSpec, Mode, Placement, Purpose};
+use crate::desired::{DesiredSet, MatchSpec, Mode, Placement, Purpose};
 use crate::policy::{Condition, Item, Member, Policy, Role};
 use crate::report::yaml;
 use crate::resource::ResourceName;
@@ -33,7 +33,7 @@ pub(super) struct Draft {
     pub services: BTreeSet<String>,
     /// Write `auditConfigs: []` rather than leave the key out.
     pub owns_audit: bool,
-    pub ignore: BTreeSet<IgnoreSpec>,
+    pub ignore: BTreeSet<MatchSpec>,
     /// For a snapshot.
     pub placement: Placement,
 }
@@ -49,7 +49,7 @@ struct Document<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     audit_configs: Option<Vec<AuditConfig<'a>>>,
     #[serde(skip_serializing_if = "BTreeSet::is_empty")]
-    ignore: &'a BTreeSet<IgnoreSpec>,
+    ignore: &'a BTreeSet<MatchSpec>,
 }
 
 #[derive(Serialize)]

@@ -4,7 +4,7 @@ use futures_util::StreamExt as _;
 
 use super::{Draft, Import, Keep};
 use crate::core::AgentGrant;
-use crate::desired::{IgnoreRule, IgnoreSpec};
+use crate::desired::{MatchRule, MatchSpec};
 use crate::google::{Client, Priority, Schedule};
 use crate::policy::{Item, Member};
 use crate::resource::ResourceName;
@@ -88,13 +88,13 @@ impl Import {
 }
 
 /// A rule that matches `item`, and as little else as patterns allow.
-fn rule_for(item: &Item) -> IgnoreSpec {
+fn rule_for(item: &Item) -> MatchSpec {
     let pattern = |text: &str| -> String {
         let kept =
             text.chars().map(|c| if c.is_ascii_alphanumeric() || "@.:/_-".contains(c) { c } else { '?' });
         if text.is_empty() { "*".into() } else { kept.collect() }
     };
-    let exact = IgnoreSpec {
+    let exact = MatchSpec {
         member: item.member().map(|member| pattern(member.as_str())),
         role: item.grant().map(|grant| pattern(grant.role.as_str())),
         condition_title: item
@@ -103,10 +103,10 @@ fn rule_for(item: &Item) -> IgnoreSpec {
             .map(|condition| pattern(&condition.title)),
         audit_service: item.audit_setting().map(|setting| pattern(&setting.service)),
     };
-    if IgnoreRule::try_from(exact.clone()).is_ok_and(|rule| rule.matches(item)) {
+    if MatchRule::try_from(exact.clone()).is_ok_and(|rule| rule.matches(item)) {
         return exact;
     }
     // A rule must begin like a known member and role, or with a wildcard.
     let open = |pattern: Option<String>| pattern.map(|pattern| format!("*{pattern}"));
-    IgnoreSpec { member: open(exact.member), role: open(exact.role), ..exact }
+    MatchSpec { member: open(exact.member), role: open(exact.role), ..exact }
 }

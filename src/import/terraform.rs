@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::draft::items_of;
 use super::{Draft, Import, datasets, names};
-use crate::desired::{IgnoreSpec, Mode};
+use crate::desired::{MatchSpec, Mode};
 use crate::policy::Member;
 use crate::resource::ResourceName;
 
@@ -168,10 +168,10 @@ impl Import {
         } else if mode == Mode::Roles {
             // A binding without a condition leaves the role's conditional grants alone.
             if !role.is_legacy_basic() && !draft.resource.kind().traits.refuses_conditions {
-                draft.ignore.insert(IgnoreSpec {
+                draft.ignore.insert(MatchSpec {
                     role: Some(role.to_string()),
                     condition_title: Some("*".into()),
-                    ..IgnoreSpec::default()
+                    ..MatchSpec::default()
                 });
             }
             draft.roles.insert(role);

@@ -53,11 +53,11 @@ pub struct Listing {
     /// How many resources there are of each type that iamsync cannot manage.
     pub unmanageable: BTreeMap<String, usize>,
     /// What a live look showed of projects and folders that the listing lacks.
-    pub sightings: BTreeMap<ResourceName, Sighting>,
+    pub looked_up: BTreeMap<ResourceName, LookedUpPlace>,
 }
 
 #[derive(Clone)]
-pub struct Sighting {
+pub struct LookedUpPlace {
     pub labels: BTreeMap<String, String>,
     pub is_being_deleted: bool,
     /// `None` unless all of them could be seen.
@@ -157,18 +157,18 @@ impl Listing {
     /// What is now known of a resource that the listing lacks, given what was known before.
     pub fn update(&self, name: &ResourceName, known: &Asset) -> Asset {
         let Some(container) = known.container(name) else { return known.clone() };
-        let listed = self.assets.get(container).map(|project| Sighting {
+        let listed = self.assets.get(container).map(|project| LookedUpPlace {
             labels: BTreeMap::new(),
             is_being_deleted: project.place.is_being_deleted,
             ancestors: Some(project.place.ancestors.clone()),
         });
-        let Some(sighting) = listed.as_ref().or(self.sightings.get(container)) else { return known.clone() };
-        let mut place = Place { is_being_deleted: sighting.is_being_deleted, ..(*known.place).clone() };
+        let Some(looked_up) = listed.as_ref().or(self.looked_up.get(container)) else { return known.clone() };
+        let mut place = Place { is_being_deleted: looked_up.is_being_deleted, ..(*known.place).clone() };
         if container == name {
-            place.labels = sighting.labels.clone();
+            place.labels = looked_up.labels.clone();
             place.labels.retain(|key, _| self.query.label_keys.contains(key));
         }
-        if let Some(ancestors) = &sighting.ancestors {
+        if let Some(ancestors) = &looked_up.ancestors {
             place.ancestors.retain(|ancestor| ancestor.level() == Some(Level::Project));
             place.ancestors.extend(ancestors.iter().cloned());
         }

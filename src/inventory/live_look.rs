@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use futures_util::StreamExt as _;
 
-use super::assets::{Assets, Listing, Sighting};
+use super::assets::{Assets, Listing, LookedUpPlace};
 use crate::google::Client;
 use crate::resource::{Level, ResourceName};
 
@@ -37,9 +37,13 @@ pub async fn look_for_missing(client: &Client, listing: &mut Listing, remembered
         // A refusal says nothing of where the project is.
         let Ok(seen) = answer else { continue };
         let ancestors = climb(client, seen.parent, &mut parents).await.map(BTreeSet::from_iter);
-        listing.sightings.insert(
+        listing.looked_up.insert(
             name,
-            Sighting { labels: seen.labels, is_being_deleted: seen.state == "DELETE_REQUESTED", ancestors },
+            LookedUpPlace {
+                labels: seen.labels,
+                is_being_deleted: seen.state == "DELETE_REQUESTED",
+                ancestors,
+            },
         );
     }
 }

@@ -7,20 +7,20 @@
 //!
 //! A listing can be short, empty or old, and none of that may revoke anything. So what is known of each selected
 //! resource is stored, and stands until a listing or a live look says something else of that same resource.
-//! `assets` and `selection` are pure, and the other files ask Google or the state.
+//! `assets` and `resolution` are pure, and the other files ask Google or the state.
 
 mod assets;
 mod copies;
 mod listing;
 mod live_look;
 mod remembered;
-mod selection;
+mod resolution;
 
 #[cfg(test)]
-pub use assets::{Asset, Place, Sighting};
+pub use assets::{Asset, LookedUpPlace, Place};
 pub use assets::{Assets, Listing, Query};
 pub use copies::{CopiedPolicy, Copies};
 pub use listing::list;
 pub use live_look::{ancestors_of, look_for_missing};
 pub use remembered::Memory;
-pub use selection::{Resolution, resolve};
+pub use resolution::{Resolution, resolve};

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{GrantRow, HoldSummary};
 use crate::core::{
-    Action, Note, NoteKind, Obstacle, Outcome, Pause, Reason, ReportedChange, Risk, State, Status,
+    Action, Note, NoteKind, Obstacle, Outcome, Pause, Reason, ReportedDelta, Risk, State, Status,
 };
 use crate::desired::Glob;
 use crate::policy::{Condition, Item, Member};
@@ -174,14 +174,14 @@ pub struct Ignored {
 
 impl From<Outcome> for Resource {
     fn from(outcome: Outcome) -> Self {
-        let all = outcome.changes.into_iter().map(
-            |ReportedChange { change, status, risks, hold_id, is_preexisting }| Change {
-                action: change.action,
-                item: change.item,
-                source: change.source.map(|source| source.to_string()),
-                reason: change.reason,
+        let all = outcome.deltas.into_iter().map(
+            |ReportedDelta { delta, status, risks, hold_id, is_preexisting }| Change {
+                action: delta.action,
+                item: delta.item,
+                source: delta.source.map(|source| source.to_string()),
+                reason: delta.reason,
                 status,
-                held_by: change.hold.and_then(Obstacle::name).map(String::from),
+                held_by: delta.obstacle.and_then(Obstacle::name).map(String::from),
                 hold: hold_id,
                 preexisting: is_preexisting,
                 risks,

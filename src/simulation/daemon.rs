@@ -7,8 +7,8 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::fake_policy::FakePolicy;
 use crate::core::{
-    Approval, Budget, ChangeSet, Directories, Entry, Learned, LedgerUpdate, Pauses, Reply, Rules, Subject,
-    Unresolved, WINDOW, decide, estimate, settle,
+    Approval, AttemptHistory, Budget, Directories, Entry, Judge, LedgerUpdate, Pauses, Reply,
+    ResourceContext, Rules, Unresolved, WINDOW, decide, estimate, settle,
 };
 use crate::desired::DesiredSet;
 use crate::resource::ResourceName;
@@ -18,7 +18,7 @@ pub struct Daemon {
     pub now: Timestamp,
     pub google: BTreeMap<ResourceName, FakePolicy>,
     pub approvals: Vec<Approval>,
-    pub changes: ChangeSet,
+    pub changes: Judge,
     pub reconciles: u64,
     /// How often a read fails.
     pub failure_percent: u8,
@@ -34,7 +34,7 @@ pub struct Daemon {
 
 impl Daemon {
     pub fn new(seed: u64, rules: Rules, google: BTreeMap<ResourceName, FakePolicy>) -> Self {
-        let changes = ChangeSet::new(Budget::of(rules.mass_revoke), WINDOW);
+        let changes = Judge::new(Budget::of(rules.mass_revoke), WINDOW);
         Self {
             dice: fastrand::Rng::with_seed(!seed),
             now: "2030-01-01T00:00:00Z".parse().unwrap(),
@@ -95,8 +95,12 @@ impl Daemon {
         next.inspect(|name| self.reconcile(name)).is_some()
     }
 
-    fn with_subject<T>(&self, name: &ResourceName, judge: impl FnOnce(Entry, &Subject<'_>) -> T) -> T {
-        let subject = Subject {
+    fn with_context<T>(
+        &self,
+        name: &ResourceName,
+        judge: impl FnOnce(Entry, &ResourceContext<'_>) -> T,
+    ) -> T {
+        let context = ResourceContext {
             name,
             desired: self.files.resources.get(name),
             former: None,
@@ -105,12 +109,12 @@ impl Daemon {
             directories: &Directories::default(),
             rules: &self.rules,
             prune: true,
-            reviewed: None,
-            review: &self.changes.review(name, self.now),
+            shown: None,
+            verdicts: &self.changes.verdicts(name, self.now),
             pauses: &Pauses::default(),
             base: None,
         };
-        judge(self.ledger.get(name).cloned().unwrap_or_default(), &subject)
+        judge(self.ledger.get(name).cloned().unwrap_or_default(), &context)
     }
 
     pub fn reconcile(&mut self, name: &ResourceName) {
@@ -119,19 +123,20 @@ impl Daemon {
         let (now, epoch) = (self.now, self.changes.epoch());
         self.due.insert(name.clone());
         if self.dice.u8(..100) < self.failure_percent {
-            let submission = self.with_subject(name, |entry, subject| estimate(entry, subject, now));
+            let submission = self.with_context(name, |entry, context| estimate(entry, context, now));
             if self.changes.expects(name) && self.changes.submit(name, epoch, submission, now) {
                 self.sync();
             }
             return;
         }
         let read = self.google[name].read();
-        let decision =
-            self.with_subject(name, |entry, subject| decide(entry, read, subject, Learned::default(), now));
+        let decision = self.with_context(name, |entry, context| {
+            decide(entry, read, context, AttemptHistory::default(), now)
+        });
         if self.changes.submit(name, epoch, decision.submission().unwrap(), now) {
             self.sync();
         }
-        let decision = self.with_subject(name, |entry, subject| decision.reconsider(entry, subject, now));
+        let decision = self.with_context(name, |entry, context| decision.reconsider(entry, context, now));
         let reply = decision.write(now).map_or(Reply::NoWrite, |write| {
             self.journal.push((name.clone(), write.counted, now));
             self.google.get_mut(name).unwrap().write(&write.policy, now)
@@ -144,7 +149,7 @@ impl Daemon {
             LedgerUpdate::Remove => drop(self.ledger.remove(name)),
             LedgerUpdate::Keep => {}
         }
-        let outcome = settlement.learned.into_outcome(name.clone(), &self.rules, None);
+        let outcome = settlement.history.into_outcome(name.clone(), &self.rules, None);
         self.changes.conclude(&outcome, now);
         self.awaiting_verdict.extend(outcome.awaits_verdict.then(|| name.clone()));
         self.due.remove(name);

@@ -7,8 +7,8 @@ use jiff::{SignedDuration, Timestamp};
 use super::backend::{Backend, Grant, Grants, RIVALS_ROLE};
 use super::fake_policy::FakePolicy;
 use crate::core::{
-    Approval, Budget, ChangeSet, Controls, Decision, Directories, Entry, HoldId, Holds, Learned,
-    LedgerUpdate, Next, Outcome, Reply, Requeue, Rules, Subject, Unresolved, WINDOW, decide, settle,
+    Approval, AttemptHistory, Budget, Controls, Decision, Directories, Entry, HoldId, Holds, Judge,
+    LedgerUpdate, Next, Outcome, Reply, Requeue, ResourceContext, Rules, Unresolved, WINDOW, decide, settle,
 };
 use crate::desired::DesiredSet;
 use crate::policy::Policy;
@@ -55,7 +55,7 @@ impl Memory {
     }
 
     /// Uses the approvals, and stores the holds.
-    fn sync(&mut self, changes: &mut ChangeSet) -> Option<()> {
+    fn sync(&mut self, changes: &mut Judge) -> Option<()> {
         changes.holds.release(&self.controls.approvals, self.now);
         if changes.holds.differs_from(&self.holds) {
             self.survive()?;
@@ -68,16 +68,16 @@ impl Memory {
     fn decide(
         &mut self,
         read: Policy,
-        subject: &Subject<'_>,
-        learned: Learned,
-        changes: &mut ChangeSet,
+        context: &ResourceContext<'_>,
+        history: AttemptHistory,
+        changes: &mut Judge,
     ) -> Option<Decision> {
-        let (name, now) = (subject.name, self.now);
+        let (name, now) = (context.name, self.now);
         let decision = decide(
             self.entry(),
             read,
-            &Subject { review: &changes.review(name, now), ..*subject },
-            learned,
+            &ResourceContext { verdicts: &changes.verdicts(name, now), ..*context },
+            history,
             now,
         );
         let Some(submission) = decision.submission().filter(|submission| !submission.removals.is_empty())
@@ -88,7 +88,7 @@ impl Memory {
         self.sync(changes)?;
         Some(decision.reconsider(
             self.entry(),
-            &Subject { review: &changes.review(name, now), ..*subject },
+            &ResourceContext { verdicts: &changes.verdicts(name, now), ..*context },
             now,
         ))
     }
@@ -157,7 +157,7 @@ impl Backend for Memory {
         let pause = if self.dice.u8(..5) == 0 { 90 } else { 5 };
         self.now += SignedDuration::from_secs(self.dice.i64(0..pause));
         self.has_faults = has_faults;
-        let subject = Subject {
+        let context = ResourceContext {
             name: &self.name.clone(),
             desired: files.resources.values().next(),
             former: None,
@@ -166,22 +166,22 @@ impl Backend for Memory {
             directories: &Directories::default(),
             rules,
             prune: false,
-            reviewed: None,
-            review: &crate::core::Review::default(),
+            shown: None,
+            verdicts: &crate::core::Verdicts::default(),
             pauses: &crate::core::Pauses::default(),
             base: None,
         };
-        let mut changes = ChangeSet::new(Budget::of(rules.mass_revoke), WINDOW);
+        let mut changes = Judge::new(Budget::of(rules.mass_revoke), WINDOW);
         changes.holds = self.holds.clone();
         self.sync(&mut changes)?;
-        let mut learned = Learned::default();
+        let mut history = AttemptHistory::default();
         for _ in 0..200 {
             let read = if self.strikes(30) {
                 self.google.lagging_read(self.now, &mut self.dice)
             } else {
                 self.google.read()
             };
-            let decision = self.decide(read, &subject, learned, &mut changes)?;
+            let decision = self.decide(read, &context, history, &mut changes)?;
             let reply = self.record_and_write(&decision)?;
             let settlement = settle(decision, reply, self.now);
             match settlement.ledger {
@@ -190,7 +190,7 @@ impl Backend for Memory {
                 LedgerUpdate::Remove => self.ledger = None,
                 LedgerUpdate::Keep => {}
             }
-            learned = settlement.learned;
+            history = settlement.history;
             let failure = match settlement.next {
                 Next::Done => None,
                 Next::Replan => continue,
@@ -199,7 +199,7 @@ impl Backend for Memory {
                     Some(("it gave up".into(), Requeue::Soon))
                 }
             };
-            let outcome = learned.into_outcome(self.name.clone(), rules, failure);
+            let outcome = history.into_outcome(self.name.clone(), rules, failure);
             changes.conclude(&outcome, self.now);
             self.sync(&mut changes)?;
             return Some(outcome);

@@ -13,7 +13,7 @@ use tokio::sync::Notify;
 use super::backend::{Backend, Grant, Grants, RIVALS_ROLE};
 use crate::core::{Approval, Controls, HoldId, Outcome, Rules};
 use crate::desired::{DesiredSet, Purpose};
-use crate::engine::{Job, Options, Reconciler, Ticket, Trigger, Workload};
+use crate::engine::{Engine, Job, Options, RunControl, Trigger, Workload};
 use crate::google::{self, Client, Credentials, Schedule};
 use crate::resource::ResourceName;
 use crate::sandbox::{Edit, Sandbox};
@@ -94,7 +94,7 @@ pub struct Real {
 }
 
 impl Real {
-    fn reconciler(&mut self, store: &Arc<CrashingStore>, rules: &Rules, has_faults: bool) -> Reconciler {
+    fn engine(&mut self, store: &Arc<CrashingStore>, rules: &Rules, has_faults: bool) -> Engine {
         let client = Client::new(google::Options {
             endpoint: self.endpoint.parse().unwrap(),
             credentials: Credentials::anonymous(),
@@ -116,7 +116,7 @@ impl Real {
             fence: None,
             caveat: None,
         };
-        Reconciler::new(
+        Engine::new(
             Arc::new(client.unwrap().without_write_limit()),
             Records::new(store.clone(), Retention::default()),
             options,
@@ -195,18 +195,18 @@ impl Backend for Real {
         let lives = if has_faults && self.dice.u8(..3) == 0 { self.dice.i32(0..8) } else { i32::MAX };
         let disk = Directory::new(self.state.path().into());
         let store = Arc::new(CrashingStore { disk, lives: lives.into(), died: Notify::new() });
-        let reconciler = self.reconciler(&store, rules, has_faults);
+        let engine = self.engine(&store, rules, has_faults);
         let job =
             Job::new(self.name.clone(), Arc::new(Workload::new(files.clone(), [])), Trigger::Command, 0);
-        let ticket = Ticket { priority: google::Priority::Sweep, signal: None };
+        let control = RunControl { priority: google::Priority::Sweep, signal: None };
 
         let etag = || self.sandbox.policy(&self.name).unwrap()["etag"].clone();
         let before = etag();
         let outcome = self.runtime.block_on(async {
-            let worker = reconciler.worker((ticket.priority, self.name.service())).await;
+            let worker = engine.worker((control.priority, self.name.service())).await;
             let reconcile = async {
-                let outcome = reconciler.reconcile(&job, &ticket, worker).await;
-                reconciler.verdicts.sync().await.unwrap();
+                let outcome = engine.reconcile(&job, &control, worker).await;
+                engine.judge.sync().await.unwrap();
                 outcome
             };
             tokio::select! {

@@ -8,7 +8,7 @@ use super::daemon::Daemon;
 use super::fake_policy::FakePolicy;
 use crate::core::Rules;
 use crate::desired::{Bounds, DesiredSet};
-use crate::inventory::{Asset, Assets, Listing, Place, Query, Sighting, resolve};
+use crate::inventory::{Asset, Assets, Listing, LookedUpPlace, Place, Query, resolve};
 use crate::resource::ResourceName;
 use crate::testing::load;
 
@@ -40,10 +40,10 @@ impl Project {
         self.is_in_folder && self.is_dev && !self.is_deleted
     }
 
-    fn sighting(self) -> Sighting {
+    fn looked_up(self) -> LookedUpPlace {
         let folder = if self.is_in_folder { "folders/1" } else { "folders/2" };
         let labels = [("env".into(), if self.is_dev { "dev" } else { "prod" }.into())].into();
-        Sighting {
+        LookedUpPlace {
             labels,
             is_being_deleted: self.is_deleted,
             ancestors: Some([folder.parse().unwrap()].into()),
@@ -120,12 +120,12 @@ impl Organization {
         {
             let is_lost = fault == Fault::Empty || (fault == Fault::Short && self.daemon.dice.bool());
             if listed.is_in_folder && !is_lost {
-                let Sighting { labels, is_being_deleted, ancestors } = listed.sighting();
+                let LookedUpPlace { labels, is_being_deleted, ancestors } = listed.looked_up();
                 let place = Arc::new(Place { ancestors: ancestors.unwrap(), labels, is_being_deleted });
                 listing.assets.insert(name(number), Asset { place, number: None });
             } else if fault == Fault::None || self.daemon.dice.bool() {
                 // The other live looks get a 403.
-                listing.sightings.insert(name(number), self.now[number].sighting());
+                listing.looked_up.insert(name(number), self.now[number].looked_up());
             }
         }
         listing

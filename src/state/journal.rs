@@ -12,7 +12,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::store::{Error, Store, Stored, decode, encode};
-use crate::core::{Action, Change};
+use crate::core::{Action, Delta};
 use crate::policy::{Item, Policy};
 use crate::resource::ResourceName;
 use crate::text::{Period, digest};
@@ -108,8 +108,8 @@ pub struct OpenRecord {
     stored: Stored,
 }
 
-impl From<&Change> for Written {
-    fn from(change: &Change) -> Self {
+impl From<&Delta> for Written {
+    fn from(change: &Delta) -> Self {
         let source = change.source.as_ref().map(ToString::to_string);
         Self { action: change.action, item: change.item.clone(), source }
     }

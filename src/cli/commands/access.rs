@@ -12,7 +12,7 @@ use crate::cli::terminal::exit::{Exit, Fatal};
 use crate::cli::terminal::output;
 use crate::core::{Coverage, LiveGrant};
 use crate::desired::{DesiredSet, Glob};
-use crate::engine::{Reconciler, Workload};
+use crate::engine::{Engine, Workload};
 use crate::google::Priority;
 use crate::inventory::{self, Copies, Listing, Query};
 use crate::policy::{Policy, access_list};
@@ -28,8 +28,8 @@ const NEVER_LOOKED_AT: [&str; 2] = [
 /// The policies to look at. Each has the resources that its grants are listed under: itself, or those that inherit.
 type Targets = BTreeMap<ResourceName, Vec<ResourceName>>;
 
-struct Census<'a> {
-    reconciler: Arc<Reconciler>,
+struct AccessScan<'a> {
+    engine: Arc<Engine>,
     workload: Arc<Workload>,
     listing: Listing,
     /// The name by number under which the files know a resource that the listing names by id.
@@ -52,15 +52,15 @@ impl GrantFilter {
 }
 
 pub async fn run(settings: &Settings, args: AccessArgs) -> Exit {
-    let mut census = Census::prepare(settings, &args).await?;
-    let mut targets = census.targets().await;
-    if let Some(scope) = args.scope.as_ref().filter(|scope| !census.listing.failures.contains_key(*scope))
-        && let Err(error) = census.use_copies(scope, &mut targets).await
+    let mut scan = AccessScan::prepare(settings, &args).await?;
+    let mut targets = scan.targets().await;
+    if let Some(scope) = args.scope.as_ref().filter(|scope| !scan.listing.failures.contains_key(*scope))
+        && let Err(error) = scan.use_copies(scope, &mut targets).await
     {
-        census.result.errors.push(format!("cannot list the policies under {}: {error}", scope.short()));
+        scan.result.errors.push(format!("cannot list the policies under {}: {error}", scope.short()));
     }
-    census.read_live(targets).await;
-    let mut result = census.result;
+    scan.read_live(targets).await;
+    let mut result = scan.result;
     let nearness = |row: &GrantRow| {
         row.inherited_from.as_ref().map(|from| from.level().map_or(0, |level| 3 - level as u8))
     };
@@ -78,7 +78,7 @@ pub async fn run(settings: &Settings, args: AccessArgs) -> Exit {
     Ok((!result.errors.is_empty()).into())
 }
 
-impl<'a> Census<'a> {
+impl<'a> AccessScan<'a> {
     async fn prepare(settings: &Settings, args: &'a AccessArgs) -> Result<Self, Fatal> {
         let (mut result, policies) = (Access::default(), settings.policies(false));
         // An auditor may have no files at all.
@@ -125,7 +125,7 @@ impl<'a> Census<'a> {
         let numbered = listing.numbered_names(&resolution.desired);
         let workload = Arc::new(Workload::new(Arc::new(resolution.desired), []));
         Ok(Self {
-            reconciler: session.reconciler(settings.reconcile_options(true)),
+            engine: session.engine(settings.engine_options(true)),
             workload,
             listing,
             numbered,
@@ -185,7 +185,7 @@ impl<'a> Census<'a> {
             if is_top {
                 Some(Vec::new())
             } else {
-                inventory::ancestors_of(&self.reconciler.client, container).await
+                inventory::ancestors_of(&self.engine.client, container).await
             }
         } else {
             None
@@ -225,12 +225,11 @@ impl<'a> Census<'a> {
         if !self.args.live {
             self.result.warnings.push(format!("{COPIES_CAN_LAG}. --live reads each policy."));
         }
-        let (reconciler, listing) = (self.reconciler.clone(), std::mem::take(&mut self.listing));
-        let mut copies = Copies::under(scope, &reconciler.client, &listing, reconciler.options.retry);
+        let (engine, listing) = (self.engine.clone(), std::mem::take(&mut self.listing));
+        let mut copies = Copies::under(scope, &engine.client, &listing, engine.options.retry);
         while let Some(page) = copies.next_page().await? {
             for copy in page {
-                let name =
-                    reconciler.client.usual_name(&copy.name, Priority::Sweep).await.unwrap_or(copy.name);
+                let name = engine.client.usual_name(&copy.name, Priority::Sweep).await.unwrap_or(copy.name);
                 let Some(heirs) = targets.remove(&name).or_else(|| wants_all.then(|| vec![name.clone()]))
                 else {
                     continue;
@@ -251,8 +250,8 @@ impl<'a> Census<'a> {
     }
 
     async fn read_live(&mut self, targets: Targets) {
-        let (reconciler, bar) = (self.reconciler.clone(), output::progress("Reading", targets.len()));
-        let (client, retry) = (&reconciler.client, reconciler.options.retry);
+        let (engine, bar) = (self.engine.clone(), output::progress("Reading", targets.len()));
+        let (client, retry) = (&engine.client, engine.options.retry);
         let read = |(name, heirs): (ResourceName, _)| async move {
             (client.read_policy(&name, retry).await, name, heirs)
         };
@@ -275,14 +274,11 @@ impl<'a> Census<'a> {
         policy: Policy,
         checked_by: Option<CheckedBy>,
     ) {
-        let mut grants = match self
-            .reconciler
-            .assess(&self.workload, self.numbered.get(name).unwrap_or(name), policy)
-            .await
-        {
-            Ok(outcome) => outcome.live_grants,
-            Err(error) => return self.result.errors.push(format!("{}: {error}", name.short())),
-        };
+        let mut grants =
+            match self.engine.assess(&self.workload, self.numbered.get(name).unwrap_or(name), policy).await {
+                Ok(outcome) => outcome.live_grants,
+                Err(error) => return self.result.errors.push(format!("{}: {error}", name.short())),
+            };
         let picks = self.args.filter.picks();
         grants.retain(|live| picks(live) && (!self.args.unmanaged || live.status == Coverage::Unmanaged));
         self.result.resources += 1;

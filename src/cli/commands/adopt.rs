@@ -32,8 +32,7 @@ pub async fn run(settings: &Settings, AdoptArgs { resource, filter }: AdoptArgs)
         .read_policy(&resource, settings.retry)
         .await
         .map_err(|error| format!("cannot read the policy: {error}"))?;
-    let outcome =
-        session.reconciler(settings.reconcile_options(true)).assess(&workload, &resource, policy).await?;
+    let outcome = session.engine(settings.engine_options(true)).assess(&workload, &resource, policy).await?;
     settings.sandbox_caveat().iter().for_each(|caveat| output::note(caveat));
 
     let picks = filter.picks();
@@ -41,9 +40,9 @@ pub async fn run(settings: &Settings, AdoptArgs { resource, filter }: AdoptArgs)
         |item: &Item| outcome.live_grants.iter().any(|live| Some(&live.grant) == item.grant() && picks(live));
     let mut adopted = Vec::new();
     for change in outcome
-        .changes
+        .deltas
         .iter()
-        .map(|reported| &reported.change)
+        .map(|reported| &reported.delta)
         .filter(|c| c.action == Action::Remove && is_asked_for(&c.item))
     {
         let why_not = match desired.revoke_rule(&change.item) {

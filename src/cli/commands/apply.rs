@@ -4,14 +4,14 @@ use std::io::IsTerminal as _;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::pass::{Earlier, Pass};
-use crate::cli::settings::args::{ApplyArgs, Selection};
+use super::pass::{Pass, PassKind};
+use crate::cli::settings::args::{ApplyArgs, PassArgs};
 use crate::cli::settings::resolved::Settings;
 use crate::cli::terminal::exit::{Exit, Fatal};
 use crate::cli::terminal::output;
-use crate::core::{Outcome, Reviewed, SavedPlan, State, Status};
+use crate::core::{Outcome, SavedPlan, ShownPlan, State, Status};
 use crate::desired::{decode, file};
-use crate::engine::{Basis, Job};
+use crate::engine::{EarlierLines, Job};
 use crate::report::{Format, Report, Resource};
 
 const MAX_SAVED_PLAN: u64 = 1 << 30;
@@ -30,9 +30,9 @@ pub async fn run(settings: &Settings, args: ApplyArgs) -> Exit {
         );
     }
     let report = if let Some(path) = &args.plan {
-        apply_saved(settings, args.selection, path).await?
+        apply_saved(settings, args.pass, path).await?
     } else {
-        let pass = Pass::prepare(settings, args.selection, Earlier::Ledger, true).await?;
+        let pass = Pass::prepare(settings, args.pass, PassKind::Ledger, true).await?;
         if asks {
             return ask_and_apply(settings, &pass).await;
         }
@@ -42,7 +42,7 @@ pub async fn run(settings: &Settings, args: ApplyArgs) -> Exit {
     Ok(report.exit_code())
 }
 
-async fn apply_saved(settings: &Settings, selection: Selection, path: &Path) -> Result<Report, Fatal> {
+async fn apply_saved(settings: &Settings, pass: PassArgs, path: &Path) -> Result<Report, Fatal> {
     let refused = |why: String| format!("cannot apply {}: {why}", path.display());
     let bytes = file::read(path, MAX_SAVED_PLAN).map_err(|what| refused(what.message))?;
     let text = decode::text(&bytes).map_err(|what| refused(format!("it is damaged: {}", what.message)))?;
@@ -56,15 +56,15 @@ async fn apply_saved(settings: &Settings, selection: Selection, path: &Path) -> 
         .into());
     }
     let names = saved.resources.iter().map(|saved| saved.resource.clone()).collect();
-    let mut pass = Pass::prepare(settings, selection, Earlier::SavedPlan(names), true).await?;
+    let mut pass = Pass::prepare(settings, pass, PassKind::SavedPlan(names), true).await?;
     pass.prune = saved.prune;
     let (mut jobs, mut skipped) = (Vec::new(), Vec::new());
     for saved in &saved.resources {
         let name = &saved.resource;
         if saved.was_made_from(pass.workload.desired.resources.get(name).map(|desired| &**desired)) {
             jobs.push(Job {
-                reviewed: Some(saved.reviewed()),
-                basis: Basis::SavedPlan(saved.deleted_lines()),
+                shown: Some(saved.shown()),
+                earlier_lines: EarlierLines::SavedPlan(saved.deleted_lines()),
                 ..pass.job(name)
             });
         } else {
@@ -79,7 +79,7 @@ async fn apply_saved(settings: &Settings, selection: Selection, path: &Path) -> 
 async fn ask_and_apply(settings: &Settings, pass: &Pass<'_>) -> Exit {
     let shown = pass.plan(|_| {}).await;
     let has_work =
-        shown.resources.iter().any(|resource| reviewed(resource).values().any(|may_write| *may_write));
+        shown.resources.iter().any(|resource| shown_plan(resource).values().any(|may_write| *may_write));
     if has_work {
         output::tell(&format!(
             "{}\nApply these changes? [y/N] ",
@@ -95,7 +95,7 @@ async fn ask_and_apply(settings: &Settings, pass: &Pass<'_>) -> Exit {
     // Those with nothing to do are visited too, so that the ledger learns what the files declare for them. So are
     // those that could not be read, whose deleted lines count in the change.
     let job =
-        |resource: &Arc<Resource>| Job { reviewed: Some(reviewed(resource)), ..pass.job(&resource.name) };
+        |resource: &Arc<Resource>| Job { shown: Some(shown_plan(resource)), ..pass.job(&resource.name) };
     let read = shown.resources.iter().filter(|resource| resource.checked_by.is_none());
     let report = pass.apply(read.map(job).collect(), Vec::new()).await;
     let is_as_shown = has_work
@@ -110,7 +110,7 @@ async fn ask_and_apply(settings: &Settings, pass: &Pass<'_>) -> Exit {
     Ok(report.exit_code())
 }
 
-fn reviewed(resource: &Resource) -> Reviewed {
+fn shown_plan(resource: &Resource) -> ShownPlan {
     let may_write = |status| status == Status::Planned && resource.state != State::Suspended;
     resource
         .all_changes()

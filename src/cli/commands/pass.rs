@@ -5,14 +5,14 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use tokio::sync::watch;
 
-use crate::cli::settings::args::Selection;
+use crate::cli::settings::args::PassArgs;
 use crate::cli::settings::resolved::Settings;
 use crate::cli::settings::session::Session;
 use crate::cli::terminal::exit::Fatal;
 use crate::cli::terminal::{output, signals};
 use crate::core::Outcome;
 use crate::desired::{DesiredSet, Guard};
-use crate::engine::{Basis, Job, Reconciler, Signal, Trigger, Workload};
+use crate::engine::{EarlierLines, Engine, Job, Signal, Trigger, Workload};
 use crate::google;
 use crate::inventory::{self, Assets, Copies, Listing, Query, Resolution};
 use crate::report::{HoldSummary, Report, Resource};
@@ -36,7 +36,7 @@ pub struct Pass<'a> {
 }
 
 /// Where a pass learns of the resources that no document names any more.
-pub enum Earlier {
+pub enum PassKind {
     Ledger,
     /// The ledger, and these resources of a saved plan.
     SavedPlan(Vec<ResourceName>),
@@ -47,19 +47,19 @@ pub enum Earlier {
 impl<'a> Pass<'a> {
     pub async fn prepare(
         settings: &'a Settings,
-        selection: Selection,
-        earlier: Earlier,
+        pass: PassArgs,
+        earlier: PassKind,
         will_apply: bool,
     ) -> Result<Self, Fatal> {
         let mut desired = settings.load_policies()?;
         output::tell(&desired.warnings.render());
-        desired.revision = selection.revision.unwrap_or(desired.revision);
+        desired.revision = pass.revision.unwrap_or(desired.revision);
         let mut session = Session::open(settings).await?;
         session.check_credentials(settings).await?;
         // A base and a saved plan already say what to read.
-        let scope = settings.inventory(selection.inventory)?.filter(|_| matches!(earlier, Earlier::Ledger));
+        let scope = settings.inventory(pass.inventory)?.filter(|_| matches!(earlier, PassKind::Ledger));
         let mut query = Query::of_selectors([&desired]);
-        if let Earlier::Base(base) = &earlier {
+        if let PassKind::Base(base) = &earlier {
             (session.records, query) = (Records::none(), Query::of_selectors([&desired, &**base]));
         }
         if let Some(scope) = &scope {
@@ -69,7 +69,7 @@ impl<'a> Pass<'a> {
         let Resolution { desired, mut errors, mut warnings, .. } = resolution;
 
         let (mut scan, mut base) = (Scan::default(), None);
-        if let Earlier::Base(files) = &earlier {
+        if let PassKind::Base(files) = &earlier {
             let resolved = inventory::resolve(files, &listing, Some(&Assets::new()), &settings.bounds);
             errors.extend(resolved.errors.into_iter().map(|error| format!("in the base, {error}")));
             scan.orphans = resolved.desired.resources.keys().cloned().collect();
@@ -77,12 +77,12 @@ impl<'a> Pass<'a> {
         } else {
             scan = session.records.ledger.scan(desired.resources.keys()).await;
         }
-        if let Earlier::SavedPlan(names) = earlier {
+        if let PassKind::SavedPlan(names) = earlier {
             scan.orphans.extend(names);
         }
         let workload = Arc::new(Workload::new(Arc::new(desired), scan.orphans));
 
-        let mut names = selection.resources;
+        let mut names = pass.resources;
         if let Some(unknown) = names.iter().find(|name| !workload.contains(name)) {
             let policies = settings.policies(false);
             let unnamed = format!("no document under {} names {}", policies.display(), unknown.short());
@@ -98,7 +98,7 @@ impl<'a> Pass<'a> {
         let has_ledger = will_apply || scan.warning.is_none();
         errors.extend(scan.errors);
         warnings.extend(scan.warning);
-        let (prune, waived, by_copy) = (settings.prune, selection.allow, Vec::new());
+        let (prune, waived, by_copy) = (settings.prune, pass.allow, Vec::new());
         let mut pass =
             Self { settings, session, workload, names, by_copy, prune, base, waived, errors, warnings };
         if let Some(scope) = scope {
@@ -121,20 +121,20 @@ impl<'a> Pass<'a> {
         listing: &Listing,
         has_ledger: bool,
     ) -> Result<(), google::Error> {
-        let reconciler = self.session.reconciler(self.settings.reconcile_options(true));
-        let mut copies = Copies::under(scope, &reconciler.client, listing, self.settings.retry);
+        let engine = self.session.engine(self.settings.engine_options(true));
+        let mut copies = Copies::under(scope, &engine.client, listing, self.settings.retry);
         // A hold ends only by a live read, and what a member keeps is told only from one.
-        let _ = reconciler.verdicts.sync().await;
+        let _ = engine.judge.sync().await;
         let needs_read = |outcome: &Outcome| {
             !outcome.live_grants.is_empty()
-                || !reconciler.verdicts.changes().holds.on(&outcome.resource, Timestamp::now()).is_empty()
+                || !engine.judge.changes().holds.on(&outcome.resource, Timestamp::now()).is_empty()
         };
         let mut is_cleared = vec![false; self.names.len()];
         let mut page = copies.next_page().await;
         while let Ok(Some(current)) = page {
             let survey;
             (page, survey) =
-                tokio::join!(copies.next_page(), reconciler.survey(&self.workload, current, has_ledger));
+                tokio::join!(copies.next_page(), engine.survey(&self.workload, current, has_ledger));
             for outcome in survey.agreeing.into_iter().filter(|outcome| !needs_read(outcome)) {
                 if self
                     .names
@@ -152,7 +152,7 @@ impl<'a> Pass<'a> {
 
     pub fn job(&self, name: &ResourceName) -> Job {
         let job = Job::new(name.clone(), self.workload.clone(), Trigger::Command, u64::MAX);
-        Job { basis: self.base.clone().map_or(Basis::Ledger, Basis::Base), ..job }
+        Job { earlier_lines: self.base.clone().map_or(EarlierLines::Ledger, EarlierLines::Base), ..job }
     }
 
     pub fn jobs(&self) -> Vec<Job> {
@@ -180,11 +180,11 @@ impl<'a> Pass<'a> {
         mut resources: Vec<Arc<Resource>>,
         mut observe: impl FnMut(&Outcome),
     ) -> Report {
-        let mut options = self.settings.reconcile_options(dry_run);
+        let mut options = self.settings.engine_options(dry_run);
         options.rules.waived.extend(&self.waived);
         options.prune = self.prune;
-        let reconciler = self.session.reconciler(options);
-        reconciler.verdicts.changes().open(&self.workload.desired, jobs.iter().map(|job| &job.name), false);
+        let engine = self.session.engine(options);
+        engine.judge.changes().open(&self.workload.desired, jobs.iter().map(|job| &job.name), false);
         let bar = output::progress(if dry_run { "Planning" } else { "Applying" }, jobs.len());
         resources.extend(self.by_copy.iter().cloned());
         let expected = resources.len() + jobs.len();
@@ -193,7 +193,7 @@ impl<'a> Pass<'a> {
             resources.push(Arc::new(Resource::from(outcome)));
             bar.inc(1);
         };
-        reconciler.pass(jobs, if dry_run { None } else { interruption() }, collect).await;
+        engine.pass(jobs, if dry_run { None } else { interruption() }, collect).await;
         drop(bar);
 
         let revision = Some(self.workload.desired.revision.clone());
@@ -205,26 +205,26 @@ impl<'a> Pass<'a> {
                 .errors
                 .push(format!("interrupted with {left} not done; `iamsync plan` shows what is left"));
         }
-        report.warnings.extend(reconciler.caveats().into_iter().chain(self.warnings.iter().cloned()));
+        report.warnings.extend(engine.caveats().into_iter().chain(self.warnings.iter().cloned()));
         report.warn_of_copies();
-        add_holds_and_pauses(&mut report, &reconciler).await;
+        add_holds_and_pauses(&mut report, &engine).await;
         report
     }
 }
 
-async fn add_holds_and_pauses(report: &mut Report, reconciler: &Reconciler) {
-    let (verdicts, now) = (&reconciler.verdicts, Timestamp::now());
-    if let Err(error) = verdicts.sync().await {
+async fn add_holds_and_pauses(report: &mut Report, engine: &Engine) {
+    let (judge, now) = (&engine.judge, Timestamp::now());
+    if let Err(error) = judge.sync().await {
         report.errors.push(format!("the holds and pauses cannot be read or stored: {error}"));
     }
     let is_reported = |name: &ResourceName| report.resources.binary_search_by(|r| r.name.cmp(name)).is_ok();
-    let controls = verdicts.controls().await.unwrap_or_default();
+    let controls = judge.controls().await.unwrap_or_default();
     let pauses = controls
         .in_force(now)
         .filter(|pause| pause.resource.as_ref().is_none_or(is_reported))
         .cloned()
         .collect();
-    let mut changes = verdicts.changes();
+    let mut changes = judge.changes();
     (report.holds, report.pauses) = (HoldSummary::of_all(&changes.holds, is_reported, now), pauses);
     report.warnings.append(&mut changes.notices);
 }

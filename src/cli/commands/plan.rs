@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::base;
-use super::pass::{Earlier, Pass};
+use super::pass::{Pass, PassKind};
 use crate::cli::settings::args::PlanArgs;
 use crate::cli::settings::resolved::Settings;
 use crate::cli::terminal::exit::{Exit, Fatal};
@@ -15,10 +15,10 @@ use crate::report::GrantRow;
 
 pub async fn run(settings: &Settings, args: PlanArgs) -> Exit {
     let earlier = match &args.base {
-        Some(base) => Earlier::Base(Arc::new(base::load(base, &settings.policies(false)).await?)),
-        None => Earlier::Ledger,
+        Some(base) => PassKind::Base(Arc::new(base::load(base, &settings.policies(false)).await?)),
+        None => PassKind::Ledger,
     };
-    let pass = Pass::prepare(settings, args.selection, earlier, false).await?;
+    let pass = Pass::prepare(settings, args.pass, earlier, false).await?;
     let (files, mut resources) = (&pass.workload.desired, Vec::new());
     let mut keeps = Vec::new();
     let save = |outcome: &Outcome| {
@@ -30,7 +30,7 @@ pub async fn run(settings: &Settings, args: PlanArgs) -> Exit {
             checked_by: None,
         }));
         // A resource with nothing to change is saved too if the ledger has yet to learn what it declares.
-        if args.out.is_some() && !(outcome.changes.is_empty() && outcome.is_on_record) {
+        if args.out.is_some() && !(outcome.deltas.is_empty() && outcome.is_on_record) {
             resources.push(SavedResource::new(
                 outcome,
                 files.resources.get(&outcome.resource).map(|desired| &**desired),

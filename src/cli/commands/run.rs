@@ -78,7 +78,7 @@ pub async fn run(settings: &Settings, args: RunArgs) -> Exit {
         Some(lease) => Some(Elector::new(lease).await?),
         None => None,
     };
-    let mut reconciling = settings.reconcile_options(args.dry_run.or(config.dry_run).unwrap_or(false));
+    let mut reconciling = settings.engine_options(args.dry_run.or(config.dry_run).unwrap_or(false));
     reconciling.is_daemon = true;
     if let Source::Git(remote, signatures) = &mut source {
         reconciling.directory = Arc::default();
@@ -107,7 +107,7 @@ pub async fn run(settings: &Settings, args: RunArgs) -> Exit {
         receivers,
         elector,
     };
-    daemon::run(session.reconciler(reconciling), options, stop).await?;
+    daemon::run(session.engine(reconciling), options, stop).await?;
     Ok(0)
 }
 

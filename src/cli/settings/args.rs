@@ -173,7 +173,7 @@ pub struct Common {
 }
 
 #[derive(Args)]
-pub struct Selection {
+pub struct PassArgs {
     /// Only these resources
     #[arg(value_name = "RESOURCE")]
     pub resources: Vec<ResourceName>,
@@ -241,7 +241,7 @@ pub struct PlanArgs {
     #[arg(long, value_name = "FILE", conflicts_with = "member")]
     pub out: Option<PathBuf>,
     #[command(flatten)]
-    pub selection: Selection,
+    pub pass: PassArgs,
 }
 
 #[derive(Args)]
@@ -293,7 +293,7 @@ pub struct ApplyArgs {
     #[arg(long, value_name = "FILE", conflicts_with = "resources")]
     pub plan: Option<PathBuf>,
     #[command(flatten)]
-    pub selection: Selection,
+    pub pass: PassArgs,
 }
 
 #[derive(Args)]

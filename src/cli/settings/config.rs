@@ -8,7 +8,7 @@ use crate::cli::terminal::logging::{LogFormat, LogLevel};
 use crate::core::MassRevoke;
 use crate::daemon::{EventKind, Style};
 use crate::desired::yaml::{self, Node, Position, Problem, Value};
-use crate::desired::{Bounds, Diagnostic, Diagnostics, Glob, IgnoreRule, IgnoreSpec, Severity, decode, file};
+use crate::desired::{Bounds, Diagnostic, Diagnostics, Glob, MatchRule, MatchSpec, Severity, decode, file};
 use crate::google::{Endpoint, Subscription};
 use crate::report::Format;
 use crate::sandbox::Behavior;
@@ -55,8 +55,8 @@ pub struct Config {
     /// Never revoke the grants of Google's service agents; default true
     pub ignore_service_agents: Option<bool>,
     /// Live grants that are never revoked, on any resource
-    #[schemars(with = "Vec<IgnoreSpec>")]
-    pub ignore: Vec<IgnoreRule>,
+    #[schemars(with = "Vec<MatchSpec>")]
+    pub ignore: Vec<MatchRule>,
     /// When the `mass-revoke` guard objects
     pub mass_revoke: MassRevoke,
     /// What policy files may ask for

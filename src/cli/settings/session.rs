@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::resolved::{Place, Settings, Target};
 use crate::cli::terminal::exit::Fatal;
 use crate::desired::{DesiredSet, Purpose};
-use crate::engine::{self, OwnDirectory, Reconciler};
+use crate::engine::{self, Engine, OwnDirectory};
 use crate::google::{self, Client, Credentials, Endpoint, Schedule};
 use crate::sandbox::{Behavior, Sandbox};
 use crate::state::{Bucket, Directory, Records, Store};
@@ -68,7 +68,7 @@ impl Settings {
         })?))
     }
 
-    pub fn reconcile_options(&self, dry_run: bool) -> engine::Options {
+    pub fn engine_options(&self, dry_run: bool) -> engine::Options {
         engine::Options {
             rules: self.rules.clone(),
             bounds: self.bounds.clone(),
@@ -122,7 +122,7 @@ impl Session {
         Ok(briefly.run(|| self.client.credentials().check()).await?)
     }
 
-    pub fn reconciler(&self, options: engine::Options) -> Arc<Reconciler> {
-        Arc::new(Reconciler::new(self.client.clone(), self.records.clone(), options))
+    pub fn engine(&self, options: engine::Options) -> Arc<Engine> {
+        Arc::new(Engine::new(self.client.clone(), self.records.clone(), options))
     }
 }

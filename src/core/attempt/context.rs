@@ -5,12 +5,12 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use crate::core::{Entry, Review, Reviewed, Rules, Unresolved};
+use crate::core::{Entry, Rules, ShownPlan, Unresolved, Verdicts};
 use crate::desired::{Desired, SelectingDocument};
 use crate::resource::ResourceName;
 
 #[derive(Clone, Copy)]
-pub struct Subject<'a> {
+pub struct ResourceContext<'a> {
     pub name: &'a ResourceName,
     /// `None` for an orphan: a resource that the ledger knows and no document names.
     pub desired: Option<&'a Arc<Desired>>,
@@ -24,8 +24,8 @@ pub struct Subject<'a> {
     /// Whether `--prune` is on, and the bounds allow it for this resource.
     pub prune: bool,
     /// Where a person reviewed a plan, the only changes that may be made.
-    pub reviewed: Option<&'a Reviewed>,
-    pub review: &'a Review,
+    pub shown: Option<&'a ShownPlan>,
+    pub verdicts: &'a Verdicts,
     pub pauses: &'a Pauses,
     /// Under `plan --base`, what the base declares for the resource.
     pub base: Option<&'a Desired>,

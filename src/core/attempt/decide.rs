@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use super::assessment::Situation;
 use crate::core::ledger::declaration::claim_for_directory;
 use crate::core::{
-    Assessment, Change, Entry, Learned, Next, Ownership, Requeue, Review, Subject, Submission,
+    Assessment, AttemptHistory, Delta, Entry, Next, Ownership, Requeue, ResourceContext, Submission, Verdicts,
 };
 use crate::desired::Desired;
 use crate::policy::{Item, Policy};
@@ -26,7 +26,7 @@ pub struct Decision {
     /// `None` for an orphan.
     pub(in crate::core) desired: Option<Arc<Desired>>,
     pub(in crate::core) ownership: Ownership,
-    pub(in crate::core) learned: Learned,
+    pub(in crate::core) history: AttemptHistory,
     /// Set where the read ended the attempt before a plan was made.
     pub(in crate::core) ended: Option<Next>,
     /// Whether the read showed that the last attempt's unanswered write was made.
@@ -40,7 +40,7 @@ pub struct Write<'a> {
     pub before: &'a Policy,
     /// It carries the etag of `before`.
     pub policy: Policy,
-    pub changes: Vec<Change>,
+    pub deltas: Vec<Delta>,
     /// How many of the changes count against the budget of `mass-revoke`.
     pub counted: usize,
     /// Whether it is the last attempt's unanswered write once more, which has its journal record already.
@@ -50,14 +50,14 @@ pub struct Write<'a> {
 pub fn decide(
     mut entry: Entry,
     read: Policy,
-    subject: &Subject<'_>,
-    mut learned: Learned,
+    context: &ResourceContext<'_>,
+    mut history: AttemptHistory,
     now: Timestamp,
 ) -> Decision {
     let nothing = Desired::default();
-    let desired = subject.desired.map_or(&nothing, |desired| desired);
+    let desired = context.desired.map_or(&nothing, |desired| desired);
     // What others granted during a pause is a takeover, whether or not iamsync looked at the resource meanwhile.
-    if subject.pauses.latest > entry.last_pause {
+    if context.pauses.latest > entry.last_pause {
         entry.ownership_at_last_sync = Ownership::default();
     }
     // While writes are stopped, the entry records that, and nothing of what the files declare meanwhile.
@@ -65,61 +65,63 @@ pub fn decide(
         entry.ownership_at_last_sync = Ownership::default();
     }
     entry.is_suspended = desired.suspend.is_some();
-    entry.is_selected = subject.desired.map_or(entry.is_selected, |desired| !desired.selected_by.is_empty());
+    entry.is_selected = context.desired.map_or(entry.is_selected, |desired| !desired.selected_by.is_empty());
     let suspension = desired
         .suspend
         .as_ref()
         .map(|source| format!("`suspend` ({source}) stops every write to this resource."));
-    let stopped_by = subject.pauses.in_force.clone().or_else(|| suspension.clone());
+    let stopped_by = context.pauses.in_force.clone().or_else(|| suspension.clone());
     let while_stopped = stopped_by.is_some().then(|| entry.clone());
-    entry.last_pause = entry.last_pause.max(subject.pauses.latest);
-    claim_for_directory(&mut entry, subject.directories);
-    if let Some(mut former) = subject.former.cloned() {
-        claim_for_directory(&mut former, subject.directories);
+    entry.last_pause = entry.last_pause.max(context.pauses.latest);
+    claim_for_directory(&mut entry, context.directories);
+    if let Some(mut former) = context.former.cloned() {
+        claim_for_directory(&mut former, context.directories);
         entry.absorb(former);
     }
     entry.forget_old_writes(now);
     let live = entry.freshest(read);
     let items = live.items();
-    let confirms_unanswered_write = learned.resolve_unanswered_write(&mut entry, &items);
-    let ended = learned.verify_refusal(&live, &items, now);
+    let confirms_unanswered_write = history.resolve_unanswered_write(&mut entry, &items);
+    let ended = history.verify_refusal(&live, &items, now);
 
-    let ownership = Ownership::of(desired, subject.rules);
+    let ownership = Ownership::of(desired, context.rules);
     if ended.is_none() {
         entry.substitutions.retain(|substitution| substitution.is_in_force(desired, &items, now));
         entry.ownership_at_last_sync = entry.ownership_at_last_sync.intersection(&ownership);
         // What will not be written needs no verdict.
-        let unjudged =
-            stopped_by.is_some().then(|| Review { holds: subject.review.holds.clone(), ..Review::default() });
-        let (review, refused) = (unjudged.as_ref().unwrap_or(subject.review), learned.refusals.in_force());
+        let unjudged = stopped_by
+            .is_some()
+            .then(|| Verdicts { holds: context.verdicts.holds.clone(), ..Verdicts::default() });
+        let (verdicts, refused) =
+            (unjudged.as_ref().unwrap_or(context.verdicts), history.refusals.in_force());
         let is_on_record = entry.ownership_at_last_sync == ownership
             && desired.wanted(now).map(|d| &d.item).eq(&entry.declared);
-        let situation = Situation { subject, desired, live: &items, refused, review, now };
+        let situation = Situation { context, desired, live: &items, refused, verdicts, now };
         let mut assessment = situation.assess(&mut entry);
         assessment.note_what_a_lag_may_hide(&situation, &entry, &live);
-        (learned.assessment, learned.requeue) =
+        (history.assessment, history.requeue) =
             (Assessment { stopped_by, suspension, is_on_record, ..assessment }, Requeue::AtResync);
-        learned.has_planned = true;
+        history.has_planned = true;
     }
     Decision {
-        name: subject.name.clone(),
+        name: context.name.clone(),
         entry: while_stopped.unwrap_or(entry),
         live,
         items,
-        desired: subject.desired.cloned(),
+        desired: context.desired.cloned(),
         ownership,
-        learned,
+        history,
         ended,
         confirms_unanswered_write,
     }
 }
 
 /// What a resource that cannot be read adds to its change: the deleted lines that its ledger entry lists.
-pub fn estimate(entry: Entry, subject: &Subject<'_>, now: Timestamp) -> Submission {
-    let on_record = entry.declared.iter().chain(subject.former.iter().flat_map(|former| &former.declared));
+pub fn estimate(entry: Entry, context: &ResourceContext<'_>, now: Timestamp) -> Submission {
+    let on_record = entry.declared.iter().chain(context.former.iter().flat_map(|former| &former.declared));
     let on_record: std::collections::BTreeSet<_> = on_record.collect();
     let assumed = Policy::default().edited(&Vec::from_iter(on_record), &[]);
-    let decision = decide(entry, assumed, subject, Learned::default(), now);
+    let decision = decide(entry, assumed, context, AttemptHistory::default(), now);
     let may_miss_takeover = decision.ownership.exceeds(&decision.entry.ownership_at_last_sync);
     Submission { is_estimate: true, may_miss_takeover, ..decision.submission().unwrap_or_default() }
 }
@@ -128,22 +130,22 @@ impl Decision {
     /// What the change set must judge before this resource's removals are written. It is `None` where the read ended
     /// the attempt before a plan was made.
     pub fn submission(&self) -> Option<Submission> {
-        let Assessment { plan, holds, stopped_by, .. } = &self.learned.assessment;
-        let submission = || Submission::of(plan, holds, self.desired.as_deref(), &self.ownership);
+        let Assessment { plan, objections, stopped_by, .. } = &self.history.assessment;
+        let submission = || Submission::of(plan, objections, self.desired.as_deref(), &self.ownership);
         self.ended.is_none().then(|| if stopped_by.is_some() { Submission::default() } else { submission() })
     }
 
     /// Decides again from the same read, now that `subject` has the verdict. `entry` and `now` are as they were.
-    pub fn reconsider(self, entry: Entry, subject: &Subject<'_>, now: Timestamp) -> Self {
+    pub fn reconsider(self, entry: Entry, context: &ResourceContext<'_>, now: Timestamp) -> Self {
         let confirms_unanswered_write = self.confirms_unanswered_write;
-        Self { confirms_unanswered_write, ..decide(entry, self.live, subject, self.learned, now) }
+        Self { confirms_unanswered_write, ..decide(entry, self.live, context, self.history, now) }
     }
 
     /// The write to make, if there is one.
     pub fn write(&self, now: Timestamp) -> Option<Write<'_>> {
-        let Assessment { plan, stopped_by, counted, .. } = &self.learned.assessment;
-        let changes: Vec<_> = plan.to_write().cloned().collect();
-        if changes.is_empty() || stopped_by.is_some() || self.ended.is_some() {
+        let Assessment { plan, stopped_by, counted, .. } = &self.history.assessment;
+        let deltas: Vec<_> = plan.to_write().cloned().collect();
+        if deltas.is_empty() || stopped_by.is_some() || self.ended.is_some() {
             return None;
         }
         let mut entry = self.entry.clone();
@@ -153,26 +155,26 @@ impl Decision {
             entry,
             before,
             policy,
-            changes,
+            deltas,
             counted: *counted,
             is_repeat: self.repeats_unanswered_write(),
         })
     }
 
     pub(in crate::core) fn repeats_unanswered_write(&self) -> bool {
-        self.learned.unanswered_write.as_ref().is_some_and(|write| {
+        self.history.unanswered_write.as_ref().is_some_and(|write| {
             write.before.etag == self.live.etag
-                && write.changes.iter().eq(self.learned.assessment.plan.to_write())
+                && write.deltas.iter().eq(self.history.assessment.plan.to_write())
         })
     }
 
     /// How many items the live policy holds, and how many changes it needs.
     pub fn size(&self) -> (usize, usize) {
-        (self.items.len(), self.learned.assessment.plan.changes.len())
+        (self.items.len(), self.history.assessment.plan.deltas.len())
     }
 
     /// Drops the decision unwritten and unrecorded, as a dry run does.
-    pub fn into_learned(self) -> Learned {
-        self.learned
+    pub fn into_history(self) -> AttemptHistory {
+        self.history
     }
 }

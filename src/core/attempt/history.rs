@@ -4,18 +4,18 @@ use jiff::Timestamp;
 
 use crate::core::ledger::entry::RIVAL_WRITE_LAG;
 use crate::core::{
-    Action, Assessment, Cause, Change, Entry, Note, NoteKind, Obstacle, Outcome, Refusal, Refusals,
-    ReportedChange, Requeue, Rules, State, Status,
+    Action, Assessment, Cause, Delta, Entry, Note, NoteKind, Obstacle, Outcome, Refusal, Refusals,
+    ReportedDelta, Requeue, Rules, State, Status,
 };
 use crate::policy::{Item, Policy};
 use crate::resource::ResourceName;
 
 #[derive(Clone, Debug, Default)]
-pub struct Learned {
+pub struct AttemptHistory {
     /// The latest plan.
     pub(in crate::core) assessment: Assessment,
     pub(in crate::core) has_planned: bool,
-    pub(in crate::core) applied: Vec<Change>,
+    pub(in crate::core) applied: Vec<Delta>,
     pub(in crate::core) refusals: Refusals,
     /// The waivers that a write relied on. They are reported although later plans no longer need them.
     pub(in crate::core) used_waivers: Vec<Note>,
@@ -53,18 +53,18 @@ pub(in crate::core) struct UnverifiedRefusal {
 #[derive(Clone, Debug)]
 pub(in crate::core) struct UnansweredWrite {
     pub before: Policy,
-    pub changes: Vec<Change>,
+    pub deltas: Vec<Delta>,
     /// Whether an earlier write was still unanswered when this one was sent.
     pub follows_another: bool,
     pub waivers: Vec<Note>,
 }
 
 /// Whether a policy that holds `items` shows the change as made.
-pub(in crate::core) fn is_made(change: &Change, items: &[Item]) -> bool {
-    items.binary_search(&change.item).is_ok() == (change.action == Action::Add)
+pub(in crate::core) fn is_made(delta: &Delta, items: &[Item]) -> bool {
+    items.binary_search(&delta.item).is_ok() == (delta.action == Action::Add)
 }
 
-impl Learned {
+impl AttemptHistory {
     pub fn has_written(&self) -> bool {
         !self.applied.is_empty()
     }
@@ -90,12 +90,12 @@ impl Learned {
 
     /// Counts the unanswered write as applied if a new read shows all of its changes, and says whether it did.
     pub(in crate::core) fn resolve_unanswered_write(&mut self, entry: &mut Entry, live: &[Item]) -> bool {
-        let shows = |write: &mut Box<UnansweredWrite>| write.changes.iter().all(|c| is_made(c, live));
+        let shows = |write: &mut Box<UnansweredWrite>| write.deltas.iter().all(|c| is_made(c, live));
         let Some(write) = self.unanswered_write.take_if(shows) else { return false };
         // A lagging read can look just like this, so the entry still calls the write unanswered. What the write
         // revoked can be forgotten all the same, unless the read may be older than an earlier write that granted it.
         let before = write.before.items();
-        let is_changed = |item: &Item| write.changes.iter().any(|change| change.item == *item);
+        let is_changed = |item: &Item| write.deltas.iter().any(|delta| delta.item == *item);
         let is_untouched = |item: &&Item| !is_changed(item);
         let is_as_sent = live.iter().filter(is_untouched).eq(before.iter().filter(is_untouched));
         if !write.follows_another && (is_as_sent || !entry.has_recent_write()) {
@@ -104,7 +104,7 @@ impl Learned {
                 !is_changed(item) || live.binary_search(item).is_ok() || recent.contains(item)
             });
         }
-        self.applied.extend(write.changes);
+        self.applied.extend(write.deltas);
         self.used_waivers.extend(write.waivers);
         true
     }
@@ -145,7 +145,7 @@ impl Learned {
             self;
         let Assessment {
             plan,
-            holds,
+            objections,
             mut notes,
             faults,
             stopped_by,
@@ -158,9 +158,9 @@ impl Learned {
             live_grants,
             ..
         } = assessment;
-        refusals.retain_for(&plan.changes);
+        refusals.retain_for(&plan.deltas);
         maybe_live.extend(vanished_from_hold);
-        for waiver in used_waivers.into_iter().chain(holds.waivers) {
+        for waiver in used_waivers.into_iter().chain(objections.waivers) {
             if !notes.contains(&waiver) {
                 notes.push(waiver);
             }
@@ -170,23 +170,23 @@ impl Learned {
             None if refusals.iter().any(|refusal| refusal.rejection.cause == Cause::DoesNotExist) => {
                 Requeue::Soon
             }
-            None if requeue != Requeue::Never && plan.has_hold(Obstacle::Unresolved) => Requeue::Soon,
+            None if requeue != Requeue::Never && plan.has_obstacle(Obstacle::Unresolved) => Requeue::Soon,
             None => requeue,
         };
-        let (failing, others): (Vec<_>, Vec<_>) = holds
+        let (failing, others): (Vec<_>, Vec<_>) = objections
             .explanations
             .into_iter()
-            .partition(|why| matches!(why.hold, Obstacle::OverLimit | Obstacle::Unresolved));
+            .partition(|why| matches!(why.obstacle, Obstacle::OverLimit | Obstacle::Unresolved));
         let mut messages: Vec<_> = failure.into_iter().map(|(message, _)| message).collect();
         messages.extend(refusals.iter().map(|refusal| refusal.message.clone()));
         messages.extend(faults.into_iter().chain(failing.into_iter().map(|why| why.message())));
-        let state = match (messages.is_empty(), plan.changes.is_empty()) {
+        let state = match (messages.is_empty(), plan.deltas.is_empty()) {
             (false, _) => State::Failed,
             (_, true) if applied.is_empty() => State::InSync,
             (_, true) => State::Applied,
             _ if stopped_by.is_some() => State::Suspended,
-            _ if plan.has_hold(Obstacle::AwaitingVerdict) => State::Pending,
-            _ if others.iter().any(|why| why.hold.name().is_some()) => State::Blocked,
+            _ if plan.has_obstacle(Obstacle::AwaitingVerdict) => State::Pending,
+            _ if others.iter().any(|why| why.obstacle.name().is_some()) => State::Blocked,
             _ => State::Drifted,
         };
         match stopped_by {
@@ -195,23 +195,23 @@ impl Learned {
         }
         messages.extend(others.into_iter().map(|why| why.message()));
 
-        let awaits_verdict = plan.has_hold(Obstacle::AwaitingVerdict);
-        let left = plan.changes.into_iter().map(|change| (Status::of_unwritten(change.hold), change));
-        let all = applied.into_iter().map(|change| (Status::Applied, change)).chain(left);
-        let mut changes: Vec<_> = all
-            .map(|(status, change)| ReportedChange {
-                risks: crate::core::risks(&change, rules),
-                hold_id: hold_ids.remove(&change.item),
-                is_preexisting: preexisting.contains(&change.item),
-                change,
+        let awaits_verdict = plan.has_obstacle(Obstacle::AwaitingVerdict);
+        let left = plan.deltas.into_iter().map(|delta| (Status::of_unwritten(delta.obstacle), delta));
+        let all = applied.into_iter().map(|delta| (Status::Applied, delta)).chain(left);
+        let mut deltas: Vec<_> = all
+            .map(|(status, delta)| ReportedDelta {
+                risks: crate::core::risks(&delta, rules),
+                hold_id: hold_ids.remove(&delta.item),
+                is_preexisting: preexisting.contains(&delta.item),
+                delta,
                 status,
             })
             .collect();
-        changes.sort_by(|a, b| a.change.item.cmp(&b.change.item));
+        deltas.sort_by(|a, b| a.delta.item.cmp(&b.delta.item));
         Outcome {
             resource: name,
             state,
-            changes,
+            deltas,
             ignored: plan.ignored,
             unmanaged: plan.unmanaged,
             notes,

@@ -1,6 +1,6 @@
 //! A resource that the ledger knows and no document names.
 
-use crate::core::{Dropped, Entry, Outcome, Ownership, Requeue, State, Subject};
+use crate::core::{Dropped, Entry, Outcome, Ownership, Requeue, ResourceContext, State};
 use crate::resource::ResourceName;
 
 pub enum Orphan {
@@ -11,10 +11,14 @@ pub enum Orphan {
 }
 
 /// `renamed_to` is the resource's other name, if the files now declare it under that.
-pub fn decide_orphan(mut entry: Entry, subject: &Subject<'_>, renamed_to: Option<ResourceName>) -> Orphan {
-    let outcome = |message: String| Outcome::bare(subject.name.clone(), State::Orphaned, Some(message));
+pub fn decide_orphan(
+    mut entry: Entry,
+    context: &ResourceContext<'_>,
+    renamed_to: Option<ResourceName>,
+) -> Orphan {
+    let outcome = |message: String| Outcome::bare(context.name.clone(), State::Orphaned, Some(message));
     let other_directory =
-        entry.directory.as_ref().filter(|directory| subject.directories.others.contains(*directory));
+        entry.directory.as_ref().filter(|directory| context.directories.others.contains(*directory));
     let is_ours = other_directory.is_none();
     let outcome = if let Some(directory) = other_directory {
         outcome(format!(
@@ -30,7 +34,7 @@ pub fn decide_orphan(mut entry: Entry, subject: &Subject<'_>, renamed_to: Option
         let outcome =
             Outcome { requeue: Requeue::Never, maybe_live: Some(Vec::new()), ..outcome(message.into()) };
         return Orphan::Leave(Box::new((None, outcome)));
-    } else if subject.prune && !entry.is_suspended {
+    } else if context.prune && !entry.is_suspended {
         return Orphan::Prune;
     } else {
         // If a document comes back, what others granted in the meantime is a takeover and not drift.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::core::{Action, Change, LiveGrant, Note, Obstacle, Refusals, Risk};
+use crate::core::{Action, Delta, LiveGrant, Note, Obstacle, Refusals, Risk};
 use crate::desired::{Guard, Source};
 use crate::policy::Item;
 use crate::resource::ResourceName;
@@ -73,8 +73,8 @@ impl Status {
 }
 
 #[derive(Clone, Debug)]
-pub struct ReportedChange {
-    pub change: Change,
+pub struct ReportedDelta {
+    pub delta: Delta,
     pub status: Status,
     pub risks: Vec<Risk>,
     /// The recorded hold that it waits for.
@@ -100,7 +100,7 @@ pub enum Requeue {
 pub struct Outcome {
     pub resource: ResourceName,
     pub state: State,
-    pub changes: Vec<ReportedChange>,
+    pub deltas: Vec<ReportedDelta>,
     pub ignored: Vec<(Item, String)>,
     pub unmanaged: usize,
     pub notes: Vec<Note>,
@@ -126,11 +126,11 @@ pub struct Outcome {
 
 impl Outcome {
     pub fn bare(resource: ResourceName, state: State, message: Option<String>) -> Self {
-        let (changes, ignored, notes) = (Vec::new(), Vec::new(), Vec::new());
+        let (deltas, ignored, notes) = (Vec::new(), Vec::new(), Vec::new());
         Self {
             resource,
             state,
-            changes,
+            deltas,
             ignored,
             unmanaged: 0,
             notes,
@@ -156,24 +156,24 @@ impl Outcome {
         }
     }
 
-    fn change_of(&self, item: &Item) -> Option<&ReportedChange> {
-        let found = self.changes.binary_search_by(|reported| reported.change.item.cmp(item));
-        found.ok().map(|index| &self.changes[index])
+    fn delta_of(&self, item: &Item) -> Option<&ReportedDelta> {
+        let found = self.deltas.binary_search_by(|reported| reported.delta.item.cmp(item));
+        found.ok().map(|index| &self.deltas[index])
     }
 
     /// Whether the removal of `item` may still be to do.
     pub fn may_still_revoke(&self, item: &Item) -> bool {
-        self.change_of(item)
-            .is_some_and(|found| found.change.action == Action::Remove && found.status != Status::Applied)
+        self.delta_of(item)
+            .is_some_and(|found| found.delta.action == Action::Remove && found.status != Status::Applied)
             || self.maybe_live.as_ref().is_none_or(|items| items.contains(item))
     }
 
     /// The guard that holds the change to `item`, if one does.
     pub fn guard_on(&self, item: &Item) -> Option<Guard> {
-        self.change_of(item)?.change.hold?.guard()
+        self.delta_of(item)?.delta.obstacle?.guard()
     }
 
-    pub fn applied(&self) -> impl Iterator<Item = &Change> {
-        self.changes.iter().filter(|c| c.status == Status::Applied).map(|c| &c.change)
+    pub fn applied(&self) -> impl Iterator<Item = &Delta> {
+        self.deltas.iter().filter(|c| c.status == Status::Applied).map(|c| &c.delta)
     }
 }

@@ -7,7 +7,7 @@ use std::cmp::Reverse;
 
 use jiff::{SignedDuration, Timestamp};
 
-use crate::core::{Change, Refusal, Refused};
+use crate::core::{Delta, Refusal, Refused};
 
 /// After this long a refusal is forgotten, which bounds how long a member that has come to exist can wait its turn.
 const REMEMBERED_FOR: SignedDuration = SignedDuration::from_mins(15);
@@ -50,8 +50,8 @@ impl Refusals {
     }
 
     /// Keeps those that still stand in the way of one of `changes`.
-    pub(in crate::core) fn retain_for(&mut self, changes: &[Change]) {
-        self.0.retain(|known| changes.iter().any(|change| known.refusal.items.contains(&change.item)));
+    pub(in crate::core) fn retain_for(&mut self, deltas: &[Delta]) {
+        self.0.retain(|known| deltas.iter().any(|delta| known.refusal.items.contains(&delta.item)));
     }
 
     /// What a later reconcile starts from: the recent refusals by name, with one of them to be probed.

@@ -4,7 +4,7 @@ use jiff::Timestamp;
 
 use super::history::{UnansweredWrite, UnverifiedRefusal, is_made};
 use crate::core::{
-    Action, Assessment, Decision, Entry, Learned, Next, Note, NoteKind, Obstacle, Refusal, Rejection,
+    Action, Assessment, AttemptHistory, Decision, Entry, Next, Note, NoteKind, Obstacle, Refusal, Rejection,
     Requeue, Substitution,
 };
 use crate::desired::Desired;
@@ -30,7 +30,7 @@ pub enum Reply {
 pub struct Settlement {
     pub ledger: LedgerUpdate,
     pub journal: JournalUpdate,
-    pub learned: Learned,
+    pub history: AttemptHistory,
     pub next: Next,
 }
 
@@ -53,11 +53,11 @@ pub enum JournalUpdate {
 
 pub fn settle(mut decision: Decision, reply: Reply, now: Timestamp) -> Settlement {
     if let Some(next) = decision.ended.take() {
-        return leave_state(decision.learned, next);
+        return leave_state(decision.history, next);
     }
-    if decision.learned.assessment.stopped_by.is_some() {
+    if decision.history.assessment.stopped_by.is_some() {
         let ledger = LedgerUpdate::Amend(Box::new(decision.entry));
-        return Settlement { ledger, ..leave_state(decision.learned, Next::Done) };
+        return Settlement { ledger, ..leave_state(decision.history, Next::Done) };
     }
     match reply {
         Reply::NoWrite => {
@@ -66,7 +66,7 @@ pub fn settle(mut decision: Decision, reply: Reply, now: Timestamp) -> Settlemen
         }
         Reply::Stored(stored) => {
             compare_reply(&mut decision, &stored, now);
-            let next = if decision.learned.refusals.note_success() { Next::Replan } else { Next::Done };
+            let next = if decision.history.refusals.note_success() { Next::Replan } else { Next::Done };
             Settlement { next, ..finish(decision, true, JournalUpdate::Confirm, now) }
         }
         Reply::Rejected(rejection) => {
@@ -74,47 +74,47 @@ pub fn settle(mut decision: Decision, reply: Reply, now: Timestamp) -> Settlemen
             undo_record(decision, next)
         }
         Reply::Conflict => {
-            decision.learned.conflicts += 1;
+            decision.history.conflicts += 1;
             undo_record(decision, Next::WriteFailed)
         }
         Reply::NotMade => undo_record(decision, Next::WriteFailed),
         Reply::Unanswered => {
             if !decision.repeats_unanswered_write() {
-                decision.learned.unanswered_write = Some(Box::new(UnansweredWrite {
-                    changes: decision.learned.assessment.plan.to_write().cloned().collect(),
+                decision.history.unanswered_write = Some(Box::new(UnansweredWrite {
+                    deltas: decision.history.assessment.plan.to_write().cloned().collect(),
                     follows_another: decision.entry.unanswered_write_at.is_some(),
-                    waivers: decision.learned.assessment.holds.waivers.clone(),
+                    waivers: decision.history.assessment.objections.waivers.clone(),
                     before: decision.live,
                 }));
             }
-            leave_state(decision.learned, Next::WriteFailed)
+            leave_state(decision.history, Next::WriteFailed)
         }
     }
 }
 
-fn leave_state(learned: Learned, next: Next) -> Settlement {
-    Settlement { ledger: LedgerUpdate::Keep, journal: JournalUpdate::Keep, learned, next }
+fn leave_state(history: AttemptHistory, next: Next) -> Settlement {
+    Settlement { ledger: LedgerUpdate::Keep, journal: JournalUpdate::Keep, history, next }
 }
 
 /// Takes back the record of a write that was not made. A repeat keeps its record, as its first sending may have
 /// been made.
 fn undo_record(decision: Decision, next: Next) -> Settlement {
     if decision.repeats_unanswered_write() {
-        return leave_state(decision.learned, next);
+        return leave_state(decision.history, next);
     }
     let ledger = LedgerUpdate::Save(Box::new(decision.entry));
-    Settlement { ledger, journal: JournalUpdate::Withdraw, learned: decision.learned, next }
+    Settlement { ledger, journal: JournalUpdate::Withdraw, history: decision.history, next }
 }
 
 fn note_rejection(decision: &mut Decision, rejection: Rejection, now: Timestamp) -> Next {
-    let (learned, desired) = (&mut decision.learned, decision.desired.clone().unwrap_or_default());
-    let added = learned.assessment.plan.items(Action::Add);
+    let (history, desired) = (&mut decision.history, decision.desired.clone().unwrap_or_default());
+    let added = history.assessment.plan.items(Action::Add);
     let refusal = Refusal::blame(rejection, &added, &decision.live, &desired);
     if refusal.is_blanket {
         let read = decision.live.clone();
-        learned.unverified_refusal = Some(Box::new(UnverifiedRefusal { read, at: now, refusal }));
+        history.unverified_refusal = Some(Box::new(UnverifiedRefusal { read, at: now, refusal }));
     } else {
-        learned.refusals.add(refusal, now);
+        history.refusals.add(refusal, now);
     }
     Next::Replan
 }
@@ -122,10 +122,10 @@ fn note_rejection(decision: &mut Decision, rejection: Rejection, now: Timestamp)
 /// The reply is the truth: a change counts as applied only if the reply shows it.
 fn compare_reply(decision: &mut Decision, reply: &Policy, now: Timestamp) {
     let desired = decision.desired.clone().unwrap_or_default();
-    let Decision { entry, live, items, learned, .. } = decision;
-    let Assessment { plan, faults, holds, vanished_from_hold, .. } = &mut learned.assessment;
+    let Decision { entry, live, items, history, .. } = decision;
+    let Assessment { plan, faults, objections, vanished_from_hold, .. } = &mut history.assessment;
     vanished_from_hold.clear();
-    learned.used_waivers.append(&mut holds.waivers);
+    history.used_waivers.append(&mut objections.waivers);
     let stored = reply.items();
     entry.note_reply(&live.etag, reply, &stored, plan.items(Action::Add).into_iter().cloned().collect(), now);
     let mut sent: Vec<_> = plan.outcome(items).cloned().collect();
@@ -135,45 +135,45 @@ fn compare_reply(decision: &mut Decision, reply: &Policy, now: Timestamp) {
         entry.remember(substitution.stored.iter().cloned());
         entry.substitutions.push(substitution);
     }
-    learned
+    history
         .applied
-        .extend(plan.changes.extract_if(.., |change| change.hold.is_none() && is_made(change, &stored)));
+        .extend(plan.deltas.extract_if(.., |delta| delta.obstacle.is_none() && is_made(delta, &stored)));
     let is_substitute = |item: &&Item| entry.substitutions.iter().any(|s| s.stored.contains(item));
     let kept = plan.items(Action::Remove).into_iter().filter(|item| !is_substitute(item));
     faults.extend(kept.map(|item| format!("Google accepted the write but kept {item}.")));
-    plan.hold(Obstacle::Refused, |_| true);
-    learned.unanswered_write = None;
+    plan.keep_back(Obstacle::Refused, |_| true);
+    history.unanswered_write = None;
     *items = stored;
 }
 
 /// Brings the entry up to date with the policy. `is_current` says that the policy shows all of iamsync's writes.
 fn finish(mut decision: Decision, is_current: bool, journal: JournalUpdate, now: Timestamp) -> Settlement {
-    if decision.learned.assessment.converges() {
+    if decision.history.assessment.converges() {
         decision.entry.ownership_at_last_sync = std::mem::take(&mut decision.ownership);
-        decision.entry.converged_under.clone_from(&decision.learned.assessment.recorded_holds);
+        decision.entry.converged_under.clone_from(&decision.history.assessment.recorded_holds);
         decision.entry.has_converged_without_admin |= has_no_admin(&decision);
     }
     let is_unsure = forget_what_is_gone(&mut decision, is_current, now);
-    let Decision { entry, desired, mut learned, .. } = decision;
+    let Decision { entry, desired, mut history, .. } = decision;
     if is_unsure {
         let message = "a write of the last minute may not show yet, so what the files dropped stays on record. Apply again in a minute.";
-        learned.assessment.notes.push(Note::new(NoteKind::RecentWrite, message.into()));
+        history.assessment.notes.push(Note::new(NoteKind::RecentWrite, message.into()));
     }
-    let has_young_hold = !learned.assessment.vanished_from_hold.is_empty();
+    let has_young_hold = !history.assessment.vanished_from_hold.is_empty();
     if has_young_hold {
         let message = "the grants that were held a moment ago are gone, but reads can lag, so the hold stays for now. Apply again in a minute.";
-        learned.assessment.notes.push(Note::new(NoteKind::RecentWrite, message.into()));
+        history.assessment.notes.push(Note::new(NoteKind::RecentWrite, message.into()));
     }
     if is_unsure || has_young_hold || entry.unanswered_write_at.is_some() {
-        learned.requeue = Requeue::AfterLag;
+        history.requeue = Requeue::AfterLag;
     }
     let ledger = if desired.is_none() && entry.declared.is_empty() {
-        learned.requeue = Requeue::Never;
+        history.requeue = Requeue::Never;
         LedgerUpdate::Remove
     } else {
         LedgerUpdate::Save(Box::new(entry))
     };
-    Settlement { ledger, journal, learned, next: Next::Done }
+    Settlement { ledger, journal, history, next: Next::Done }
 }
 
 /// Whether an organization, folder or project has no administrator of its own, and the files give it none either.
@@ -186,7 +186,7 @@ fn has_no_admin(Decision { name, items, desired, entry, .. }: &Decision) -> bool
 /// Drops from the entry what is neither declared nor live. An item that a lagging read lacks may still be there,
 /// so it stays; the result says whether any did.
 fn forget_what_is_gone(decision: &mut Decision, is_current: bool, now: Timestamp) -> bool {
-    let Decision { entry, items, desired, learned, .. } = decision;
+    let Decision { entry, items, desired, history, .. } = decision;
     let desired: Option<&Desired> = desired.as_deref();
     let mut is_unsure = false;
     entry.retain(|item| {
@@ -194,7 +194,7 @@ fn forget_what_is_gone(decision: &mut Decision, is_current: bool, now: Timestamp
             true
         } else if items.binary_search(item).is_ok() {
             // An orphan forgets a spared item, so that pruning can finish.
-            desired.is_some() || learned.assessment.plan.changes.iter().any(|change| change.item == *item)
+            desired.is_some() || history.assessment.plan.deltas.iter().any(|delta| delta.item == *item)
         } else {
             is_unsure |= !is_current;
             !is_current

@@ -32,29 +32,32 @@ pub struct Removal {
 impl Submission {
     pub(in crate::core) fn of(
         plan: &Plan,
-        holds: &Objections,
+        objections: &Objections,
         desired: Option<&Desired>,
         ownership: &Ownership,
     ) -> Self {
         let on_this_resource = Obstacle::Guard(Guard::MassRevoke);
-        let waiting = plan
-            .changes
-            .iter()
-            .filter(|c| c.hold == Some(on_this_resource) || c.hold == Some(Obstacle::AwaitingVerdict));
+        let waiting = plan.deltas.iter().filter(|c| {
+            c.obstacle == Some(on_this_resource) || c.obstacle == Some(Obstacle::AwaitingVerdict)
+        });
         let removals: BTreeMap<_, _> = waiting
-            .map(|change| {
-                let file = change
+            .map(|delta| {
+                let file = delta
                     .source
                     .as_ref()
                     .or(desired.map(|d| &d.source))
                     .map(|source| Arc::from(&*source.file));
-                (change.item.clone(), Removal { is_takeover: change.reason == Reason::Undeclared, file })
+                (delta.item.clone(), Removal { is_takeover: delta.reason == Reason::Undeclared, file })
             })
             .collect();
         Self {
-            objection: holds.explanations.iter().find(|e| e.hold == on_this_resource).map(|e| e.why.clone()),
+            objection: objections
+                .explanations
+                .iter()
+                .find(|e| e.obstacle == on_this_resource)
+                .map(|e| e.why.clone()),
             ownership: if removals.is_empty() { Ownership::default() } else { ownership.clone() },
-            waived: holds.unjudged.clone(),
+            waived: objections.unjudged.clone(),
             is_estimate: false,
             may_miss_takeover: false,
             removals,

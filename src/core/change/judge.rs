@@ -5,13 +5,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use jiff::{SignedDuration, Timestamp};
 
 use super::open_change::{Declaration, OpenChange, asks_for, take_part};
-use crate::core::{Approval, Budget, HeldRemovals, Hold, Holds, Outcome, Review, Submission};
+use crate::core::{Approval, Budget, HeldRemovals, Hold, Holds, Outcome, Submission, Verdicts};
 use crate::desired::{DesiredSet, Guard};
 use crate::policy::Item;
 use crate::resource::ResourceName;
 use crate::text::count;
 
-pub struct ChangeSet {
+pub struct Judge {
     /// `None` turns the verdicts off.
     budget: Option<Budget>,
     /// For how long a removal that has passed counts against later changes.
@@ -41,7 +41,7 @@ struct Recent {
     item: Option<Item>,
 }
 
-impl ChangeSet {
+impl Judge {
     pub fn new(budget: Option<Budget>, window: SignedDuration) -> Self {
         Self {
             budget,
@@ -126,9 +126,9 @@ impl ChangeSet {
     }
 
     /// What a plan for this resource must know.
-    pub fn review(&self, name: &ResourceName, now: Timestamp) -> Review {
+    pub fn verdicts(&self, name: &ResourceName, now: Timestamp) -> Verdicts {
         let parts = self.open.iter().filter(|change| !change.unread.contains_key(name));
-        Review {
+        Verdicts {
             holds: if self.budget.is_some() { self.holds.on(name, now) } else { Vec::new() },
             pending: parts
                 .filter_map(|change| change.parts.get(name))

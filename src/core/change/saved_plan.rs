@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
-use crate::core::{Action, Outcome, Reason, Reviewed};
+use crate::core::{Action, Outcome, Reason, ShownPlan};
 use crate::desired::Desired;
 use crate::policy::Item;
 use crate::resource::ResourceName;
@@ -48,7 +48,7 @@ struct File {
 
 impl SavedResource {
     pub fn new(outcome: &Outcome, desired: Option<&Desired>) -> Self {
-        let changes = outcome.changes.iter().map(|reported| &reported.change);
+        let changes = outcome.deltas.iter().map(|reported| &reported.delta);
         Self {
             resource: outcome.resource.clone(),
             declaration: desired.map(Desired::digest),
@@ -62,7 +62,7 @@ impl SavedResource {
         self.declaration == desired.map(Desired::digest)
     }
 
-    pub fn reviewed(&self) -> Reviewed {
+    pub fn shown(&self) -> ShownPlan {
         self.changes.iter().map(|change| ((change.action, change.item.clone()), true)).collect()
     }
 

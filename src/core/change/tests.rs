@@ -1,7 +1,7 @@
 use jiff::{SignedDuration, Timestamp};
 
 use crate::core::{
-    Approval, Budget, ChangeSet, Controls, HoldId, Holds, MassRevoke, Pause, Removal, SavedPlan, Submission,
+    Approval, Budget, Controls, HoldId, Holds, Judge, MassRevoke, Pause, Removal, SavedPlan, Submission,
     WINDOW,
 };
 use crate::desired::DesiredSet;
@@ -27,19 +27,19 @@ fn removals(count: usize) -> Submission {
     Submission { removals: (0..count).map(removal).collect(), ..Submission::default() }
 }
 
-fn change_set() -> ChangeSet {
+fn change_set() -> Judge {
     let config = MassRevoke { estate_grants: Some(10), estate_percent: Some(100), ..MassRevoke::default() };
-    ChangeSet::new(Budget::of(config), WINDOW)
+    Judge::new(Budget::of(config), WINDOW)
 }
 
 /// One change that removes `each` grants from each of these buckets. Says whether it was held.
-fn change(changes: &mut ChangeSet, buckets: std::ops::Range<usize>, each: usize, now: Timestamp) -> bool {
+fn change(changes: &mut Judge, buckets: std::ops::Range<usize>, each: usize, now: Timestamp) -> bool {
     let names: Vec<_> = buckets.map(bucket).collect();
     changes.open(&DesiredSet::default(), &names, false);
     for name in &names {
         changes.submit(name, changes.epoch(), removals(each), now);
     }
-    !changes.review(&names[0], now).holds.is_empty()
+    !changes.verdicts(&names[0], now).holds.is_empty()
 }
 
 #[test]
@@ -102,7 +102,7 @@ fn a_resource_that_was_unread_when_its_change_was_held_is_held_too() {
         !changes.submit(&names[1], 1, removals(6), START) && changes.submit(&names[2], 1, removals(6), START)
     );
     changes.submit(&names[0], 1, removals(1), START);
-    assert_eq!((changes.holds.all.len(), changes.review(&names[0], START).holds.len()), (2, 1));
+    assert_eq!((changes.holds.all.len(), changes.verdicts(&names[0], START).holds.len()), (2, 1));
 }
 
 #[test]
@@ -168,5 +168,5 @@ fn a_saved_plan_of_format_1_opens_and_still_fits_its_files() {
     let files = crate::testing::load(include_str!("../../../tests/fixtures/state-v2/policies/all.yaml"));
     let swapped = plan.resources.iter().find(|saved| saved.resource.short() == "gs://swapped").unwrap();
     assert!(swapped.was_made_from(Some(&files.resources[&swapped.resource])));
-    assert_eq!((swapped.reviewed().len(), swapped.deleted_lines().len()), (2, 1));
+    assert_eq!((swapped.shown().len(), swapped.deleted_lines().len()), (2, 1));
 }

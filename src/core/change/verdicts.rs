@@ -11,7 +11,7 @@ use crate::policy::Item;
 
 /// What the change set has decided so far about one resource's removals.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Review {
+pub struct Verdicts {
     pub holds: Vec<RecordedHold>,
     /// Removals whose change has no verdict yet.
     pub pending: BTreeSet<Item>,
@@ -31,7 +31,7 @@ pub struct RecordedHold {
 impl RecordedHold {
     /// Whether `plan` still has any removal of this hold's takeover.
     pub fn has_takeover_in(&self, plan: &Plan) -> bool {
-        plan.changes.iter().any(|c| c.reason == Reason::Undeclared && self.removals.items.contains(&c.item))
+        plan.deltas.iter().any(|c| c.reason == Reason::Undeclared && self.removals.items.contains(&c.item))
     }
 }
 

@@ -7,8 +7,8 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use crate::core::{Change, Reason, Rules};
-use crate::desired::{Desired, IgnoreRule, IgnoreSpec};
+use crate::core::{Delta, Reason, Rules};
+use crate::desired::{Desired, MatchRule, MatchSpec};
 use crate::policy::Role;
 use crate::text::digest;
 
@@ -21,18 +21,18 @@ pub struct Ownership {
     roles: BTreeSet<Role>,
     /// The `revoke` rules.
     #[serde(skip_serializing_if = "BTreeSet::is_empty")]
-    revoked: BTreeSet<IgnoreSpec>,
+    revoked: BTreeSet<MatchSpec>,
     /// A digest of the rules by which grants were spared.
     spared: String,
 }
 
 impl Ownership {
     pub fn of(desired: &Desired, rules: &Rules) -> Self {
-        let ignore: Vec<_> = desired.ignore.iter().chain(&rules.ignore).map(IgnoreRule::spec).collect();
+        let ignore: Vec<_> = desired.ignore.iter().chain(&rules.ignore).map(MatchRule::spec).collect();
         Self {
             all: desired.roles.all.is_some(),
             roles: desired.roles.listed.keys().cloned().collect(),
-            revoked: desired.revoke.iter().map(IgnoreRule::spec).cloned().collect(),
+            revoked: desired.revoke.iter().map(MatchRule::spec).cloned().collect(),
             spared: digest(serde_json::json!([ignore, rules.manage_service_agents]).to_string()),
         }
     }
@@ -62,12 +62,11 @@ impl Ownership {
     }
 
     /// Whether the change removes a grant that someone added after the resource had converged.
-    pub fn is_drift(&self, change: &Change) -> bool {
-        let revokes = |spec: &IgnoreSpec| {
-            IgnoreRule::try_from(spec.clone()).is_ok_and(|rule| rule.matches(&change.item))
-        };
-        change.reason == Reason::Undeclared
-            && change
+    pub fn is_drift(&self, delta: &Delta) -> bool {
+        let revokes =
+            |spec: &MatchSpec| MatchRule::try_from(spec.clone()).is_ok_and(|rule| rule.matches(&delta.item));
+        delta.reason == Reason::Undeclared
+            && delta
                 .item
                 .grant()
                 .is_some_and(|grant| self.covers(&grant.role) || self.revoked.iter().any(revokes))

@@ -49,7 +49,7 @@ pub enum Obstacle {
     /// or with a selector whose scope cannot be listed.
     Unresolved,
     /// It was not in the plan that a person reviewed.
-    NotReviewed,
+    NotShown,
 }
 
 impl Obstacle {
@@ -74,25 +74,25 @@ impl Obstacle {
             | Self::RefusedUnnamed
             | Self::OverLimit
             | Self::Unresolved
-            | Self::NotReviewed => None,
+            | Self::NotShown => None,
         }
     }
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Change {
+pub struct Delta {
     pub action: Action,
     pub item: Item,
     pub reason: Reason,
     /// The line that declares it or, for a removal, whose mode owns it.
     pub source: Option<Source>,
-    pub hold: Option<Obstacle>,
+    pub obstacle: Option<Obstacle>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Plan {
     /// Sorted by item.
-    pub changes: Vec<Change>,
+    pub deltas: Vec<Delta>,
     /// What would have been revoked, each with the rule that spares it.
     pub ignored: Vec<(Item, String)>,
     /// Live grants that the files neither declare nor own.
@@ -101,45 +101,43 @@ pub struct Plan {
 
 impl Plan {
     /// The changes that go into the write.
-    pub fn to_write(&self) -> impl Iterator<Item = &Change> {
-        self.changes.iter().filter(|change| change.hold.is_none())
+    pub fn to_write(&self) -> impl Iterator<Item = &Delta> {
+        self.deltas.iter().filter(|delta| delta.obstacle.is_none())
     }
 
     pub fn items(&self, action: Action) -> Vec<&Item> {
-        self.to_write().filter(|change| change.action == action).map(|change| &change.item).collect()
+        self.to_write().filter(|delta| delta.action == action).map(|delta| &delta.item).collect()
     }
 
     /// Holds those of the changes to write that `objects` picks.
-    pub fn hold(&mut self, hold: Obstacle, objects: impl Fn(&Change) -> bool) {
-        let picked = self.changes.iter_mut().filter(|change| change.hold.is_none() && objects(change));
-        picked.for_each(|change| change.hold = Some(hold));
+    pub fn keep_back(&mut self, obstacle: Obstacle, objects: impl Fn(&Delta) -> bool) {
+        let picked = self.deltas.iter_mut().filter(|delta| delta.obstacle.is_none() && objects(delta));
+        picked.for_each(|delta| delta.obstacle = Some(obstacle));
         // An exemption lives inside its log config: it cannot come without it, nor stay when that goes.
-        let same_log =
-            |a: &Change, b: &Change| a.item.grant().is_none() && a.item.shares_binding_with(&b.item);
-        for together in
-            self.changes.chunk_by_mut(same_log).filter(|changes| changes[0].item.member().is_none())
+        let same_log = |a: &Delta, b: &Delta| a.item.grant().is_none() && a.item.shares_binding_with(&b.item);
+        for together in self.deltas.chunk_by_mut(same_log).filter(|deltas| deltas[0].item.member().is_none())
         {
             let Some((log, exemptions)) = together.split_first_mut() else { continue };
             for exemption in exemptions {
                 match log.action {
-                    Action::Add => exemption.hold = exemption.hold.or(log.hold),
-                    Action::Remove => log.hold = log.hold.or(exemption.hold),
+                    Action::Add => exemption.obstacle = exemption.obstacle.or(log.obstacle),
+                    Action::Remove => log.obstacle = log.obstacle.or(exemption.obstacle),
                 }
             }
         }
     }
 
     /// The hold on the change to `item`, if there is such a change and it is held.
-    pub fn hold_on(&self, item: &Item) -> Option<Obstacle> {
-        self.changes[self.changes.binary_search_by(|change| change.item.cmp(item)).ok()?].hold
+    pub fn obstacle_to(&self, item: &Item) -> Option<Obstacle> {
+        self.deltas[self.deltas.binary_search_by(|delta| delta.item.cmp(item)).ok()?].obstacle
     }
 
-    pub fn items_held_by(&self, hold: Obstacle) -> impl Iterator<Item = &Item> {
-        self.changes.iter().filter(move |change| change.hold == Some(hold)).map(|change| &change.item)
+    pub fn items_kept_by(&self, obstacle: Obstacle) -> impl Iterator<Item = &Item> {
+        self.deltas.iter().filter(move |delta| delta.obstacle == Some(obstacle)).map(|delta| &delta.item)
     }
 
-    pub fn has_hold(&self, hold: Obstacle) -> bool {
-        self.items_held_by(hold).next().is_some()
+    pub fn has_obstacle(&self, obstacle: Obstacle) -> bool {
+        self.items_kept_by(obstacle).next().is_some()
     }
 
     /// The policy to write, which carries the etag of `live`.

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::core::{Action, Change, Rules};
+use crate::core::{Action, Delta, Rules};
 use crate::policy::{Item, Member, Role};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -30,8 +30,8 @@ impl Risk {
 }
 
 /// A grant is marked in both directions: adding it opens something, and removing it shows that something is open.
-pub fn risks(change: &Change, rules: &Rules) -> Vec<Risk> {
-    of_item(&change.item, change.action, rules)
+pub fn risks(delta: &Delta, rules: &Rules) -> Vec<Risk> {
+    of_item(&delta.item, delta.action, rules)
 }
 
 pub(in crate::core) fn of_item(item: &Item, action: Action, rules: &Rules) -> Vec<Risk> {

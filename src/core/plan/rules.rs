@@ -4,14 +4,14 @@ use std::collections::BTreeSet;
 
 use serde::Deserialize;
 
-use crate::desired::{Desired, Glob, Guard, IgnoreRule};
+use crate::desired::{Desired, Glob, Guard, MatchRule};
 use crate::policy::{Item, Member};
 
 #[derive(Clone, Debug, Default)]
 pub struct Rules {
     /// Treat Google's service agents like any other member.
     pub manage_service_agents: bool,
-    pub ignore: Vec<IgnoreRule>,
+    pub ignore: Vec<MatchRule>,
     /// The members through which the controller has its access.
     pub identities: Vec<Member>,
     pub mass_revoke: MassRevoke,
@@ -47,7 +47,7 @@ impl Default for MassRevoke {
 
 impl Rules {
     /// The first `ignore` rule, of the documents or of the config, that matches `item`.
-    pub fn ignore_rule<'a>(&'a self, desired: &'a Desired, item: &Item) -> Option<&'a IgnoreRule> {
+    pub fn ignore_rule<'a>(&'a self, desired: &'a Desired, item: &Item) -> Option<&'a MatchRule> {
         desired.ignore.iter().chain(&self.ignore).find(|rule| rule.matches(item))
     }
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::objection::Objection;
 use super::{guards, mass_revoke, swap, unlisted, unresolved};
-use crate::core::{Action, Change, Dropped, Inputs, Note, NoteKind, Obstacle, Plan, Rules};
+use crate::core::{Action, Delta, Dropped, Inputs, Note, NoteKind, Obstacle, Plan, Rules};
 use crate::desired::{Desired, Guard};
 use crate::policy::Item;
 use crate::text::count;
@@ -12,10 +12,10 @@ use crate::text::count;
 type Check = fn(&Inputs<'_>, &Plan) -> Option<Objection>;
 
 /// Each check sees only the changes that the rows above it have left in the write.
-const HOLDS: [(Obstacle, Check); 17] = [
+const CHECKS: [(Obstacle, Check); 17] = [
     // What cannot be written, or is not these files' to revoke, comes first, so that no guard counts it.
     (Obstacle::Refused, refused_by_name),
-    (Obstacle::NotReviewed, not_shown),
+    (Obstacle::NotShown, not_shown),
     (Obstacle::SharedState, declared_in_another_directory),
     (Obstacle::LeftInPlace, left_in_place),
     (Obstacle::Unresolved, unresolved::hold),
@@ -29,7 +29,7 @@ const HOLDS: [(Obstacle, Check); 17] = [
     (Obstacle::Guard(Guard::LastAdmin), guards::last_admin),
     (Obstacle::AwaitingVerdict, mass_revoke::awaiting_a_verdict),
     // Below the guards, so that what they still hold is shown as theirs.
-    (Obstacle::NotReviewed, shown_as_held),
+    (Obstacle::NotShown, shown_as_held),
     (Obstacle::OverLimit, over_a_limit),
     (Obstacle::RefusedUnnamed, refused_without_a_name),
     (Obstacle::Swap, swap::hold),
@@ -40,13 +40,13 @@ const HOLDS: [(Obstacle, Check); 17] = [
 /// Why some changes are held, in words for the report.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Explanation {
-    pub hold: Obstacle,
+    pub obstacle: Obstacle,
     pub why: String,
 }
 
 impl Explanation {
     pub fn message(&self) -> String {
-        let (Some(guard), Some(name)) = (self.hold.guard(), self.hold.name()) else {
+        let (Some(guard), Some(name)) = (self.obstacle.guard(), self.obstacle.name()) else {
             return self.why.clone();
         };
         let (guard, why) = (guard.name(), &self.why);
@@ -66,28 +66,30 @@ pub struct Objections {
 }
 
 /// Marks each change that must stay out of the write with the first hold that applies to it.
-pub fn apply_holds(inputs: &Inputs<'_>, plan: &mut Plan) -> Objections {
-    let mut holds = Objections::default();
-    for (hold, check) in HOLDS {
+pub fn find_obstacles(inputs: &Inputs<'_>, plan: &mut Plan) -> Objections {
+    let mut objections = Objections::default();
+    for (obstacle, check) in CHECKS {
         if plan.to_write().next().is_none() {
             break;
         }
         let Some(Objection { items, why }) = check(inputs, plan) else { continue };
-        match hold.guard().and_then(|guard| waiver(inputs.desired, inputs.rules, guard)) {
-            Some(waiver) if hold == Obstacle::AwaitingVerdict => holds.unjudged = Some((items.len(), waiver)),
+        match obstacle.guard().and_then(|guard| waiver(inputs.desired, inputs.rules, guard)) {
+            Some(waiver) if obstacle == Obstacle::AwaitingVerdict => {
+                objections.unjudged = Some((items.len(), waiver))
+            }
             Some(waiver) => {
                 let why = why.as_deref().and_then(|why| why.split(". ").next()).unwrap_or_default();
-                holds.waivers.push(Note::new(NoteKind::Waived, format!("{waiver}, although {why}")));
-                holds.waivers.dedup();
+                objections.waivers.push(Note::new(NoteKind::Waived, format!("{waiver}, although {why}")));
+                objections.waivers.dedup();
             }
             None => {
-                plan.hold(hold, |change| items.binary_search(&change.item).is_ok());
-                holds.explanations.extend(why.map(|why| Explanation { hold, why }));
-                holds.explanations.dedup();
+                plan.keep_back(obstacle, |delta| items.binary_search(&delta.item).is_ok());
+                objections.explanations.extend(why.map(|why| Explanation { obstacle, why }));
+                objections.explanations.dedup();
             }
         }
     }
-    holds
+    objections
 }
 
 /// Who waived a guard, if anyone did.
@@ -99,14 +101,14 @@ pub fn waiver(desired: &Desired, rules: &Rules, guard: Guard) -> Option<String> 
 }
 
 fn refused_by_name(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
-    Objection::to(plan, |change| {
-        inputs.refused.items.contains(&change.item)
-            || inputs.substitutions.iter().any(|substitution| substitution.sent.contains(&change.item))
+    Objection::to(plan, |delta| {
+        inputs.refused.items.contains(&delta.item)
+            || inputs.substitutions.iter().any(|substitution| substitution.sent.contains(&delta.item))
     })
 }
 
 fn refused_without_a_name(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
-    Objection::to(plan, |change| inputs.refused.is_blanket && change.action == Action::Add)
+    Objection::to(plan, |delta| inputs.refused.is_blanket && delta.action == Action::Add)
 }
 
 fn declared_in_another_directory(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
@@ -114,7 +116,7 @@ fn declared_in_another_directory(inputs: &Inputs<'_>, plan: &Plan) -> Option<Obj
         Some(Dropped::DeclaredIn(directory)) => Some(&**directory),
         _ => None,
     };
-    Some(Objection::to(plan, |change| directory(&change.item).is_some())?.because(|held| {
+    Some(Objection::to(plan, |delta| directory(&delta.item).is_some())?.because(|held| {
         let directories: BTreeSet<_> = held.iter().filter_map(directory).collect();
         format!(
             "shared-state: {} kept for {}, which uses the same state. Give each policy directory a state of its own, with --state. If these files replace that directory, delete or rename it.",
@@ -125,11 +127,11 @@ fn declared_in_another_directory(inputs: &Inputs<'_>, plan: &Plan) -> Option<Obj
 }
 
 fn left_in_place(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
-    let is_left = |change: &Change| {
-        inputs.dropped.get(&change.item) == Some(&Dropped::LeftInPlace)
-            && inputs.desired.owner(&change.item).is_none()
+    let is_left = |delta: &Delta| {
+        inputs.dropped.get(&delta.item) == Some(&Dropped::LeftInPlace)
+            && inputs.desired.owner(&delta.item).is_none()
     };
-    Some(Objection::to(plan, |change| !inputs.prune && is_left(change))?.because(|held| {
+    Some(Objection::to(plan, |delta| !inputs.prune && is_left(delta))?.because(|held| {
         let (grants, name) = (count(held.len(), "grant"), inputs.name.short());
         format!(
             "left-in-place: {grants} kept from when no document named this resource. Declare what should stay. `iamsync apply --prune {name}` revokes the rest, and `iamsync forget {name}` stops tracking it."
@@ -138,18 +140,18 @@ fn left_in_place(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
 }
 
 fn not_shown(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
-    not_reviewed(inputs, plan, None)
+    differs_from_shown(inputs, plan, None)
 }
 
 fn shown_as_held(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
-    not_reviewed(inputs, plan, Some(false))
+    differs_from_shown(inputs, plan, Some(false))
 }
 
 /// Objects to the changes whose entry in the reviewed plan is `entry`.
-fn not_reviewed(inputs: &Inputs<'_>, plan: &Plan, entry: Option<bool>) -> Option<Objection> {
-    let reviewed = inputs.reviewed?;
+fn differs_from_shown(inputs: &Inputs<'_>, plan: &Plan, entry: Option<bool>) -> Option<Objection> {
+    let shown = inputs.shown?;
     let objection =
-        Objection::to(plan, |change| reviewed.get(&(change.action, change.item.clone())).copied() == entry)?;
+        Objection::to(plan, |delta| shown.get(&(delta.action, delta.item.clone())).copied() == entry)?;
     Some(objection.because(|_| {
         "the policy changed after the plan was shown, and what was not shown was not done. Plan again.".into()
     }))
@@ -157,6 +159,6 @@ fn not_reviewed(inputs: &Inputs<'_>, plan: &Plan, entry: Option<bool>) -> Option
 
 fn over_a_limit(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
     let (usage, source) = (plan.passed_limit(inputs.live)?, &inputs.desired.source);
-    let objection = Objection::to(plan, |change| change.action == Action::Add)?;
+    let objection = Objection::to(plan, |delta| delta.action == Action::Add)?;
     Some(objection.because(|_| format!("{source}: nothing is added, because the policy would have {usage}.")))
 }

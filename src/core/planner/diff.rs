@@ -1,7 +1,7 @@
 //! The differences between a live policy and the files, as far as the files own them.
 
 use super::agents::{self, Treatment};
-use crate::core::{Action, Change, Inputs, Plan, Reason};
+use crate::core::{Action, Delta, Inputs, Plan, Reason};
 use crate::policy::Item;
 
 pub fn diff(inputs: &Inputs<'_>) -> Plan {
@@ -14,14 +14,14 @@ pub fn diff(inputs: &Inputs<'_>) -> Plan {
             unwanted(inputs, item, &mut plan);
         }
     }
-    plan.changes.extend(missing.into_iter().chain(wanted).map(|declared| Change {
+    plan.deltas.extend(missing.into_iter().chain(wanted).map(|declared| Delta {
         action: Action::Add,
         item: declared.item.clone(),
         reason: Reason::Declared,
         source: Some(declared.source()),
-        hold: None,
+        obstacle: None,
     }));
-    plan.changes.sort_by(|a, b| a.item.cmp(&b.item));
+    plan.deltas.sort_by(|a, b| a.item.cmp(&b.item));
     keep_logs_that_hold_exemptions(inputs.live, &mut plan);
     plan
 }
@@ -53,18 +53,18 @@ fn unwanted(inputs: &Inputs<'_>, item: &Item, plan: &mut Plan) {
         None if remembered => (Reason::NoLongerDeclared, owner.cloned()),
         None => (Reason::Undeclared, owner.cloned()),
     };
-    plan.changes.push(Change { action: Action::Remove, item: item.clone(), reason, source, hold: None });
+    plan.deltas.push(Delta { action: Action::Remove, item: item.clone(), reason, source, obstacle: None });
 }
 
 /// Turning a log off would remove its exemptions too, so a log stays on while it holds an exemption that stays.
 fn keep_logs_that_hold_exemptions(live: &[Item], plan: &mut Plan) {
     let audit = &live[live.partition_point(|item| item.grant().is_some())..];
     for together in audit.chunk_by(Item::shares_binding_with) {
-        let position = |item: &Item| plan.changes.binary_search_by(|change| change.item.cmp(item));
+        let position = |item: &Item| plan.deltas.binary_search_by(|delta| delta.item.cmp(item));
         if let Ok(log) = position(&together[0])
             && together[1..].iter().any(|exemption| position(exemption).is_err())
         {
-            plan.ignored.push((plan.changes.remove(log).item, "holds an exemption that stays".into()));
+            plan.ignored.push((plan.deltas.remove(log).item, "holds an exemption that stays".into()));
         }
     }
 }

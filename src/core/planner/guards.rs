@@ -2,20 +2,19 @@
 
 use super::agents::{self, Treatment};
 use super::objection::Objection;
-use crate::core::{Action, Change, Inputs, Plan, Reason};
+use crate::core::{Action, Delta, Inputs, Plan, Reason};
 use crate::policy::{Grant, Item};
 use crate::resource::{Level, ResourceName};
 use crate::text::count;
 
 /// The grant that a change revokes. Removing an expired grant takes no access away, so it does not count.
-pub(in crate::core) fn revoked(change: &Change) -> Option<&Grant> {
-    change.item.grant().filter(|_| change.action == Action::Remove && change.reason != Reason::Expired)
+pub(in crate::core) fn revoked(delta: &Delta) -> Option<&Grant> {
+    delta.item.grant().filter(|_| delta.action == Action::Remove && delta.reason != Reason::Expired)
 }
 
 pub fn self_revoke(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
-    let is_own = |change: &Change| {
-        revoked(change).is_some_and(|grant| inputs.rules.identities.contains(&grant.member))
-    };
+    let is_own =
+        |delta: &Delta| revoked(delta).is_some_and(|grant| inputs.rules.identities.contains(&grant.member));
     let objection = Objection::to(plan, is_own)?;
     Some(
         objection
@@ -29,7 +28,7 @@ pub fn service_agent(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
         Treatment::Spare | Treatment::LikeAnyOther => None,
     };
     let objection =
-        Objection::to(plan, |change| revoked(change).is_some() && suspicion(&change.item).is_some())?;
+        Objection::to(plan, |delta| revoked(delta).is_some() && suspicion(&delta.item).is_some())?;
     Some(objection.because(|held| {
         let mut reasons: Vec<_> = held.iter().filter_map(suspicion).collect();
         reasons.sort_unstable();
@@ -48,7 +47,7 @@ pub fn last_admin(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
         return None;
     }
     let is_admin = |item: &Item| is_admin(inputs.name, item);
-    let objection = Objection::to(plan, |change| is_admin(&change.item))?;
+    let objection = Objection::to(plan, |delta| is_admin(&delta.item))?;
     let keeps_an_admin = plan.outcome(inputs.live).any(is_admin);
     (!keeps_an_admin)
         .then(|| objection.because(|_| "this would leave no unconditional owner or IAM administrator".into()))

@@ -5,13 +5,15 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use crate::core::{Action, DroppedItems, Ownership, Review, Rules, Substitution, Swaps, Unresolved, Upgrade};
+use crate::core::{
+    Action, DroppedItems, Ownership, Rules, Substitution, Swaps, Unresolved, Upgrade, Verdicts,
+};
 use crate::desired::{Desired, SelectingDocument};
 use crate::policy::Item;
 use crate::resource::ResourceName;
 
 /// The changes that a person saw in a plan, each with whether it may be made. One that was shown as held may not.
-pub type Reviewed = BTreeMap<(Action, Item), bool>;
+pub type ShownPlan = BTreeMap<(Action, Item), bool>;
 
 /// The additions that Google has refused.
 #[derive(Clone, Debug, Default)]
@@ -47,8 +49,8 @@ pub struct Inputs<'a> {
     pub substitutions: &'a [Substitution],
     pub refused: &'a Refused,
     /// Where a person reviewed a plan, the only changes that may be made.
-    pub reviewed: Option<&'a Reviewed>,
-    pub review: &'a Review,
+    pub shown: Option<&'a ShownPlan>,
+    pub verdicts: &'a Verdicts,
     pub unresolved: &'a Unresolved,
     /// The documents whose selector's scope could not be listed.
     pub unlisted: &'a [Arc<SelectingDocument>],

@@ -7,13 +7,13 @@
 use super::diff::spared_by;
 use super::guards::revoked;
 use super::objection::Objection;
-use crate::core::{Change, Inputs, Obstacle, Ownership, Plan, RecordedHold};
+use crate::core::{Delta, Inputs, Obstacle, Ownership, Plan, RecordedHold};
 use crate::desired::Guard;
 use crate::policy::Item;
 use crate::text::count;
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Standing<'a> {
+pub enum RemovalStatus<'a> {
     /// Drift, an expired grant, a `deleted:` member, or no removal of a grant at all.
     Uncounted,
     Held(&'a RecordedHold),
@@ -24,15 +24,16 @@ pub enum Standing<'a> {
 }
 
 /// Tells where each of a plan's changes stands.
-pub struct Standings<'a> {
+pub struct RemovalStatuses<'a> {
     inputs: &'a Inputs<'a>,
     /// The takeovers that are still in a hold, each with the ownership that it had and the files still have.
     takeovers: Vec<(&'a RecordedHold, Ownership)>,
 }
 
-impl<'a> Standings<'a> {
+impl<'a> RemovalStatuses<'a> {
     pub fn new(inputs: &'a Inputs<'a>, plan: &Plan) -> Self {
-        let unfinished = inputs.review.holds.iter().filter(|hold| !inputs.converged_under.contains(&hold.id));
+        let unfinished =
+            inputs.verdicts.holds.iter().filter(|hold| !inputs.converged_under.contains(&hold.id));
         let takeovers = unfinished.filter_map(|hold| {
             let then = hold.removals.takeover.as_ref().filter(|_| hold.has_takeover_in(plan))?;
             Some((hold, then.intersection(&Ownership::of(inputs.desired, inputs.rules))))
@@ -40,34 +41,34 @@ impl<'a> Standings<'a> {
         Self { inputs, takeovers: takeovers.collect() }
     }
 
-    pub fn of(&self, change: &Change) -> Standing<'a> {
-        let Some(grant) = revoked(change) else { return Standing::Uncounted };
-        let (inputs, item) = (self.inputs, &change.item);
-        let in_hold =
-            |hold: &'a RecordedHold| if hold.is_released { Standing::Released } else { Standing::Held(hold) };
-        let holds = inputs.review.holds.iter().filter(|hold| hold.removals.items.contains(item));
+    pub fn of(&self, delta: &Delta) -> RemovalStatus<'a> {
+        let Some(grant) = revoked(delta) else { return RemovalStatus::Uncounted };
+        let (inputs, item) = (self.inputs, &delta.item);
+        let in_hold = |hold: &'a RecordedHold| {
+            if hold.is_released { RemovalStatus::Released } else { RemovalStatus::Held(hold) }
+        };
+        let holds = inputs.verdicts.holds.iter().filter(|hold| hold.removals.items.contains(item));
         if let Some(hold) = holds.max_by_key(|hold| hold.is_released) {
             in_hold(hold)
-        } else if inputs.ownership_at_last_sync.is_drift(change)
+        } else if inputs.ownership_at_last_sync.is_drift(delta)
             || (grant.member.is_deleted() && !was_held(inputs, item))
         {
-            Standing::Uncounted
-        } else if let Some((hold, _)) =
-            self.takeovers.iter().find(|(_, ownership)| ownership.is_drift(change))
+            RemovalStatus::Uncounted
+        } else if let Some((hold, _)) = self.takeovers.iter().find(|(_, ownership)| ownership.is_drift(delta))
         {
             in_hold(hold)
-        } else if inputs.review.pending.contains(item) {
-            Standing::Pending
-        } else if inputs.review.passed.as_ref().is_none_or(|passed| passed.contains(item)) {
-            Standing::Passed
+        } else if inputs.verdicts.pending.contains(item) {
+            RemovalStatus::Pending
+        } else if inputs.verdicts.passed.as_ref().is_none_or(|passed| passed.contains(item)) {
+            RemovalStatus::Passed
         } else {
-            Standing::Unjudged
+            RemovalStatus::Unjudged
         }
     }
 
     /// Whether the guard judges this change on this resource. It judges a later change apart from an earlier one.
-    fn is_judged_here(&self, change: &Change) -> bool {
-        matches!(self.of(change), Standing::Passed | Standing::Unjudged)
+    fn is_judged_here(&self, delta: &Delta) -> bool {
+        matches!(self.of(delta), RemovalStatus::Passed | RemovalStatus::Unjudged)
     }
 }
 
@@ -78,12 +79,12 @@ fn was_held(inputs: &Inputs<'_>, item: &Item) -> bool {
 }
 
 pub fn in_a_recorded_hold(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
-    let standings = Standings::new(inputs, plan);
-    let objection = Objection::to(plan, |change| matches!(standings.of(change), Standing::Held(_)))?;
+    let statuses = RemovalStatuses::new(inputs, plan);
+    let objection = Objection::to(plan, |delta| matches!(statuses.of(delta), RemovalStatus::Held(_)))?;
     let is_in_the_way =
-        |hold: &&RecordedHold| plan.to_write().any(|change| standings.of(change) == Standing::Held(hold));
+        |hold: &&RecordedHold| plan.to_write().any(|delta| statuses.of(delta) == RemovalStatus::Held(hold));
     let reasons =
-        inputs.review.holds.iter().filter(is_in_the_way).map(|RecordedHold { id, removals, .. }| {
+        inputs.verdicts.holds.iter().filter(is_in_the_way).map(|RecordedHold { id, removals, .. }| {
             let why = removals
                 .objection
                 .as_deref()
@@ -101,16 +102,16 @@ pub fn grants_at_stake(inputs: &Inputs<'_>, plan: &Plan) -> usize {
         |item: &&Item| inputs.desired.wants(item, inputs.now).is_some() && spared_by(inputs, item).is_none();
     let declared = inputs.live.iter().filter(|item| item.grant().is_some()).filter(is_revocable).count();
     let not_the_files = [Obstacle::Guard(Guard::ServiceAgent), Obstacle::SharedState, Obstacle::LeftInPlace];
-    let standings = Standings::new(inputs, plan);
-    let undeclared = plan.changes.iter().filter(|change| {
-        standings.is_judged_here(change) && change.hold.is_none_or(|hold| !not_the_files.contains(&hold))
+    let statuses = RemovalStatuses::new(inputs, plan);
+    let undeclared = plan.deltas.iter().filter(|delta| {
+        statuses.is_judged_here(delta) && delta.obstacle.is_none_or(|hold| !not_the_files.contains(&hold))
     });
     (declared + undeclared.count()).min(inputs.grants_when_first_held.unwrap_or(usize::MAX))
 }
 
 pub fn on_this_resource(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
-    let standings = Standings::new(inputs, plan);
-    let objection = Objection::to(plan, |change| standings.is_judged_here(change))?;
+    let statuses = RemovalStatuses::new(inputs, plan);
+    let objection = Objection::to(plan, |delta| statuses.is_judged_here(delta))?;
     let (revoking, limit) = (objection.items.len(), inputs.rules.mass_revoke);
     if revoking > limit.grants {
         let all = grants_at_stake(inputs, plan);
@@ -120,7 +121,7 @@ pub fn on_this_resource(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
         }
     }
     let objection =
-        Objection::to(plan, |change| standings.is_judged_here(change) && was_held(inputs, &change.item))?;
+        Objection::to(plan, |delta| statuses.is_judged_here(delta) && was_held(inputs, &delta.item))?;
     Some(objection.because(|held| {
         format!(
             "this would revoke {} that the guard held before iamsync was upgraded",
@@ -130,9 +131,10 @@ pub fn on_this_resource(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
 }
 
 pub fn awaiting_a_verdict(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
-    let standings = Standings::new(inputs, plan);
-    let objection =
-        Objection::to(plan, |change| matches!(standings.of(change), Standing::Pending | Standing::Unjudged))?;
+    let statuses = RemovalStatuses::new(inputs, plan);
+    let objection = Objection::to(plan, |delta| {
+        matches!(statuses.of(delta), RemovalStatus::Pending | RemovalStatus::Unjudged)
+    })?;
     Some(
         objection.because(|_| {
             "what is revoked here waits until the whole change has been read and judged.".into()

@@ -1,6 +1,6 @@
 //! What one check has against a plan.
 
-use crate::core::{Change, Plan};
+use crate::core::{Delta, Plan};
 use crate::policy::Item;
 
 pub struct Objection {
@@ -12,8 +12,8 @@ pub struct Objection {
 
 impl Objection {
     /// Objects to those of the changes to write that `picks` picks, if there are any.
-    pub fn to(plan: &Plan, picks: impl Fn(&Change) -> bool) -> Option<Self> {
-        let items: Vec<_> = plan.to_write().filter(|c| picks(c)).map(|change| change.item.clone()).collect();
+    pub fn to(plan: &Plan, picks: impl Fn(&Delta) -> bool) -> Option<Self> {
+        let items: Vec<_> = plan.to_write().filter(|c| picks(c)).map(|delta| delta.item.clone()).collect();
         (!items.is_empty()).then_some(Self { items, why: None })
     }
 

@@ -12,7 +12,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::objection::Objection;
-use crate::core::{Change, Inputs, Obstacle, Plan, Reason};
+use crate::core::{Delta, Inputs, Obstacle, Plan, Reason};
 use crate::policy::{Grant, Item, Role};
 use crate::text::count;
 
@@ -91,7 +91,8 @@ impl Swaps {
     /// Notes how many of each swap's additions Google has refused by name.
     pub fn count_refusals(&mut self, plan: &Plan) {
         for swap in &mut self.0 {
-            let refused = swap.additions.iter().filter(|item| plan.hold_on(item) == Some(Obstacle::Refused));
+            let refused =
+                swap.additions.iter().filter(|item| plan.obstacle_to(item) == Some(Obstacle::Refused));
             swap.refused = swap.refused.max(refused.count());
         }
     }
@@ -133,8 +134,8 @@ impl Swap {
 
     /// The additions for which this swap's removals wait.
     fn awaited<'a>(&'a self, inputs: &Inputs<'_>, plan: &Plan) -> Vec<&'a Item> {
-        let held: Vec<_> = self.additions.iter().filter(|item| plan.hold_on(item).is_some()).collect();
-        let waits = if inputs.refused.is_blanket || plan.has_hold(Obstacle::OverLimit) {
+        let held: Vec<_> = self.additions.iter().filter(|item| plan.obstacle_to(item).is_some()).collect();
+        let waits = if inputs.refused.is_blanket || plan.has_obstacle(Obstacle::OverLimit) {
             true
         } else {
             // Each refused addition that lands answers for one removal. With two typos for two members, mending
@@ -154,23 +155,22 @@ pub fn hold(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
     let is_alone = awaited.all(|item| item == example);
 
     // `picks` says which of its swaps can make a removal wait.
-    let waits_by = |change: &Change, picks: fn(Link) -> bool| {
-        let is_its_swap = |swap: &Swap| picks(swap.link) && swap.removals.binary_search(&change.item).is_ok();
-        inputs.desired.revoke_rule(&change.item).is_none()
-            && waiting.iter().any(|(swap, _)| is_its_swap(swap))
+    let waits_by = |delta: &Delta, picks: fn(Link) -> bool| {
+        let is_its_swap = |swap: &Swap| picks(swap.link) && swap.removals.binary_search(&delta.item).is_ok();
+        inputs.desired.revoke_rule(&delta.item).is_none() && waiting.iter().any(|(swap, _)| is_its_swap(swap))
     };
-    let waits_in_any_case = |change: &Change| match change.reason {
-        Reason::Undeclared => waits_by(change, |link| link != Link::Role),
-        _ => waits_by(change, |_| true),
+    let waits_in_any_case = |delta: &Delta| match delta.reason {
+        Reason::Undeclared => waits_by(delta, |link| link != Link::Role),
+        _ => waits_by(delta, |_| true),
     };
     // A grant that no file ever declared waits for another member's addition only if its role would have no holder.
-    let kept = plan.to_write().filter(|change| waits_in_any_case(change)).map(|change| &change.item);
+    let kept = plan.to_write().filter(|delta| waits_in_any_case(delta)).map(|delta| &delta.item);
     let has_access = |grant: &&Grant| !grant.member.is_deleted() && !grant.member.is_service_agent();
     let holders = plan.outcome(inputs.live).chain(kept).filter_map(Item::grant).filter(has_access);
     let still_held: Vec<&Role> = holders.map(|grant| &grant.role).collect();
-    let waits = |change: &Change| {
-        let keeps_a_holder = change.item.grant().is_some_and(|grant| still_held.contains(&&grant.role));
-        waits_in_any_case(change) || (!keeps_a_holder && waits_by(change, |_| true))
+    let waits = |delta: &Delta| {
+        let keeps_a_holder = delta.item.grant().is_some_and(|grant| still_held.contains(&&grant.role));
+        waits_in_any_case(delta) || (!keeps_a_holder && waits_by(delta, |_| true))
     };
     Some(Objection::to(plan, waits)?.because(|items| {
         format!(

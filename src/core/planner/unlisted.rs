@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::objection::Objection;
-use crate::core::{Action, Change, Inputs, Plan};
+use crate::core::{Action, Delta, Inputs, Plan};
 use crate::desired::SelectingDocument;
 use crate::policy::Item;
 use crate::text::count;
@@ -23,7 +23,7 @@ pub fn hold(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
             .find(|document| keeps(document))
             .map(|document| document.selector.source.to_string())
     };
-    let is_claimed = |change: &Change| change.action == Action::Remove && claimant(&change.item).is_some();
+    let is_claimed = |delta: &Delta| delta.action == Action::Remove && claimant(&delta.item).is_some();
     Some(Objection::to(plan, is_claimed)?.because(|items| {
         let selectors = Vec::from_iter(items.iter().filter_map(claimant).collect::<BTreeSet<_>>()).join(" and ");
         format!("{} kept, because the selector at {selectors} may be for this resource, and its scope has not been listed.", count(items.len(), "grant"))

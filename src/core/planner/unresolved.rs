@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::objection::Objection;
-use crate::core::{Action, Change, Inputs, Plan};
+use crate::core::{Action, Delta, Inputs, Plan};
 use crate::desired::Desired;
 use crate::policy::Item;
 use crate::resource::ResourceName;
@@ -39,7 +39,7 @@ pub fn hold(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
         let was_kept = inputs.upgrade.is_pending || inputs.upgrade.unresolved.contains(item);
         declares.or_else(|| was_kept.then(|| with_ignore_rules.iter().find(ignores))?)
     };
-    let is_claimed = |change: &Change| change.action == Action::Remove && claimant(&change.item).is_some();
+    let is_claimed = |delta: &Delta| delta.action == Action::Remove && claimant(&delta.item).is_some();
     Some(Objection::to(plan, is_claimed)?.because(|items| {
         let claimants: BTreeMap<_, _> = items.iter().filter_map(claimant).map(|(name, d)| (name, &d.source)).collect();
         let lines = claimants.into_iter().map(|(name, source)| {

@@ -8,20 +8,20 @@ use tokio::sync::{mpsc, watch};
 use crate::daemon::input::{Input, Workloads};
 use crate::daemon::status::board::Board;
 use crate::daemon::status::facts::Concern;
-use crate::engine::Reconciler;
+use crate::engine::Engine;
 use crate::inventory::{Copies, Listing};
 use crate::resource::ResourceName;
 use crate::text::printable;
 
-pub struct Surveyor {
+pub struct CopyWatcher {
     pub scope: ResourceName,
     pub interval: Duration,
-    pub reconciler: Arc<Reconciler>,
+    pub engine: Arc<Engine>,
     pub board: Arc<Board>,
     pub inbox: mpsc::Sender<Input>,
 }
 
-impl Surveyor {
+impl CopyWatcher {
     /// Never ends. `listings` tell which number is which project.
     pub async fn follow(self, mut listings: watch::Receiver<Arc<Listing>>, mut workloads: Workloads) {
         while workloads.wait_for(Option::is_some).await.is_ok() {
@@ -53,13 +53,13 @@ impl Surveyor {
     }
 
     async fn survey(&self, listing: &Listing, workloads: &Workloads) -> Result<(), String> {
-        let Reconciler { client, options, ledger, .. } = &*self.reconciler;
+        let Engine { client, options, ledger, .. } = &*self.engine;
         let has_ledger = !options.dry_run || !ledger.is_empty().await.unwrap_or_default();
         let mut copies = Copies::under(&self.scope, client, listing, options.retry);
         while let Some(page) = copies.next_page().await.map_err(|error| error.to_string())? {
             let Some(workload) = workloads.borrow().clone() else { break };
-            let survey = self.reconciler.survey(&workload, page, has_ledger).await;
-            let _ = self.inbox.send(Input::Surveyed(survey)).await;
+            let survey = self.engine.survey(&workload, page, has_ledger).await;
+            let _ = self.inbox.send(Input::CopiesCompared(survey)).await;
         }
         Ok(())
     }

@@ -14,7 +14,7 @@ use crate::daemon::input::Input;
 use crate::daemon::notifications::{About, EventKind, Notice};
 use crate::daemon::status::board::Board;
 use crate::desired::DesiredSet;
-use crate::engine::Reconciler;
+use crate::engine::Engine;
 use crate::google::Schedule;
 use crate::inventory::{self, Assets, Listing, Memory, Query, Resolution};
 use crate::resource::ResourceName;
@@ -26,7 +26,7 @@ const REVISION_WAITS: Duration = Duration::from_secs(5);
 const PAGE_RETRIES_FOR: Duration = Duration::from_secs(20);
 
 pub struct Selection {
-    reconciler: Arc<Reconciler>,
+    engine: Arc<Engine>,
     board: Arc<Board>,
     dispatcher: mpsc::Sender<Input>,
     memory: Memory,
@@ -45,7 +45,7 @@ pub struct Selection {
 
 impl Selection {
     pub fn new(
-        reconciler: Arc<Reconciler>,
+        engine: Arc<Engine>,
         board: Arc<Board>,
         dispatcher: mpsc::Sender<Input>,
         memory: Memory,
@@ -53,7 +53,7 @@ impl Selection {
         interval: Duration,
     ) -> Self {
         Self {
-            reconciler,
+            engine,
             board,
             dispatcher,
             memory,
@@ -134,7 +134,7 @@ impl Selection {
             .remembered
             .take()
             .and_then(Result::ok)
-            .filter(|_| self.reconciler.options.dry_run || stored.is_err());
+            .filter(|_| self.engine.options.dry_run || stored.is_err());
         self.remembered = Some(own.map_or_else(|| stored.map(Arc::new), Ok));
     }
 
@@ -143,7 +143,7 @@ impl Selection {
         let (mut query, remembered) =
             (Query::of_selectors([&self.files]), self.remembered.clone().and_then(Result::ok));
         self.scope.iter().for_each(|scope| query.add(scope, Some(&[])));
-        let (client, retry) = (self.reconciler.client.clone(), self.reconciler.options.retry);
+        let (client, retry) = (self.engine.client.clone(), self.engine.options.retry);
         self.running = JoinSet::new();
         self.timetable.note_start(Instant::now());
         self.running.spawn(async move {
@@ -160,13 +160,13 @@ impl Selection {
 
     fn take(&mut self, listing: Listing) {
         self.timetable.note_end(!listing.failures.is_empty(), Instant::now());
-        listing.explain_numbers(&self.files, |number, id| self.reconciler.client.note_project(number, id));
+        listing.explain_numbers(&self.files, |number, id| self.engine.client.note_project(number, id));
         self.listing.send_replace(Arc::new(listing));
     }
 
     /// Resolves, stores what was picked, and hands the result on if it is a new revision or differs from the last.
     async fn publish(&mut self, is_new_revision: bool) {
-        let may_write = self.is_leading && !self.reconciler.options.dry_run;
+        let may_write = self.is_leading && !self.engine.options.dry_run;
         if self.remembered.is_none() && (may_write || !self.files.selecting.is_empty()) {
             self.recall().await;
         }
@@ -176,7 +176,7 @@ impl Selection {
             &self.files,
             &listing,
             remembered.as_deref().ok(),
-            &self.reconciler.options.bounds,
+            &self.engine.options.bounds,
         );
         let stored = match remembered {
             Ok(known) if *known == selected => Ok(()),

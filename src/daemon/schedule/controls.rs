@@ -11,15 +11,15 @@ use crate::core::{Approval, Controls};
 use crate::daemon::input::{Input, Workloads};
 use crate::daemon::notifications::{About, EventKind, Notice};
 use crate::daemon::status::board::Board;
-use crate::engine::{CONTROLS_LAST, Reconciler, Workload};
+use crate::engine::{CONTROLS_LAST, Engine, Workload};
 use crate::report::HoldSummary;
 use crate::text::printable;
 
 /// How often the holds are summed up although they have not changed. An approval can run out meanwhile.
 const SUMMARY_LASTS: Duration = Duration::from_secs(30);
 
-pub struct Oversight {
-    reconciler: Arc<Reconciler>,
+pub struct ControlsWatcher {
+    engine: Arc<Engine>,
     board: Arc<Board>,
     inbox: mpsc::Sender<Input>,
     approvals: Vec<Approval>,
@@ -27,14 +27,14 @@ pub struct Oversight {
     summarized: Option<(u64, tokio::time::Instant)>,
 }
 
-impl Oversight {
-    pub fn new(reconciler: Arc<Reconciler>, board: Arc<Board>, inbox: mpsc::Sender<Input>) -> Self {
-        Self { reconciler, board, inbox, approvals: Vec::new(), summarized: None }
+impl ControlsWatcher {
+    pub fn new(engine: Arc<Engine>, board: Arc<Board>, inbox: mpsc::Sender<Input>) -> Self {
+        Self { engine, board, inbox, approvals: Vec::new(), summarized: None }
     }
 
     /// Never ends. It costs one read of the state a second, however many resources there are.
     pub async fn follow(mut self, workloads: Workloads) {
-        let mut verdicts = self.reconciler.verdicts.given();
+        let mut judge = self.engine.judge.given();
         loop {
             let workload = workloads.borrow().clone();
             let error = self.check(workload).await.err();
@@ -44,14 +44,14 @@ impl Oversight {
                 (Some(_), None) => drop(self.inbox.send(Input::Recovered).await),
                 _ => {}
             }
-            let _ = tokio::time::timeout(CONTROLS_LAST, verdicts.changed()).await;
+            let _ = tokio::time::timeout(CONTROLS_LAST, judge.changed()).await;
         }
     }
 
     /// `workload` is `None` on a standby, which only shows the pauses.
     async fn check(&mut self, workload: Option<Arc<Workload>>) -> Result<(), String> {
-        let reconciler = self.reconciler.clone();
-        let controls = reconciler.verdicts.controls().await;
+        let engine = self.engine.clone();
+        let controls = engine.judge.controls().await;
         let controls = controls
             .map_err(|error| format!("nothing is written while the pauses cannot be read: {error}"))?;
         self.follow_controls(&controls, workload.as_deref()).await;
@@ -59,7 +59,7 @@ impl Oversight {
             (self.board.facts().holds, self.summarized) = (Vec::new(), None);
             return Ok(());
         };
-        let synced = reconciler.verdicts.sync().await;
+        let synced = engine.judge.sync().await;
         self.follow_holds(&workload).await;
         synced.map_err(|error| format!("no approval takes effect while the holds cannot be stored: {error}"))
     }
@@ -100,7 +100,7 @@ impl Oversight {
 
     async fn follow_holds(&mut self, workload: &Workload) {
         let released = {
-            let mut changes = self.reconciler.verdicts.changes();
+            let mut changes = self.engine.judge.changes();
             for notice in std::mem::take(&mut changes.notices) {
                 tracing::warn!("{}", printable(&notice));
             }

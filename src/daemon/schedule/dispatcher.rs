@@ -17,7 +17,7 @@ use crate::daemon::status::board::Board;
 use crate::daemon::status::log;
 use crate::daemon::status::results::Results;
 use crate::desired::DesiredSet;
-use crate::engine::{Job, Lane, Reconciler, Signal, Ticket, Trigger, Worker, Workload};
+use crate::engine::{Engine, Job, Lane, RunControl, Signal, Trigger, Worker, Workload};
 use crate::google::Priority;
 use crate::resource::ResourceName;
 
@@ -42,7 +42,7 @@ struct Finished {
 }
 
 pub struct Dispatcher {
-    reconciler: Arc<Reconciler>,
+    engine: Arc<Engine>,
     board: Arc<Board>,
     results: Results,
     workload: Arc<Workload>,
@@ -57,11 +57,11 @@ pub struct Dispatcher {
 }
 
 impl Dispatcher {
-    pub fn new(reconciler: Arc<Reconciler>, board: Arc<Board>, interval: Duration) -> Self {
+    pub fn new(engine: Arc<Engine>, board: Arc<Board>, interval: Duration) -> Self {
         Self {
-            scheduler: Scheduler::new(interval, reconciler.client.concurrency().max(8)),
+            scheduler: Scheduler::new(interval, engine.client.concurrency().max(8)),
             results: Results::new(board.clone(), interval),
-            reconciler,
+            engine,
             board,
             workload: Arc::default(),
             published: watch::Sender::new(None),
@@ -85,7 +85,7 @@ impl Dispatcher {
     ) {
         let mut stop = std::pin::pin!(stop);
         let mut count_at = Instant::now();
-        let mut verdicts = self.reconciler.verdicts.given();
+        let mut judge = self.engine.judge.given();
         self.lead(leading);
         loop {
             let now = Instant::now();
@@ -102,7 +102,7 @@ impl Dispatcher {
                 () = &mut stop => break,
                 Some(Ok(finished)) = self.reconciles.join_next() => self.finish(finished),
                 Some(Ok((lane, worker))) = self.free_workers.join_next() => self.start(lane, worker),
-                Ok(()) = verdicts.changed() => self.resume_judged(),
+                Ok(()) = judge.changed() => self.resume_judged(),
                 Some(input) = inputs.recv() => self.receive(input),
                 () = tokio::time::sleep_until(wake_at) => {}
             }
@@ -123,7 +123,7 @@ impl Dispatcher {
             if due > now {
                 next = Some(next.map_or(due, |next| next.min(due)));
             } else if self.awaiting_worker.insert(lane) {
-                let worker = self.reconciler.worker(lane);
+                let worker = self.engine.worker(lane);
                 self.free_workers.spawn(async move { (lane, worker.await) });
             }
         }
@@ -135,16 +135,16 @@ impl Dispatcher {
         let Some((name, trigger)) = self.scheduler.start(lane, Instant::now()) else { return };
         let (priority, (sender, signal)) = (lane.0, watch::channel(Signal::Go));
         self.running.insert(name.clone(), (priority, sender));
-        let epoch = self.reconciler.verdicts.changes().epoch();
+        let epoch = self.engine.judge.changes().epoch();
         let job = Job {
             refusals: self.scheduler.refusals(&name),
             ..Job::new(name, self.workload.clone(), trigger, epoch)
         };
-        let reconciler = self.reconciler.clone();
+        let engine = self.engine.clone();
         self.reconciles.spawn(async move {
             let started = Instant::now();
             let outcome =
-                reconciler.reconcile(&job, &Ticket { priority, signal: Some(signal) }, worker).await;
+                engine.reconcile(&job, &RunControl { priority, signal: Some(signal) }, worker).await;
             Finished { job, priority, outcome, took: started.elapsed() }
         });
     }
@@ -157,13 +157,13 @@ impl Dispatcher {
         self.leading = leading;
         self.signal_all(Signal::Abandon);
         self.scheduler.clear();
-        self.reconciler.verdicts.reset();
+        self.engine.judge.reset();
         self.results.clear();
         let mut facts = self.board.facts();
         facts.controller.leader = leading;
         facts.state_errors.clear();
         drop(facts);
-        self.adopt(&self.workload.desired.clone(), Vec::new(), Cause::Start);
+        self.replace_workload(&self.workload.desired.clone(), Vec::new(), Cause::Start);
     }
 
     fn receive(&mut self, input: Input) {
@@ -172,27 +172,27 @@ impl Dispatcher {
             Input::Loaded(desired) => {
                 let cause = if self.workload.desired.files.is_empty() { Cause::Start } else { Cause::Edit };
                 let revision = desired.revision.clone();
-                self.adopt(&Arc::new(desired), Vec::new(), cause);
+                self.replace_workload(&Arc::new(desired), Vec::new(), cause);
                 let controller = &mut self.board.facts().controller;
                 (controller.ready, controller.applied_revision) = (true, Some(revision));
             }
             Input::StateScanned { orphans, errors } if self.leading => {
                 self.board.facts().state_errors = errors;
                 if orphans.iter().any(|name| !self.scheduler.knows(name)) {
-                    self.adopt(&self.workload.desired.clone(), orphans, Cause::Scan);
+                    self.replace_workload(&self.workload.desired.clone(), orphans, Cause::Scan);
                 } else {
                     self.complete_first_change(&[]);
                 }
             }
             Input::Hint { name, actor, added, own } if self.leading => {
-                self.reconciler.verdicts.changes().note_later_grants(&name, &added);
+                self.engine.judge.changes().note_later_grants(&name, &added);
                 self.hint(&name, actor, own);
             }
             Input::Resumed(pauses) => {
                 let is_resumed = |name: &&ResourceName| pauses.iter().any(|pause| pause.covers(name));
                 let names: Vec<_> = self.scheduler.names().filter(is_resumed).cloned().collect();
                 // What piled up during the pause is one change.
-                self.reconciler.verdicts.changes().open(&self.workload.desired, &names, false);
+                self.engine.judge.changes().open(&self.workload.desired, &names, false);
                 self.scheduler.bring_forward(&names, &Trigger::Resume, Instant::now());
             }
             Input::Released(names) => {
@@ -200,20 +200,20 @@ impl Dispatcher {
             }
             Input::Recovered => {
                 let failed: Vec<_> = self.scheduler.failed().cloned().collect();
-                self.reconciler.verdicts.changes().open(&self.workload.desired, &failed, false);
+                self.engine.judge.changes().open(&self.workload.desired, &failed, false);
                 self.scheduler.bring_forward(&failed, &Trigger::Retry, Instant::now());
             }
-            Input::Surveyed(survey) if self.leading => {
+            Input::CopiesCompared(survey) if self.leading => {
                 self.scheduler.bring_forward(&survey.differing, &Trigger::Inventory, Instant::now());
                 self.results.show_copies(survey.agreeing);
             }
-            Input::Surveyed(_) | Input::StateScanned { .. } | Input::Hint { .. } => {}
+            Input::CopiesCompared(_) | Input::StateScanned { .. } | Input::Hint { .. } => {}
         }
     }
 
     /// Makes `desired` the workload, and queues what is new or has changed. Whatever was known before and is not
     /// in it is an orphan until the ledger says otherwise.
-    fn adopt(&mut self, desired: &Arc<DesiredSet>, mut orphans: Vec<ResourceName>, cause: Cause) {
+    fn replace_workload(&mut self, desired: &Arc<DesiredSet>, mut orphans: Vec<ResourceName>, cause: Cause) {
         let old = self.workload.clone();
         let differences = desired.differences(&old.desired);
         orphans.extend(
@@ -246,23 +246,19 @@ impl Dispatcher {
             self.complete_first_change(&changed);
         } else {
             // The first change has no verdict before a scan of the state has added the orphans to it.
-            self.reconciler.verdicts.changes().open(&workload.desired, changed, cause == Cause::Start);
+            self.engine.judge.changes().open(&workload.desired, changed, cause == Cause::Start);
         }
     }
 
     fn complete_first_change(&self, orphans: &[&ResourceName]) {
-        let reconciler = self.reconciler.clone();
-        reconciler.verdicts.changes().complete(
-            &self.workload.desired,
-            orphans.iter().copied(),
-            Timestamp::now(),
-        );
-        tokio::spawn(async move { reconciler.verdicts.publish().await });
+        let engine = self.engine.clone();
+        engine.judge.changes().complete(&self.workload.desired, orphans.iter().copied(), Timestamp::now());
+        tokio::spawn(async move { engine.judge.publish().await });
     }
 
     /// Makes due the resources that left removals out for want of a verdict, and have one now.
     fn resume_judged(&mut self) {
-        let changes = self.reconciler.verdicts.changes();
+        let changes = self.engine.judge.changes();
         self.scheduler.resume_judged(|name| !changes.is_pending(name), Instant::now());
     }
 
@@ -284,7 +280,7 @@ impl Dispatcher {
                 if let Some(sweep) = self.scheduler.finish(outcome, Instant::now()) {
                     self.board.facts().note_sweep(sweep.has_failures);
                 }
-                if outcome.awaits_verdict && !self.reconciler.verdicts.changes().is_pending(&job.name) {
+                if outcome.awaits_verdict && !self.engine.judge.changes().is_pending(&job.name) {
                     self.resume_judged();
                 }
             }

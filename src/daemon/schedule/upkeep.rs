@@ -9,12 +9,12 @@ use tokio::sync::mpsc;
 use crate::daemon::input::{Input, Workloads};
 use crate::daemon::status::board::Board;
 use crate::daemon::status::facts::Concern;
-use crate::engine::Reconciler;
+use crate::engine::Engine;
 use crate::state::Scan;
 
 /// While leading: looks for orphans and trims the journal, at once and then every `interval`.
 pub async fn scan_state(
-    reconciler: Arc<Reconciler>,
+    engine: Arc<Engine>,
     board: Arc<Board>,
     mut workloads: Workloads,
     inbox: mpsc::Sender<Input>,
@@ -26,24 +26,23 @@ pub async fn scan_state(
             return std::future::pending().await;
         };
         let Scan { orphans, mut errors, warning } =
-            reconciler.ledger.scan(workload.desired.resources.keys()).await;
+            engine.ledger.scan(workload.desired.resources.keys()).await;
         drop(workload);
         if let Some(warning) = warning.as_ref().filter(|_| !has_warned) {
             tracing::warn!("{warning}");
         }
         // A daemon that writes has a ledger a moment later.
-        board.facts().set_warning(Concern::Ledger, warning.filter(|_| reconciler.options.dry_run));
-        if !reconciler.options.dry_run {
-            errors
-                .extend(reconciler.journal.trim(Timestamp::now()).await.err().map(|error| error.to_string()));
+        board.facts().set_warning(Concern::Ledger, warning.filter(|_| engine.options.dry_run));
+        if !engine.options.dry_run {
+            errors.extend(engine.journal.trim(Timestamp::now()).await.err().map(|error| error.to_string()));
         }
         for error in &errors {
             tracing::error!("{}", crate::text::printable(error));
         }
         let _ = inbox.send(Input::StateScanned { orphans, errors }).await;
-        if !has_warned && reconciler.rules().await.is_ok() {
+        if !has_warned && engine.rules().await.is_ok() {
             has_warned = true;
-            for caveat in reconciler.caveats() {
+            for caveat in engine.caveats() {
                 tracing::warn!("{caveat}");
             }
         }

@@ -112,7 +112,7 @@ impl Follower {
                 listed_at = Instant::now();
             }
             if !watch.is_at_rest_since(started.into_std()).await {
-                watch.settle().await;
+                watch.wait_until_quiet().await;
                 watch.arm(path);
                 result = self.load(path, path, watch.take_changed_paths()).await;
             }

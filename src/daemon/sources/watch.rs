@@ -252,7 +252,7 @@ impl Watch {
     }
 
     /// Waits until no file is half-written and nothing has happened for a moment, or until that is overdue.
-    pub async fn settle(&self) {
+    pub async fn wait_until_quiet(&self) {
         let start = Instant::now();
         loop {
             self.forget_changes();

@@ -8,7 +8,7 @@ use super::facts::Facts;
 use super::metrics::Metrics;
 use crate::daemon::leadership::lease::Elector;
 use crate::daemon::notifications::Notifier;
-use crate::engine::Reconciler;
+use crate::engine::Engine;
 use crate::lock::lock;
 use crate::report::{Controller, Report};
 
@@ -18,27 +18,27 @@ pub struct Board {
     pub notifier: Notifier,
     /// When the latest finished attempt to load the source began, whether or not it succeeded.
     pub load_attempted: tokio::sync::watch::Sender<Option<Instant>>,
-    reconciler: Arc<Reconciler>,
+    engine: Arc<Engine>,
     elector: Option<Arc<Elector>>,
 }
 
 impl Board {
     pub fn new(
         source: String,
-        reconciler: &Arc<Reconciler>,
+        engine: &Arc<Engine>,
         elector: Option<Arc<Elector>>,
         metrics: Arc<Metrics>,
         notifier: Notifier,
     ) -> Self {
         let version = env!("CARGO_PKG_VERSION").into();
         let controller =
-            Controller { version, source, dry_run: reconciler.options.dry_run, ..Controller::default() };
+            Controller { version, source, dry_run: engine.options.dry_run, ..Controller::default() };
         Self {
             facts: Mutex::new(Facts::new(controller)),
             metrics,
             notifier,
             load_attempted: tokio::sync::watch::Sender::new(None),
-            reconciler: reconciler.clone(),
+            engine: engine.clone(),
             elector,
         }
     }
@@ -73,7 +73,7 @@ impl Board {
                 .push(format!("no revision of {} has loaded yet, so nothing is enforced", controller.source));
         }
         report.controller = Some(controller);
-        report.warnings.extend(self.reconciler.caveats().into_iter().chain(warnings.into_values()));
+        report.warnings.extend(self.engine.caveats().into_iter().chain(warnings.into_values()));
         report.warn_of_copies();
         report
     }

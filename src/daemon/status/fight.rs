@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use crate::core::{Action, Change, Note, NoteKind};
+use crate::core::{Action, Delta, Note, NoteKind};
 use crate::policy::Item;
 
 const ROUNDS: usize = 3;
@@ -18,7 +18,7 @@ pub struct Repairs(BTreeMap<(Action, Item), Vec<Instant>>);
 
 impl Repairs {
     /// Adds the changes just made, and describes the fight if one of them has been made too often in `window`.
-    pub fn add<'a>(&mut self, made: impl Iterator<Item = &'a Change>, window: Duration) -> Option<Note> {
+    pub fn add<'a>(&mut self, made: impl Iterator<Item = &'a Delta>, window: Duration) -> Option<Note> {
         self.0.retain(|_, times| {
             times.retain(|at| at.elapsed() < window);
             !times.is_empty()
@@ -42,7 +42,7 @@ impl Repairs {
     }
 
     /// Whether this change was not made lately.
-    pub fn is_new(&self, change: &Change) -> bool {
+    pub fn is_new(&self, change: &Delta) -> bool {
         !self.0.contains_key(&(change.action, change.item.clone()))
     }
 

@@ -1,13 +1,13 @@
 //! The log lines of a reconcile.
 
-use crate::core::{Outcome, ReportedChange, State, Status};
+use crate::core::{Outcome, ReportedDelta, State, Status};
 use crate::engine::Job;
 use crate::report::{Resource, sign};
 use crate::text::printable;
 
 const LOGGED_CHANGES: usize = 20;
 
-fn is_applied_or_in_a_hold(reported: &ReportedChange) -> bool {
+fn is_applied_or_in_a_hold(reported: &ReportedDelta) -> bool {
     reported.status == Status::Applied || reported.hold_id.is_some()
 }
 
@@ -17,9 +17,9 @@ pub fn outcome(outcome: &Outcome, job: &Job, before: Option<&Resource>) {
     let changed_by = job.trigger.actor().map(|actor| printable(actor).into_owned());
     let listed = |applied: bool| {
         let changes =
-            outcome.changes.iter().filter(|reported| (reported.status == Status::Applied) == applied);
+            outcome.deltas.iter().filter(|reported| (reported.status == Status::Applied) == applied);
         let mut lines: Vec<_> = changes
-            .map(|reported| format!("{} {}", sign(reported.change.action), reported.change.item))
+            .map(|reported| format!("{} {}", sign(reported.delta.action), reported.delta.item))
             .collect();
         if let Some(more) = lines.len().checked_sub(LOGGED_CHANGES).filter(|more| *more > 0) {
             lines.splice(LOGGED_CHANGES.., [format!("and {more} more")]);
@@ -37,7 +37,7 @@ pub fn outcome(outcome: &Outcome, job: &Job, before: Option<&Resource>) {
         let is_same_drift = before
             .all_changes()
             .map(|c| &c.item)
-            .eq(outcome.changes.iter().map(|reported| &reported.change.item));
+            .eq(outcome.deltas.iter().map(|reported| &reported.delta.item));
         before.state != outcome.state || before.message != outcome.message || !is_same_drift
     });
     let message =
@@ -45,7 +45,7 @@ pub fn outcome(outcome: &Outcome, job: &Job, before: Option<&Resource>) {
     match outcome.state {
         State::Failed if is_news => tracing::error!(resource, trigger, "{state}: {}", message()),
         // The hold has a warning of its own, however many resources it is on.
-        State::Blocked if is_news && outcome.changes.iter().all(is_applied_or_in_a_hold) => {
+        State::Blocked if is_news && outcome.deltas.iter().all(is_applied_or_in_a_hold) => {
             tracing::info!(resource, trigger, "{state}: {}", listed(false));
         }
         State::Blocked | State::Orphaned if is_news => {

@@ -80,12 +80,12 @@ impl Reader<'_> {
         is_conditional: bool,
         members: &[(Member, Position)],
     ) {
-        if let Some(meant) = self.bounds.and_then(|_| role.likely_meant()) {
+        if let Some(meant) = self.purpose.bounds().and_then(|_| role.likely_meant()) {
             let help =
                 format!("did you mean `{meant}`? If Google has added the role lately, it works all the same");
             self.findings.warn(role_at, format!("`{role}` is not a known predefined role"), help);
         }
-        if let Some(bounds) = self.bounds.filter(|_| !members.is_empty()) {
+        if let Some(bounds) = self.purpose.bounds().filter(|_| !members.is_empty()) {
             self.findings.check(role_at, bounds.check_role(role));
             self.check_binding(role, role_at, is_conditional, members);
         }
@@ -152,7 +152,7 @@ impl Reader<'_> {
         if self.findings.is_full() {
             return None;
         }
-        let bounds = self.bounds;
+        let bounds = self.purpose.bounds();
         let read = |text: &str| {
             let Some(bounds) = bounds else { return Ok(seed_member(text)) };
             let member = Member::parse(text)?;

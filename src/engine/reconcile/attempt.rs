@@ -16,22 +16,22 @@ impl Reconcile<'_> {
     pub async fn attempt(&mut self) -> Result<Attempted, Failure> {
         let (live, stored, context) = self.read().await?;
 
-        let (learned, now, started) = (std::mem::take(&mut self.learned), Timestamp::now(), Instant::now());
+        let (history, now, started) = (std::mem::take(&mut self.history), Timestamp::now(), Instant::now());
         let mut decision =
-            context.with_subject(&stored.entry, |entry, subject| decide(entry, live, subject, learned, now));
+            context.with_context(&stored.entry, |entry, subject| decide(entry, live, subject, history, now));
         let ((members, changes), micros) = (decision.size(), started.elapsed().as_secs_f64() * 1e6);
         tracing::debug!(resource = %self.job.name, members, changes, micros, "planned");
 
         if self.submit(&decision).await {
             if let Err(failure) = Box::pin(self.await_verdict()).await {
-                self.learned = decision.into_learned();
+                self.history = decision.into_history();
                 return Err(failure);
             }
             decision = context
-                .with_subject(&stored.entry, |entry, subject| decision.reconsider(entry, subject, now));
+                .with_context(&stored.entry, |entry, subject| decision.reconsider(entry, subject, now));
         }
-        if self.reconciler.options.dry_run {
-            self.learned = decision.into_learned();
+        if self.engine.options.dry_run {
+            self.history = decision.into_history();
             return Ok(Attempted::Done);
         }
         Box::pin(self.carry_out(decision, stored, context.former)).await
@@ -41,13 +41,13 @@ impl Reconcile<'_> {
     async fn submit(&self, decision: &Decision) -> bool {
         let Some(submission) = decision.submission() else { return false };
         let needs_verdict = !submission.removals.is_empty();
-        self.reconciler.verdicts.submit(&self.job.name, self.job.epoch, submission).await;
+        self.engine.judge.submit(&self.job.name, self.job.epoch, submission).await;
         needs_verdict
     }
 
     async fn await_verdict(&mut self) -> Result<(), Failure> {
-        let Self { reconciler, job, .. } = *self;
-        if !reconciler.verdicts.changes().is_pending(&job.name) {
+        let Self { engine, job, .. } = *self;
+        if !engine.judge.changes().is_pending(&job.name) {
             return Ok(());
         }
         // A daemon's repair does not wait at all.
@@ -57,8 +57,8 @@ impl Reconcile<'_> {
                 | crate::engine::Trigger::Resync
                 | crate::engine::Trigger::Inventory
         );
-        let verdict = reconciler.verdicts.wait_for(&job.name);
-        match (reconciler.options.is_daemon, is_repair) {
+        let verdict = engine.judge.wait_for(&job.name);
+        match (engine.options.is_daemon, is_repair) {
             (false, _) => self.wait_without_worker(verdict).await,
             (true, false) => {
                 self.wait_without_worker(async { drop(tokio::time::timeout(DAEMON_WAITS, verdict).await) })

@@ -1,19 +1,19 @@
 //! The state of one resource's reconcile, which the steps in `reading`, `attempt` and `writing` share.
 
 use super::failure::Failure;
-use crate::core::Learned;
-use crate::engine::{Job, Reconciler, Ticket, Worker};
+use crate::core::AttemptHistory;
+use crate::engine::{Engine, Job, RunControl, Worker};
 use crate::resource::ResourceName;
 use crate::state::OpenRecord;
 
 /// One resource's reconcile, across its attempts.
 pub(in crate::engine) struct Reconcile<'a> {
-    pub reconciler: &'a Reconciler,
+    pub engine: &'a Engine,
     pub job: &'a Job,
-    pub ticket: &'a Ticket,
+    pub control: &'a RunControl,
     /// Given back as soon as an attempt has nothing more to ask of Google.
     pub worker: Option<Worker>,
-    pub learned: Learned,
+    pub history: AttemptHistory,
     /// The resource's other name, if it is known by two. A pause under either stops it.
     pub other_name: Option<ResourceName>,
     /// The journal's record of the last write that had no answer.
@@ -32,9 +32,9 @@ impl Reconcile<'_> {
         self.worker = None;
         let back_to_work = async {
             wait.await;
-            self.reconciler.worker((self.ticket.priority, self.job.name.service())).await
+            self.engine.worker((self.control.priority, self.job.name.service())).await
         };
-        self.worker = Some(self.ticket.unless_interrupted(back_to_work).await.ok_or(Failure::Interrupted)?);
+        self.worker = Some(self.control.unless_interrupted(back_to_work).await.ok_or(Failure::Interrupted)?);
         Ok(())
     }
 

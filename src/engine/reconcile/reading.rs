@@ -7,10 +7,10 @@ use jiff::Timestamp;
 
 use super::failure::Failure;
 use super::progress::Reconcile;
-use crate::core::{Entry, Pauses, Rules, Subject, Submission, Unresolved, estimate};
+use crate::core::{Entry, Pauses, ResourceContext, Rules, Submission, Unresolved, estimate};
 use crate::desired::Desired;
 use crate::engine::aliases::Resolved;
-use crate::engine::{Basis, Job, Reconciler};
+use crate::engine::{EarlierLines, Engine, Job};
 use crate::policy::Policy;
 use crate::resource::ResourceName;
 use crate::state::StoredEntry;
@@ -24,7 +24,7 @@ const FAILING_READ_OF_A_TAKEOVER: Duration = Duration::from_secs(10);
 
 /// What a decision is made from, beside the policy and the resource's own ledger entry.
 pub(in crate::engine) struct Context<'a> {
-    pub reconciler: &'a Reconciler,
+    pub engine: &'a Engine,
     pub job: &'a Job,
     pub rules: &'a Rules,
     pub pauses: Pauses,
@@ -36,36 +36,36 @@ pub(in crate::engine) struct Context<'a> {
 
 impl<'a> Context<'a> {
     /// The context of a resource that has no other name and no pause.
-    pub fn bare(reconciler: &'a Reconciler, job: &'a Job) -> Self {
-        let (rules, pauses) = (reconciler.known_rules(), Pauses::default());
-        Self { reconciler, job, rules, pauses, resolved: None, other_name: None, former: None }
+    pub fn bare(engine: &'a Engine, job: &'a Job) -> Self {
+        let (rules, pauses) = (engine.known_rules(), Pauses::default());
+        Self { engine, job, rules, pauses, resolved: None, other_name: None, former: None }
     }
 
     /// Calls `judge` with the entry to decide from, and with the subject as the change set now sees it.
-    pub fn with_subject<T>(&self, stored: &Entry, judge: impl FnOnce(Entry, &Subject<'_>) -> T) -> T {
-        let Self { reconciler, job, rules, .. } = *self;
+    pub fn with_context<T>(&self, stored: &Entry, judge: impl FnOnce(Entry, &ResourceContext<'_>) -> T) -> T {
+        let Self { engine, job, rules, .. } = *self;
         let (no_numbers, nothing) = (Unresolved::default(), Desired::default());
         let in_base = self.other_name.as_ref().and_then(|name| job.entry_in_base(name, rules));
         let former = self.former.as_ref().map(|former| &former.entry).or(in_base.as_ref());
-        let review = reconciler.verdicts.changes().review(&job.name, Timestamp::now());
-        let subject = Subject {
+        let verdicts = engine.judge.changes().verdicts(&job.name, Timestamp::now());
+        let subject = ResourceContext {
             name: &job.name,
             desired: job.desired(),
             former,
             unresolved: self.resolved.as_ref().map_or(&no_numbers, |resolved| &resolved.unresolved),
             unlisted: &job.workload.desired.unlisted,
-            directories: &reconciler.options.directory.among(former.into_iter().chain([stored])),
+            directories: &engine.options.directory.among(former.into_iter().chain([stored])),
             rules,
-            prune: reconciler.options.may_prune(&job.name),
-            reviewed: job.reviewed.as_ref(),
-            review: &review,
+            prune: engine.options.may_prune(&job.name),
+            shown: job.shown.as_ref(),
+            verdicts: &verdicts,
             pauses: &self.pauses,
-            base: match &job.basis {
-                Basis::Base(base) => {
+            base: match &job.earlier_lines {
+                EarlierLines::Base(base) => {
                     let mut names = std::iter::once(&job.name).chain(&self.other_name);
                     Some(names.find_map(|name| base.resources.get(name)).map_or(&nothing, |desired| desired))
                 }
-                Basis::Ledger | Basis::SavedPlan(_) => None,
+                EarlierLines::Ledger | EarlierLines::SavedPlan(_) => None,
             },
         };
         judge(job.entry(stored, rules), &subject)
@@ -74,22 +74,20 @@ impl<'a> Context<'a> {
 
 impl<'a> Reconcile<'a> {
     pub fn bare_context(&self) -> Context<'a> {
-        Context::bare(self.reconciler, self.job)
+        Context::bare(self.engine, self.job)
     }
 
     /// Reads the policy, the ledger's entry, and all else that bears on them.
     pub async fn read(&mut self) -> Result<(Policy, StoredEntry, Context<'a>), Failure> {
-        let Self { reconciler, job, ticket, .. } = *self;
-        let rules = reconciler.rules().await.map_err(|error| Failure::Credentials(Box::new(error)))?;
-        let aliases = Box::pin(job.workload.aliases(&job.name, &reconciler.client, ticket.priority));
-        let aliases = ticket.unless_interrupted(aliases).await.ok_or(Failure::Interrupted)??;
+        let Self { engine, job, control, .. } = *self;
+        let rules = engine.rules().await.map_err(|error| Failure::Credentials(Box::new(error)))?;
+        let aliases = Box::pin(job.workload.aliases(&job.name, &engine.client, control.priority));
+        let aliases = control.unless_interrupted(aliases).await.ok_or(Failure::Interrupted)??;
         self.other_name = aliases.other;
         let (live, stored) = self.read_policy_and_entry().await?;
-        let controls = reconciler.verdicts.prepare().await.map_err(Failure::Controls)?;
+        let controls = engine.judge.prepare().await.map_err(Failure::Controls)?;
         let former = match &self.other_name {
-            Some(name) => {
-                Some(Box::new(reconciler.ledger.open(name).await?)).filter(|former| former.exists())
-            }
+            Some(name) => Some(Box::new(engine.ledger.open(name).await?)).filter(|former| former.exists()),
             None => None,
         };
         let pauses = controls.pauses_of(&self.names(), Timestamp::now());
@@ -97,7 +95,7 @@ impl<'a> Reconcile<'a> {
             live,
             stored,
             Context {
-                reconciler,
+                engine,
                 job,
                 rules,
                 pauses,
@@ -109,9 +107,9 @@ impl<'a> Reconcile<'a> {
     }
 
     async fn read_policy_and_entry(&mut self) -> Result<(Policy, StoredEntry), Failure> {
-        let (client, ledger, name) = (&self.reconciler.client, &self.reconciler.ledger, &self.job.name);
-        let admitted = client.admit(name.service(), self.ticket.priority);
-        let slot = self.ticket.unless_interrupted(admitted).await.ok_or(Failure::Interrupted)?;
+        let (client, ledger, name) = (&self.engine.client, &self.engine.ledger, &self.job.name);
+        let admitted = client.admit(name.service(), self.control.priority);
+        let slot = self.control.unless_interrupted(admitted).await.ok_or(Failure::Interrupted)?;
         let read = async {
             let (_slot, mut read) = (slot, std::pin::pin!(client.get_policy(name)));
             match tokio::time::timeout(SLOW_READ, &mut read).await {
@@ -124,7 +122,7 @@ impl<'a> Reconcile<'a> {
             tokio::task::yield_now().await;
             ledger.open(name).await
         });
-        if self.reconciler.options.dry_run {
+        if self.engine.options.dry_run {
             self.worker = None;
             tokio::task::yield_now().await;
         }
@@ -135,23 +133,22 @@ impl<'a> Reconcile<'a> {
     /// Answers for a resource that cannot be read, so that its change does not wait for it. `failing_for` is how long
     /// it will have been failing by its next attempt.
     pub async fn submit_estimate(&self, failing_for: Duration) {
-        let Self { reconciler, job, .. } = *self;
-        if failing_for < FAILING_READ || !reconciler.verdicts.changes().expects(&job.name) {
+        let Self { engine, job, .. } = *self;
+        if failing_for < FAILING_READ || !engine.judge.changes().expects(&job.name) {
             return;
         }
-        let (controls, stored) =
-            (reconciler.verdicts.prepare().await, reconciler.ledger.open(&job.name).await);
+        let (controls, stored) = (engine.judge.prepare().await, engine.ledger.open(&job.name).await);
         let submission = match (controls, stored) {
             (Ok(controls), Ok(stored)) => {
                 let now = Timestamp::now();
                 let context =
                     Context { pauses: controls.pauses_of(&self.names(), now), ..self.bare_context() };
-                context.with_subject(&stored.entry, |entry, subject| estimate(entry, subject, now))
+                context.with_context(&stored.entry, |entry, subject| estimate(entry, subject, now))
             }
             _ => Submission { is_estimate: true, ..Submission::default() },
         };
         if !submission.may_miss_takeover || failing_for >= FAILING_READ_OF_A_TAKEOVER {
-            reconciler.verdicts.submit(&job.name, job.epoch, submission).await;
+            engine.judge.submit(&job.name, job.epoch, submission).await;
         }
     }
 }

@@ -9,23 +9,24 @@ use tokio::time::Instant;
 
 use super::failure::Failure;
 use super::progress::{Attempted, Reconcile};
-use crate::core::{Learned, Orphan, Outcome, Submission, decide_orphan};
-use crate::engine::{Basis, Job, Reconciler, Ticket, Worker};
+use crate::core::{AttemptHistory, Orphan, Outcome, Submission, decide_orphan};
+use crate::engine::{EarlierLines, Engine, Job, RunControl, Worker};
 use crate::google::{Retry, Schedule};
 
-impl Reconciler {
+impl Engine {
     /// Reconciles one resource. `None` means that it was called off before it had anything to tell.
-    pub async fn reconcile(&self, job: &Job, ticket: &Ticket, worker: Worker) -> Option<Outcome> {
-        let (worker, learned) = (Some(worker), Learned::resume(job.refusals.clone(), Timestamp::now()));
+    pub async fn reconcile(&self, job: &Job, control: &RunControl, worker: Worker) -> Option<Outcome> {
+        let (worker, history) =
+            (Some(worker), AttemptHistory::resume(job.refusals.clone(), Timestamp::now()));
         let mut reconcile =
-            Reconcile { reconciler: self, job, ticket, worker, learned, other_name: None, unanswered: None };
+            Reconcile { engine: self, job, control, worker, history, other_name: None, unanswered: None };
         // A bug that one policy trips must fail that resource, and neither hide it nor stop the others.
         let result = AssertUnwindSafe(reconcile.until_done()).catch_unwind().await.unwrap_or_else(|_| {
             Err(Failure::Permanent("iamsync failed on a bug of its own; see its log".into()))
         });
-        let has_written = reconcile.learned.has_written();
+        let has_written = reconcile.history.has_written();
         let into_outcome =
-            |failure| reconcile.learned.into_outcome(job.name.clone(), &self.options.rules, failure);
+            |failure| reconcile.history.into_outcome(job.name.clone(), &self.options.rules, failure);
         let mut outcome = match result {
             Ok(Some(orphan)) => *orphan,
             Err(Failure::Interrupted) if !has_written => return None,
@@ -34,11 +35,11 @@ impl Reconciler {
         };
         outcome.selected_by = job.selected_by();
         // However it ended, its change must not wait for it.
-        if self.verdicts.changes().expects(&job.name) {
+        if self.judge.changes().expects(&job.name) {
             let nothing = Submission { is_estimate: outcome.maybe_live.is_none(), ..Submission::default() };
-            self.verdicts.submit(&job.name, job.epoch, nothing).await;
+            self.judge.submit(&job.name, job.epoch, nothing).await;
         }
-        self.verdicts.changes().conclude(&outcome, Timestamp::now());
+        self.judge.changes().conclude(&outcome, Timestamp::now());
         Some(outcome)
     }
 }
@@ -51,7 +52,7 @@ impl Reconcile<'_> {
         {
             return Ok(Some(Box::new(outcome)));
         }
-        let schedule = self.reconciler.options.retry;
+        let schedule = self.engine.options.retry;
         let (mut retry, mut failing_since) = (Retry::new(schedule), None);
         let mut new_member_retry = Retry::new(Schedule { first: schedule.first * 20, ..schedule });
         loop {
@@ -78,36 +79,36 @@ impl Reconcile<'_> {
 
     /// The outcome for a resource that no document names, or `None` if it is to be pruned.
     async fn leave_orphan(&self) -> Result<Option<Outcome>, Failure> {
-        let Self { reconciler, job, ticket, .. } = *self;
-        reconciler.verdicts.prepare().await.map_err(Failure::Controls)?;
-        let mut stored = reconciler.ledger.open(&job.name).await?;
-        let has_other_basis = matches!(&job.basis, Basis::Base(_))
-            || matches!(&job.basis, Basis::SavedPlan(lines) if !lines.is_empty());
-        if !stored.exists() && !has_other_basis {
+        let Self { engine, job, control, .. } = *self;
+        engine.judge.prepare().await.map_err(Failure::Controls)?;
+        let mut stored = engine.ledger.open(&job.name).await?;
+        let has_lines_beside_the_ledger = matches!(&job.earlier_lines, EarlierLines::Base(_))
+            || matches!(&job.earlier_lines, EarlierLines::SavedPlan(lines) if !lines.is_empty());
+        if !stored.exists() && !has_lines_beside_the_ledger {
             return Ok(Some(Outcome::gone(job.name.clone())));
         }
         // The number of a deleted project cannot be looked up. That matters only to pruning, which asks again.
         let aliases =
-            job.workload.aliases(&job.name, &reconciler.client, ticket.priority).await.unwrap_or_default();
+            job.workload.aliases(&job.name, &engine.client, control.priority).await.unwrap_or_default();
         let decided = self
             .bare_context()
-            .with_subject(&stored.entry, |entry, subject| decide_orphan(entry, subject, aliases.other));
+            .with_context(&stored.entry, |entry, subject| decide_orphan(entry, subject, aliases.other));
         let Orphan::Leave(left) = decided else { return Ok(None) };
         let (entry, outcome) = *left;
         match entry {
-            _ if !stored.exists() || reconciler.options.dry_run => {}
-            Some(entry) => reconciler.ledger.save(&mut stored, entry).await?,
-            None => reconciler.ledger.remove(&mut stored).await?,
+            _ if !stored.exists() || engine.options.dry_run => {}
+            Some(entry) => engine.ledger.save(&mut stored, entry).await?,
+            None => engine.ledger.remove(&mut stored).await?,
         }
         Ok(Some(outcome))
     }
 
     /// How long to wait before sending again a member that Google does not know, which may only be new.
     fn wait_for_new_members(&mut self, retry: &mut Retry) -> Option<Duration> {
-        let said = self.learned.unknown_to_google().filter(|_| !self.reconciler.options.is_daemon)?;
+        let said = self.history.unknown_to_google().filter(|_| !self.engine.options.is_daemon)?;
         let (wait, resource) = (retry.next_wait(Duration::ZERO)?, self.job.name.short());
         tracing::warn!(%resource, "{said} It may be new: trying again in {}s", wait.as_secs().max(1));
-        self.learned.retry_unknown(retry.ends_within(wait));
+        self.history.retry_unknown(retry.ends_within(wait));
         Some(wait)
     }
 }

@@ -34,19 +34,19 @@ impl Reconcile<'_> {
                 Ok(Sent { record, result: Ok(policy) }) => (record, Reply::Stored(policy), None),
                 Ok(Sent { record, result: Err(failure) }) => (record, failure.reply(), Some(failure)),
                 Err(failure) => {
-                    self.learned = decision.into_learned();
+                    self.history = decision.into_history();
                     return Err(failure);
                 }
             },
         };
         self.worker.take_if(|_| failure.is_none());
-        let Settlement { ledger, journal, learned, next } = settle(decision, reply, Timestamp::now());
-        self.learned = learned;
+        let Settlement { ledger, journal, history, next } = settle(decision, reply, Timestamp::now());
+        self.history = history;
         let former = former.filter(|_| matches!(ledger, LedgerUpdate::Save(_)));
         let mut saved = self.store(&mut stored, ledger, record, journal).await;
         // A saved entry holds all that the entry under the former name did.
         if let (Ok(()), Some(mut former)) = (&saved, former) {
-            saved = self.reconciler.ledger.remove(&mut former).await.map_err(Failure::from);
+            saved = self.engine.ledger.remove(&mut former).await.map_err(Failure::from);
         }
         match next {
             Next::Done => saved.map(|()| Attempted::Done),
@@ -60,16 +60,16 @@ impl Reconcile<'_> {
 
     /// Nothing is sent unless both the ledger and the journal have the write on record.
     async fn record_and_write(&self, write: Write<'_>, stored: &mut StoredEntry) -> Result<Sent, Failure> {
-        let Self { reconciler, job, ticket, .. } = *self;
-        let turn = reconciler.client.pace_write(&job.name, ticket.priority);
-        ticket.unless_interrupted(turn).await.ok_or(Failure::Interrupted)?;
+        let Self { engine, job, control, .. } = *self;
+        let turn = engine.client.pace_write(&job.name, control.priority);
+        control.unless_interrupted(turn).await.ok_or(Failure::Interrupted)?;
         let record = (!write.is_repeat).then(|| self.journal_record(&write));
-        let (recorded, record) = tokio::join!(reconciler.ledger.save(stored, write.entry), async {
+        let (recorded, record) = tokio::join!(engine.ledger.save(stored, write.entry), async {
             let Some(record) = record else { return Ok(None) };
-            reconciler.journal.begin(record).await.map(|open| Some(Box::new(open)))
+            engine.journal.begin(record).await.map(|open| Some(Box::new(open)))
         });
         let record = record?;
-        let audit_changed = write.changes.iter().any(|change| change.item.grant().is_none());
+        let audit_changed = write.deltas.iter().any(|change| change.item.grant().is_none());
         let result = match recorded {
             Ok(()) => self.send(&write.policy, audit_changed).await,
             Err(error) => Err(error.into()),
@@ -79,7 +79,7 @@ impl Reconcile<'_> {
 
     fn journal_record(&self, write: &Write<'_>) -> Record {
         let crate::engine::Job { name, workload, trigger, .. } = self.job;
-        let changes = write.changes.iter().map(Written::from).collect();
+        let changes = write.deltas.iter().map(Written::from).collect();
         let mut record = Record::new(
             name.clone(),
             trigger.name(),
@@ -93,18 +93,18 @@ impl Reconcile<'_> {
     }
 
     async fn send(&self, policy: &Policy, audit_changed: bool) -> Result<Policy, Failure> {
-        let client = &self.reconciler.client;
+        let client = &self.engine.client;
         // A write goes ahead of reads: the longer it waits, the likelier its etag goes stale.
         let _slot = client.slot(Priority::Urgent).await;
-        let controls = self.reconciler.verdicts.controls().await.map_err(Failure::Controls)?;
+        let controls = self.engine.judge.controls().await.map_err(Failure::Controls)?;
         if controls.pauses_of(&self.names(), Timestamp::now()).in_force.is_some() {
             return Err(Failure::Paused);
         }
-        let is_fenced_off = match &self.reconciler.options.fence {
+        let is_fenced_off = match &self.engine.options.fence {
             Some(fence) => !fence.holds().await,
             None => false,
         };
-        if is_fenced_off || self.ticket.signal() == Signal::Abandon {
+        if is_fenced_off || self.control.signal() == Signal::Abandon {
             return Err(Failure::Interrupted);
         }
         let written = client.set_policy(&self.job.name, policy, audit_changed).await;
@@ -130,16 +130,16 @@ impl Reconcile<'_> {
                 LedgerUpdate::Keep => Ok(()),
                 LedgerUpdate::Amend(_) if !stored.exists() => Ok(()),
                 LedgerUpdate::Save(entry) | LedgerUpdate::Amend(entry) => {
-                    self.reconciler.ledger.save(stored, *entry).await
+                    self.engine.ledger.save(stored, *entry).await
                 }
-                LedgerUpdate::Remove => self.reconciler.ledger.remove(stored).await,
+                LedgerUpdate::Remove => self.engine.ledger.remove(stored).await,
             }
         };
         Ok(tokio::join!(update_ledger, self.update_journal(record, journal)).0?)
     }
 
     async fn update_journal(&self, record: Option<Box<OpenRecord>>, update: JournalUpdate) {
-        let (Some(record), journal) = (record, &self.reconciler.journal) else { return };
+        let (Some(record), journal) = (record, &self.engine.journal) else { return };
         if update == JournalUpdate::Withdraw {
             let _ = journal.withdraw(&record).await;
         } else if let Err(error) = journal.confirm(*record).await {

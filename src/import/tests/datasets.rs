@@ -88,7 +88,7 @@ proptest! {
         access in access(), mode in prop::sample::select(&[Mode::Authoritative, Mode::Roles, Mode::Additive][..])
     ) {
         let plan = plan(&policy(&access), mode, &policy(&access));
-        prop_assert!(plan.changes.iter().all(|change| change.item.member().is_some_and(Member::is_deleted)), "{plan:?}");
+        prop_assert!(plan.deltas.iter().all(|change| change.item.member().is_some_and(Member::is_deleted)), "{plan:?}");
     }
 
     #[test]

@@ -3,14 +3,14 @@
 use std::collections::BTreeSet;
 
 use super::Scenario;
-use crate::core::{HoldId, Outcome, ReportedChange, Rules, State, Status};
+use crate::core::{HoldId, Outcome, ReportedDelta, Rules, State, Status};
 use crate::desired::Guard;
 use crate::simulation::backend::{Backend, Grant, Grants};
 
 const MAX_APPROVALS: usize = 3;
 
-fn grant_of(reported: &ReportedChange) -> Option<Grant> {
-    reported.change.item.grant().map(|grant| (grant.role.to_string(), grant.member.to_string()))
+fn grant_of(reported: &ReportedDelta) -> Option<Grant> {
+    reported.delta.item.grant().map(|grant| (grant.role.to_string(), grant.member.to_string()))
 }
 
 impl<B: Backend> Scenario<B> {
@@ -50,8 +50,8 @@ impl<B: Backend> Scenario<B> {
     /// A read that lags behind a pile cannot be told from one that drift follows, so iamsync may then take the pile for
     /// drift. That is the one excuse, and it ends once the pile has been reported as held.
     fn follow_pile(&mut self, outcome: Option<&Outcome>) {
-        let changes = outcome.into_iter().flat_map(|outcome| &outcome.changes);
-        let is_piled = |c: &&ReportedChange| grant_of(c).is_some_and(|grant| self.piled_up.contains(&grant));
+        let changes = outcome.into_iter().flat_map(|outcome| &outcome.deltas);
+        let is_piled = |c: &&ReportedDelta| grant_of(c).is_some_and(|grant| self.piled_up.contains(&grant));
         let shown: Vec<_> = changes.filter(is_piled).collect();
         self.was_pile_held |= shown.iter().any(|change| change.hold_id.is_some());
         if shown.len() < self.piled_up.len() && !self.was_pile_held {
@@ -70,7 +70,7 @@ impl<B: Backend> Scenario<B> {
     /// Reconciles without faults, and checks that whatever is not as the files say is reported.
     fn reconcile_and_check_report(&mut self, rules: &Rules) -> Outcome {
         let outcome = self.reconcile(false, rules).expect("there were no faults");
-        let unwritten = outcome.changes.iter().filter(|c| c.status != Status::Applied);
+        let unwritten = outcome.deltas.iter().filter(|c| c.status != Status::Applied);
         let reported = unwritten.filter_map(grant_of);
         let left = &self.undeclared() | &(&self.declared() - &self.backend.live());
         assert_eq!(reported.collect::<Grants>(), left, "the report is not what is left to do");
@@ -82,7 +82,7 @@ impl<B: Backend> Scenario<B> {
     /// Approves the holds of a report, and then any that the next report shows. Faults may strike in between.
     fn approve_holds(&mut self, mut outcome: Outcome) {
         for _ in 0..MAX_APPROVALS {
-            let holds: BTreeSet<_> = outcome.changes.iter().filter_map(|c| c.hold_id.clone()).collect();
+            let holds: BTreeSet<_> = outcome.deltas.iter().filter_map(|c| c.hold_id.clone()).collect();
             if holds.is_empty() {
                 return;
             }

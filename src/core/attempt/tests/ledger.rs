@@ -1,15 +1,15 @@
 use jiff::SignedDuration;
 
 use super::{Story, policy, short, written};
-use crate::core::{Learned, Reply};
+use crate::core::{AttemptHistory, Reply};
 
 #[test]
 fn a_deleted_line_is_forgotten_only_when_no_read_can_be_lagging() {
     for (seconds_later, on_record) in [(59, "a ann"), (61, "")] {
         let mut story = Story::new("additive", "");
-        story.settle(story.decide("a ann", Learned::default()), Reply::Unanswered);
+        story.settle(story.decide("a ann", AttemptHistory::default()), Reply::Unanswered);
         story.now += SignedDuration::from_secs(seconds_later);
-        story.settle(story.decide("", Learned::default()), Reply::NoWrite);
+        story.settle(story.decide("", AttemptHistory::default()), Reply::NoWrite);
         assert_eq!(short(&story.entry.declared), on_record);
     }
 }
@@ -19,9 +19,10 @@ fn an_unanswered_revocation_stays_on_record_if_the_read_may_be_from_before_the_g
     for (live_before, on_record) in [("", "a ann, a bob"), ("a ann", "a bob")] {
         let mut story = Story::new("additive", live_before);
         story.apply("a ann, a bob");
-        let learned = story.settle(story.decide("a bob", Learned::default()), Reply::Unanswered).learned;
+        let history =
+            story.settle(story.decide("a bob", AttemptHistory::default()), Reply::Unanswered).history;
         story.live = policy("unknown", "a bob");
-        story.settle(story.decide("a bob", learned), Reply::NoWrite);
+        story.settle(story.decide("a bob", history), Reply::NoWrite);
         assert_eq!(short(&story.entry.declared), on_record);
     }
 }
@@ -32,14 +33,14 @@ fn a_read_of_what_iamsyncs_own_write_replaced_gives_way_to_that_writes_reply() {
         let mut story = Story::new("additive", "");
         story.apply("a ann");
         story.live = policy(etag, "");
-        assert_eq!(written(&story.decide("a ann", Learned::default())), write);
+        assert_eq!(written(&story.decide("a ann", AttemptHistory::default())), write);
     }
 }
 
 #[test]
 fn a_decision_can_be_kept_and_written_later_on_the_etag_of_its_read() {
     let mut story = Story::new("additive", "");
-    let decision = story.decide("a ann", Learned::default());
+    let decision = story.decide("a ann", AttemptHistory::default());
     story.now += SignedDuration::from_hours(1);
     let write =
         std::thread::spawn(move || decision.write(story.now).map(|w| (w.policy, w.entry))).join().unwrap();

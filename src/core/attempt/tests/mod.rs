@@ -7,8 +7,8 @@ use jiff::{SignedDuration, Timestamp};
 use serde_json::{Value, json};
 
 use crate::core::{
-    Cause, Decision, Directories, Entry, Learned, LedgerUpdate, Next, Rejection, Reply, Review, Rules,
-    Settlement, Subject, Unresolved, decide, settle,
+    AttemptHistory, Cause, Decision, Directories, Entry, LedgerUpdate, Next, Rejection, Reply,
+    ResourceContext, Rules, Settlement, Unresolved, Verdicts, decide, settle,
 };
 use crate::policy::{Item, Policy};
 use crate::report::sign;
@@ -42,7 +42,7 @@ struct Story {
     entry: Entry,
     former: Option<Entry>,
     rules: Rules,
-    review: Review,
+    verdicts: Verdicts,
     live: Policy,
     now: Timestamp,
 }
@@ -54,7 +54,7 @@ impl Story {
             entry: Entry::default(),
             former: None,
             rules: Rules::default(),
-            review: Review::default(),
+            verdicts: Verdicts::default(),
             live: policy("0", live),
             now: "2030-01-01T00:00:00Z".parse().unwrap(),
         }
@@ -67,11 +67,11 @@ impl Story {
         story
     }
 
-    fn decide(&self, files: &str, learned: Learned) -> Decision {
+    fn decide(&self, files: &str, history: AttemptHistory) -> Decision {
         let files =
             load(&json!({"resource": "gs://b", "mode": self.mode, "bindings": bindings(files)}).to_string());
         let (name, desired) = files.resources.first_key_value().unwrap();
-        let subject = Subject {
+        let context = ResourceContext {
             name,
             desired: Some(desired),
             former: self.former.as_ref(),
@@ -80,12 +80,12 @@ impl Story {
             directories: &Directories::default(),
             rules: &self.rules,
             prune: false,
-            reviewed: None,
-            review: &self.review,
+            shown: None,
+            verdicts: &self.verdicts,
             pauses: &crate::core::Pauses::default(),
             base: None,
         };
-        decide(self.entry.clone(), self.live.clone(), &subject, learned, self.now)
+        decide(self.entry.clone(), self.live.clone(), &context, history, self.now)
     }
 
     /// Records the decision, and settles it with `reply`.
@@ -104,15 +104,15 @@ impl Story {
     /// `typo` by name, and one that begins with `banned` without naming it.
     fn apply(&mut self, files: &str) -> String {
         self.now += SignedDuration::from_hours(1);
-        let mut learned = Learned::default();
+        let mut history = AttemptHistory::default();
         loop {
-            let decision = self.decide(files, learned);
+            let decision = self.decide(files, history);
             let reply = decision.write(self.now).map_or(Reply::NoWrite, |write| self.answer(write.policy));
             let settlement = self.settle(decision, reply);
             if settlement.next == Next::Done {
                 return short(&self.live.items());
             }
-            learned = settlement.learned;
+            history = settlement.history;
         }
     }
 
@@ -133,10 +133,10 @@ impl Story {
 
 /// The changes of a decision's write, such as `+a ann, -a bob`.
 fn written(decision: &Decision) -> String {
-    let changes = decision.write(Timestamp::UNIX_EPOCH).map(|write| write.changes).unwrap_or_default();
-    changes
+    let deltas = decision.write(Timestamp::UNIX_EPOCH).map(|write| write.deltas).unwrap_or_default();
+    deltas
         .iter()
-        .map(|change| format!("{}{}", sign(change.action), short([&change.item])))
+        .map(|delta| format!("{}{}", sign(delta.action), short([&delta.item])))
         .collect::<Vec<_>>()
         .join(", ")
 }

@@ -1,10 +1,10 @@
 use jiff::SignedDuration;
 
 use super::{Story, policy, rejected, short, written};
-use crate::core::{Cause, JournalUpdate, Learned, Next, Reply, Rules, State};
+use crate::core::{AttemptHistory, Cause, JournalUpdate, Next, Reply, Rules, State};
 
-fn state(learned: Learned) -> State {
-    learned.into_outcome("gs://b".parse().unwrap(), &Rules::default(), None).state
+fn state(history: AttemptHistory) -> State {
+    history.into_outcome("gs://b".parse().unwrap(), &Rules::default(), None).state
 }
 
 #[test]
@@ -27,7 +27,7 @@ fn each_reply_leads_to_its_records_and_its_next_step() {
         (rejected(Cause::Invalid, "No."), Withdraw, Next::Replan, "a ann, b bob", false),
     ] {
         let mut story = Story::converged("additive", "a ann");
-        let (decision, label) = (story.decide("b bob", Learned::default()), format!("{reply:?}"));
+        let (decision, label) = (story.decide("b bob", AttemptHistory::default()), format!("{reply:?}"));
         assert_eq!(written(&decision), "-a ann, +b bob");
         let settlement = story.settle(decision, reply);
         assert_eq!((settlement.journal, settlement.next), (journal, next), "{label}");
@@ -42,9 +42,9 @@ fn only_a_reply_that_shows_every_change_is_a_success() {
         [("b bob", State::Applied), ("a ann, b bob", State::Failed), ("b robert", State::Failed)]
     {
         let mut story = Story::converged("additive", "a ann");
-        let settlement =
-            story.settle(story.decide("b bob", Learned::default()), Reply::Stored(policy("1", stored)));
-        assert_eq!(state(settlement.learned), expected, "{stored}");
+        let settlement = story
+            .settle(story.decide("b bob", AttemptHistory::default()), Reply::Stored(policy("1", stored)));
+        assert_eq!(state(settlement.history), expected, "{stored}");
     }
 }
 
@@ -56,9 +56,10 @@ fn the_read_after_an_unanswered_write_tells_whether_it_was_made() {
         (policy("1", "z rival"), false, "+a ann", Some(false)),
     ] {
         let mut story = Story::new("additive", "");
-        let learned = story.settle(story.decide("a ann", Learned::default()), Reply::Unanswered).learned;
+        let history =
+            story.settle(story.decide("a ann", AttemptHistory::default()), Reply::Unanswered).history;
         story.live = read;
-        let decision = story.decide("a ann", learned);
+        let decision = story.decide("a ann", history);
         assert_eq!((decision.confirms_unanswered_write, &*written(&decision)), (is_confirmed, write));
         assert_eq!(decision.write(story.now).map(|write| write.is_repeat), is_repeat);
     }
@@ -75,11 +76,11 @@ fn a_refusal_that_names_nobody_stands_only_if_the_policy_has_not_moved() {
         (stale_etag, "0", 15, false),
     ] {
         let mut story = Story::new("additive", "");
-        let learned = story
-            .settle(story.decide("a ann", Learned::default()), rejected(Cause::Precondition, said))
-            .learned;
+        let history = story
+            .settle(story.decide("a ann", AttemptHistory::default()), rejected(Cause::Precondition, said))
+            .history;
         (story.live.etag, story.now) = (etag.into(), story.now + SignedDuration::from_secs(seconds_later));
-        let decision = story.decide("a ann", learned);
+        let decision = story.decide("a ann", history);
         assert_eq!(written(&decision), "");
         let next = story.settle(decision, Reply::NoWrite).next;
         assert_eq!(next, if is_conflict { Next::Conflict(said.into()) } else { Next::Done }, "{said} {etag}");
@@ -89,22 +90,22 @@ fn a_refusal_that_names_nobody_stands_only_if_the_policy_has_not_moved() {
 #[test]
 fn a_later_reconcile_probes_one_remembered_refusal_after_another() {
     let (mut story, files) = (Story::new("additive", ""), "a typo1, a typo2, a typo3");
-    let mut learned = Learned::default();
+    let mut history = AttemptHistory::default();
     let mut writes = Vec::new();
     for minutes in [0, 1, 1, 1, 15] {
         story.now += SignedDuration::from_mins(minutes);
-        let remembered = learned.into_outcome("gs://b".parse().unwrap(), &Rules::default(), None).refusals;
-        learned = Learned::resume(remembered, story.now);
+        let remembered = history.into_outcome("gs://b".parse().unwrap(), &Rules::default(), None).refusals;
+        history = AttemptHistory::resume(remembered, story.now);
         let mut sent = Vec::new();
         loop {
-            let decision = story.decide(files, learned);
+            let decision = story.decide(files, history);
             let Some(write) = decision.write(story.now) else {
-                learned = story.settle(decision, Reply::NoWrite).learned;
+                history = story.settle(decision, Reply::NoWrite).history;
                 break;
             };
             sent.push(written(&decision));
             let reply = story.answer(write.policy);
-            learned = story.settle(decision, reply).learned;
+            history = story.settle(decision, reply).history;
         }
         writes.push(sent);
     }

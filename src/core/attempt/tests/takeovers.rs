@@ -5,7 +5,7 @@ use std::sync::Arc;
 use jiff::SignedDuration;
 
 use super::{Story, policy, short, written};
-use crate::core::{HeldRemovals, Learned, Ownership, RecordedHold, Reply, Rules};
+use crate::core::{AttemptHistory, HeldRemovals, Ownership, RecordedHold, Reply, Rules};
 use crate::desired::Guard;
 
 /// More grants than `mass-revoke` lets a takeover revoke.
@@ -16,7 +16,7 @@ fn pile() -> String {
 impl Story {
     /// Records a hold of the takeover of everything that is live.
     fn hold_takeover(&mut self, is_released: bool) {
-        let takeover = Some(self.decide("", Learned::default()).ownership);
+        let takeover = Some(self.decide("", AttemptHistory::default()).ownership);
         let removals = HeldRemovals {
             items: self.live.items().into_iter().collect(),
             takeover,
@@ -24,7 +24,7 @@ impl Story {
         };
         let hold =
             RecordedHold { id: "1".into(), removals: Arc::new(removals), recorded_at: self.now, is_released };
-        self.review.holds.push(hold);
+        self.verdicts.holds.push(hold);
     }
 
     fn has_converged(&self) -> bool {
@@ -50,10 +50,10 @@ fn a_held_takeover_that_a_read_lacks_ends_only_when_that_read_cannot_be_the_olde
         story.live = policy("other", "");
         story.now += SignedDuration::from_secs(seconds_later);
 
-        let decision = story.decide(files, Learned::default());
+        let decision = story.decide(files, AttemptHistory::default());
         let reply = decision.write(story.now).map_or(Reply::NoWrite, |write| story.answer(write.policy));
-        let learned = story.settle(decision, reply).learned;
-        let outcome = learned.into_outcome("gs://b".parse().unwrap(), &story.rules, None);
+        let history = story.settle(decision, reply).history;
+        let outcome = history.into_outcome("gs://b".parse().unwrap(), &story.rules, None);
         assert_eq!(short(&outcome.maybe_live.unwrap()), if stays_held { pile() } else { String::new() });
         assert_eq!(story.has_converged(), !stays_held, "{seconds_later} s later, with `{files}`");
     }
@@ -64,13 +64,13 @@ fn a_held_takeover_ends_at_once_if_another_iamsync_has_revoked_it() {
     let mut story = Story::new("authoritative", &pile());
     story.hold_takeover(false);
     story.rules.waived.insert(Guard::MassRevoke);
-    let decision = story.decide("", Learned::default());
+    let decision = story.decide("", AttemptHistory::default());
     assert_eq!(written(&decision).matches('-').count(), 12);
     let reply = story.answer(decision.write(story.now).unwrap().policy);
     story.settle(decision, reply);
 
     story.rules = Rules::default();
-    assert!(story.decide("", Learned::default()).learned.assessment.vanished_from_hold.is_empty());
+    assert!(story.decide("", AttemptHistory::default()).history.assessment.vanished_from_hold.is_empty());
 }
 
 #[test]

@@ -1,7 +1,7 @@
 use serde_json::json;
 
 use super::{Case, bindings, items};
-use crate::core::{Obstacle, Ownership, apply_holds, diff};
+use crate::core::{Obstacle, Ownership, diff, find_obstacles};
 use crate::desired::Guard;
 use crate::policy::Member;
 
@@ -10,7 +10,7 @@ fn users(range: std::ops::Range<u32>) -> Vec<String> {
 }
 
 fn objections(case: &Case) -> Vec<Guard> {
-    case.plan().1.iter().filter_map(|explanation| explanation.hold.guard()).collect()
+    case.plan().1.iter().filter_map(|explanation| explanation.obstacle.guard()).collect()
 }
 
 #[test]
@@ -23,7 +23,7 @@ fn self_revoke_holds_the_controllers_grants_and_no_others() {
         "- user:me@x.com as roles/a",
         "+ user:new@x.com as roles/b",
     ];
-    assert_eq!(case.changes(), expected);
+    assert_eq!(case.deltas(), expected);
     assert!(case.plan().1[0].message().contains("--allow self-revoke"));
     case.rules.waived.insert(Guard::SelfRevoke);
     assert_eq!(objections(&case), []);
@@ -56,11 +56,10 @@ fn last_admin_wants_an_administrator_who_could_really_act() {
         objections(&on("folders/1", &["resourcemanager.folderAdmin user:a@x.com"])),
         [Guard::LastAdmin]
     );
-    let changes =
-        on("organizations/1", &["resourcemanager.organizationAdmin user:a@x.com", "a user:a@x.com"])
-            .changes();
+    let deltas =
+        on("organizations/1", &["resourcemanager.organizationAdmin user:a@x.com", "a user:a@x.com"]).deltas();
     assert_eq!(
-        changes,
+        deltas,
         [
             "- user:a@x.com as roles/a",
             "- user:a@x.com as roles/resourcemanager.organizationAdmin [last-admin]"
@@ -72,9 +71,12 @@ fn last_admin_wants_an_administrator_who_could_really_act() {
 fn last_admin_does_not_count_on_an_addition_that_is_left_out() {
     Case::new("roles", &["owner user:typo@x.com"], &["owner user:old@x.com"]).with(|inputs| {
         let mut plan = diff(inputs);
-        plan.hold(Obstacle::Refused, |change| change.item.to_string().contains("typo"));
+        plan.keep_back(Obstacle::Refused, |delta| delta.item.to_string().contains("typo"));
         assert_eq!(
-            (apply_holds(inputs, &mut plan).explanations[0].hold.guard().unwrap(), plan.to_write().count()),
+            (
+                find_obstacles(inputs, &mut plan).explanations[0].obstacle.guard().unwrap(),
+                plan.to_write().count()
+            ),
             (Guard::LastAdmin, 0)
         );
     });

@@ -6,8 +6,8 @@ use serde_json::{Value, json};
 
 use super::checks::Explanation;
 use crate::core::{
-    DroppedItems, Inputs, Obstacle, Ownership, Plan, Refused, Rules, Swaps, Unresolved, Upgrade, apply_holds,
-    diff,
+    DroppedItems, Inputs, Obstacle, Ownership, Plan, Refused, Rules, Swaps, Unresolved, Upgrade, diff,
+    find_obstacles,
 };
 use crate::desired::{Desired, DesiredSet};
 use crate::policy::{Item, Policy};
@@ -17,7 +17,7 @@ use crate::testing::load;
 
 /// The inputs of a first plan: an empty ledger, and the default rules.
 #[derive(Default)]
-pub struct Blank(DroppedItems, Swaps, Upgrade, Ownership, Refused, Unresolved, Rules, crate::core::Review);
+pub struct Blank(DroppedItems, Swaps, Upgrade, Ownership, Refused, Unresolved, Rules, crate::core::Verdicts);
 
 impl Blank {
     pub fn with<T>(
@@ -27,7 +27,8 @@ impl Blank {
         live: &[Item],
         work: impl FnOnce(&Inputs<'_>) -> T,
     ) -> T {
-        let Self(dropped, swaps, upgrade, ownership_at_last_sync, refused, unresolved, rules, review) = self;
+        let Self(dropped, swaps, upgrade, ownership_at_last_sync, refused, unresolved, rules, verdicts) =
+            self;
         work(&Inputs {
             name,
             desired,
@@ -43,8 +44,8 @@ impl Blank {
             converged_under: &[],
             substitutions: &[],
             refused,
-            reviewed: None,
-            review,
+            shown: None,
+            verdicts,
             unresolved,
             unlisted: &[],
             rules,
@@ -113,19 +114,19 @@ impl Case {
     fn plan(&self) -> (Plan, Vec<Explanation>) {
         self.with(|inputs| {
             let mut plan = diff(inputs);
-            let objections = apply_holds(inputs, &mut plan).explanations;
+            let objections = find_obstacles(inputs, &mut plan).explanations;
             (plan, objections)
         })
     }
 
     /// Such as `- user:ann@x.com as roles/a`, with the guard that holds it.
-    fn changes(&self) -> Vec<String> {
-        let line = |change: &crate::core::Change| match change.hold {
+    fn deltas(&self) -> Vec<String> {
+        let line = |delta: &crate::core::Delta| match delta.obstacle {
             Some(Obstacle::Guard(guard)) => {
-                format!("{} {} [{}]", sign(change.action), change.item, guard.name())
+                format!("{} {} [{}]", sign(delta.action), delta.item, guard.name())
             }
-            _ => format!("{} {}", sign(change.action), change.item),
+            _ => format!("{} {}", sign(delta.action), delta.item),
         };
-        self.plan().0.changes.iter().map(line).collect()
+        self.plan().0.deltas.iter().map(line).collect()
     }
 }

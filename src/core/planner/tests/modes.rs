@@ -17,15 +17,15 @@ fn each_mode_revokes_what_it_owns() {
     for (mode, owned) in [("additive", 1), ("roles", 3), ("authoritative", 4)] {
         let mut case = Case::new(mode, &["a user:new@x.com"], &LIVE);
         case.remembered = items(&["a user:old@x.com"]);
-        assert_eq!(case.changes(), [&["+ user:new@x.com as roles/a"], &removals[..owned]].concat(), "{mode}");
+        assert_eq!(case.deltas(), [&["+ user:new@x.com as roles/a"], &removals[..owned]].concat(), "{mode}");
         assert_eq!(case.plan().0.unmanaged, 4 - owned);
     }
 }
 
 #[test]
 fn an_empty_member_list_means_nobody_in_roles_mode_and_nothing_in_additive() {
-    assert_eq!(Case::new("roles", &["b"], &LIVE).changes(), ["- user:other@x.com as roles/b"]);
-    assert!(Case::new("additive", &["b"], &LIVE).changes().is_empty());
+    assert_eq!(Case::new("roles", &["b"], &LIVE).deltas(), ["- user:other@x.com as roles/b"]);
+    assert!(Case::new("additive", &["b"], &LIVE).deltas().is_empty());
 }
 
 #[test]
@@ -50,7 +50,7 @@ fn service_agents_and_ignored_grants_are_spared_and_deleted_members_are_not() {
         "- user:ann@x.com as roles/a if \"break-glass-1\"",
         "- user:ann@x.com as roles/b",
     ];
-    assert_eq!(case.changes(), revoked);
+    assert_eq!(case.deltas(), revoked);
     let rules: Vec<_> = case.plan().0.ignored.into_iter().map(|(_, rule)| rule).collect();
     assert_eq!(
         rules,
@@ -61,18 +61,18 @@ fn service_agents_and_ignored_grants_are_spared_and_deleted_members_are_not() {
         ]
     );
     case.rules.manage_service_agents = true;
-    assert_eq!(case.changes().len(), 4);
+    assert_eq!(case.deltas().len(), 4);
 }
 
 #[test]
 fn an_expired_binding_is_no_longer_desired() {
     let document = |expires: &str| json!({"resource": "projects/p", "mode": "roles", "bindings": [{"role": "roles/a", "members": ["user:a@x.com"], "expires": expires}]});
-    assert_eq!(Case::of(&document("2030-01-01T00:00:01Z"), json!({})).changes().len(), 1);
+    assert_eq!(Case::of(&document("2030-01-01T00:00:01Z"), json!({})).deltas().len(), 1);
     let mut expired = Case::of(&document("2030-01-01"), json!({}));
-    assert!(expired.changes().is_empty());
+    assert!(expired.deltas().is_empty());
     let granted = expired.files.resources.values().next().unwrap().declared[0].item.clone();
     expired.live = expired.live.edited(&[&granted], &[]);
-    assert_eq!(expired.changes(), [format!("- {granted}")]);
+    assert_eq!(expired.deltas(), [format!("- {granted}")]);
 }
 
 #[test]
@@ -88,13 +88,13 @@ fn audit_configs_follow_the_mode_with_the_service_in_the_place_of_the_role() {
     ];
     for (mode, owned) in [("additive", 0), ("roles", 1), ("authoritative", 2)] {
         let mut document = json!({"resource": "projects/p", "mode": mode, "bindings": []});
-        assert!(Case::of(&document, live.clone()).changes().is_empty(), "absent means left alone");
+        assert!(Case::of(&document, live.clone()).deltas().is_empty(), "absent means left alone");
         document["auditConfigs"] = declared.clone();
-        assert_eq!(Case::of(&document, live.clone()).changes(), removals[..owned]);
+        assert_eq!(Case::of(&document, live.clone()).deltas(), removals[..owned]);
     }
     let mut case = Case::of(&json!({"resource": "projects/p", "mode": "additive", "bindings": []}), live);
     case.remembered = case.live.items().into_iter().filter(|item| item.member().is_none()).collect();
-    assert_eq!(case.changes(), removals[1..], "a log that holds someone else's exemption stays");
+    assert_eq!(case.deltas(), removals[1..], "a log that holds someone else's exemption stays");
 }
 
 #[test]
@@ -107,7 +107,7 @@ fn a_write_may_not_pass_a_limit_but_may_shrink_a_policy_that_is_past_one() {
     assert_eq!(passed(&Case::new("additive", &new, &users(1500))), Some(1501));
     let mut shrinking = Case::new("additive", &[], &users(1600));
     shrinking.remembered = items(&users(1));
-    assert_eq!((passed(&shrinking), shrinking.changes().len()), (None, 1));
+    assert_eq!((passed(&shrinking), shrinking.deltas().len()), (None, 1));
 }
 
 #[test]
@@ -121,7 +121,7 @@ fn risky_changes_are_marked() {
     ] {
         let mut case = Case::new("authoritative", &[], &[grant]);
         case.rules.trusted_domains = vec![crate::desired::Glob::new("x.com")];
-        assert_eq!(risks(&case.plan().0.changes[0], &case.rules), expected, "{grant}");
+        assert_eq!(risks(&case.plan().0.deltas[0], &case.rules), expected, "{grant}");
     }
     let audit = |logs| json!([{"service": "allServices", "auditLogConfigs": logs}]);
     let declared = audit(json!([{"logType": "DATA_READ", "exemptedMembers": ["user:a@x.com"]}]));
@@ -129,7 +129,7 @@ fn risky_changes_are_marked() {
         &json!({"resource": "projects/p", "mode": "roles", "auditConfigs": declared}),
         json!({"auditConfigs": audit(json!([{"logType": "DATA_WRITE"}]))}),
     );
-    let marked: Vec<_> = case.plan().0.changes.iter().map(|change| risks(change, &case.rules)).collect();
+    let marked: Vec<_> = case.plan().0.deltas.iter().map(|delta| risks(delta, &case.rules)).collect();
     assert_eq!(marked, [vec![], vec![Risk::AuditOff], vec![Risk::AuditOff]]);
 }
 

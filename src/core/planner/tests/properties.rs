@@ -56,19 +56,19 @@ proptest! {
     #[test]
     fn applying_a_plan_leaves_an_empty_plan(mut case in case()) {
         case.live = case.with(diff).applied_to(&case.live);
-        prop_assert_eq!(case.with(diff).changes, []);
+        prop_assert_eq!(case.with(diff).deltas, []);
     }
 
     #[test]
     fn a_write_makes_the_going_changes_and_no_others(case in case(), held in any::<u32>()) {
         let mut plan = case.with(diff);
-        let picked: Vec<_> = plan.changes.iter().enumerate().filter(|(i, _)| held >> (i % 32) & 1 == 1).map(|(_, c)| c.item.clone()).collect();
-        plan.hold(Obstacle::NotReviewed, |change| picked.contains(&change.item));
+        let picked: Vec<_> = plan.deltas.iter().enumerate().filter(|(i, _)| held >> (i % 32) & 1 == 1).map(|(_, c)| c.item.clone()).collect();
+        plan.keep_back(Obstacle::NotShown, |delta| picked.contains(&delta.item));
         let mut expected = case.live.items();
-        for change in plan.to_write() {
-            match change.action {
-                Action::Add => expected.push(change.item.clone()),
-                Action::Remove => expected.retain(|item| *item != change.item),
+        for delta in plan.to_write() {
+            match delta.action {
+                Action::Add => expected.push(delta.item.clone()),
+                Action::Remove => expected.retain(|item| *item != delta.item),
             }
         }
         expected.sort();
@@ -83,13 +83,13 @@ proptest! {
         for key in ["etag", "iamOwned", "rules", "novel"] {
             prop_assert!(!after[key].is_null() && after[key] == before[key]);
         }
-        if plan.changes.iter().all(|change| change.item.grant().is_some()) {
+        if plan.deltas.iter().all(|delta| delta.item.grant().is_some()) {
             prop_assert_eq!(&after["auditConfigs"], &before["auditConfigs"]);
         }
         for old in before["bindings"].as_array().unwrap() {
             let goes = |member: &Value| {
                 let alone = policy(json!({"bindings": [{"role": old["role"], "condition": old["condition"], "members": [member]}]}));
-                plan.changes.iter().any(|change| change.item == alone.items()[0])
+                plan.deltas.iter().any(|delta| delta.item == alone.items()[0])
             };
             let kept: Vec<_> = old["members"].as_array().unwrap().iter().filter(|member| !goes(member)).cloned().collect();
             let Some(new) = after["bindings"].as_array().unwrap().iter().find(|new| new["serial"] == old["serial"]) else {
@@ -116,6 +116,6 @@ proptest! {
             }
         }
         let live = json!({"bindings": split, "auditConfigs": document.get("auditConfigs").unwrap_or(&json!([]))});
-        prop_assert_eq!(Case::of(&document, live).with(diff).changes, []);
+        prop_assert_eq!(Case::of(&document, live).with(diff).deltas, []);
     }
 }
