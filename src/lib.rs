@@ -23,9 +23,9 @@ mod state;
 
 mod inventory;
 
-mod engine;
-
 mod report;
+
+mod engine;
 
 mod import;
 

@@ -21,8 +21,6 @@ pub enum Input {
     },
     /// These pauses have ended.
     Resumed(Vec<Pause>),
-    /// An approval has released removals on these resources.
-    Released(Vec<ResourceName>),
     /// The pauses and holds can be read again, or a scope can be listed again.
     Recovered,
     /// What a page of Google's copies shows.

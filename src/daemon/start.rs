@@ -9,7 +9,7 @@ use tokio::task::JoinSet;
 
 use super::leadership::handover;
 use super::listings::copies::CopyWatcher;
-use super::listings::selectors::Selection;
+use super::listings::selectors::SelectorWatcher;
 use super::notifications::Notifier;
 use super::schedule::controls::ControlsWatcher;
 use super::schedule::dispatcher::Dispatcher;
@@ -20,7 +20,6 @@ use super::status::metrics::Metrics;
 use super::{ConfigFile, Elector, Error, Events, Receiver, Source};
 use crate::engine::Engine;
 use crate::google::{Client, Secret};
-use crate::inventory::Memory;
 use crate::resource::ResourceName;
 
 pub struct Options {
@@ -31,12 +30,11 @@ pub struct Options {
     pub interval: Duration,
     /// The scope whose copies of policies say what to read first.
     pub inventory: Option<ResourceName>,
-    pub memory: Memory,
     pub status_token: Option<Secret>,
     pub webhook_secret: Option<Secret>,
     pub events: Option<Events>,
     pub receivers: Vec<Receiver>,
-    /// The reconciler's fence must be this same elector.
+    /// The engine's fence must be this same elector.
     pub elector: Option<Arc<Elector>>,
 }
 
@@ -69,11 +67,10 @@ pub async fn run(engine: Arc<Engine>, options: Options, stop: impl Future<Output
         address,
     };
     parts.spawn(site.serve(listener));
-    let selection = Selection::new(
+    let selectors = SelectorWatcher::new(
         engine.clone(),
         board.clone(),
         inbox.clone(),
-        options.memory,
         options.inventory.clone(),
         interval,
     );
@@ -85,10 +82,10 @@ pub async fn run(engine: Arc<Engine>, options: Options, stop: impl Future<Output
             board: board.clone(),
             inbox: inbox.clone(),
         };
-        parts.spawn(watcher.follow(selection.listings(), dispatcher.workloads()));
+        parts.spawn(watcher.follow(selectors.listings(), dispatcher.workloads()));
     }
     let ((unresolved, revisions), moved) = (mpsc::channel(1), Arc::new(Notify::new()));
-    parts.spawn(selection.follow(revisions, elector.is_none(), moved.clone()));
+    parts.spawn(selectors.follow(revisions, elector.is_none(), moved.clone()));
     parts.spawn(source.follow(
         engine.options.bounds.clone(),
         board.clone(),
@@ -121,7 +118,7 @@ pub async fn run(engine: Arc<Engine>, options: Options, stop: impl Future<Output
         parts.spawn(handover::relay(
             elector.leading(),
             board.clone(),
-            engine.journal.clone(),
+            engine.records.journal.clone(),
             refresh,
             unresolved,
         ));

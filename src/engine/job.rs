@@ -59,7 +59,7 @@ pub struct Job {
     /// What Google refused in the last reconcile of this resource.
     pub refusals: Refusals,
     pub earlier_lines: EarlierLines,
-    /// The change set's epoch when the job began. The job answers for no later change.
+    /// The judge's epoch when the job began. The job answers for no later change.
     pub epoch: u64,
 }
 

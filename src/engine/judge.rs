@@ -1,6 +1,7 @@
-//! The shell around the change set: it reads the controls, stores the holds, and wakes whoever waits for a verdict.
+//! The shell around the judge. It alone takes the lock: it hands events in, carries the effects out, reads the
+//! controls and stores the holds.
 
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
@@ -8,8 +9,9 @@ use tokio::sync::watch;
 use tokio::time::Instant;
 
 use super::Trigger;
-use crate::core::{Approval, Budget, Controls, Holds, Judge, Submission, WINDOW};
+use crate::core::{Approval, Budget, Controls, Effects, Event, Holds, Judge, Verdicts, WINDOW, Wake};
 use crate::lock::lock;
+use crate::report::HoldSummary;
 use crate::resource::ResourceName;
 use crate::state::{Error, Records};
 
@@ -19,7 +21,9 @@ pub const CONTROLS_LAST: Duration = Duration::from_secs(1);
 pub type ControlsRead = Result<Arc<Controls>, Arc<Error>>;
 
 pub struct SharedJudge {
-    changes: Mutex<Judge>,
+    judge: Mutex<Judge>,
+    /// The resources to reconcile now, until a daemon takes them.
+    woken: Mutex<Vec<(ResourceName, Wake)>>,
     records: Records,
     is_dry_run: bool,
     is_daemon: bool,
@@ -27,7 +31,7 @@ pub struct SharedJudge {
     /// What the stored holds were last brought up to date with. It is `None` until they have been read.
     synced: Mutex<Option<(u64, Vec<Approval>)>>,
     syncing: tokio::sync::Mutex<()>,
-    given: watch::Sender<()>,
+    announcer: watch::Sender<()>,
 }
 
 impl SharedJudge {
@@ -35,35 +39,92 @@ impl SharedJudge {
         // One `apply` is one change, however long it takes.
         let window = if is_daemon { WINDOW } else { SignedDuration::MAX };
         Self {
-            changes: Mutex::new(Judge::new(budget, window)),
+            judge: Mutex::new(Judge::new(budget, window)),
+            woken: Mutex::default(),
             records,
             is_dry_run,
             is_daemon,
             controls: tokio::sync::Mutex::default(),
             synced: Mutex::default(),
             syncing: tokio::sync::Mutex::default(),
-            given: watch::Sender::new(()),
+            announcer: watch::Sender::new(()),
         }
     }
 
-    pub fn changes(&self) -> MutexGuard<'_, Judge> {
-        lock(&self.changes)
+    fn handle(&self, event: Event<'_>) -> bool {
+        let Effects { has_verdict, wake } = lock(&self.judge).handle(event, Timestamp::now());
+        if self.is_daemon && !wake.is_empty() {
+            lock(&self.woken).extend(wake);
+            if !has_verdict {
+                self.announce();
+            }
+        }
+        has_verdict
+    }
+
+    /// Tells the judge what has happened. If that ends a change, its verdict is stored and then announced.
+    pub async fn tell(&self, event: Event<'_>) {
+        if self.handle(event) {
+            Box::pin(self.publish()).await;
+        }
+    }
+
+    /// As [`Self::tell`], for a caller that must not wait for the state.
+    pub fn tell_in_background(self: &Arc<Self>, event: Event<'_>) {
+        if self.handle(event) {
+            let judge = self.clone();
+            tokio::spawn(async move { judge.publish().await });
+        }
     }
 
     /// Forgets everything, so that a new leader starts from what is stored.
-    pub fn reset(&self) {
-        self.changes().reset();
+    pub fn restart(&self) {
+        self.handle(Event::Restarted);
         *lock(&self.synced) = None;
         self.announce();
     }
 
-    /// Fires after each verdict.
-    pub fn given(&self) -> watch::Receiver<()> {
-        self.given.subscribe()
+    pub fn epoch(&self) -> u64 {
+        lock(&self.judge).epoch()
     }
 
-    pub fn announce(&self) {
-        self.given.send_replace(());
+    pub(super) fn verdicts(&self, name: &ResourceName) -> Verdicts {
+        lock(&self.judge).verdicts(name, Timestamp::now())
+    }
+
+    pub(super) fn awaits(&self, name: &ResourceName) -> bool {
+        lock(&self.judge).awaits(name)
+    }
+
+    pub(super) fn is_pending(&self, name: &ResourceName) -> bool {
+        lock(&self.judge).is_pending(name)
+    }
+
+    /// A number that rises whenever the holds change.
+    pub fn version(&self) -> u64 {
+        lock(&self.judge).version()
+    }
+
+    /// The holds that have a part on any resource which `is_reported` picks.
+    pub fn summaries(&self, is_reported: impl Fn(&ResourceName) -> bool) -> Vec<HoldSummary> {
+        HoldSummary::of_all(lock(&self.judge).holds(), is_reported, Timestamp::now())
+    }
+
+    pub fn take_notices(&self) -> Vec<String> {
+        lock(&self.judge).take_notices()
+    }
+
+    pub fn take_woken(&self) -> Vec<(ResourceName, Wake)> {
+        std::mem::take(&mut lock(&self.woken))
+    }
+
+    /// Fires after each verdict, and when there are resources to wake.
+    pub fn announcements(&self) -> watch::Receiver<()> {
+        self.announcer.subscribe()
+    }
+
+    fn announce(&self) {
+        self.announcer.send_replace(());
     }
 
     /// The approvals and pauses, as they were within the last second.
@@ -91,11 +152,11 @@ impl SharedJudge {
     pub async fn sync(&self) -> Result<(), Arc<Error>> {
         let _turn = self.syncing.lock().await;
         let approvals = self.controls().await?.approvals.clone();
-        let (synced, version) = (lock(&self.synced).clone(), self.changes().holds_version);
+        let (synced, version) = (lock(&self.synced).clone(), self.version());
         if synced.as_ref().is_some_and(|(known, used)| *known == version && *used == approvals) {
             return Ok(());
         }
-        let (ours, now) = (self.changes().holds.clone(), Timestamp::now());
+        let (ours, now) = (lock(&self.judge).holds().clone(), Timestamp::now());
         let merge = |stored: &mut Holds| {
             let mut merged = ours.clone();
             // A dry run stores nothing, so the record would bring back the holds that have ended here.
@@ -110,36 +171,31 @@ impl SharedJudge {
         let earlier_writes =
             if needs_window { self.records.journal.since(now - WINDOW).await? } else { Vec::new() };
 
-        let mut changes = self.changes();
         for record in
             earlier_writes.iter().flatten().filter(|record| record.trigger != Trigger::Command.name())
         {
-            changes.recall(&record.resource, record.counted, record.time);
+            self.handle(Event::RevokedEarlier {
+                name: &record.resource,
+                grants: record.counted,
+                at: record.time,
+            });
         }
-        changes.holds.note_stored(stored);
+        self.handle(Event::Stored(stored));
         // If the holds changed meanwhile, their version is past this one, and the next call stores them.
-        changes.holds_version += 1;
         *lock(&self.synced) = Some((version + 1, approvals));
         Ok(())
     }
 
-    /// Hands a resource's removals to the change set. If that ends a change, its verdict is stored and announced.
-    pub(super) async fn submit(&self, name: &ResourceName, epoch: u64, submission: Submission) {
-        if self.changes().submit(name, epoch, submission, Timestamp::now()) {
-            Box::pin(self.publish()).await;
-        }
-    }
-
     /// Stores what the last verdict held, and wakes those who wait for it. A hold that cannot be stored holds all the
     /// same, and whoever syncs next reports the error.
-    pub async fn publish(&self) {
+    async fn publish(&self) {
         let _ = self.sync().await;
         self.announce();
     }
 
     /// Waits until none of this resource's removals lacks a verdict.
     pub(super) async fn wait_for(&self, name: &ResourceName) {
-        let _ = self.given().wait_for(|()| !self.changes().is_pending(name)).await;
+        let _ = self.announcements().wait_for(|()| !self.is_pending(name)).await;
         // The verdict may be in the middle of being stored, with the approval that releases it.
         drop(self.syncing.lock().await);
     }

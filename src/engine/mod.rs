@@ -2,18 +2,26 @@
 //! all come through [`Engine::reconcile`], and differ only in what tells them to.
 
 mod aliases;
-mod comparison;
+mod assess;
+mod batch;
+mod copies;
 mod directories;
+mod forget;
 mod job;
 mod judge;
 mod pass;
 mod reconcile;
+mod selectors;
 mod shared;
 mod workload;
 
-pub use comparison::CopyComparison;
+pub use copies::{Copies, CopyComparison};
 pub use directories::OwnDirectory;
+pub use forget::forget;
 pub use job::{EarlierLines, Job, RunControl, Signal, Trigger};
 pub use judge::CONTROLS_LAST;
+pub use pass::applying::Permitted;
+pub use pass::{Pass, PassKind, PassRequest};
+pub use selectors::Selectors;
 pub use shared::{Engine, Fence, Lane, Options, Worker};
 pub use workload::Workload;

@@ -1,50 +1,230 @@
-//! One pass over many resources.
+//! What `plan` and `apply` share: one pass over the resources, which is one change.
 
-use std::collections::BTreeMap;
+pub mod applying;
+
 use std::sync::Arc;
 
-use tokio::sync::{mpsc, watch};
+use jiff::Timestamp;
+use tokio::sync::watch;
 
-use super::{Engine, Job, RunControl, Signal};
-use crate::core::Outcome;
-use crate::google::Priority;
+use super::{Copies, EarlierLines, Engine, Job, Options, Selectors, Signal, Trigger, Workload};
+use crate::core::{Event, Outcome, Reconciled, SavedResource};
+use crate::desired::DesiredSet;
+use crate::google::{self, Client};
+use crate::inventory::{self, Assets, Query, Resolution};
+use crate::report::{Report, Resource};
+use crate::resource::ResourceName;
+use crate::state::{Records, Scan};
+use crate::text::count;
 
-impl Engine {
-    /// Reconciles each job once, and hands over the outcomes as they come. A task is started only when a worker
-    /// is free, so memory does not grow with the number that wait. Once `signal` is raised no more are started,
-    /// and those jobs have no outcome.
-    pub async fn pass(
-        self: &Arc<Self>,
-        jobs: impl IntoIterator<Item = Job>,
-        signal: Option<watch::Receiver<Signal>>,
-        mut done: impl FnMut(Outcome),
-    ) {
-        let mut by_service = BTreeMap::<_, Vec<_>>::new();
-        for job in jobs {
-            by_service.entry(job.name.service()).or_default().push(job);
+pub struct PassRequest {
+    pub files: DesiredSet,
+    pub kind: PassKind,
+    /// The resources to reconcile. None means all.
+    pub resources: Vec<ResourceName>,
+    /// Under `--inventory`, the copies that say what need not be read.
+    pub copies: Option<Copies>,
+    /// Where the files are, for messages.
+    pub place: String,
+}
+
+/// Where a pass learns of the resources that no document names any more.
+pub enum PassKind {
+    Ledger,
+    /// The ledger, and these resources of a saved plan.
+    SavedPlan(Vec<ResourceName>),
+    /// The base of `plan --base`. No state is read.
+    Base(Arc<DesiredSet>),
+}
+
+/// Told of each reconcile of a pass as it ends.
+pub type Observer<'a> = &'a mut (dyn FnMut(&Reconciled) + Send);
+
+pub struct Pass {
+    client: Arc<Client>,
+    records: Records,
+    /// With `dry_run` set if the pass will only plan.
+    options: Options,
+    selectors: Selectors,
+    pub workload: Arc<Workload>,
+    /// The resources to read live. Sorted.
+    pub names: Vec<ResourceName>,
+    /// The resources that need no live read, because Google's copy of the policy agrees with the files.
+    by_copy: Vec<Arc<Resource>>,
+    base: Option<Arc<DesiredSet>>,
+    errors: Vec<String>,
+    warnings: Vec<String>,
+}
+
+impl Pass {
+    pub async fn prepare(
+        client: Arc<Client>,
+        mut records: Records,
+        options: Options,
+        request: PassRequest,
+    ) -> Result<Self, String> {
+        let PassRequest { files, kind, resources: mut names, copies, place } = request;
+        let mut query = Query::of_selectors([&files]);
+        if let PassKind::Base(base) = &kind {
+            records = Records::none();
+            query = Query::of_selectors([&files, &**base]);
         }
-        let control = Arc::new(RunControl { priority: Priority::Sweep, signal });
-        let (sender, mut outcomes) = mpsc::unbounded_channel();
-        for (service, jobs) in by_service {
-            let (engine, control, sender) = (self.clone(), control.clone(), sender.clone());
-            tokio::spawn(async move {
-                for job in jobs {
-                    let worker = engine.worker((control.priority, service)).await;
-                    if control.signal() != Signal::Go {
-                        break;
-                    }
-                    let (engine, control, sender) = (engine.clone(), control.clone(), sender.clone());
-                    tokio::spawn(async move {
-                        if let Some(outcome) = engine.reconcile(&job, &control, worker).await {
-                            let _ = sender.send(outcome);
-                        }
-                    });
-                }
-            });
+        if let Some(copies) = &copies {
+            query.add(&copies.scope, Some(&[]));
         }
-        drop(sender);
-        while let Some(outcome) = outcomes.recv().await {
-            done(outcome);
+        let mut selectors =
+            Selectors::new(client.clone(), &records, options.bounds.clone(), !options.dry_run);
+        let resolution = selectors.list_and_resolve(&files, query, options.retry).await;
+        let Resolution { desired, mut errors, mut warnings, .. } = resolution;
+        drop(files);
+
+        let mut base = None;
+        let mut scan = if let PassKind::Base(files) = &kind {
+            let resolved =
+                inventory::resolve(files, selectors.listing(), Some(&Assets::new()), &options.bounds);
+            errors.extend(resolved.errors.into_iter().map(|error| format!("in the base, {error}")));
+            let orphans = resolved.desired.resources.keys().cloned().collect();
+            base = Some(Arc::new(resolved.desired));
+            Scan { orphans, ..Scan::default() }
+        } else {
+            records.ledger.scan(desired.resources.keys()).await
+        };
+        if let PassKind::SavedPlan(names) = kind {
+            scan.orphans.extend(names);
         }
+        let workload = Arc::new(Workload::new(Arc::new(desired), scan.orphans));
+
+        if let Some(unknown) = names.iter().find(|name| !workload.contains(name)) {
+            let unnamed = format!("no document under {place} names {}", unknown.short());
+            return Err(errors.into_iter().next().unwrap_or(unnamed));
+        }
+        if names.is_empty() {
+            names = workload.names().cloned().collect();
+        }
+        names
+            .retain(|name| base.as_ref().is_none_or(|base| !base.declares_the_same(&workload.desired, name)));
+        names.sort();
+        names.dedup();
+        let has_ledger = !options.dry_run || scan.warning.is_none();
+        errors.extend(scan.errors);
+        warnings.extend(scan.warning);
+        let by_copy = Vec::new();
+        let mut pass =
+            Self { client, records, options, selectors, workload, names, by_copy, base, errors, warnings };
+        if let Some(mut copies) = copies {
+            let failure =
+                pass.clear_by_copies(&mut copies, has_ledger).await.err().map(|error| error.to_string());
+            let failure = pass.selectors.listing().failures.get(&copies.scope).cloned().or(failure);
+            pass.errors.extend(failure.map(|why| {
+                let scope = copies.scope.short();
+                format!("cannot list {scope} with Cloud Asset Inventory, so what it did not show was read live: {why}")
+            }));
+        }
+        pass.selectors.reset();
+        Ok(pass)
     }
+
+    fn engine(&self, dry_run: bool) -> Arc<Engine> {
+        let options = Options { dry_run, ..self.options.clone() };
+        Arc::new(Engine::new(self.client.clone(), self.records.clone(), options))
+    }
+
+    /// Takes the resources whose copy agrees with the files out of those to read.
+    async fn clear_by_copies(&mut self, copies: &mut Copies, has_ledger: bool) -> Result<(), google::Error> {
+        let engine = self.engine(true);
+        // A hold ends only by a live read, and what a member keeps is told only from one.
+        let _ = engine.judge.sync().await;
+        let needs_read = |outcome: &Outcome| {
+            !outcome.live_grants.is_empty() || !engine.judge.verdicts(&outcome.resource).holds.is_empty()
+        };
+        let mut is_cleared = vec![false; self.names.len()];
+        let result = loop {
+            let page = match copies.next_page(self.selectors.listing()).await {
+                Ok(Some(page)) => page,
+                end => break end.map(drop),
+            };
+            let agreeing = engine.compare_copies(&self.workload, page, has_ledger).await.agreeing;
+            for outcome in agreeing.into_iter().filter(|outcome| !needs_read(outcome)) {
+                let position = self.names.binary_search(&outcome.resource);
+                if position.is_ok_and(|at| !std::mem::replace(&mut is_cleared[at], true)) {
+                    self.by_copy.push(Arc::new(Resource::from_copy(outcome)));
+                }
+            }
+        };
+        let mut is_cleared = is_cleared.into_iter();
+        self.names.retain(|_| is_cleared.next() == Some(false));
+        result
+    }
+
+    fn job(&self, name: &ResourceName) -> Job {
+        let job = Job::new(name.clone(), self.workload.clone(), Trigger::Command, u64::MAX);
+        Job { earlier_lines: self.base.clone().map_or(EarlierLines::Ledger, EarlierLines::Base), ..job }
+    }
+
+    fn jobs(&self) -> Vec<Job> {
+        self.names.iter().map(|name| self.job(name)).collect()
+    }
+
+    pub async fn plan(&self, observe: Observer<'_>) -> Report {
+        self.run(true, self.jobs(), Vec::new(), None, observe).await
+    }
+
+    /// What a saved plan keeps of a resource. One with nothing to change is saved too if the ledger has yet to learn
+    /// what it declares.
+    pub fn to_save(&self, Reconciled { outcome, remaining, .. }: &Reconciled) -> Option<SavedResource> {
+        let desired = self.workload.desired.resources.get(&outcome.resource).map(|desired| &**desired);
+        (!outcome.deltas.is_empty() || remaining.is_unrecorded).then(|| SavedResource::new(outcome, desired))
+    }
+
+    /// Reports on `jobs`, together with `resources`.
+    async fn run(
+        &self,
+        dry_run: bool,
+        jobs: Vec<Job>,
+        mut resources: Vec<Arc<Resource>>,
+        signal: Option<watch::Receiver<Signal>>,
+        observe: Observer<'_>,
+    ) -> Report {
+        let engine = self.engine(dry_run);
+        let names: Vec<_> = jobs.iter().map(|job| &job.name).collect();
+        engine
+            .judge
+            .tell(Event::Began { files: &self.workload.desired, names: &names, is_incomplete: false })
+            .await;
+        resources.extend(self.by_copy.iter().cloned());
+        let expected = resources.len() + jobs.len();
+        let collect = |reconciled: Reconciled| {
+            observe(&reconciled);
+            resources.push(Arc::new(Resource::from(reconciled.outcome)));
+        };
+        engine.reconcile_all(jobs, signal, collect).await;
+
+        let revision = Some(self.workload.desired.revision.clone());
+        let mut report = Report::new(if dry_run { "plan" } else { "apply" }, revision, resources);
+        report.errors.clone_from(&self.errors);
+        if let left @ 1.. = expected - report.resources.len() {
+            let left = count(left, "resource");
+            report
+                .errors
+                .push(format!("interrupted with {left} not done; `iamsync plan` shows what is left"));
+        }
+        report.warnings.extend(engine.caveats().into_iter().chain(self.warnings.iter().cloned()));
+        report.warn_of_copies();
+        add_holds_and_pauses(&mut report, &engine).await;
+        report
+    }
+}
+
+async fn add_holds_and_pauses(report: &mut Report, engine: &Engine) {
+    let judge = &engine.judge;
+    if let Err(error) = judge.sync().await {
+        report.errors.push(format!("the holds and pauses cannot be read or stored: {error}"));
+    }
+    let is_reported = |name: &ResourceName| report.resources.binary_search_by(|r| r.name.cmp(name)).is_ok();
+    let controls = judge.controls().await.unwrap_or_default();
+    let pauses =
+        controls.in_force(Timestamp::now()).filter(|pause| pause.resource.as_ref().is_none_or(is_reported));
+    report.pauses = pauses.cloned().collect();
+    report.holds = judge.summaries(is_reported);
+    report.warnings.extend(judge.take_notices());
 }

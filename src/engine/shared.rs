@@ -13,7 +13,7 @@ use crate::desired::Bounds;
 use crate::google::{self, Client, Priority, Schedule};
 use crate::lock::lock;
 use crate::resource::ResourceName;
-use crate::state::{Journal, Ledger, Records};
+use crate::state::Records;
 
 /// Asked before each write whether this process may still make one.
 pub trait Fence: Send + Sync {
@@ -49,9 +49,8 @@ pub type Lane = (Priority, &'static str);
 
 pub struct Engine {
     pub client: Arc<Client>,
-    pub ledger: Ledger,
-    pub journal: Journal,
-    pub judge: SharedJudge,
+    pub records: Records,
+    pub judge: Arc<SharedJudge>,
     pub options: Options,
     rules: OnceCell<Rules>,
     workers: Mutex<BTreeMap<Lane, Arc<Semaphore>>>,
@@ -59,14 +58,13 @@ pub struct Engine {
 
 impl Engine {
     pub fn new(client: Arc<Client>, records: Records, options: Options) -> Self {
-        let (ledger, journal) = (records.ledger.clone(), records.journal.clone());
-        let judge = SharedJudge::new(
-            records,
+        let judge = Arc::new(SharedJudge::new(
+            records.clone(),
             Budget::of(options.rules.mass_revoke),
             options.dry_run,
             options.is_daemon,
-        );
-        Self { client, ledger, journal, judge, options, rules: OnceCell::new(), workers: Mutex::default() }
+        ));
+        Self { client, records, judge, options, rules: OnceCell::new(), workers: Mutex::default() }
     }
 
     /// The operator's rules, with the identity that the credentials tell. No plan is made before that is known.
@@ -84,7 +82,7 @@ impl Engine {
         self.rules.get().unwrap_or(&self.options.rules)
     }
 
-    /// What a reader must know about every plan of this reconciler.
+    /// What a reader must know about every plan of this engine.
     pub fn caveats(&self) -> Vec<String> {
         let is_unknown = self.rules.get().is_some_and(|rules| rules.identities.is_empty());
         let unknown =

@@ -23,7 +23,7 @@ mod retry;
 mod wordings;
 mod write_limit;
 
-pub use assets::{FoundResource, Pages, PolicyCopy};
+pub use assets::{FoundResource, PolicyCopy};
 pub use client::{Client, Options, http_client, retry_after};
 pub use credentials::{Credentials, Secret};
 pub use endpoint::{Endpoint, is_loopback, require_private};

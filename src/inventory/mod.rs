@@ -10,16 +10,12 @@
 //! `assets` and `resolution` are pure, and the other files ask Google or the state.
 
 mod assets;
-mod copies;
 mod listing;
 mod live_look;
 mod remembered;
 mod resolution;
 
-#[cfg(test)]
-pub use assets::{Asset, LookedUpPlace, Place};
 pub use assets::{Assets, Listing, Query};
-pub use copies::{CopiedPolicy, Copies};
 pub use listing::list;
 pub use live_look::{ancestors_of, look_for_missing};
 pub use remembered::Memory;

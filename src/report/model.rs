@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{GrantRow, HoldSummary};
 use crate::core::{
-    Action, Note, NoteKind, Obstacle, Outcome, Pause, Reason, ReportedDelta, Risk, State, Status,
+    Action, Note, NoteKind, Obstacle, Outcome, Pause, Reason, ReportedDelta, Risk, ShownPlan, State, Status,
 };
 use crate::desired::Glob;
 use crate::policy::{Condition, Item, Member};
@@ -232,6 +232,14 @@ impl Resource {
 
     pub fn all_changes(&self) -> impl Iterator<Item = &Change> {
         self.changes.iter().chain(&self.audit_changes)
+    }
+
+    /// What a person who reads this may expect to be written.
+    pub fn shown_plan(&self) -> ShownPlan {
+        let may_write = |status| status == Status::Planned && self.state != State::Suspended;
+        self.all_changes()
+            .map(|change| ((change.action, change.item.clone()), may_write(change.status)))
+            .collect()
     }
 
     pub fn is_fought_over(&self) -> bool {

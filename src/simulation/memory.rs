@@ -7,7 +7,7 @@ use jiff::{SignedDuration, Timestamp};
 use super::backend::{Backend, Grant, Grants, RIVALS_ROLE};
 use super::fake_policy::FakePolicy;
 use crate::core::{
-    Approval, AttemptHistory, Budget, Controls, Decision, Directories, Entry, HoldId, Holds, Judge,
+    Approval, AttemptHistory, Budget, Controls, Decision, Directories, Entry, Event, HoldId, Holds, Judge,
     LedgerUpdate, Next, Outcome, Reply, Requeue, ResourceContext, Rules, Unresolved, WINDOW, decide, settle,
 };
 use crate::desired::DesiredSet;
@@ -55,28 +55,31 @@ impl Memory {
     }
 
     /// Uses the approvals, and stores the holds.
-    fn sync(&mut self, changes: &mut Judge) -> Option<()> {
-        changes.holds.release(&self.controls.approvals, self.now);
-        if changes.holds.differs_from(&self.holds) {
+    fn sync(&mut self, judge: &mut Judge) -> Option<()> {
+        let mut merged = judge.holds().clone();
+        merged.absorb(self.holds.clone());
+        merged.release(&self.controls.approvals, self.now);
+        if merged.differs_from(&self.holds) {
             self.survive()?;
-            self.holds = serde_json::from_str(&serde_json::to_string(&changes.holds).unwrap()).unwrap();
+            self.holds = serde_json::from_str(&serde_json::to_string(&merged).unwrap()).unwrap();
         }
+        judge.handle(Event::Stored(merged), self.now);
         Some(())
     }
 
-    /// Decides, and decides again if the change set had to give a verdict.
+    /// Decides, and decides again if the judge had to give a verdict.
     fn decide(
         &mut self,
         read: Policy,
         context: &ResourceContext<'_>,
         history: AttemptHistory,
-        changes: &mut Judge,
+        judge: &mut Judge,
     ) -> Option<Decision> {
         let (name, now) = (context.name, self.now);
         let decision = decide(
             self.entry(),
             read,
-            &ResourceContext { verdicts: &changes.verdicts(name, now), ..*context },
+            &ResourceContext { verdicts: &judge.verdicts(name, now), ..*context },
             history,
             now,
         );
@@ -84,11 +87,11 @@ impl Memory {
         else {
             return Some(decision);
         };
-        changes.submit(name, changes.epoch(), submission, now);
-        self.sync(changes)?;
+        judge.handle(Event::Read { name, epoch: 0, submission }, now);
+        self.sync(judge)?;
         Some(decision.reconsider(
             self.entry(),
-            &ResourceContext { verdicts: &changes.verdicts(name, now), ..*context },
+            &ResourceContext { verdicts: &judge.verdicts(name, now), ..*context },
             now,
         ))
     }
@@ -171,9 +174,8 @@ impl Backend for Memory {
             pauses: &crate::core::Pauses::default(),
             base: None,
         };
-        let mut changes = Judge::new(Budget::of(rules.mass_revoke), WINDOW);
-        changes.holds = self.holds.clone();
-        self.sync(&mut changes)?;
+        let mut judge = Judge::new(Budget::of(rules.mass_revoke), WINDOW);
+        self.sync(&mut judge)?;
         let mut history = AttemptHistory::default();
         for _ in 0..200 {
             let read = if self.strikes(30) {
@@ -181,7 +183,7 @@ impl Backend for Memory {
             } else {
                 self.google.read()
             };
-            let decision = self.decide(read, &context, history, &mut changes)?;
+            let decision = self.decide(read, &context, history, &mut judge)?;
             let reply = self.record_and_write(&decision)?;
             let settlement = settle(decision, reply, self.now);
             match settlement.ledger {
@@ -199,10 +201,10 @@ impl Backend for Memory {
                     Some(("it gave up".into(), Requeue::Soon))
                 }
             };
-            let outcome = history.into_outcome(self.name.clone(), rules, failure);
-            changes.conclude(&outcome, self.now);
-            self.sync(&mut changes)?;
-            return Some(outcome);
+            let reconciled = history.finish(self.name.clone(), rules, failure);
+            judge.handle(Event::Finished { reconciled: &reconciled, epoch: 0 }, self.now);
+            self.sync(&mut judge)?;
+            return Some(reconciled.outcome);
         }
         panic!("the attempts never end");
     }

@@ -8,13 +8,10 @@
 //! `IAMSYNC_FAULT_SEED` its first seed. A failure prints its seed and its steps.
 
 mod backend;
-mod daemon;
-mod estate;
 mod fake_policy;
 mod memory;
 mod real;
 mod scenario;
-mod selectors;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -50,14 +47,4 @@ fn the_core_keeps_what_people_meant_and_revokes_the_rest() {
 #[test]
 fn so_does_the_real_client_with_a_state_on_disk() {
     play_seeds(200, scenario::play::<real::Real>);
-}
-
-#[test]
-fn a_mistake_across_the_estate_stays_within_the_budget_and_holds_up_nothing_else() {
-    play_seeds(12_000, estate::play);
-}
-
-#[test]
-fn no_listing_takes_a_selectors_grant_from_a_project_that_has_not_left() {
-    play_seeds(12_000, selectors::play);
 }

@@ -207,7 +207,7 @@ impl Backend for Real {
             let reconcile = async {
                 let outcome = engine.reconcile(&job, &control, worker).await;
                 engine.judge.sync().await.unwrap();
-                outcome
+                outcome.map(|reconciled| reconciled.outcome)
             };
             tokio::select! {
                 outcome = reconcile => outcome,

@@ -45,8 +45,11 @@ fn a_throttled_or_hanging_service_does_not_stall_another() {
 
 #[test]
 fn a_resource_that_backs_off_holds_no_worker() {
-    let world = crowded(1);
-    world.fault(json!({"fault": "unavailable", "resource": "projects/a0"}));
+    // One request at a time means two workers. More resources than that fail, and all come before the one that works.
+    let world = crowded(4);
+    let failing =
+        (0..4).map(|number| json!({"fault": "unavailable", "resource": format!("projects/a{number}")}));
+    world.behave(json!({"faults": failing.collect::<Vec<_>>()}));
     world.declare("additive", &["a ann"]);
     let _daemon = world.daemon("--concurrency 1 --retry-for 1h");
     world.await_grants(P, &["a ann"]);

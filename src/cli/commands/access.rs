@@ -12,9 +12,9 @@ use crate::cli::terminal::exit::{Exit, Fatal};
 use crate::cli::terminal::output;
 use crate::core::{Coverage, LiveGrant};
 use crate::desired::{DesiredSet, Glob};
-use crate::engine::{Engine, Workload};
+use crate::engine::{Copies, Engine, Workload};
 use crate::google::Priority;
-use crate::inventory::{self, Copies, Listing, Query};
+use crate::inventory::{self, Listing, Query};
 use crate::policy::{Policy, access_list};
 use crate::report::{Access, COPIES_CAN_LAG, CheckedBy, GrantRow};
 use crate::resource::{Level, ResourceName};
@@ -31,7 +31,7 @@ type Targets = BTreeMap<ResourceName, Vec<ResourceName>>;
 struct AccessScan<'a> {
     engine: Arc<Engine>,
     workload: Arc<Workload>,
-    listing: Listing,
+    listing: Arc<Listing>,
     /// The name by number under which the files know a resource that the listing names by id.
     numbered: BTreeMap<ResourceName, ResourceName>,
     args: &'a AccessArgs,
@@ -108,7 +108,9 @@ impl<'a> AccessScan<'a> {
         if let Some(scope) = &args.scope {
             query.add(scope, (!args.live || !args.resources.is_empty()).then_some(&kinds));
         }
-        let (listing, resolution) = session.resolve(settings, &files, query, false).await;
+        let mut selectors = session.selectors(settings);
+        let resolution = selectors.list_and_resolve(&files, query, settings.retry).await;
+        let listing = selectors.listing().clone();
         result.errors = resolution.errors;
         let failure = args.scope.as_ref().and_then(|scope| listing.failures.get_key_value(scope));
         result.errors.extend(failure.map(|(scope, why)| format!("cannot list {}: {why}", scope.short())));
@@ -226,8 +228,8 @@ impl<'a> AccessScan<'a> {
             self.result.warnings.push(format!("{COPIES_CAN_LAG}. --live reads each policy."));
         }
         let (engine, listing) = (self.engine.clone(), std::mem::take(&mut self.listing));
-        let mut copies = Copies::under(scope, &engine.client, &listing, engine.options.retry);
-        while let Some(page) = copies.next_page().await? {
+        let mut copies = Copies::start(scope, engine.client.clone(), engine.options.retry);
+        while let Some(page) = copies.next_page(&listing).await? {
             for copy in page {
                 let name = engine.client.usual_name(&copy.name, Priority::Sweep).await.unwrap_or(copy.name);
                 let Some(heirs) = targets.remove(&name).or_else(|| wants_all.then(|| vec![name.clone()]))
@@ -276,7 +278,7 @@ impl<'a> AccessScan<'a> {
     ) {
         let mut grants =
             match self.engine.assess(&self.workload, self.numbered.get(name).unwrap_or(name), policy).await {
-                Ok(outcome) => outcome.live_grants,
+                Ok(assessed) => assessed.outcome.live_grants,
                 Err(error) => return self.result.errors.push(format!("{}: {error}", name.short())),
             };
         let picks = self.args.filter.picks();

@@ -18,7 +18,10 @@ pub async fn run(settings: &Settings, AdoptArgs { resource, filter }: AdoptArgs)
     let (files, policies) = (settings.load_policies()?, settings.policies(false));
     let session = Session::open(settings).await?;
     session.check_credentials(settings).await?;
-    let workload = Arc::new(Workload::new(Arc::new(session.resolve_whole(settings, &files).await?), []));
+    let workload = Arc::new(Workload::new(
+        Arc::new(session.selectors(settings).resolve_whole(&files, settings.retry).await?),
+        [],
+    ));
     let unnamed = || {
         format!(
             "no document under {} is for {}; `iamsync import` writes one",
@@ -32,7 +35,8 @@ pub async fn run(settings: &Settings, AdoptArgs { resource, filter }: AdoptArgs)
         .read_policy(&resource, settings.retry)
         .await
         .map_err(|error| format!("cannot read the policy: {error}"))?;
-    let outcome = session.engine(settings.engine_options(true)).assess(&workload, &resource, policy).await?;
+    let outcome =
+        session.engine(settings.engine_options(true)).assess(&workload, &resource, policy).await?.outcome;
     settings.sandbox_caveat().iter().for_each(|caveat| output::note(caveat));
 
     let picks = filter.picks();

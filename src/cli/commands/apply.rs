@@ -2,17 +2,16 @@
 
 use std::io::IsTerminal as _;
 use std::path::Path;
-use std::sync::Arc;
 
-use super::pass::{Pass, PassKind};
+use super::pass;
 use crate::cli::settings::args::{ApplyArgs, PassArgs};
 use crate::cli::settings::resolved::Settings;
 use crate::cli::terminal::exit::{Exit, Fatal};
 use crate::cli::terminal::output;
-use crate::core::{Outcome, SavedPlan, ShownPlan, State, Status};
+use crate::core::SavedPlan;
 use crate::desired::{decode, file};
-use crate::engine::{EarlierLines, Job};
-use crate::report::{Format, Report, Resource};
+use crate::engine::{Pass, PassKind, Permitted};
+use crate::report::{Format, Report};
 
 const MAX_SAVED_PLAN: u64 = 1 << 30;
 
@@ -32,11 +31,11 @@ pub async fn run(settings: &Settings, args: ApplyArgs) -> Exit {
     let report = if let Some(path) = &args.plan {
         apply_saved(settings, args.pass, path).await?
     } else {
-        let pass = Pass::prepare(settings, args.pass, PassKind::Ledger, true).await?;
+        let mut pass = pass::prepare(settings, args.pass, PassKind::Ledger, true).await?;
         if asks {
-            return ask_and_apply(settings, &pass).await;
+            return ask_and_apply(settings, &mut pass).await;
         }
-        pass.apply(pass.jobs(), Vec::new()).await
+        pass::apply(&mut pass, Permitted::Everything).await
     };
     output::print(&report.render(settings.format, settings.verbose))?;
     Ok(report.exit_code())
@@ -56,30 +55,14 @@ async fn apply_saved(settings: &Settings, pass: PassArgs, path: &Path) -> Result
         .into());
     }
     let names = saved.resources.iter().map(|saved| saved.resource.clone()).collect();
-    let mut pass = Pass::prepare(settings, pass, PassKind::SavedPlan(names), true).await?;
-    pass.prune = saved.prune;
-    let (mut jobs, mut skipped) = (Vec::new(), Vec::new());
-    for saved in &saved.resources {
-        let name = &saved.resource;
-        if saved.was_made_from(pass.workload.desired.resources.get(name).map(|desired| &**desired)) {
-            jobs.push(Job {
-                shown: Some(saved.shown()),
-                earlier_lines: EarlierLines::SavedPlan(saved.deleted_lines()),
-                ..pass.job(name)
-            });
-        } else {
-            let message =
-                "skipped, because its declaration has changed since the plan was saved. Plan again.";
-            skipped.push(Arc::new(Outcome::bare(name.clone(), State::Drifted, Some(message.into())).into()));
-        }
-    }
-    Ok(pass.apply(jobs, skipped).await)
+    let mut pass = pass::prepare(settings, pass, PassKind::SavedPlan(names), true).await?;
+    Ok(pass::apply(&mut pass, Permitted::Saved(&saved)).await)
 }
 
-async fn ask_and_apply(settings: &Settings, pass: &Pass<'_>) -> Exit {
-    let shown = pass.plan(|_| {}).await;
+async fn ask_and_apply(settings: &Settings, pass: &mut Pass) -> Exit {
+    let shown = pass::plan(pass, |_| {}).await;
     let has_work =
-        shown.resources.iter().any(|resource| shown_plan(resource).values().any(|may_write| *may_write));
+        shown.resources.iter().any(|resource| resource.shown_plan().into_values().any(|may_write| may_write));
     if has_work {
         output::tell(&format!(
             "{}\nApply these changes? [y/N] ",
@@ -92,12 +75,7 @@ async fn ask_and_apply(settings: &Settings, pass: &Pass<'_>) -> Exit {
             return Ok(shown.exit_code());
         }
     }
-    // Those with nothing to do are visited too, so that the ledger learns what the files declare for them. So are
-    // those that could not be read, whose deleted lines count in the change.
-    let job =
-        |resource: &Arc<Resource>| Job { shown: Some(shown_plan(resource)), ..pass.job(&resource.name) };
-    let read = shown.resources.iter().filter(|resource| resource.checked_by.is_none());
-    let report = pass.apply(read.map(job).collect(), Vec::new()).await;
+    let report = pass::apply(pass, Permitted::Shown(&shown)).await;
     let is_as_shown = has_work
         && settings.format == Format::Text
         && report.exit_code() == 0
@@ -108,12 +86,4 @@ async fn ask_and_apply(settings: &Settings, pass: &Pass<'_>) -> Exit {
         report.render(settings.format, settings.verbose)
     })?;
     Ok(report.exit_code())
-}
-
-fn shown_plan(resource: &Resource) -> ShownPlan {
-    let may_write = |status| status == Status::Planned && resource.state != State::Suspended;
-    resource
-        .all_changes()
-        .map(|change| ((change.action, change.item.clone()), may_write(change.status)))
-        .collect()
 }

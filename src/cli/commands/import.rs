@@ -58,7 +58,7 @@ async fn existing(settings: &Settings, dir: &Path) -> Result<(BTreeSet<ResourceN
     }
     let files = DesiredSet::load(dir, Purpose::Enforce(settings.bounds.clone()))?;
     let session = Session::open(settings).await?;
-    let resolved = session.resolve_whole(settings, &files).await?;
+    let resolved = session.selectors(settings).resolve_whole(&files, settings.retry).await?;
     let mut named: BTreeSet<_> = files.resources.keys().cloned().collect();
     for name in files.resources.keys().filter(|name| name.number().is_some()) {
         let plain = session.client.plain_name(name, Priority::Sweep).await;

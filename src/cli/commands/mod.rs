@@ -5,7 +5,6 @@ pub mod adopt;
 pub mod apply;
 pub mod base;
 pub mod controls;
-pub mod estate;
 pub mod forget;
 pub mod history;
 pub mod import;

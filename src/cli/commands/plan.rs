@@ -4,13 +4,13 @@ use std::io::Write as _;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::base;
-use super::pass::{Pass, PassKind};
+use super::{base, pass};
 use crate::cli::settings::args::PlanArgs;
 use crate::cli::settings::resolved::Settings;
 use crate::cli::terminal::exit::{Exit, Fatal};
 use crate::cli::terminal::output;
-use crate::core::{Coverage, Outcome, SavedPlan, SavedResource};
+use crate::core::{Coverage, Reconciled, SavedPlan};
+use crate::engine::PassKind;
 use crate::report::GrantRow;
 
 pub async fn run(settings: &Settings, args: PlanArgs) -> Exit {
@@ -18,10 +18,11 @@ pub async fn run(settings: &Settings, args: PlanArgs) -> Exit {
         Some(base) => PassKind::Base(Arc::new(base::load(base, &settings.policies(false)).await?)),
         None => PassKind::Ledger,
     };
-    let pass = Pass::prepare(settings, args.pass, earlier, false).await?;
+    let pass = pass::prepare(settings, args.pass, earlier, false).await?;
     let (files, mut resources) = (&pass.workload.desired, Vec::new());
     let mut keeps = Vec::new();
-    let save = |outcome: &Outcome| {
+    let save = |reconciled: &Reconciled| {
+        let outcome = &reconciled.outcome;
         let kept = outcome.live_grants.iter().filter(|live| live.status != Coverage::Drift).cloned();
         keeps.extend(kept.map(|live| GrantRow {
             resource: outcome.resource.clone(),
@@ -29,15 +30,11 @@ pub async fn run(settings: &Settings, args: PlanArgs) -> Exit {
             inherited_from: None,
             checked_by: None,
         }));
-        // A resource with nothing to change is saved too if the ledger has yet to learn what it declares.
-        if args.out.is_some() && !(outcome.deltas.is_empty() && outcome.is_on_record) {
-            resources.push(SavedResource::new(
-                outcome,
-                files.resources.get(&outcome.resource).map(|desired| &**desired),
-            ));
+        if args.out.is_some() {
+            resources.extend(pass.to_save(reconciled));
         }
     };
-    let mut report = pass.plan(save).await;
+    let mut report = pass::plan(&pass, save).await;
     report.base = args.base;
     if let Some(member) = &args.member {
         report.narrow_to_member(member);
@@ -49,7 +46,7 @@ pub async fn run(settings: &Settings, args: PlanArgs) -> Exit {
     if let Some(path) = &args.out {
         resources.sort_by(|a, b| a.resource.cmp(&b.resource));
         let (target, revision) = (settings.describe_target(), files.revision.clone());
-        write_whole(path, &SavedPlan { target, revision, prune: pass.prune, resources }.encode())?;
+        write_whole(path, &SavedPlan { target, revision, prune: settings.prune, resources }.encode())?;
         output::note(&format!(
             "saved. `iamsync apply --plan {}` makes these changes and no others.",
             path.display()

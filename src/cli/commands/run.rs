@@ -15,7 +15,6 @@ use crate::daemon::{
 };
 use crate::engine::Fence;
 use crate::google::{Credentials, Secret, require_private};
-use crate::inventory::Memory;
 
 pub async fn run(settings: &Settings, args: RunArgs) -> Exit {
     let config = &settings.config;
@@ -100,7 +99,6 @@ pub async fn run(settings: &Settings, args: RunArgs) -> Exit {
         listen,
         interval,
         inventory,
-        memory: Memory::in_state(&session.records),
         status_token,
         webhook_secret,
         events,

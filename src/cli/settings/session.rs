@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::resolved::{Place, Settings, Target};
 use crate::cli::terminal::exit::Fatal;
 use crate::desired::{DesiredSet, Purpose};
-use crate::engine::{self, Engine, OwnDirectory};
+use crate::engine::{self, Engine, OwnDirectory, Selectors};
 use crate::google::{self, Client, Credentials, Endpoint, Schedule};
 use crate::sandbox::{Behavior, Sandbox};
 use crate::state::{Bucket, Directory, Records, Store};
@@ -120,6 +120,11 @@ impl Session {
         let patience = Duration::from_secs(if self.client.credentials().may_start_late() { 30 } else { 3 });
         let briefly = Schedule::lasting(settings.retry.budget.min(patience));
         Ok(briefly.run(|| self.client.credentials().check()).await?)
+    }
+
+    /// For a command that only looks, and so stores nothing.
+    pub fn selectors(&self, settings: &Settings) -> Selectors {
+        Selectors::new(self.client.clone(), &self.records, settings.bounds.clone(), false)
     }
 
     pub fn engine(&self, options: engine::Options) -> Arc<Engine> {

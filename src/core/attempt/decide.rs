@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::assessment::Situation;
+use super::assessment::assess;
 use crate::core::ledger::declaration::claim_for_directory;
 use crate::core::{
-    Assessment, AttemptHistory, Delta, Entry, Next, Ownership, Requeue, ResourceContext, Submission, Verdicts,
+    Assessment, AttemptHistory, Delta, Entry, Estimate, Inputs, Next, Ownership, Requeue, ResourceContext,
+    Submission, Verdicts,
 };
 use crate::desired::Desired;
 use crate::policy::{Item, Policy};
@@ -92,15 +93,16 @@ pub fn decide(
         let unjudged = stopped_by
             .is_some()
             .then(|| Verdicts { holds: context.verdicts.holds.clone(), ..Verdicts::default() });
-        let (verdicts, refused) =
-            (unjudged.as_ref().unwrap_or(context.verdicts), history.refusals.in_force());
+        let context =
+            &ResourceContext { verdicts: unjudged.as_ref().unwrap_or(context.verdicts), ..*context };
+        let refused = &history.refusals.in_force();
         let is_on_record = entry.ownership_at_last_sync == ownership
             && desired.wanted(now).map(|d| &d.item).eq(&entry.declared);
-        let situation = Situation { context, desired, live: &items, refused, verdicts, now };
-        let mut assessment = situation.assess(&mut entry);
-        assessment.note_what_a_lag_may_hide(&situation, &entry, &live);
-        (history.assessment, history.requeue) =
-            (Assessment { stopped_by, suspension, is_on_record, ..assessment }, Requeue::AtResync);
+        let mut assessment = assess(&mut entry, context, &items, refused, now);
+        let inputs = Inputs { context, entry: &entry, desired, live: &items, refused, now };
+        assessment.note_what_a_lag_may_hide(&inputs, &live);
+        history.assessment = Assessment { stopped_by, suspension, is_on_record, ..assessment };
+        history.requeue = Requeue::AtResync;
         history.has_planned = true;
     }
     Decision {
@@ -117,25 +119,26 @@ pub fn decide(
 }
 
 /// What a resource that cannot be read adds to its change: the deleted lines that its ledger entry lists.
-pub fn estimate(entry: Entry, context: &ResourceContext<'_>, now: Timestamp) -> Submission {
+pub fn estimate(entry: Entry, context: &ResourceContext<'_>, now: Timestamp) -> Estimate {
     let on_record = entry.declared.iter().chain(context.former.iter().flat_map(|former| &former.declared));
     let on_record: std::collections::BTreeSet<_> = on_record.collect();
     let assumed = Policy::default().edited(&Vec::from_iter(on_record), &[]);
     let decision = decide(entry, assumed, context, AttemptHistory::default(), now);
     let may_miss_takeover = decision.ownership.exceeds(&decision.entry.ownership_at_last_sync);
-    Submission { is_estimate: true, may_miss_takeover, ..decision.submission().unwrap_or_default() }
+    Estimate { submission: decision.submission().unwrap_or_default(), may_miss_takeover }
 }
 
 impl Decision {
-    /// What the change set must judge before this resource's removals are written. It is `None` where the read ended
+    /// What the judge must see before this resource's removals are written. It is `None` where the read ended
     /// the attempt before a plan was made.
     pub fn submission(&self) -> Option<Submission> {
-        let Assessment { plan, objections, stopped_by, .. } = &self.history.assessment;
-        let submission = || Submission::of(plan, objections, self.desired.as_deref(), &self.ownership);
-        self.ended.is_none().then(|| if stopped_by.is_some() { Submission::default() } else { submission() })
+        let Assessment { submission, stopped_by, .. } = &self.history.assessment;
+        self.ended
+            .is_none()
+            .then(|| if stopped_by.is_some() { Submission::default() } else { submission.clone() })
     }
 
-    /// Decides again from the same read, now that `subject` has the verdict. `entry` and `now` are as they were.
+    /// Decides again from the same read, now that `context` has the verdict. `entry` and `now` are as they were.
     pub fn reconsider(self, entry: Entry, context: &ResourceContext<'_>, now: Timestamp) -> Self {
         let confirms_unanswered_write = self.confirms_unanswered_write;
         Self { confirms_unanswered_write, ..decide(entry, self.live, context, self.history, now) }

@@ -3,9 +3,10 @@
 use jiff::Timestamp;
 
 use crate::core::ledger::entry::RIVAL_WRITE_LAG;
+use crate::core::plan::obstacle::Fails;
 use crate::core::{
-    Action, Assessment, Cause, Delta, Entry, Note, NoteKind, Obstacle, Outcome, Refusal, Refusals,
-    ReportedDelta, Requeue, Rules, State, Status,
+    Action, Assessment, Cause, Delta, Entry, FollowUp, Note, NoteKind, Obstacle, Outcome, Reconciled,
+    Refusal, Refusals, Remaining, ReportedDelta, Requeue, Rules, State, Status, risks,
 };
 use crate::policy::{Item, Policy};
 use crate::resource::ResourceName;
@@ -135,12 +136,7 @@ impl AttemptHistory {
     }
 
     /// How the reconcile ended. `failure` is what cut it short, if anything did, and when to come back.
-    pub fn into_outcome(
-        self,
-        name: ResourceName,
-        rules: &Rules,
-        failure: Option<(String, Requeue)>,
-    ) -> Outcome {
+    pub fn finish(self, name: ResourceName, rules: &Rules, failure: Option<(String, Requeue)>) -> Reconciled {
         let Self { assessment, applied, mut refusals, used_waivers, conflicts, requeue, has_planned, .. } =
             self;
         let Assessment {
@@ -165,18 +161,18 @@ impl AttemptHistory {
                 notes.push(waiver);
             }
         }
+        let may_pass =
+            |delta: &Delta| delta.obstacle.is_some_and(|it| it.properties().fails == Fails::ForNow);
         let requeue = match &failure {
             Some((_, requeue)) => *requeue,
             None if refusals.iter().any(|refusal| refusal.rejection.cause == Cause::DoesNotExist) => {
                 Requeue::Soon
             }
-            None if requeue != Requeue::Never && plan.has_obstacle(Obstacle::Unresolved) => Requeue::Soon,
+            None if requeue != Requeue::Never && plan.deltas.iter().any(may_pass) => Requeue::Soon,
             None => requeue,
         };
-        let (failing, others): (Vec<_>, Vec<_>) = objections
-            .explanations
-            .into_iter()
-            .partition(|why| matches!(why.obstacle, Obstacle::OverLimit | Obstacle::Unresolved));
+        let (failing, others): (Vec<_>, Vec<_>) =
+            objections.explanations.into_iter().partition(|why| why.obstacle.properties().fails != Fails::No);
         let mut messages: Vec<_> = failure.into_iter().map(|(message, _)| message).collect();
         messages.extend(refusals.iter().map(|refusal| refusal.message.clone()));
         messages.extend(faults.into_iter().chain(failing.into_iter().map(|why| why.message())));
@@ -195,12 +191,14 @@ impl AttemptHistory {
         }
         messages.extend(others.into_iter().map(|why| why.message()));
 
-        let awaits_verdict = plan.has_obstacle(Obstacle::AwaitingVerdict);
+        let unwritten = plan.deltas.iter().filter(|delta| delta.action == Action::Remove);
+        let unwritten = unwritten.map(|delta| (delta.item.clone(), delta.obstacle));
+        let removals = maybe_live.into_iter().map(|item| (item, None)).chain(unwritten).collect();
         let left = plan.deltas.into_iter().map(|delta| (Status::of_unwritten(delta.obstacle), delta));
         let all = applied.into_iter().map(|delta| (Status::Applied, delta)).chain(left);
         let mut deltas: Vec<_> = all
             .map(|(status, delta)| ReportedDelta {
-                risks: crate::core::risks(&delta, rules),
+                risks: risks(&delta, rules),
                 hold_id: hold_ids.remove(&delta.item),
                 is_preexisting: preexisting.contains(&delta.item),
                 delta,
@@ -208,7 +206,7 @@ impl AttemptHistory {
             })
             .collect();
         deltas.sort_by(|a, b| a.delta.item.cmp(&b.delta.item));
-        Outcome {
+        let outcome = Outcome {
             resource: name,
             state,
             deltas,
@@ -216,15 +214,14 @@ impl AttemptHistory {
             unmanaged: plan.unmanaged,
             notes,
             message: Some(messages.join("\n")).filter(|message| !message.is_empty()),
-            requeue,
             conflicts,
-            refusals,
-            renamed_to: None,
-            maybe_live: has_planned.then_some(maybe_live),
-            awaits_verdict,
-            is_on_record,
             live_grants,
             selected_by: Box::default(),
+        };
+        Reconciled {
+            outcome,
+            follow_up: FollowUp { requeue, refusals, renamed_to: None },
+            remaining: Remaining { removals: has_planned.then_some(removals), is_unrecorded: !is_on_record },
         }
     }
 }

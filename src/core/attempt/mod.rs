@@ -10,7 +10,6 @@
 //! the next, and becomes the outcome after the last.
 
 pub mod assessment;
-pub mod context;
 pub mod decide;
 pub mod history;
 pub mod orphan;

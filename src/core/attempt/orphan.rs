@@ -1,13 +1,15 @@
 //! A resource that the ledger knows and no document names.
 
-use crate::core::{Dropped, Entry, Outcome, Ownership, Requeue, ResourceContext, State};
+use crate::core::{
+    Dropped, Entry, Outcome, Ownership, Reconciled, Remaining, Requeue, ResourceContext, State,
+};
 use crate::resource::ResourceName;
 
 pub enum Orphan {
     /// Reconcile it against no declaration, which revokes what the ledger lists.
     Prune,
     /// Leave its policy unread and unwritten. Store the entry or, without one, remove it, and report the outcome.
-    Leave(Box<(Option<Entry>, Outcome)>),
+    Leave(Box<(Option<Entry>, Reconciled)>),
 }
 
 /// `renamed_to` is the resource's other name, if the files now declare it under that.
@@ -16,39 +18,44 @@ pub fn decide_orphan(
     context: &ResourceContext<'_>,
     renamed_to: Option<ResourceName>,
 ) -> Orphan {
-    let outcome = |message: String| Outcome::bare(context.name.clone(), State::Orphaned, Some(message));
+    let orphaned = |message: String, requeue| {
+        Reconciled::unplanned(Outcome::bare(context.name.clone(), State::Orphaned, Some(message)), requeue)
+    };
     let other_directory =
         entry.directory.as_ref().filter(|directory| context.directories.others.contains(*directory));
-    let is_ours = other_directory.is_none();
-    let outcome = if let Some(directory) = other_directory {
-        outcome(format!(
+    let reconciled = if let Some(directory) = other_directory {
+        let message = format!(
             "it belongs to {directory}, which uses the same state, so it is left alone and never pruned from here. Give each policy directory a state of its own, with --state."
-        ))
+        );
+        // What is to be revoked there is the other directory's to judge.
+        Reconciled {
+            remaining: Remaining { removals: None, is_unrecorded: true },
+            ..orphaned(message, Requeue::AtResync)
+        }
     } else if let Some(name) = renamed_to {
         let message = format!("the files now call it {}, which takes over its ledger entry.", name.short());
-        Outcome { renamed_to: Some(name), requeue: Requeue::AfterLag, ..outcome(message) }
+        let mut reconciled = orphaned(message, Requeue::AfterLag);
+        reconciled.follow_up.renamed_to = Some(name);
+        reconciled
     } else if entry.is_selected && entry.declared.is_empty() {
         // A `revoke` rule can cover a whole organization, and its end must not leave each resource an orphan for ever.
         let message =
             "no selector picks it any more. Nothing was declared for it, so nothing is left to track.";
-        let outcome =
-            Outcome { requeue: Requeue::Never, maybe_live: Some(Vec::new()), ..outcome(message.into()) };
-        return Orphan::Leave(Box::new((None, outcome)));
+        return Orphan::Leave(Box::new((None, orphaned(message.into(), Requeue::Never))));
     } else if context.prune && !entry.is_suspended {
         return Orphan::Prune;
     } else {
         // If a document comes back, what others granted in the meantime is a takeover and not drift.
         entry.ownership_at_last_sync = Ownership::default();
         entry.drop_all(&Dropped::LeftInPlace);
-        outcome(String::from(if entry.is_suspended {
+        let message = if entry.is_suspended {
             "it was suspended when its last document was deleted, so its grants were left in place and `--prune` leaves them too. To revoke them, name it again without `suspend`; `iamsync forget` stops tracking it."
         } else if entry.is_selected {
             "no document selects or names it any more, and its grants were left in place. `--prune` revokes what the files declared; `iamsync forget` stops tracking it."
         } else {
             "no document names it any more, and its grants were left in place. `--prune` revokes what the files declared; `iamsync forget` stops tracking it."
-        }))
+        };
+        orphaned(message.into(), Requeue::AtResync)
     };
-    // Nothing is to be revoked under this name, unless the resource is another directory's to judge.
-    let outcome = Outcome { maybe_live: is_ours.then(Vec::new), ..outcome };
-    Orphan::Leave(Box::new((Some(entry), outcome)))
+    Orphan::Leave(Box::new((Some(entry), reconciled)))
 }

@@ -1,11 +1,12 @@
 //! How a reconcile ended.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::core::{Action, Delta, LiveGrant, Note, Obstacle, Refusals, Risk};
-use crate::desired::{Guard, Source};
+use crate::core::{Delta, LiveGrant, Note, Obstacle, Refusals, Risk, Status};
+use crate::desired::Source;
 use crate::policy::Item;
 use crate::resource::ResourceName;
 
@@ -49,29 +50,6 @@ impl State {
     }
 }
 
-/// What became of one change.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Status {
-    /// Not made, and nothing is known to stand in its way.
-    Planned,
-    Applied,
-    /// A guard, or another hold that has a name, keeps the grant.
-    Held,
-    /// Google will not have it.
-    Refused,
-}
-
-impl Status {
-    pub(in crate::core) fn of_unwritten(hold: Option<Obstacle>) -> Self {
-        match hold {
-            Some(Obstacle::Refused | Obstacle::RefusedUnnamed | Obstacle::OverLimit) => Self::Refused,
-            Some(hold) if hold.name().is_some() => Self::Held,
-            _ => Self::Planned,
-        }
-    }
-}
-
 #[derive(Clone, Debug)]
 pub struct ReportedDelta {
     pub delta: Delta,
@@ -96,6 +74,7 @@ pub enum Requeue {
     Never,
 }
 
+/// What a reconcile has to report.
 #[derive(Clone, Debug)]
 pub struct Outcome {
     pub resource: ResourceName,
@@ -105,75 +84,88 @@ pub struct Outcome {
     pub unmanaged: usize,
     pub notes: Vec<Note>,
     pub message: Option<String>,
-    pub requeue: Requeue,
     /// Writes that lost to someone else's.
     pub conflicts: u32,
-    /// For the next reconcile of this resource to start from.
-    pub refusals: Refusals,
-    /// For an orphan: the name whose next reconcile takes over its ledger entry.
-    pub renamed_to: Option<ResourceName>,
-    /// What may still have to be revoked, beside the unwritten `changes`. It is `None` if that is not known at all.
-    pub maybe_live: Option<Vec<Item>>,
-    /// Whether some removals were left out because their change had no verdict yet.
-    pub awaits_verdict: bool,
-    /// Whether the ledger already had all that the files declare and own.
-    pub is_on_record: bool,
     /// Those that the rules ask to have listed.
     pub live_grants: Vec<LiveGrant>,
     /// The selectors that brought the resource in.
     pub selected_by: Box<[Source]>,
 }
 
+/// What a reconcile tells the scheduler.
+#[derive(Clone, Debug, Default)]
+pub struct FollowUp {
+    pub requeue: Requeue,
+    /// For the next reconcile of this resource to start from.
+    pub refusals: Refusals,
+    /// For an orphan: the name whose next reconcile takes over its ledger entry.
+    pub renamed_to: Option<ResourceName>,
+}
+
+/// What a reconcile has left undone.
+#[derive(Clone, Debug, Default)]
+pub struct Remaining {
+    /// What may still have to be revoked, each with its obstacle. It is `None` if that is not known at all.
+    pub removals: Option<BTreeMap<Item, Option<Obstacle>>>,
+    /// Whether the ledger had yet to learn anything of what the files declare and own.
+    pub is_unrecorded: bool,
+}
+
+/// How a reconcile ended, in one part for each of its three readers.
+#[derive(Clone, Debug)]
+pub struct Reconciled {
+    pub outcome: Outcome,
+    pub follow_up: FollowUp,
+    pub remaining: Remaining,
+}
+
 impl Outcome {
     pub fn bare(resource: ResourceName, state: State, message: Option<String>) -> Self {
-        let (deltas, ignored, notes) = (Vec::new(), Vec::new(), Vec::new());
         Self {
             resource,
             state,
-            deltas,
-            ignored,
+            deltas: Vec::new(),
+            ignored: Vec::new(),
             unmanaged: 0,
-            notes,
+            notes: Vec::new(),
             message,
-            requeue: Requeue::AtResync,
             conflicts: 0,
-            refusals: Refusals::default(),
-            renamed_to: None,
-            maybe_live: None,
-            awaits_verdict: false,
-            is_on_record: false,
             live_grants: Vec::new(),
             selected_by: Box::default(),
         }
     }
 
-    /// The outcome for a resource that neither the files nor the ledger know any more.
-    pub fn gone(resource: ResourceName) -> Self {
+    pub fn applied(&self) -> impl Iterator<Item = &Delta> {
+        self.deltas
+            .iter()
+            .filter(|reported| reported.status == Status::Applied)
+            .map(|reported| &reported.delta)
+    }
+}
+
+impl Remaining {
+    pub fn nothing() -> Self {
+        Self { removals: Some(BTreeMap::new()), is_unrecorded: true }
+    }
+
+    /// Whether some removals were left out because their change had no verdict yet.
+    pub fn awaits_verdict(&self) -> bool {
+        self.removals.iter().flatten().any(|(_, obstacle)| *obstacle == Some(Obstacle::AwaitingVerdict))
+    }
+}
+
+impl Reconciled {
+    /// The end of a reconcile that had no policy to look at, and after which nothing is to be revoked.
+    pub fn unplanned(outcome: Outcome, requeue: Requeue) -> Self {
         Self {
-            requeue: Requeue::Never,
-            maybe_live: Some(Vec::new()),
-            ..Self::bare(resource, State::InSync, None)
+            outcome,
+            follow_up: FollowUp { requeue, ..FollowUp::default() },
+            remaining: Remaining::nothing(),
         }
     }
 
-    fn delta_of(&self, item: &Item) -> Option<&ReportedDelta> {
-        let found = self.deltas.binary_search_by(|reported| reported.delta.item.cmp(item));
-        found.ok().map(|index| &self.deltas[index])
-    }
-
-    /// Whether the removal of `item` may still be to do.
-    pub fn may_still_revoke(&self, item: &Item) -> bool {
-        self.delta_of(item)
-            .is_some_and(|found| found.delta.action == Action::Remove && found.status != Status::Applied)
-            || self.maybe_live.as_ref().is_none_or(|items| items.contains(item))
-    }
-
-    /// The guard that holds the change to `item`, if one does.
-    pub fn guard_on(&self, item: &Item) -> Option<Guard> {
-        self.delta_of(item)?.delta.obstacle?.guard()
-    }
-
-    pub fn applied(&self) -> impl Iterator<Item = &Delta> {
-        self.deltas.iter().filter(|c| c.status == Status::Applied).map(|c| &c.delta)
+    /// For a resource that neither the files nor the ledger know any more.
+    pub fn gone(resource: ResourceName) -> Self {
+        Self::unplanned(Outcome::bare(resource, State::InSync, None), Requeue::Never)
     }
 }

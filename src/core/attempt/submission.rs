@@ -1,66 +1,88 @@
-//! What a decision hands to the change set: the removals that wait for a verdict.
+//! What a decision hands to the judge: its removals that count.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crate::core::{Objections, Obstacle, Ownership, Plan, Reason};
-use crate::desired::{Desired, Guard};
+use crate::core::{
+    Delta, Inputs, Objections, Obstacle, Ownership, Plan, Reason, RemovalStatus, RemovalStatuses,
+    grants_at_stake,
+};
 use crate::policy::Item;
 
 #[derive(Clone, Debug, Default)]
 pub struct Submission {
     pub removals: BTreeMap<Item, Removal>,
-    /// Why `mass-revoke` objects to them on this resource alone, if it does.
-    pub objection: Option<String>,
+    /// The number of grants of which `mass-revoke` takes its share on this resource.
+    pub at_stake: usize,
     pub ownership: Ownership,
     /// How many removals a waiver keeps out of the verdict, and which waiver.
     pub waived: Option<(usize, String)>,
-    /// The policy could not be read, so these are the deleted lines that the ledger lists.
-    pub is_estimate: bool,
-    /// For an estimate: the files own more than when the resource last converged, so a read may show a takeover.
+}
+
+/// What the ledger tells of a resource whose policy cannot be read.
+#[derive(Clone, Debug, Default)]
+pub struct Estimate {
+    /// The deleted lines that the ledger lists.
+    pub submission: Submission,
+    /// The files own more than when the resource last converged, so a read may show a takeover.
     pub may_miss_takeover: bool,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Removal {
+    pub stage: Stage,
     /// No file ever declared the grant: a mode has come to own it.
     pub is_takeover: bool,
+    /// An earlier release held it, and so it needs an approval whatever the thresholds say today.
+    pub was_held: bool,
     /// The file of the document that asks for it. An orphan has none.
     pub file: Option<Arc<str>>,
 }
 
+/// How far a removal that counts has come.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Stage {
+    /// Only a verdict stands between it and the write.
+    #[default]
+    Unjudged,
+    /// An open change has it already.
+    Pending,
+    /// It has passed, and has not been made.
+    Passed,
+    /// `last-admin` keeps it. It still tells how much of the resource the files would revoke.
+    LastAdmin,
+}
+
 impl Submission {
-    pub(in crate::core) fn of(
-        plan: &Plan,
-        objections: &Objections,
-        desired: Option<&Desired>,
-        ownership: &Ownership,
-    ) -> Self {
-        let on_this_resource = Obstacle::Guard(Guard::MassRevoke);
-        let waiting = plan.deltas.iter().filter(|c| {
-            c.obstacle == Some(on_this_resource) || c.obstacle == Some(Obstacle::AwaitingVerdict)
-        });
-        let removals: BTreeMap<_, _> = waiting
-            .map(|delta| {
-                let file = delta
-                    .source
-                    .as_ref()
-                    .or(desired.map(|d| &d.source))
-                    .map(|source| Arc::from(&*source.file));
-                (delta.item.clone(), Removal { is_takeover: delta.reason == Reason::Undeclared, file })
-            })
-            .collect();
-        Self {
-            objection: objections
-                .explanations
-                .iter()
-                .find(|e| e.obstacle == on_this_resource)
-                .map(|e| e.why.clone()),
-            ownership: if removals.is_empty() { Ownership::default() } else { ownership.clone() },
-            waived: objections.unjudged.clone(),
-            is_estimate: false,
-            may_miss_takeover: false,
-            removals,
+    pub(in crate::core) fn of(inputs: &Inputs<'_>, plan: &Plan, objections: &Objections) -> Self {
+        let statuses = RemovalStatuses::new(inputs, plan);
+        let is_waived =
+            crate::core::waiver(inputs.desired, inputs.context.rules, crate::desired::Guard::MassRevoke)
+                .is_some();
+        let removal = |delta: &Delta| {
+            let stage = match (statuses.of(delta), delta.obstacle) {
+                _ if is_waived => return None,
+                (RemovalStatus::Pending, Some(Obstacle::AwaitingVerdict)) => Stage::Pending,
+                (RemovalStatus::Unjudged, Some(Obstacle::AwaitingVerdict)) => Stage::Unjudged,
+                (RemovalStatus::Unjudged, Some(Obstacle::LastAdmin)) => Stage::LastAdmin,
+                (RemovalStatus::Passed, None | Some(Obstacle::LastAdmin | Obstacle::Swap)) => Stage::Passed,
+                _ => return None,
+            };
+            let source = delta.source.as_ref().or(inputs.context.desired.map(|desired| &desired.source));
+            let removal = Removal {
+                stage,
+                is_takeover: delta.reason == Reason::Undeclared,
+                was_held: inputs.entry.upgrade.mass_revoke.contains(&delta.item),
+                file: source.map(|source| Arc::from(&*source.file)),
+            };
+            Some((delta.item.clone(), removal))
+        };
+        let removals: BTreeMap<_, _> = plan.deltas.iter().filter_map(removal).collect();
+        let waived = objections.unjudged.clone();
+        if removals.is_empty() {
+            return Self { waived, ..Self::default() };
         }
+        let ownership = Ownership::of(inputs.desired, inputs.context.rules);
+        Self { removals, at_stake: grants_at_stake(inputs, plan), ownership, waived }
     }
 }

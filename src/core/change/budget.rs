@@ -1,14 +1,16 @@
-//! How much one change may revoke without an approval.
+//! How much one change may revoke without an approval: both thresholds of `mass-revoke`.
 
-use jiff::SignedDuration;
-
-use crate::core::MassRevoke;
-
-/// A daemon adds what it revoked within this long, so that a tree copied file by file cannot pass in pieces.
-pub const WINDOW: SignedDuration = SignedDuration::from_mins(10);
+use crate::core::{MassRevoke, Stage, Submission};
+use crate::text::count;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Budget {
+    on_one_resource: Threshold,
+    across_resources: Threshold,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Threshold {
     grants: usize,
     percent: usize,
 }
@@ -19,18 +21,43 @@ impl Budget {
         let is_off =
             config.percent >= 100 && config.estate_grants.is_none() && config.estate_percent.is_none();
         let grants = config.estate_grants.unwrap_or(config.grants.max(100));
-        (!is_off).then_some(Self { grants, percent: config.estate_percent.unwrap_or(20) })
+        (!is_off).then_some(Self {
+            on_one_resource: Threshold { grants: config.grants, percent: config.percent },
+            across_resources: Threshold { grants, percent: config.estate_percent.unwrap_or(20) },
+        })
+    }
+
+    /// Why revoking so many of one resource's grants is too much, if it is.
+    pub fn objection_on_one_resource(self, grants: usize, at_stake: usize) -> Option<String> {
+        let limit = self.on_one_resource;
+        (grants > limit.grants && grants * 100 > at_stake.saturating_mul(limit.percent))
+            .then(|| format!("this would revoke {grants} of {}", count(at_stake.max(grants), "grant")))
+    }
+
+    /// Judges what a resource submits, alone. What an open change has already was judged then, apart from the rest.
+    pub(super) fn objection_to(self, submission: &Submission) -> Option<String> {
+        let judged = || submission.removals.values().filter(|removal| removal.stage != Stage::Pending);
+        self.objection_on_one_resource(judged().count(), submission.at_stake).or_else(|| {
+            let held = judged().filter(|removal| removal.was_held).count();
+            (held > 0).then(|| {
+                format!(
+                    "this would revoke {} that the guard held before iamsync was upgraded",
+                    count(held, "grant")
+                )
+            })
+        })
     }
 
     /// Why revoking so many grants on so many resources is too much, if it is. The files declare `declared` grants.
     pub fn objection(self, grants: usize, resources: usize, declared: usize) -> Option<String> {
+        let limit = self.across_resources;
         let estate = declared + grants;
         if resources <= 1 {
             None
-        } else if grants > self.grants {
-            Some(format!("one change may revoke only {} grants", self.grants))
-        } else if grants * 5 > self.grants && grants * 100 > estate * self.percent {
-            Some(format!("one change may revoke only {}% of the estate's {estate} grants", self.percent))
+        } else if grants > limit.grants {
+            Some(format!("one change may revoke only {} grants", limit.grants))
+        } else if grants * 5 > limit.grants && grants * 100 > estate * limit.percent {
+            Some(format!("one change may revoke only {}% of the estate's {estate} grants", limit.percent))
         } else {
             None
         }

@@ -1,128 +1,125 @@
-//! Collects the removals of each change, and gives its verdict once every resource of it has been heard.
+//! The life of a change, as one state machine: [`Event`]s go in, and [`Effects`] come out.
+//!
+//! ```text
+//!            each resource is read,                 within the budget ─▶ passed ─▶ made
+//! Began ─▶   or is given up on       ─▶ verdict ─┤
+//!            and estimated                          over it ─▶ held ─▶ approved ─▶ made
+//! ```
+//!
+//! A removal leaves this life at any point when the files no longer ask for it.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::open_change::{Declaration, OpenChange, asks_for, take_part};
-use crate::core::{Approval, Budget, HeldRemovals, Hold, Holds, Outcome, Submission, Verdicts};
-use crate::desired::{DesiredSet, Guard};
+use super::open_change::{Declaration, OpenChange, Unclaimed, asks_for};
+use super::window::Window;
+use crate::core::{
+    Approval, Budget, Effects, Estimate, Event, HeldRemovals, Hold, Holds, Reconciled, Submission,
+    Unreadable, Verdicts, Wake,
+};
+use crate::desired::DesiredSet;
 use crate::policy::Item;
 use crate::resource::ResourceName;
 use crate::text::count;
 
+/// A read that has kept failing for this long no longer holds up the verdict on its change. A single 503 must not
+/// split a change or alter its hold's id, so the wait is longer where the ledger cannot tell what the read would show.
+const FAILING_READ: Duration = Duration::from_secs(2);
+const FAILING_READ_OF_A_TAKEOVER: Duration = Duration::from_secs(10);
+
 pub struct Judge {
     /// `None` turns the verdicts off.
     budget: Option<Budget>,
-    /// For how long a removal that has passed counts against later changes.
-    window: SignedDuration,
-    pub holds: Holds,
+    window: Window,
+    holds: Holds,
     /// Raised whenever `holds` changes.
-    pub holds_version: u64,
-    /// The revision in force, and how many grants it declares.
-    revision: (String, usize),
+    version: u64,
+    /// The revision in force.
+    revision: String,
+    /// How many grants that revision declares.
+    declared: usize,
     /// Raised by each change, so that a reconcile which began before a change does not answer for it.
     epoch: u64,
     /// Oldest first.
     open: Vec<OpenChange>,
     /// Removals that have passed, and have not been made yet.
     passed: BTreeMap<ResourceName, BTreeSet<Item>>,
-    /// For the window: when each removal passed or, later, was made.
-    recent: BTreeMap<ResourceName, Vec<Recent>>,
     /// The resources that could not be read when their change was held. What that change revokes there is held too.
     unread_when_held: BTreeMap<ResourceName, Declaration>,
+    /// The resources whose last reconcile left removals out, because their change had no verdict yet.
+    awaiting_verdict: BTreeSet<ResourceName>,
     /// A line for each change that went through only by a waiver or an approval.
-    pub notices: Vec<String>,
-}
-
-struct Recent {
-    at: Timestamp,
-    /// `None` for one that is known only from the journal.
-    item: Option<Item>,
+    notices: Vec<String>,
 }
 
 impl Judge {
+    /// A removal that has passed counts against later changes for the length of `window`.
     pub fn new(budget: Option<Budget>, window: SignedDuration) -> Self {
         Self {
             budget,
-            window,
+            window: Window::new(window),
             holds: Holds::default(),
-            holds_version: 0,
-            revision: (String::new(), 0),
+            version: 0,
+            revision: String::new(),
+            declared: 0,
             epoch: 0,
             open: Vec::new(),
             passed: BTreeMap::new(),
-            recent: BTreeMap::new(),
             unread_when_held: BTreeMap::new(),
+            awaiting_verdict: BTreeSet::new(),
             notices: Vec::new(),
         }
+    }
+
+    pub fn handle(&mut self, event: Event<'_>, now: Timestamp) -> Effects {
+        let mut effects = Effects::default();
+        match event {
+            Event::Began { files, names, is_incomplete } => self.begin(files, names, is_incomplete),
+            Event::Completed { files, names } => self.complete(files, names),
+            Event::Read { name, epoch, submission } => self.submit(name, epoch, submission, false),
+            Event::Unread { name, epoch, estimate, why } => self.go_on_without(name, epoch, estimate, why),
+            Event::GrantsMade { name, items } => self.note_later_grants(name, items),
+            Event::Finished { reconciled, epoch } => self.finish(reconciled, epoch, now, &mut effects),
+            Event::Stored(stored) => self.note_stored(stored, now, &mut effects),
+            Event::RevokedEarlier { name, grants, at } => self.window.add_unnamed(name, grants, at),
+            Event::Restarted => {
+                let blank = Self::new(self.budget, self.window.length);
+                *self = Self { epoch: self.epoch + 1, version: self.version + 1, ..blank };
+                effects.has_verdict = true;
+            }
+        }
+        let is_complete = |change: &mut OpenChange| change.awaited == 0 && !change.is_incomplete;
+        for change in self.open.extract_if(.., is_complete).collect::<Vec<_>>() {
+            self.give_verdict(change, now);
+            effects.has_verdict = true;
+        }
+        if effects.has_verdict {
+            let open = &self.open;
+            let is_judged = |name: &ResourceName| open.iter().all(|change| !change.parts.contains_key(name));
+            effects
+                .wake
+                .extend(self.awaiting_verdict.extract_if(.., is_judged).map(|name| (name, Wake::Verdict)));
+        }
+        effects
     }
 
     pub fn epoch(&self) -> u64 {
         self.epoch
     }
 
-    /// Forgets everything, as a restart would.
-    pub fn reset(&mut self) {
-        *self = Self {
-            epoch: self.epoch + 1,
-            holds_version: self.holds_version + 1,
-            ..Self::new(self.budget, self.window)
-        };
+    pub fn holds(&self) -> &Holds {
+        &self.holds
     }
 
-    /// Counts removals that an earlier process made against the budget.
-    pub fn recall(&mut self, name: &ResourceName, removals: usize, at: Timestamp) {
-        self.recent.entry(name.clone()).or_default().extend((0..removals).map(|_| Recent { at, item: None }));
+    /// A number that rises whenever the holds change.
+    pub fn version(&self) -> u64 {
+        self.version
     }
 
-    /// Begins a change of these resources. One that `is_incomplete` has no verdict before [`Self::complete`].
-    pub fn open<'a>(
-        &mut self,
-        files: &DesiredSet,
-        names: impl IntoIterator<Item = &'a ResourceName>,
-        is_incomplete: bool,
-    ) {
-        self.epoch += 1;
-        self.revision = (files.revision.clone(), files.grants());
-        let mut change = OpenChange {
-            epoch: self.epoch,
-            revision: files.revision.clone(),
-            is_incomplete,
-            ..OpenChange::default()
-        };
-        change.expect(files, names);
-        if change.unheard > 0 || is_incomplete {
-            self.open.push(change);
-        }
-    }
-
-    /// Adds the last resources to the incomplete change, or else makes a change of them.
-    pub fn complete<'a>(
-        &mut self,
-        files: &DesiredSet,
-        names: impl IntoIterator<Item = &'a ResourceName>,
-        now: Timestamp,
-    ) {
-        match self.open.iter_mut().find(|change| change.is_incomplete) {
-            Some(change) => {
-                change.is_incomplete = false;
-                change.expect(files, names);
-            }
-            None => self.open(files, names, false),
-        }
-        self.judge_complete_changes(now);
-    }
-
-    /// Notes that someone has just made these grants. Removing them is judged alone, and so waits for no open change.
-    pub fn note_later_grants(&mut self, name: &ResourceName, items: &[Item]) {
-        for change in self
-            .open
-            .iter_mut()
-            .filter(|change| change.unread.contains_key(name) || change.parts.contains_key(name))
-        {
-            change.later_grants.extend(items.iter().map(|item| (name.clone(), item.clone())));
-        }
+    pub fn take_notices(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.notices)
     }
 
     /// What a plan for this resource must know.
@@ -138,9 +135,9 @@ impl Judge {
         }
     }
 
-    /// Whether a change has not heard from this resource at all.
-    pub fn expects(&self, name: &ResourceName) -> bool {
-        self.open.iter().any(|change| change.unread.get(name).is_some_and(|(_, has_estimate)| !has_estimate))
+    /// Whether a change waits to hear from this resource.
+    pub fn awaits(&self, name: &ResourceName) -> bool {
+        self.open.iter().any(|change| change.unread.get(name).is_some_and(|unread| unread.is_awaited))
     }
 
     /// Whether any removal on this resource is waiting for a verdict.
@@ -148,119 +145,152 @@ impl Judge {
         self.open.iter().any(|change| change.parts.contains_key(name))
     }
 
-    /// Takes a resource's removals, from a reconcile that began in `epoch`. Says whether a verdict was given.
-    ///
+    fn begin(&mut self, files: &DesiredSet, names: &[&ResourceName], is_incomplete: bool) {
+        self.epoch += 1;
+        self.revision.clone_from(&files.revision);
+        self.declared = files.grants();
+        let revision = files.revision.clone();
+        let mut change = OpenChange { epoch: self.epoch, revision, is_incomplete, ..OpenChange::default() };
+        change.expect(files, names);
+        if change.awaited > 0 || is_incomplete {
+            self.open.push(change);
+        }
+    }
+
+    fn complete(&mut self, files: &DesiredSet, names: &[&ResourceName]) {
+        match self.open.iter_mut().find(|change| change.is_incomplete) {
+            Some(change) => {
+                change.is_incomplete = false;
+                change.expect(files, names);
+            }
+            None => self.begin(files, names, false),
+        }
+    }
+
+    fn note_later_grants(&mut self, name: &ResourceName, items: &[Item]) {
+        let has_resource =
+            |change: &&mut OpenChange| change.unread.contains_key(name) || change.parts.contains_key(name);
+        for change in self.open.iter_mut().filter(has_resource) {
+            change.later_grants.extend(items.iter().map(|item| (name.clone(), item.clone())));
+        }
+    }
+
     /// Each removal goes to the oldest open change whose files already asked for it, so an edit that comes while a
     /// large change is being read does not wait for that change. One that no open change asked for is a change alone.
-    pub fn submit(
+    fn submit(&mut self, name: &ResourceName, epoch: u64, submission: Submission, is_estimate: bool) {
+        let mut unclaimed = Unclaimed::new(submission, self.budget, is_estimate);
+        for change in self.open.iter_mut().filter(|change| change.epoch <= epoch) {
+            change.claim(name, &mut unclaimed);
+        }
+        if is_estimate {
+            return;
+        }
+        let declaration = self.unread_when_held.remove(name);
+        let late = unclaimed
+            .claim(|item, removal| declaration.as_ref().is_some_and(|it| asks_for(it, item, removal)));
+        for (part, must_hold) in [(late, true), (unclaimed.claim(|_, _| true), false)] {
+            if !part.items.is_empty() {
+                let parts = [(name.clone(), part)].into();
+                self.open.push(OpenChange {
+                    revision: self.revision.clone(),
+                    parts,
+                    must_hold,
+                    ..OpenChange::default()
+                });
+            }
+        }
+    }
+
+    fn go_on_without(
         &mut self,
         name: &ResourceName,
         epoch: u64,
-        mut submission: Submission,
-        now: Timestamp,
-    ) -> bool {
-        for change in self.open.iter_mut().filter(|change| change.epoch <= epoch) {
-            change.hear(name, &mut submission);
+        estimate: Option<Estimate>,
+        why: Unreadable,
+    ) {
+        let Estimate { submission, may_miss_takeover } = estimate.unwrap_or_default();
+        let patience = if may_miss_takeover { FAILING_READ_OF_A_TAKEOVER } else { FAILING_READ };
+        let has_waited_enough = match why {
+            Unreadable::Failing(duration) => duration >= patience,
+            Unreadable::Slow | Unreadable::GivenUp => true,
+        };
+        if has_waited_enough && self.awaits(name) {
+            self.submit(name, epoch, submission, true);
         }
-        if !submission.is_estimate {
-            let declaration = self.unread_when_held.remove(name);
-            let late = take_part(&mut submission, |item, r| {
-                declaration.as_ref().is_some_and(|d| asks_for(d, item, r))
-            });
-            for (part, must_hold) in [(late, true), (take_part(&mut submission, |_, _| true), false)] {
-                if !part.items.is_empty() {
-                    let (revision, parts) = (self.revision.0.clone(), [(name.clone(), part)].into());
-                    self.open.push(OpenChange { revision, parts, must_hold, ..OpenChange::default() });
-                }
-            }
-        }
-        self.judge_complete_changes(now)
     }
 
     /// Learns from a reconcile which held or passed removals are no longer to do.
-    pub fn conclude(&mut self, outcome: &Outcome, now: Timestamp) {
-        let name = &outcome.resource;
-        // What another guard keeps, such as a sole owner, may stay for ever, and must not keep its hold alive.
-        let is_held_here = |item: &Item| {
-            outcome.may_still_revoke(item)
-                && outcome.guard_on(item).is_none_or(|guard| guard == Guard::MassRevoke)
+    fn finish(&mut self, reconciled: &Reconciled, epoch: u64, now: Timestamp, effects: &mut Effects) {
+        let (name, remaining) = (&reconciled.outcome.resource, &reconciled.remaining);
+        // However it ended, its change must not wait for it.
+        if self.awaits(name) {
+            self.submit(name, epoch, Submission::default(), remaining.removals.is_none());
+        }
+        self.awaiting_verdict.remove(name);
+        if remaining.awaits_verdict() && self.is_pending(name) {
+            self.awaiting_verdict.insert(name.clone());
+        } else if remaining.awaits_verdict() {
+            effects.wake.push((name.clone(), Wake::Verdict));
+        }
+        let Some(removals) = &remaining.removals else { return };
+        let stays_in_hold = |item: &Item| {
+            removals.get(item).is_some_and(|it| it.is_none_or(|it| it.properties().stays_in_hold))
         };
-        self.holds_version += u64::from(self.holds.retain(name, is_held_here));
-        let approvals = self.holds.take_ended().into_iter().filter_map(|hold| hold.approval);
-        self.notices.extend(
-            approvals.map(|Approval { hold, by, at }| {
-                format!("hold {hold} has ended; {by} approved it at {at:.0}")
-            }),
-        );
+        self.version += u64::from(self.holds.retain(name, stays_in_hold));
+        for Approval { hold, by, at } in self.holds.take_ended().into_iter().filter_map(|hold| hold.approval)
+        {
+            self.notices.push(format!("hold {hold} has ended; {by} approved it at {at:.0}"));
+        }
         let Some(passed) = self.passed.get_mut(name) else { return };
-        let done: Vec<_> = passed.extract_if(.., |item| !outcome.may_still_revoke(item)).collect();
+        let done: Vec<_> = passed.extract_if(.., |item| !removals.contains_key(item)).collect();
         if passed.is_empty() {
             self.passed.remove(name);
         }
-        self.note_recent(name, done, now);
+        self.window.add(name, done, now);
     }
 
-    fn note_recent(&mut self, name: &ResourceName, items: Vec<Item>, at: Timestamp) {
-        let recent = self.recent.entry(name.clone()).or_default();
-        recent.retain(|recent| recent.item.as_ref().is_none_or(|item| items.binary_search(item).is_err()));
-        recent.extend(items.into_iter().map(|item| Recent { at, item: Some(item) }));
-    }
-
-    fn judge_complete_changes(&mut self, now: Timestamp) -> bool {
-        let complete: Vec<_> =
-            self.open.extract_if(.., |change| change.unheard == 0 && !change.is_incomplete).collect();
-        let any = !complete.is_empty();
-        for change in complete {
-            self.judge(change, now);
+    fn note_stored(&mut self, stored: Holds, now: Timestamp, effects: &mut Effects) {
+        let unreleased = self.holds.all.iter().filter(|hold| !hold.is_released(now));
+        let unreleased: Vec<_> = unreleased.map(|hold| hold.id.clone()).collect();
+        self.holds.note_stored(stored);
+        self.version += 1;
+        for hold in
+            self.holds.all.iter().filter(|hold| hold.is_released(now) && unreleased.contains(&hold.id))
+        {
+            effects.wake.extend(hold.resources.keys().map(|name| (name.clone(), Wake::Approval)));
         }
-        any
     }
 
-    fn judge(
-        &mut self,
-        OpenChange { revision, unread, mut parts, waived, must_hold, .. }: OpenChange,
-        now: Timestamp,
-    ) {
+    fn give_verdict(&mut self, change: OpenChange, now: Timestamp) {
+        let OpenChange { revision, unread, mut parts, waived, must_hold, .. } = change;
         let Some(budget) = self.budget else { return };
         self.warn_of_waivers(budget, &waived, &parts);
-        self.recent.retain(|name, recent| {
-            // A removal that is judged again is not counted twice.
-            let is_judged_now = |item: &Item| parts.get(name).is_some_and(|part| part.items.contains(item));
-            recent.retain(|recent| {
-                now.duration_since(recent.at) < self.window
-                    && !recent.item.as_ref().is_some_and(is_judged_now)
-            });
-            !recent.is_empty()
-        });
         let grants: usize = parts.values().map(|part| part.items.len()).sum();
-        let earlier: usize = self.recent.values().map(Vec::len).sum();
-        let resources =
-            self.recent.len() + parts.keys().filter(|name| !self.recent.contains_key(name)).count();
-        let reason =
-            match budget.objection(grants + earlier, resources, self.revision.1).filter(|_| grants > 0) {
-                _ if must_hold => {
-                    Some("the rest of that change was held while this resource could not be read".to_owned())
-                }
-                Some(limit) if earlier > 0 => {
-                    Some(format!("{limit}, counting {} revoked just before", count(earlier, "grant")))
-                }
-                limit => limit,
-            };
+        let (earlier, resources) = self.window.beside(&parts, now);
+        let reason = match budget.objection(grants + earlier, resources, self.declared).filter(|_| grants > 0)
+        {
+            _ if must_hold => {
+                Some("the rest of that change was held while this resource could not be read".to_owned())
+            }
+            Some(limit) if earlier > 0 => {
+                Some(format!("{limit}, counting {} revoked just before", count(earlier, "grant")))
+            }
+            limit => limit,
+        };
         if reason.is_some() {
-            self.unread_when_held
-                .extend(unread.into_iter().map(|(name, (declaration, _))| (name, declaration)));
+            self.unread_when_held.extend(unread.into_iter().map(|(name, unread)| (name, unread.declaration)));
         }
 
         let held: BTreeMap<_, _> =
             parts.extract_if(.., |_, part| reason.is_some() || part.objection.is_some()).collect();
         for (name, part) in parts {
             self.passed.entry(name.clone()).or_default().extend(part.items.iter().cloned());
-            self.note_recent(&name, Vec::from_iter(part.items), now);
+            self.window.add(&name, Vec::from_iter(part.items), now);
         }
         if !held.is_empty() {
             let reason = reason.unwrap_or_else(|| "that is more than a resource may lose at once".into());
             self.holds.add(Hold::new(held, reason, &revision, now));
-            self.holds_version += 1;
+            self.version += 1;
         }
     }
 
@@ -273,7 +303,7 @@ impl Judge {
         let Some((_, example)) = waived.values().next() else { return };
         let grants: usize = waived.values().map(|(grants, _)| grants).sum();
         let all = grants + parts.values().map(|part| part.items.len()).sum::<usize>();
-        if let Some(limit) = budget.objection(all, waived.len() + parts.len(), self.revision.1) {
+        if let Some(limit) = budget.objection(all, waived.len() + parts.len(), self.declared) {
             let others =
                 if waived.values().all(|(_, waiver)| waiver == example) { "" } else { ", as other lines do" };
             let (grants, resources) = (count(grants, "removal"), count(waived.len(), "resource"));

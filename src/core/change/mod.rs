@@ -3,12 +3,14 @@
 
 pub mod budget;
 pub mod controls;
+pub mod event;
 pub mod hold;
 pub mod hold_id;
 pub mod judge;
 pub mod open_change;
 pub mod saved_plan;
 pub mod verdicts;
+pub mod window;
 
 #[cfg(test)]
 pub mod tests;

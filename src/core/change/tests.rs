@@ -1,8 +1,8 @@
 use jiff::{SignedDuration, Timestamp};
 
 use crate::core::{
-    Approval, Budget, Controls, HoldId, Holds, Judge, MassRevoke, Pause, Removal, SavedPlan, Submission,
-    WINDOW,
+    Approval, Budget, Controls, Event, HoldId, Holds, Judge, MassRevoke, Pause, Removal, SavedPlan,
+    Submission, Unreadable, WINDOW,
 };
 use crate::desired::DesiredSet;
 use crate::policy::{Grant, Item, Member, Role};
@@ -23,23 +23,35 @@ fn item(member: &str) -> Item {
 }
 
 fn removals(count: usize) -> Submission {
-    let removal = |i| (item(&format!("user:u{i}@x.com")), Removal { is_takeover: false, file: None });
-    Submission { removals: (0..count).map(removal).collect(), ..Submission::default() }
+    let removal = |i| (item(&format!("user:u{i}@x.com")), Removal::default());
+    Submission { removals: (0..count).map(removal).collect(), at_stake: 1000, ..Submission::default() }
 }
 
-fn change_set() -> Judge {
+fn new_judge() -> Judge {
     let config = MassRevoke { estate_grants: Some(10), estate_percent: Some(100), ..MassRevoke::default() };
     Judge::new(Budget::of(config), WINDOW)
 }
 
+fn begin(judge: &mut Judge, names: &[ResourceName]) {
+    judge.handle(
+        Event::Began { files: &DesiredSet::default(), names: &Vec::from_iter(names), is_incomplete: false },
+        START,
+    );
+}
+
+/// Says whether that ended a change.
+fn read(judge: &mut Judge, name: &ResourceName, epoch: u64, count: usize) -> bool {
+    judge.handle(Event::Read { name, epoch, submission: removals(count) }, START).has_verdict
+}
+
 /// One change that removes `each` grants from each of these buckets. Says whether it was held.
-fn change(changes: &mut Judge, buckets: std::ops::Range<usize>, each: usize, now: Timestamp) -> bool {
+fn change(judge: &mut Judge, buckets: std::ops::Range<usize>, each: usize, now: Timestamp) -> bool {
     let names: Vec<_> = buckets.map(bucket).collect();
-    changes.open(&DesiredSet::default(), &names, false);
+    begin(judge, &names);
     for name in &names {
-        changes.submit(name, changes.epoch(), removals(each), now);
+        judge.handle(Event::Read { name, epoch: judge.epoch(), submission: removals(each) }, now);
     }
-    !changes.verdicts(&names[0], now).holds.is_empty()
+    !judge.verdicts(&names[0], now).holds.is_empty()
 }
 
 #[test]
@@ -67,50 +79,49 @@ fn the_budget_follows_the_config() {
 #[test]
 fn what_passed_in_the_last_ten_minutes_counts_also_after_a_restart() {
     for (minutes, is_held) in [(9, true), (10, false)] {
-        let mut changes = change_set();
-        assert!(!change(&mut changes, 0..2, 4, START));
-        assert_eq!(change(&mut changes, 2..3, 3, after(minutes)), is_held);
+        let mut judge = new_judge();
+        assert!(!change(&mut judge, 0..2, 4, START));
+        assert_eq!(change(&mut judge, 2..3, 3, after(minutes)), is_held);
 
-        let mut restarted = change_set();
-        restarted.recall(&bucket(0), 8, START);
+        let mut restarted = new_judge();
+        restarted.handle(Event::RevokedEarlier { name: &bucket(0), grants: 8, at: START }, START);
         assert_eq!(change(&mut restarted, 2..3, 3, after(minutes)), is_held);
     }
 }
 
 #[test]
 fn what_is_held_does_not_count_against_a_later_change() {
-    let mut changes = change_set();
-    assert!(change(&mut changes, 0..3, 4, START));
-    assert!(!change(&mut changes, 3..5, 5, START));
+    let mut judge = new_judge();
+    assert!(change(&mut judge, 0..3, 4, START));
+    assert!(!change(&mut judge, 3..5, 5, START));
 }
 
 #[test]
 fn a_reconcile_that_began_before_a_change_does_not_answer_for_it() {
-    let (mut changes, name) = (change_set(), bucket(0));
-    let earlier = changes.epoch();
-    changes.open(&DesiredSet::default(), [&name], false);
-    changes.submit(&name, earlier, Submission::default(), START);
-    assert!(changes.expects(&name));
+    let (mut judge, name) = (new_judge(), bucket(0));
+    let earlier = judge.epoch();
+    begin(&mut judge, &[bucket(0)]);
+    read(&mut judge, &name, earlier, 0);
+    assert!(judge.awaits(&name));
 }
 
 #[test]
 fn a_resource_that_was_unread_when_its_change_was_held_is_held_too() {
-    let (mut changes, names) = (change_set(), [0, 1, 2].map(bucket));
-    changes.open(&DesiredSet::default(), &names, false);
-    changes.submit(&names[0], 1, Submission { is_estimate: true, ..Submission::default() }, START);
-    assert!(
-        !changes.submit(&names[1], 1, removals(6), START) && changes.submit(&names[2], 1, removals(6), START)
-    );
-    changes.submit(&names[0], 1, removals(1), START);
-    assert_eq!((changes.holds.all.len(), changes.verdicts(&names[0], START).holds.len()), (2, 1));
+    let (mut judge, names) = (new_judge(), [0, 1, 2].map(bucket));
+    begin(&mut judge, &names);
+    judge
+        .handle(Event::Unread { name: &names[0], epoch: 1, estimate: None, why: Unreadable::GivenUp }, START);
+    assert!(!read(&mut judge, &names[1], 1, 6) && read(&mut judge, &names[2], 1, 6));
+    read(&mut judge, &names[0], 1, 1);
+    assert_eq!((judge.holds().all.len(), judge.verdicts(&names[0], START).holds.len()), (2, 1));
 }
 
 #[test]
 fn an_approval_releases_its_own_hold_once_and_for_a_day() {
     let held = || {
-        let mut changes = change_set();
-        assert!(change(&mut changes, 0..3, 4, START) && change(&mut changes, 3..6, 4, START));
-        changes.holds
+        let mut judge = new_judge();
+        assert!(change(&mut judge, 0..3, 4, START) && change(&mut judge, 3..6, 4, START));
+        judge.holds().clone()
     };
     let released =
         |holds: &Holds, now| holds.all.iter().map(|hold| hold.is_released(now)).collect::<Vec<_>>();

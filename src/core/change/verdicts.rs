@@ -1,4 +1,4 @@
-//! What the change set tells a plan.
+//! What the judge tells a plan.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::core::{Ownership, Plan, Reason};
 use crate::policy::Item;
 
-/// What the change set has decided so far about one resource's removals.
+/// What the judge has decided so far about one resource's removals.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Verdicts {
     pub holds: Vec<RecordedHold>,

@@ -1,8 +1,9 @@
-//! A plan: the changes that a policy needs, each of which is either written or held.
+//! A plan: the deltas that a policy needs. A delta is one item added or removed, and is either written or kept back.
 
 use serde::{Deserialize, Serialize};
 
-use crate::desired::{Guard, Source};
+use crate::core::Obstacle;
+use crate::desired::Source;
 use crate::policy::limits::{self, Usage};
 use crate::policy::{Item, Policy};
 
@@ -13,7 +14,7 @@ pub enum Action {
     Remove,
 }
 
-/// Why a change is wanted.
+/// Why a delta is wanted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Reason {
@@ -23,60 +24,6 @@ pub enum Reason {
     /// The ledger remembers it from an earlier version of the files.
     NoLongerDeclared,
     Expired,
-}
-
-/// Why a change is left out of the write.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Obstacle {
-    Guard(Guard),
-    /// A removal in a hold that `mass-revoke` has recorded.
-    Recorded,
-    /// A removal whose change has not been judged whole yet.
-    AwaitingVerdict,
-    /// Google refused it by name, or stores something else in its place.
-    Refused,
-    /// An addition in a write that Google refused without naming a cause.
-    RefusedUnnamed,
-    /// A removal of what another policy directory declared in the same state.
-    SharedState,
-    /// A removal of what was left in place when the resource was an orphan.
-    LeftInPlace,
-    /// An addition that would take the policy past one of Google's limits.
-    OverLimit,
-    /// A removal that waits for the addition which was to take its place.
-    Swap,
-    /// A removal of what a document declares that may be for this resource: under a number that cannot be looked up,
-    /// or with a selector whose scope cannot be listed.
-    Unresolved,
-    /// It was not in the plan that a person reviewed.
-    NotShown,
-}
-
-impl Obstacle {
-    pub fn guard(self) -> Option<Guard> {
-        match self {
-            Self::Guard(guard) => Some(guard),
-            Self::Recorded | Self::AwaitingVerdict => Some(Guard::MassRevoke),
-            _ => None,
-        }
-    }
-
-    /// What reports call a hold that keeps a grant which the files would revoke.
-    pub fn name(self) -> Option<&'static str> {
-        match self {
-            Self::Guard(guard) => Some(guard.name()),
-            Self::Recorded => Some(Guard::MassRevoke.name()),
-            Self::Swap => Some("swap"),
-            Self::SharedState => Some("shared-state"),
-            Self::LeftInPlace => Some("left-in-place"),
-            Self::AwaitingVerdict
-            | Self::Refused
-            | Self::RefusedUnnamed
-            | Self::OverLimit
-            | Self::Unresolved
-            | Self::NotShown => None,
-        }
-    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -100,7 +47,7 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// The changes that go into the write.
+    /// The deltas that go into the write.
     pub fn to_write(&self) -> impl Iterator<Item = &Delta> {
         self.deltas.iter().filter(|delta| delta.obstacle.is_none())
     }
@@ -109,7 +56,7 @@ impl Plan {
         self.to_write().filter(|delta| delta.action == action).map(|delta| &delta.item).collect()
     }
 
-    /// Holds those of the changes to write that `objects` picks.
+    /// Takes the deltas that `objects` picks out of the write.
     pub fn keep_back(&mut self, obstacle: Obstacle, objects: impl Fn(&Delta) -> bool) {
         let picked = self.deltas.iter_mut().filter(|delta| delta.obstacle.is_none() && objects(delta));
         picked.for_each(|delta| delta.obstacle = Some(obstacle));
@@ -127,7 +74,7 @@ impl Plan {
         }
     }
 
-    /// The hold on the change to `item`, if there is such a change and it is held.
+    /// What keeps the delta of `item` out of the write, if there is such a delta and anything does.
     pub fn obstacle_to(&self, item: &Item) -> Option<Obstacle> {
         self.deltas[self.deltas.binary_search_by(|delta| delta.item.cmp(item)).ok()?].obstacle
     }

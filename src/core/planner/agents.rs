@@ -59,17 +59,17 @@ fn is_own_role(grant: &Grant) -> bool {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Treatment {
     Spare,
-    Obstacle(&'static str),
+    Guard(&'static str),
     LikeAnyOther,
 }
 
 pub fn treatment(inputs: &Inputs<'_>, item: &Item) -> Treatment {
-    match AgentGrant::of(item).filter(|_| !inputs.rules.manage_service_agents) {
+    match AgentGrant::of(item).filter(|_| !inputs.context.rules.manage_service_agents) {
         Some(AgentGrant::OwnRole) => Treatment::Spare,
-        Some(_) if inputs.dropped.get(item) == Some(&Dropped::SparedAgent) => Treatment::Spare,
+        Some(_) if inputs.entry.dropped.get(item) == Some(&Dropped::SparedAgent) => Treatment::Spare,
         None => Treatment::LikeAnyOther,
         Some(_) if inputs.remembers(item) => Treatment::LikeAnyOther,
-        Some(AgentGrant::Suspect(why)) => Treatment::Obstacle(why),
+        Some(AgentGrant::Suspect(why)) => Treatment::Guard(why),
         Some(AgentGrant::Ordinary) => Treatment::Spare,
     }
 }

@@ -1,4 +1,4 @@
-//! Every reason for which a change stays out of a write, in the order in which they are tried.
+//! The checks that keep deltas out of a write, in the order in which they are tried.
 
 use std::collections::BTreeSet;
 
@@ -11,33 +11,33 @@ use crate::text::count;
 
 type Check = fn(&Inputs<'_>, &Plan) -> Option<Objection>;
 
-/// Each check sees only the changes that the rows above it have left in the write.
+/// Each check sees only the deltas that the rows above it have left in the write.
 const CHECKS: [(Obstacle, Check); 17] = [
     // What cannot be written, or is not these files' to revoke, comes first, so that no guard counts it.
     (Obstacle::Refused, refused_by_name),
     (Obstacle::NotShown, not_shown),
     (Obstacle::SharedState, declared_in_another_directory),
     (Obstacle::LeftInPlace, left_in_place),
-    (Obstacle::Unresolved, unresolved::hold),
-    (Obstacle::Unresolved, unlisted::hold),
-    (Obstacle::Guard(Guard::ServiceAgent), guards::service_agent),
-    (Obstacle::Guard(Guard::SelfRevoke), guards::self_revoke),
+    (Obstacle::Unresolved, unresolved::may_be_declared_by_number),
+    (Obstacle::Unresolved, unlisted::may_be_selected),
+    (Obstacle::ServiceAgent, guards::service_agent),
+    (Obstacle::SelfRevoke, guards::self_revoke),
     // Above the swap, so that a mass revocation cannot pass in part because the rest of it waits.
-    (Obstacle::Recorded, mass_revoke::in_a_recorded_hold),
-    (Obstacle::Guard(Guard::MassRevoke), mass_revoke::on_this_resource),
+    (Obstacle::InHold, mass_revoke::in_a_recorded_hold),
+    (Obstacle::AwaitingVerdict, mass_revoke::submitted),
     // A grant that another guard keeps may be the administrator that this guard looks for.
-    (Obstacle::Guard(Guard::LastAdmin), guards::last_admin),
-    (Obstacle::AwaitingVerdict, mass_revoke::awaiting_a_verdict),
+    (Obstacle::LastAdmin, guards::last_admin),
+    (Obstacle::AwaitingVerdict, mass_revoke::unjudged),
     // Below the guards, so that what they still hold is shown as theirs.
     (Obstacle::NotShown, shown_as_held),
     (Obstacle::OverLimit, over_a_limit),
     (Obstacle::RefusedUnnamed, refused_without_a_name),
-    (Obstacle::Swap, swap::hold),
+    (Obstacle::Swap, swap::waits_for_an_addition),
     // The rows above may have held the addition of the administrator that this guard relied on.
-    (Obstacle::Guard(Guard::LastAdmin), guards::last_admin),
+    (Obstacle::LastAdmin, guards::last_admin),
 ];
 
-/// Why some changes are held, in words for the report.
+/// Why some deltas are kept back, in words for the report.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Explanation {
     pub obstacle: Obstacle,
@@ -65,7 +65,7 @@ pub struct Objections {
     pub unjudged: Option<(usize, String)>,
 }
 
-/// Marks each change that must stay out of the write with the first hold that applies to it.
+/// Marks each delta that must stay out of the write with the first obstacle that applies to it.
 pub fn find_obstacles(inputs: &Inputs<'_>, plan: &mut Plan) -> Objections {
     let mut objections = Objections::default();
     for (obstacle, check) in CHECKS {
@@ -73,9 +73,9 @@ pub fn find_obstacles(inputs: &Inputs<'_>, plan: &mut Plan) -> Objections {
             break;
         }
         let Some(Objection { items, why }) = check(inputs, plan) else { continue };
-        match obstacle.guard().and_then(|guard| waiver(inputs.desired, inputs.rules, guard)) {
+        match obstacle.guard().and_then(|guard| waiver(inputs.desired, inputs.context.rules, guard)) {
             Some(waiver) if obstacle == Obstacle::AwaitingVerdict => {
-                objections.unjudged = Some((items.len(), waiver))
+                objections.unjudged = Some((items.len(), waiver));
             }
             Some(waiver) => {
                 let why = why.as_deref().and_then(|why| why.split(". ").next()).unwrap_or_default();
@@ -88,6 +88,9 @@ pub fn find_obstacles(inputs: &Inputs<'_>, plan: &mut Plan) -> Objections {
                 objections.explanations.dedup();
             }
         }
+    }
+    if let Some((waiver, why)) = mass_revoke::waived_objection(inputs, plan) {
+        objections.waivers.push(Note::new(NoteKind::Waived, format!("{waiver}, although {why}")));
     }
     objections
 }
@@ -103,7 +106,7 @@ pub fn waiver(desired: &Desired, rules: &Rules, guard: Guard) -> Option<String> 
 fn refused_by_name(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
     Objection::to(plan, |delta| {
         inputs.refused.items.contains(&delta.item)
-            || inputs.substitutions.iter().any(|substitution| substitution.sent.contains(&delta.item))
+            || inputs.entry.substitutions.iter().any(|substitution| substitution.sent.contains(&delta.item))
     })
 }
 
@@ -112,7 +115,7 @@ fn refused_without_a_name(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection>
 }
 
 fn declared_in_another_directory(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
-    let directory = |item: &Item| match inputs.dropped.get(item) {
+    let directory = |item: &Item| match inputs.entry.dropped.get(item) {
         Some(Dropped::DeclaredIn(directory)) => Some(&**directory),
         _ => None,
     };
@@ -128,11 +131,11 @@ fn declared_in_another_directory(inputs: &Inputs<'_>, plan: &Plan) -> Option<Obj
 
 fn left_in_place(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
     let is_left = |delta: &Delta| {
-        inputs.dropped.get(&delta.item) == Some(&Dropped::LeftInPlace)
+        inputs.entry.dropped.get(&delta.item) == Some(&Dropped::LeftInPlace)
             && inputs.desired.owner(&delta.item).is_none()
     };
-    Some(Objection::to(plan, |delta| !inputs.prune && is_left(delta))?.because(|held| {
-        let (grants, name) = (count(held.len(), "grant"), inputs.name.short());
+    Some(Objection::to(plan, |delta| !inputs.context.prune && is_left(delta))?.because(|held| {
+        let (grants, name) = (count(held.len(), "grant"), inputs.context.name.short());
         format!(
             "left-in-place: {grants} kept from when no document named this resource. Declare what should stay. `iamsync apply --prune {name}` revokes the rest, and `iamsync forget {name}` stops tracking it."
         )
@@ -149,7 +152,7 @@ fn shown_as_held(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
 
 /// Objects to the changes whose entry in the reviewed plan is `entry`.
 fn differs_from_shown(inputs: &Inputs<'_>, plan: &Plan, entry: Option<bool>) -> Option<Objection> {
-    let shown = inputs.shown?;
+    let shown = inputs.context.shown?;
     let objection =
         Objection::to(plan, |delta| shown.get(&(delta.action, delta.item.clone())).copied() == entry)?;
     Some(objection.because(|_| {

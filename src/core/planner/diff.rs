@@ -31,7 +31,7 @@ pub(in crate::core) fn spared_by(inputs: &Inputs<'_>, item: &Item) -> Option<Str
     if agents::treatment(inputs, item) == Treatment::Spare {
         return Some("service agent".into());
     }
-    inputs.rules.ignore_rule(inputs.desired, item).map(ToString::to_string)
+    inputs.context.rules.ignore_rule(inputs.desired, item).map(ToString::to_string)
 }
 
 fn unwanted(inputs: &Inputs<'_>, item: &Item, plan: &mut Plan) {
@@ -41,7 +41,7 @@ fn unwanted(inputs: &Inputs<'_>, item: &Item, plan: &mut Plan) {
         plan.unmanaged += usize::from(item.grant().is_some());
         return;
     }
-    if inputs.substitutions.iter().any(|substitution| substitution.stored.contains(item)) {
+    if inputs.entry.substitutions.iter().any(|substitution| substitution.stored.contains(item)) {
         return;
     }
     if let Some(rule) = spared_by(inputs, item) {

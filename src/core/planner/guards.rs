@@ -13,8 +13,9 @@ pub(in crate::core) fn revoked(delta: &Delta) -> Option<&Grant> {
 }
 
 pub fn self_revoke(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
-    let is_own =
-        |delta: &Delta| revoked(delta).is_some_and(|grant| inputs.rules.identities.contains(&grant.member));
+    let is_own = |delta: &Delta| {
+        revoked(delta).is_some_and(|grant| inputs.context.rules.identities.contains(&grant.member))
+    };
     let objection = Objection::to(plan, is_own)?;
     Some(
         objection
@@ -24,7 +25,7 @@ pub fn self_revoke(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
 
 pub fn service_agent(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
     let suspicion = |item: &Item| match agents::treatment(inputs, item) {
-        Treatment::Obstacle(why) => Some(why),
+        Treatment::Guard(why) => Some(why),
         Treatment::Spare | Treatment::LikeAnyOther => None,
     };
     let objection =
@@ -43,10 +44,10 @@ pub fn service_agent(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
 
 pub fn last_admin(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
     // Such a resource is administered from above, and keeping an owner that someone adds would only help an intruder.
-    if inputs.has_converged_without_admin {
+    if inputs.entry.has_converged_without_admin {
         return None;
     }
-    let is_admin = |item: &Item| is_admin(inputs.name, item);
+    let is_admin = |item: &Item| is_admin(inputs.context.name, item);
     let objection = Objection::to(plan, |delta| is_admin(&delta.item))?;
     let keeps_an_admin = plan.outcome(inputs.live).any(is_admin);
     (!keeps_an_admin)

@@ -32,7 +32,7 @@ pub struct LiveGrant {
 
 /// The live grants of the members that the rules ask to have listed.
 pub fn live_grants(inputs: &Inputs<'_>, plan: &Plan) -> Vec<LiveGrant> {
-    let Some(members) = &inputs.rules.listed_members else { return Vec::new() };
+    let Some(members) = &inputs.context.rules.listed_members else { return Vec::new() };
     let grants = inputs
         .live
         .iter()
@@ -45,7 +45,7 @@ pub fn live_grants(inputs: &Inputs<'_>, plan: &Plan) -> Vec<LiveGrant> {
             (None, Some(removal)) => (Coverage::Drift, removal.source.clone()),
             (None, None) if plan.ignored.iter().any(|(ignored, _)| ignored == item) => (
                 Coverage::Ignored,
-                inputs.rules.ignore_rule(inputs.desired, item).and_then(|rule| rule.source.clone()),
+                inputs.context.rules.ignore_rule(inputs.desired, item).and_then(|rule| rule.source.clone()),
             ),
             (None, None) => (Coverage::Unmanaged, None),
         };
@@ -53,7 +53,7 @@ pub fn live_grants(inputs: &Inputs<'_>, plan: &Plan) -> Vec<LiveGrant> {
             grant: grant.clone(),
             status,
             source,
-            risks: risk::of_item(item, Action::Add, inputs.rules),
+            risks: risk::of_item(item, Action::Add, inputs.context.rules),
         }
     });
     listed.collect()

@@ -1,16 +1,15 @@
 //! The `mass-revoke` guard, as one resource sees it.
 //!
-//! A removal *counts* if it takes access away because the files changed: a deleted line, a prune, a takeover. The
-//! guard objects here if such removals are most of this resource's grants. Otherwise they wait for the verdict on
-//! the whole change, which the change set gives, and hands back in a [`crate::core::Review`].
+//! A removal *counts* if it takes access away because the files changed: a deleted line, a prune, a takeover. Each
+//! that does waits for the verdict on its change, which the [`crate::core::Judge`] gives.
 
+use super::checks::waiver;
 use super::diff::spared_by;
 use super::guards::revoked;
 use super::objection::Objection;
-use crate::core::{Delta, Inputs, Obstacle, Ownership, Plan, RecordedHold};
+use crate::core::{Budget, Delta, Inputs, Obstacle, Ownership, Plan, RecordedHold};
 use crate::desired::Guard;
 use crate::policy::Item;
-use crate::text::count;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum RemovalStatus<'a> {
@@ -23,7 +22,7 @@ pub enum RemovalStatus<'a> {
     Unjudged,
 }
 
-/// Tells where each of a plan's changes stands.
+/// Tells where each of a plan's deltas stands.
 pub struct RemovalStatuses<'a> {
     inputs: &'a Inputs<'a>,
     /// The takeovers that are still in a hold, each with the ownership that it had and the files still have.
@@ -32,11 +31,15 @@ pub struct RemovalStatuses<'a> {
 
 impl<'a> RemovalStatuses<'a> {
     pub fn new(inputs: &'a Inputs<'a>, plan: &Plan) -> Self {
-        let unfinished =
-            inputs.verdicts.holds.iter().filter(|hold| !inputs.converged_under.contains(&hold.id));
+        let unfinished = inputs
+            .context
+            .verdicts
+            .holds
+            .iter()
+            .filter(|hold| !inputs.entry.converged_under.contains(&hold.id));
         let takeovers = unfinished.filter_map(|hold| {
             let then = hold.removals.takeover.as_ref().filter(|_| hold.has_takeover_in(plan))?;
-            Some((hold, then.intersection(&Ownership::of(inputs.desired, inputs.rules))))
+            Some((hold, then.intersection(&Ownership::of(inputs.desired, inputs.context.rules))))
         });
         Self { inputs, takeovers: takeovers.collect() }
     }
@@ -47,26 +50,26 @@ impl<'a> RemovalStatuses<'a> {
         let in_hold = |hold: &'a RecordedHold| {
             if hold.is_released { RemovalStatus::Released } else { RemovalStatus::Held(hold) }
         };
-        let holds = inputs.verdicts.holds.iter().filter(|hold| hold.removals.items.contains(item));
+        let holds = inputs.context.verdicts.holds.iter().filter(|hold| hold.removals.items.contains(item));
         if let Some(hold) = holds.max_by_key(|hold| hold.is_released) {
             in_hold(hold)
-        } else if inputs.ownership_at_last_sync.is_drift(delta)
+        } else if inputs.entry.ownership_at_last_sync.is_drift(delta)
             || (grant.member.is_deleted() && !was_held(inputs, item))
         {
             RemovalStatus::Uncounted
         } else if let Some((hold, _)) = self.takeovers.iter().find(|(_, ownership)| ownership.is_drift(delta))
         {
             in_hold(hold)
-        } else if inputs.verdicts.pending.contains(item) {
+        } else if inputs.context.verdicts.pending.contains(item) {
             RemovalStatus::Pending
-        } else if inputs.verdicts.passed.as_ref().is_none_or(|passed| passed.contains(item)) {
+        } else if inputs.context.verdicts.passed.as_ref().is_none_or(|passed| passed.contains(item)) {
             RemovalStatus::Passed
         } else {
             RemovalStatus::Unjudged
         }
     }
 
-    /// Whether the guard judges this change on this resource. It judges a later change apart from an earlier one.
+    /// Whether the guard judges this delta on this resource. It judges a later change apart from an earlier one.
     fn is_judged_here(&self, delta: &Delta) -> bool {
         matches!(self.of(delta), RemovalStatus::Passed | RemovalStatus::Unjudged)
     }
@@ -74,8 +77,7 @@ impl<'a> RemovalStatuses<'a> {
 
 /// Whether the guard held this removal before iamsync was upgraded.
 fn was_held(inputs: &Inputs<'_>, item: &Item) -> bool {
-    (inputs.upgrade.is_pending && inputs.grants_when_first_held.is_some())
-        || inputs.upgrade.mass_revoke.contains(item)
+    inputs.entry.upgrade.mass_revoke.contains(item)
 }
 
 pub fn in_a_recorded_hold(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
@@ -83,14 +85,15 @@ pub fn in_a_recorded_hold(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection>
     let objection = Objection::to(plan, |delta| matches!(statuses.of(delta), RemovalStatus::Held(_)))?;
     let is_in_the_way =
         |hold: &&RecordedHold| plan.to_write().any(|delta| statuses.of(delta) == RemovalStatus::Held(hold));
-    let reasons =
-        inputs.verdicts.holds.iter().filter(is_in_the_way).map(|RecordedHold { id, removals, .. }| {
+    let reasons = inputs.context.verdicts.holds.iter().filter(is_in_the_way).map(
+        |RecordedHold { id, removals, .. }| {
             let why = removals
                 .objection
                 .as_deref()
                 .unwrap_or("this is part of a change that would revoke too much");
             format!("{why}. `iamsync approve {id}` releases it")
-        });
+        },
+    );
     Some(objection.because(|_| reasons.collect::<Vec<_>>().join("; ")))
 }
 
@@ -101,40 +104,38 @@ pub fn grants_at_stake(inputs: &Inputs<'_>, plan: &Plan) -> usize {
     let is_revocable =
         |item: &&Item| inputs.desired.wants(item, inputs.now).is_some() && spared_by(inputs, item).is_none();
     let declared = inputs.live.iter().filter(|item| item.grant().is_some()).filter(is_revocable).count();
-    let not_the_files = [Obstacle::Guard(Guard::ServiceAgent), Obstacle::SharedState, Obstacle::LeftInPlace];
     let statuses = RemovalStatuses::new(inputs, plan);
     let undeclared = plan.deltas.iter().filter(|delta| {
-        statuses.is_judged_here(delta) && delta.obstacle.is_none_or(|hold| !not_the_files.contains(&hold))
+        statuses.is_judged_here(delta)
+            && delta.obstacle.is_none_or(|obstacle| obstacle.properties().is_at_stake)
     });
-    (declared + undeclared.count()).min(inputs.grants_when_first_held.unwrap_or(usize::MAX))
+    (declared + undeclared.count()).min(inputs.entry.grants_when_first_held.unwrap_or(usize::MAX))
 }
 
-pub fn on_this_resource(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
+/// Where the guard is waived: by whom, and what it would have said of this resource alone.
+pub fn waived_objection(inputs: &Inputs<'_>, plan: &Plan) -> Option<(String, String)> {
+    let waiver = waiver(inputs.desired, inputs.context.rules, Guard::MassRevoke)?;
     let statuses = RemovalStatuses::new(inputs, plan);
-    let objection = Objection::to(plan, |delta| statuses.is_judged_here(delta))?;
-    let (revoking, limit) = (objection.items.len(), inputs.rules.mass_revoke);
-    if revoking > limit.grants {
-        let all = grants_at_stake(inputs, plan);
-        if revoking * 100 > all.saturating_mul(limit.percent) {
-            let all = count(all.max(revoking), "grant");
-            return Some(objection.because(|_| format!("this would revoke {revoking} of {all}")));
-        }
-    }
-    let objection =
-        Objection::to(plan, |delta| statuses.is_judged_here(delta) && was_held(inputs, &delta.item))?;
-    Some(objection.because(|held| {
-        format!(
-            "this would revoke {} that the guard held before iamsync was upgraded",
-            count(held.len(), "grant")
-        )
-    }))
+    let is_reached =
+        |delta: &&Delta| matches!(delta.obstacle, None | Some(Obstacle::LastAdmin | Obstacle::Swap));
+    let judged = plan.deltas.iter().filter(is_reached).filter(|delta| statuses.is_judged_here(delta));
+    let budget = Budget::of(inputs.context.rules.mass_revoke)?;
+    Some((waiver, budget.objection_on_one_resource(judged.count(), grants_at_stake(inputs, plan))?))
 }
 
-pub fn awaiting_a_verdict(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
+/// Objects to the removals that an open change has.
+pub fn submitted(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
+    awaiting(inputs, plan, &[RemovalStatus::Pending])
+}
+
+/// Objects to every removal that has no verdict.
+pub fn unjudged(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
+    awaiting(inputs, plan, &[RemovalStatus::Pending, RemovalStatus::Unjudged])
+}
+
+fn awaiting(inputs: &Inputs<'_>, plan: &Plan, which: &[RemovalStatus<'_>]) -> Option<Objection> {
     let statuses = RemovalStatuses::new(inputs, plan);
-    let objection = Objection::to(plan, |delta| {
-        matches!(statuses.of(delta), RemovalStatus::Pending | RemovalStatus::Unjudged)
-    })?;
+    let objection = Objection::to(plan, |delta| which.contains(&statuses.of(delta)))?;
     Some(
         objection.because(|_| {
             "what is revoked here waits until the whole change has been read and judged.".into()

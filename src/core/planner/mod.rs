@@ -3,6 +3,7 @@
 
 pub mod agents;
 pub mod checks;
+pub mod context;
 pub mod diff;
 pub mod guards;
 pub mod inputs;
@@ -13,6 +14,7 @@ pub mod objection;
 pub mod swap;
 pub mod unlisted;
 pub mod unresolved;
+pub mod upgrade;
 
 #[cfg(test)]
 pub mod tests;

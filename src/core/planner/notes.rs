@@ -58,7 +58,7 @@ pub fn notes(inputs: &Inputs<'_>, plan: &Plan) -> Vec<Note> {
     {
         let message = format!(
             "without {item}, holders of the project's basic roles may lose access to this {}",
-            inputs.name.kind().noun()
+            inputs.context.name.kind().noun()
         );
         note(NoteKind::ProjectAccessLost, item, message);
     }
@@ -102,7 +102,7 @@ fn risks_of_sparing(inputs: &Inputs<'_>, item: &Item) -> Vec<&'static str> {
     if domain == Some(AgentDomain::Known) && AgentGrant::of(item) == Some(AgentGrant::OwnRole) {
         return Vec::new();
     }
-    let risks = risk::of_item(item, Action::Add, inputs.rules).into_iter();
+    let risks = risk::of_item(item, Action::Add, inputs.context.rules).into_iter();
     let risks = risks.filter(|risk| domain.is_none() || *risk != Risk::ExternalDomain).map(Risk::label);
     risks.chain((domain == Some(AgentDomain::Unknown)).then_some("not a known domain of Google's")).collect()
 }

@@ -146,9 +146,9 @@ impl Swap {
     }
 }
 
-/// Holds the removals whose swap has an addition that stays out of the write.
-pub fn hold(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
-    let swaps = inputs.swaps.0.iter().map(|swap| (swap, swap.awaited(inputs, plan)));
+/// Objects to the removals whose swap has an addition that stays out of the write.
+pub fn waits_for_an_addition(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
+    let swaps = inputs.entry.swaps.0.iter().map(|swap| (swap, swap.awaited(inputs, plan)));
     let waiting: Vec<_> = swaps.filter(|(_, awaited)| !awaited.is_empty()).collect();
     let mut awaited = waiting.iter().flat_map(|(_, awaited)| awaited).peekable();
     let example = *awaited.peek()?;

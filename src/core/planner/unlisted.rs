@@ -8,10 +8,14 @@ use crate::desired::SelectingDocument;
 use crate::policy::Item;
 use crate::text::count;
 
-/// Holds the removal of what such a selector would declare or ignore, and every removal if it would suspend.
-pub fn hold(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
-    let candidates: Vec<_> =
-        inputs.unlisted.iter().filter(|document| document.selector.could_select(inputs.name)).collect();
+/// Objects to the removal of what such a selector would declare or ignore, and every removal if it would suspend.
+pub fn may_be_selected(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
+    let candidates: Vec<_> = inputs
+        .context
+        .unlisted
+        .iter()
+        .filter(|document| document.selector.could_select(inputs.context.name))
+        .collect();
     let claimant = |item: &Item| {
         let keeps = |SelectingDocument { desired, .. }: &SelectingDocument| {
             desired.wants(item, inputs.now).is_some()

@@ -20,6 +20,13 @@ pub struct Unresolved {
 }
 
 impl Unresolved {
+    /// The first of these declarations that has an `ignore` rule for `item`.
+    pub(super) fn ignoring(&self, item: &Item) -> Option<&Declaration> {
+        self.with_ignore_rules
+            .iter()
+            .find(|(_, desired)| desired.ignore.iter().any(|rule| rule.matches(item)))
+    }
+
     pub fn add(&mut self, name: &ResourceName, desired: &Arc<Desired>) {
         let declaration = || (name.clone(), desired.clone());
         for declared in &*desired.declared {
@@ -29,15 +36,15 @@ impl Unresolved {
     }
 }
 
-/// Holds the removal of what such a number declares. Its `ignore` rules hold nothing new, or one file could switch
+/// Objects to the removal of what such a number declares. Its `ignore` rules keep nothing new, or one file could switch
 /// enforcement off for every resource of its type.
-pub fn hold(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
-    let Unresolved { by_item, with_ignore_rules } = inputs.unresolved;
+pub fn may_be_declared_by_number(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
+    let unresolved = inputs.context.unresolved;
     let claimant = |item: &Item| {
-        let declares = by_item.get(item).filter(|(_, desired)| desired.wants(item, inputs.now).is_some());
-        let ignores = |(_, desired): &&Declaration| desired.ignore.iter().any(|rule| rule.matches(item));
-        let was_kept = inputs.upgrade.is_pending || inputs.upgrade.unresolved.contains(item);
-        declares.or_else(|| was_kept.then(|| with_ignore_rules.iter().find(ignores))?)
+        let declares =
+            unresolved.by_item.get(item).filter(|(_, desired)| desired.wants(item, inputs.now).is_some());
+        let was_kept = inputs.entry.upgrade.unresolved.contains(item);
+        declares.or_else(|| was_kept.then(|| unresolved.ignoring(item))?)
     };
     let is_claimed = |delta: &Delta| delta.action == Action::Remove && claimant(&delta.item).is_some();
     Some(Objection::to(plan, is_claimed)?.because(|items| {

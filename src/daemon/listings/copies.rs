@@ -8,8 +8,8 @@ use tokio::sync::{mpsc, watch};
 use crate::daemon::input::{Input, Workloads};
 use crate::daemon::status::board::Board;
 use crate::daemon::status::facts::Concern;
-use crate::engine::Engine;
-use crate::inventory::{Copies, Listing};
+use crate::engine::{Copies, Engine};
+use crate::inventory::Listing;
 use crate::resource::ResourceName;
 use crate::text::printable;
 
@@ -33,7 +33,7 @@ impl CopyWatcher {
                 break;
             };
             let failure = self
-                .survey(&listing, &workloads)
+                .compare_copies(&listing, &workloads)
                 .await
                 .err()
                 .or_else(|| listing.failures.get(&self.scope).cloned());
@@ -52,14 +52,14 @@ impl CopyWatcher {
         std::future::pending::<()>().await;
     }
 
-    async fn survey(&self, listing: &Listing, workloads: &Workloads) -> Result<(), String> {
-        let Engine { client, options, ledger, .. } = &*self.engine;
-        let has_ledger = !options.dry_run || !ledger.is_empty().await.unwrap_or_default();
-        let mut copies = Copies::under(&self.scope, client, listing, options.retry);
-        while let Some(page) = copies.next_page().await.map_err(|error| error.to_string())? {
+    async fn compare_copies(&self, listing: &Listing, workloads: &Workloads) -> Result<(), String> {
+        let Engine { client, options, records, .. } = &*self.engine;
+        let has_ledger = !options.dry_run || !records.ledger.is_empty().await.unwrap_or_default();
+        let mut copies = Copies::start(&self.scope, client.clone(), options.retry);
+        while let Some(page) = copies.next_page(listing).await.map_err(|error| error.to_string())? {
             let Some(workload) = workloads.borrow().clone() else { break };
-            let survey = self.engine.survey(&workload, page, has_ledger).await;
-            let _ = self.inbox.send(Input::CopiesCompared(survey)).await;
+            let comparison = self.engine.compare_copies(&workload, page, has_ledger).await;
+            let _ = self.inbox.send(Input::CopiesCompared(comparison)).await;
         }
         Ok(())
     }

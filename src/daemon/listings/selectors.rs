@@ -14,9 +14,9 @@ use crate::daemon::input::Input;
 use crate::daemon::notifications::{About, EventKind, Notice};
 use crate::daemon::status::board::Board;
 use crate::desired::DesiredSet;
-use crate::engine::Engine;
+use crate::engine::{Engine, Selectors};
 use crate::google::Schedule;
-use crate::inventory::{self, Assets, Listing, Memory, Query, Resolution};
+use crate::inventory::{Listing, Query, Resolution};
 use crate::resource::ResourceName;
 use crate::text::printable;
 
@@ -25,43 +25,44 @@ const REVISION_WAITS: Duration = Duration::from_secs(5);
 /// A page that keeps failing fails the listing, which is then shown and made again.
 const PAGE_RETRIES_FOR: Duration = Duration::from_secs(20);
 
-pub struct Selection {
+pub struct SelectorWatcher {
     engine: Arc<Engine>,
     board: Arc<Board>,
     dispatcher: mpsc::Sender<Input>,
-    memory: Memory,
+    selectors: Selectors,
     /// The scope of `--inventory`.
     scope: Option<ResourceName>,
     is_leading: bool,
     files: DesiredSet,
     /// What the dispatcher has.
     published: DesiredSet,
-    /// What the selectors picked last, or why that cannot be read. It is `None` until it is first needed.
-    remembered: Option<Result<Arc<Assets>, String>>,
     listing: watch::Sender<Arc<Listing>>,
     running: JoinSet<Listing>,
     timetable: Timetable,
 }
 
-impl Selection {
+impl SelectorWatcher {
     pub fn new(
         engine: Arc<Engine>,
         board: Arc<Board>,
         dispatcher: mpsc::Sender<Input>,
-        memory: Memory,
         scope: Option<ResourceName>,
         interval: Duration,
     ) -> Self {
         Self {
+            selectors: Selectors::new(
+                engine.client.clone(),
+                &engine.records,
+                engine.options.bounds.clone(),
+                false,
+            ),
             engine,
             board,
             dispatcher,
-            memory,
             scope,
             is_leading: false,
             files: DesiredSet::default(),
             published: DesiredSet::default(),
-            remembered: None,
             listing: watch::Sender::default(),
             running: JoinSet::new(),
             timetable: Timetable::new(interval, Instant::now()),
@@ -74,7 +75,7 @@ impl Selection {
 
     /// Never ends. It passes `inputs` on in their order. `moved` tells that a project was made, moved or relabelled.
     pub async fn follow(mut self, mut inputs: mpsc::Receiver<Input>, is_leading: bool, moved: Arc<Notify>) {
-        self.is_leading = is_leading;
+        self.lead(is_leading);
         loop {
             let may_list = self.is_leading
                 && self.running.is_empty()
@@ -100,10 +101,7 @@ impl Selection {
                 self.publish(true).await;
             }
             Input::Lead(is_leading) => {
-                self.is_leading = is_leading;
-                // The last leader has seen listings that this instance has not.
-                (self.remembered, self.running) = (None, JoinSet::new());
-                self.listing.send_replace(Arc::default());
+                self.lead(is_leading);
                 if is_leading && !self.files.files.is_empty() {
                     self.catch_up().await;
                     self.publish(false).await;
@@ -127,72 +125,35 @@ impl Selection {
         }
     }
 
-    async fn recall(&mut self) {
-        let stored = self.memory.read().await.map_err(|error| error.to_string());
-        // A dry run stores nothing, so it alone knows what it has picked since it started.
-        let own = self
-            .remembered
-            .take()
-            .and_then(Result::ok)
-            .filter(|_| self.engine.options.dry_run || stored.is_err());
-        self.remembered = Some(own.map_or_else(|| stored.map(Arc::new), Ok));
-    }
-
     async fn start_listing(&mut self) {
-        self.recall().await;
-        let (mut query, remembered) =
-            (Query::of_selectors([&self.files]), self.remembered.clone().and_then(Result::ok));
+        let mut query = Query::of_selectors([&self.files]);
         self.scope.iter().for_each(|scope| query.add(scope, Some(&[])));
-        let (client, retry) = (self.engine.client.clone(), self.engine.options.retry);
+        let retry = self.engine.options.retry;
+        let retry = Schedule { budget: retry.budget.min(PAGE_RETRIES_FOR), ..retry };
+        let listing = self.selectors.prepare_listing(&self.files, query, retry).await;
         self.running = JoinSet::new();
+        self.running.spawn(listing);
         self.timetable.note_start(Instant::now());
-        self.running.spawn(async move {
-            let mut listing = inventory::list(
-                &client,
-                query,
-                Schedule { budget: retry.budget.min(PAGE_RETRIES_FOR), ..retry },
-            )
-            .await;
-            inventory::look_for_missing(&client, &mut listing, &remembered.unwrap_or_default()).await;
-            listing
-        });
     }
 
     fn take(&mut self, listing: Listing) {
         self.timetable.note_end(!listing.failures.is_empty(), Instant::now());
-        listing.explain_numbers(&self.files, |number, id| self.engine.client.note_project(number, id));
-        self.listing.send_replace(Arc::new(listing));
+        self.selectors.accept(listing, &self.files);
+        self.listing.send_replace(self.selectors.listing().clone());
     }
 
-    /// Resolves, stores what was picked, and hands the result on if it is a new revision or differs from the last.
+    fn lead(&mut self, is_leading: bool) {
+        self.is_leading = is_leading;
+        self.selectors.may_store = is_leading && !self.engine.options.dry_run;
+        // The last leader has seen listings that this instance has not.
+        self.selectors.reset();
+        self.running = JoinSet::new();
+        self.listing.send_replace(Arc::default());
+    }
+
+    /// Resolves, and hands the result on if it is a new revision or differs from the last.
     async fn publish(&mut self, is_new_revision: bool) {
-        let may_write = self.is_leading && !self.engine.options.dry_run;
-        if self.remembered.is_none() && (may_write || !self.files.selecting.is_empty()) {
-            self.recall().await;
-        }
-        let (listing, remembered) =
-            (self.listing.borrow().clone(), self.remembered.clone().unwrap_or_else(|| Ok(Arc::default())));
-        let Resolution { desired, selected, mut errors, warnings } = inventory::resolve(
-            &self.files,
-            &listing,
-            remembered.as_deref().ok(),
-            &self.engine.options.bounds,
-        );
-        let stored = match remembered {
-            Ok(known) if *known == selected => Ok(()),
-            Ok(_) => {
-                let stored = if may_write { self.memory.store(&selected).await } else { Ok(()) };
-                self.remembered = Some(Ok(Arc::new(selected)));
-                stored.map_err(|error| error.to_string())
-            }
-            Err(error) => Err(error),
-        };
-        errors.extend(
-            stored
-                .err()
-                .filter(|_| !desired.selecting.is_empty())
-                .map(|error| format!("what the selectors picked cannot be read or stored: {error}")),
-        );
+        let Resolution { desired, errors, warnings, .. } = self.selectors.resolve(&self.files).await;
         self.show(errors, if self.is_leading { warnings } else { Vec::new() });
 
         let has_recovered = desired.unlisted.len() < self.published.unlisted.len();

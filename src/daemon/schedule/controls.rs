@@ -1,6 +1,5 @@
 //! Follows the pauses, approvals and holds: shows them, logs and notifies what is new, and has the dispatcher act.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -12,7 +11,6 @@ use crate::daemon::input::{Input, Workloads};
 use crate::daemon::notifications::{About, EventKind, Notice};
 use crate::daemon::status::board::Board;
 use crate::engine::{CONTROLS_LAST, Engine, Workload};
-use crate::report::HoldSummary;
 use crate::text::printable;
 
 /// How often the holds are summed up although they have not changed. An approval can run out meanwhile.
@@ -34,7 +32,7 @@ impl ControlsWatcher {
 
     /// Never ends. It costs one read of the state a second, however many resources there are.
     pub async fn follow(mut self, workloads: Workloads) {
-        let mut judge = self.engine.judge.given();
+        let mut judge = self.engine.judge.announcements();
         loop {
             let workload = workloads.borrow().clone();
             let error = self.check(workload).await.err();
@@ -60,7 +58,7 @@ impl ControlsWatcher {
             return Ok(());
         };
         let synced = engine.judge.sync().await;
-        self.follow_holds(&workload).await;
+        self.follow_holds(&workload);
         synced.map_err(|error| format!("no approval takes effect while the holds cannot be stored: {error}"))
     }
 
@@ -98,38 +96,24 @@ impl ControlsWatcher {
         }
     }
 
-    async fn follow_holds(&mut self, workload: &Workload) {
-        let released = {
-            let mut changes = self.engine.judge.changes();
-            for notice in std::mem::take(&mut changes.notices) {
-                tracing::warn!("{}", printable(&notice));
+    fn follow_holds(&mut self, workload: &Workload) {
+        for notice in self.engine.judge.take_notices() {
+            tracing::warn!("{}", printable(&notice));
+        }
+        let version = self.engine.judge.version();
+        if self.summarized.is_some_and(|(shown, at)| shown == version && at.elapsed() < SUMMARY_LASTS) {
+            return;
+        }
+        self.summarized = Some((version, tokio::time::Instant::now()));
+        let holds = self.engine.judge.summaries(|name| workload.contains(name));
+        let earlier = std::mem::replace(&mut self.board.facts().holds, holds.clone());
+        for hold in holds {
+            if earlier.iter().any(|was| was.id == hold.id && was.approved_by == hold.approved_by) {
+                continue;
             }
-            if self
-                .summarized
-                .is_some_and(|(version, at)| version == changes.holds_version && at.elapsed() < SUMMARY_LASTS)
-            {
-                return;
-            }
-            self.summarized = Some((changes.holds_version, tokio::time::Instant::now()));
-            let holds = HoldSummary::of_all(&changes.holds, |name| workload.contains(name), Timestamp::now());
-            let earlier = std::mem::replace(&mut self.board.facts().holds, holds.clone());
-            let mut released = BTreeSet::new();
-            for hold in holds {
-                let was = earlier.iter().find(|was| was.id == hold.id);
-                if was.is_some_and(|was| was.approved_by == hold.approved_by) {
-                    continue;
-                }
-                let kind = if hold.approved_by.is_some() { EventKind::Approval } else { EventKind::Hold };
-                tracing::warn!(hold = %hold.id, revision = hold.revision, "{}", hold.banner().headline);
-                // A hold that was approved before it was made has no resource that waits for it.
-                released.extend((kind == EventKind::Approval && was.is_some()).then(|| hold.id.clone()));
-                self.tell(Some(workload), kind, About::Hold(Arc::new(hold)));
-            }
-            let released = changes.holds.all.iter().filter(|hold| released.contains(&hold.id));
-            released.flat_map(|hold| hold.resources.keys().cloned()).collect::<Vec<_>>()
-        };
-        if !released.is_empty() {
-            let _ = self.inbox.send(Input::Released(released)).await;
+            let kind = if hold.approved_by.is_some() { EventKind::Approval } else { EventKind::Hold };
+            tracing::warn!(hold = %hold.id, revision = hold.revision, "{}", hold.banner().headline);
+            self.tell(Some(workload), kind, About::Hold(Arc::new(hold)));
         }
     }
 }

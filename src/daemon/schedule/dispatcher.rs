@@ -5,13 +5,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
-use jiff::Timestamp;
 use tokio::sync::{mpsc, watch};
 use tokio::task::JoinSet;
 use tokio::time::Instant;
 
 use super::scheduler::Scheduler;
-use crate::core::Outcome;
+use crate::core::{Event, Reconciled, Wake};
 use crate::daemon::input::{Input, Workloads};
 use crate::daemon::status::board::Board;
 use crate::daemon::status::log;
@@ -37,7 +36,7 @@ enum Cause {
 struct Finished {
     job: Job,
     priority: Priority,
-    outcome: Option<Outcome>,
+    reconciled: Option<Reconciled>,
     took: Duration,
 }
 
@@ -85,7 +84,7 @@ impl Dispatcher {
     ) {
         let mut stop = std::pin::pin!(stop);
         let mut count_at = Instant::now();
-        let mut judge = self.engine.judge.given();
+        let mut judge = self.engine.judge.announcements();
         self.lead(leading);
         loop {
             let now = Instant::now();
@@ -102,7 +101,7 @@ impl Dispatcher {
                 () = &mut stop => break,
                 Some(Ok(finished)) = self.reconciles.join_next() => self.finish(finished),
                 Some(Ok((lane, worker))) = self.free_workers.join_next() => self.start(lane, worker),
-                Ok(()) = judge.changed() => self.resume_judged(),
+                Ok(()) = judge.changed() => self.wake(),
                 Some(input) = inputs.recv() => self.receive(input),
                 () = tokio::time::sleep_until(wake_at) => {}
             }
@@ -135,7 +134,7 @@ impl Dispatcher {
         let Some((name, trigger)) = self.scheduler.start(lane, Instant::now()) else { return };
         let (priority, (sender, signal)) = (lane.0, watch::channel(Signal::Go));
         self.running.insert(name.clone(), (priority, sender));
-        let epoch = self.engine.judge.changes().epoch();
+        let epoch = self.engine.judge.epoch();
         let job = Job {
             refusals: self.scheduler.refusals(&name),
             ..Job::new(name, self.workload.clone(), trigger, epoch)
@@ -143,9 +142,9 @@ impl Dispatcher {
         let engine = self.engine.clone();
         self.reconciles.spawn(async move {
             let started = Instant::now();
-            let outcome =
+            let reconciled =
                 engine.reconcile(&job, &RunControl { priority, signal: Some(signal) }, worker).await;
-            Finished { job, priority, outcome, took: started.elapsed() }
+            Finished { job, priority, reconciled, took: started.elapsed() }
         });
     }
 
@@ -157,7 +156,7 @@ impl Dispatcher {
         self.leading = leading;
         self.signal_all(Signal::Abandon);
         self.scheduler.clear();
-        self.engine.judge.reset();
+        self.engine.judge.restart();
         self.results.clear();
         let mut facts = self.board.facts();
         facts.controller.leader = leading;
@@ -185,27 +184,24 @@ impl Dispatcher {
                 }
             }
             Input::Hint { name, actor, added, own } if self.leading => {
-                self.engine.judge.changes().note_later_grants(&name, &added);
+                self.engine.judge.tell_in_background(Event::GrantsMade { name: &name, items: &added });
                 self.hint(&name, actor, own);
             }
             Input::Resumed(pauses) => {
                 let is_resumed = |name: &&ResourceName| pauses.iter().any(|pause| pause.covers(name));
                 let names: Vec<_> = self.scheduler.names().filter(is_resumed).cloned().collect();
                 // What piled up during the pause is one change.
-                self.engine.judge.changes().open(&self.workload.desired, &names, false);
+                self.begin_change(&Vec::from_iter(&names), false);
                 self.scheduler.bring_forward(&names, &Trigger::Resume, Instant::now());
-            }
-            Input::Released(names) => {
-                self.scheduler.bring_forward(&names, &Trigger::Approval, Instant::now());
             }
             Input::Recovered => {
                 let failed: Vec<_> = self.scheduler.failed().cloned().collect();
-                self.engine.judge.changes().open(&self.workload.desired, &failed, false);
+                self.begin_change(&Vec::from_iter(&failed), false);
                 self.scheduler.bring_forward(&failed, &Trigger::Retry, Instant::now());
             }
-            Input::CopiesCompared(survey) if self.leading => {
-                self.scheduler.bring_forward(&survey.differing, &Trigger::Inventory, Instant::now());
-                self.results.show_copies(survey.agreeing);
+            Input::CopiesCompared(comparison) if self.leading => {
+                self.scheduler.bring_forward(&comparison.differing, &Trigger::Inventory, Instant::now());
+                self.results.show_copies(comparison.agreeing);
             }
             Input::CopiesCompared(_) | Input::StateScanned { .. } | Input::Hint { .. } => {}
         }
@@ -246,20 +242,30 @@ impl Dispatcher {
             self.complete_first_change(&changed);
         } else {
             // The first change has no verdict before a scan of the state has added the orphans to it.
-            self.engine.judge.changes().open(&workload.desired, changed, cause == Cause::Start);
+            self.begin_change(&changed, cause == Cause::Start);
         }
     }
 
-    fn complete_first_change(&self, orphans: &[&ResourceName]) {
-        let engine = self.engine.clone();
-        engine.judge.changes().complete(&self.workload.desired, orphans.iter().copied(), Timestamp::now());
-        tokio::spawn(async move { engine.judge.publish().await });
+    fn begin_change(&self, names: &[&ResourceName], is_incomplete: bool) {
+        self.engine.judge.tell_in_background(Event::Began {
+            files: &self.workload.desired,
+            names,
+            is_incomplete,
+        });
     }
 
-    /// Makes due the resources that left removals out for want of a verdict, and have one now.
-    fn resume_judged(&mut self) {
-        let changes = self.engine.judge.changes();
-        self.scheduler.resume_judged(|name| !changes.is_pending(name), Instant::now());
+    fn complete_first_change(&self, names: &[&ResourceName]) {
+        self.engine.judge.tell_in_background(Event::Completed { files: &self.workload.desired, names });
+    }
+
+    /// Makes due the resources that the judge asks for.
+    fn wake(&mut self) {
+        let woken = self.engine.judge.take_woken();
+        for (why, trigger) in [(Wake::Verdict, Trigger::Edit), (Wake::Approval, Trigger::Approval)] {
+            let names: Vec<_> =
+                woken.iter().filter(|(_, own)| *own == why).map(|(name, _)| name.clone()).collect();
+            self.scheduler.bring_forward(&names, &trigger, Instant::now());
+        }
     }
 
     fn hint(&mut self, name: &ResourceName, actor: Option<String>, own: bool) {
@@ -272,26 +278,23 @@ impl Dispatcher {
         self.scheduler.changed_by_others(name, actor, Instant::now());
     }
 
-    fn finish(&mut self, Finished { job, priority, outcome, took }: Finished) {
+    fn finish(&mut self, Finished { job, priority, reconciled, took }: Finished) {
         let is_outdated =
             self.running.remove(&job.name).is_some_and(|(_, signal)| *signal.borrow() == Signal::Abandon);
-        match &outcome {
-            Some(outcome) if !is_outdated => {
-                if let Some(sweep) = self.scheduler.finish(outcome, Instant::now()) {
+        match &reconciled {
+            Some(Reconciled { outcome, follow_up, .. }) if !is_outdated => {
+                if let Some(sweep) = self.scheduler.finish(outcome, follow_up, Instant::now()) {
                     self.board.facts().note_sweep(sweep.has_failures);
-                }
-                if outcome.awaits_verdict && !self.engine.judge.changes().is_pending(&job.name) {
-                    self.resume_judged();
                 }
             }
             _ => self.scheduler.call_off(&job.name, priority, job.trigger.clone(), Instant::now()),
         }
-        match outcome {
-            Some(outcome) if self.leading => {
+        match reconciled {
+            Some(Reconciled { outcome, follow_up, .. }) if self.leading => {
                 self.board.metrics.reconciled(&outcome, &job.trigger, took);
-                self.results.publish(&job, outcome, is_outdated);
+                self.results.publish(&job, outcome, &follow_up, is_outdated);
             }
-            Some(outcome) => log::outcome(&outcome, &job, None),
+            Some(reconciled) => log::outcome(&reconciled.outcome, &job, None),
             None => {}
         }
     }

@@ -2,13 +2,13 @@
 //!
 //! It is told the time and never waits. The status board shows results, and is not this module's memory.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use tokio::time::Instant;
 
 use super::queue::Queue;
-use crate::core::{OWN_WRITE_LAG, Outcome, Refusals, Requeue, State};
+use crate::core::{FollowUp, OWN_WRITE_LAG, Outcome, Refusals, Requeue, State};
 use crate::engine::{Lane, Trigger};
 use crate::google::{Backoff, Priority};
 use crate::resource::ResourceName;
@@ -27,8 +27,6 @@ pub struct Scheduler {
     resources: BTreeMap<ResourceName, Tracked>,
     /// How many resources the current sweep has yet to see.
     unswept: usize,
-    /// The resources whose last run left removals out, because their change had no verdict yet.
-    awaiting_verdict: BTreeSet<ResourceName>,
 }
 
 #[derive(Default)]
@@ -36,12 +34,12 @@ struct Tracked {
     has_failed: bool,
     is_swept: bool,
     /// Boxed because few resources have one.
-    follow_up: Option<Box<FollowUp>>,
+    left_open: Option<Box<LeftOpen>>,
 }
 
 /// What a resource's last run left open.
 #[derive(Default)]
-struct FollowUp {
+struct LeftOpen {
     failures: Option<Backoff>,
     /// When an event came whose change no read has shown yet, and who made that change.
     unseen_event: Option<(Instant, Option<String>)>,
@@ -56,14 +54,7 @@ pub struct Sweep {
 
 impl Scheduler {
     pub fn new(interval: Duration, urgent_edit_size: usize) -> Self {
-        Self {
-            interval,
-            urgent_edit_size,
-            queue: Queue::default(),
-            resources: BTreeMap::new(),
-            unswept: 0,
-            awaiting_verdict: BTreeSet::new(),
-        }
+        Self { interval, urgent_edit_size, queue: Queue::default(), resources: BTreeMap::new(), unswept: 0 }
     }
 
     pub fn knows(&self, name: &ResourceName) -> bool {
@@ -79,7 +70,6 @@ impl Scheduler {
         self.queue.clear();
         self.resources.clear();
         self.unswept = 0;
-        self.awaiting_verdict.clear();
     }
 
     /// Makes resources due now because they are new or, with `is_edit`, because their files changed.
@@ -92,9 +82,9 @@ impl Scheduler {
         for name in names {
             // An edit starts the backoff afresh. It does not change what Google refuses.
             let refusals = self.refusals(name);
-            let follow_up =
-                (!refusals.is_empty()).then(|| Box::new(FollowUp { refusals, ..FollowUp::default() }));
-            let earlier = self.resources.insert((*name).clone(), Tracked { follow_up, ..Tracked::default() });
+            let left_open =
+                (!refusals.is_empty()).then(|| Box::new(LeftOpen { refusals, ..LeftOpen::default() }));
+            let earlier = self.resources.insert((*name).clone(), Tracked { left_open, ..Tracked::default() });
             self.unswept += usize::from(earlier.is_none_or(|earlier| earlier.is_swept));
             self.queue.add(name, now, priority, trigger.clone());
         }
@@ -112,12 +102,6 @@ impl Scheduler {
         }
     }
 
-    /// Makes due those of the resources that await a verdict which `is_judged` picks.
-    pub fn resume_judged(&mut self, is_judged: impl Fn(&ResourceName) -> bool, now: Instant) {
-        let judged: Vec<_> = self.awaiting_verdict.extract_if(.., is_judged).collect();
-        self.bring_forward(&judged, &Trigger::Edit, now);
-    }
-
     pub fn failed(&self) -> impl Iterator<Item = &ResourceName> {
         self.resources.iter().filter(|(_, tracked)| tracked.has_failed).map(|(name, _)| name)
     }
@@ -125,7 +109,7 @@ impl Scheduler {
     /// An event says that someone else changed the policy.
     pub fn changed_by_others(&mut self, name: &ResourceName, actor: Option<String>, now: Instant) {
         let Some(tracked) = self.resources.get_mut(name) else { return };
-        tracked.follow_up.get_or_insert_default().unseen_event = Some((now, actor.clone()));
+        tracked.left_open.get_or_insert_default().unseen_event = Some((now, actor.clone()));
         self.queue.add(name, now, Priority::Urgent, Trigger::Event(actor));
     }
 
@@ -139,8 +123,8 @@ impl Scheduler {
 
     /// What Google refused in the resource's last run.
     pub fn refusals(&self, name: &ResourceName) -> Refusals {
-        let follow_up = self.resources.get(name).and_then(|tracked| tracked.follow_up.as_ref());
-        follow_up.map(|follow_up| follow_up.refusals.clone()).unwrap_or_default()
+        let left_open = self.resources.get(name).and_then(|tracked| tracked.left_open.as_ref());
+        left_open.map(|left_open| left_open.refusals.clone()).unwrap_or_default()
     }
 
     /// Each lane's next deadline.
@@ -167,27 +151,22 @@ impl Scheduler {
     }
 
     /// Ends a run and schedules the next, or forgets the resource if its outcome says that it is gone.
-    pub fn finish(&mut self, outcome: &Outcome, now: Instant) -> Option<Sweep> {
+    pub fn finish(&mut self, outcome: &Outcome, follow_up: &FollowUp, now: Instant) -> Option<Sweep> {
         let name = &outcome.resource;
         self.queue.finish(name);
         let tracked = self.resources.get_mut(name)?;
         let was_swept = std::mem::replace(&mut tracked.is_swept, true);
-        if outcome.requeue == Requeue::Never {
+        if follow_up.requeue == Requeue::Never {
             self.resources.remove(name);
             self.queue.remove(name);
         } else {
-            let mut follow_up = tracked.follow_up.take().unwrap_or_default();
-            let (due, priority, trigger) = follow_up.next(outcome, self.interval, now);
+            let mut left_open = tracked.left_open.take().unwrap_or_default();
+            let (due, priority, trigger) = left_open.next(outcome, follow_up, self.interval, now);
             tracked.has_failed = outcome.state == State::Failed;
-            tracked.follow_up = Some(follow_up).filter(|follow_up| !follow_up.is_empty());
+            tracked.left_open = Some(left_open).filter(|left_open| !left_open.is_empty());
             self.queue.add(name, due, priority, trigger);
         }
-        if outcome.awaits_verdict {
-            self.awaiting_verdict.insert(name.clone());
-        } else {
-            self.awaiting_verdict.remove(name);
-        }
-        if let Some(successor) = outcome.renamed_to.as_ref().filter(|successor| self.knows(successor)) {
+        if let Some(successor) = follow_up.renamed_to.as_ref().filter(|successor| self.knows(successor)) {
             self.queue.add(successor, now, Priority::Sweep, Trigger::Edit);
         }
         self.unswept -= usize::from(!was_swept);
@@ -201,10 +180,16 @@ impl Scheduler {
     }
 }
 
-impl FollowUp {
-    fn next(&mut self, outcome: &Outcome, interval: Duration, now: Instant) -> (Instant, Priority, Trigger) {
+impl LeftOpen {
+    fn next(
+        &mut self,
+        outcome: &Outcome,
+        follow_up: &FollowUp,
+        interval: Duration,
+        now: Instant,
+    ) -> (Instant, Priority, Trigger) {
         let resync = interval.mul_f64(0.9 + 0.2 * fastrand::f64());
-        let (wait, trigger) = match outcome.requeue {
+        let (wait, trigger) = match follow_up.requeue {
             Requeue::Soon => {
                 let new = || Backoff::new(Duration::from_secs(2), Duration::from_mins(5));
                 (self.failures.get_or_insert_with(new).next_wait().min(resync), Trigger::Retry)
@@ -212,8 +197,8 @@ impl FollowUp {
             Requeue::AfterLag => (OWN_WRITE_LAG.unsigned_abs().min(resync), Trigger::Retry),
             Requeue::AtResync | Requeue::Never => (resync, Trigger::Resync),
         };
-        self.refusals = outcome.refusals.clone();
-        self.failures.take_if(|_| outcome.requeue != Requeue::Soon);
+        self.refusals = follow_up.refusals.clone();
+        self.failures.take_if(|_| follow_up.requeue != Requeue::Soon);
         // A write that went through was made on the newest etag, so its read had seen the event's change.
         let event = self.unseen_event.take().filter(|_| outcome.applied().next().is_none());
         let recheck = event

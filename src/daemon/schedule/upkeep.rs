@@ -26,7 +26,7 @@ pub async fn scan_state(
             return std::future::pending().await;
         };
         let Scan { orphans, mut errors, warning } =
-            engine.ledger.scan(workload.desired.resources.keys()).await;
+            engine.records.ledger.scan(workload.desired.resources.keys()).await;
         drop(workload);
         if let Some(warning) = warning.as_ref().filter(|_| !has_warned) {
             tracing::warn!("{warning}");
@@ -34,7 +34,9 @@ pub async fn scan_state(
         // A daemon that writes has a ledger a moment later.
         board.facts().set_warning(Concern::Ledger, warning.filter(|_| engine.options.dry_run));
         if !engine.options.dry_run {
-            errors.extend(engine.journal.trim(Timestamp::now()).await.err().map(|error| error.to_string()));
+            errors.extend(
+                engine.records.journal.trim(Timestamp::now()).await.err().map(|error| error.to_string()),
+            );
         }
         for error in &errors {
             tracing::error!("{}", crate::text::printable(error));

@@ -9,7 +9,7 @@ use jiff::Timestamp;
 use super::board::Board;
 use super::fight::Repairs;
 use super::log;
-use crate::core::{Action, Outcome, Requeue, State};
+use crate::core::{Action, FollowUp, Outcome, Requeue, State};
 use crate::daemon::notifications::{About, EventKind, Notice};
 use crate::engine::Job;
 use crate::report::{RecentWrite, Resource};
@@ -68,14 +68,14 @@ impl Results {
 
     /// An outcome `is_outdated` if the files changed while it was reached. It is logged and notified, and the
     /// resource stays pending on the board.
-    pub fn publish(&mut self, job: &Job, mut outcome: Outcome, is_outdated: bool) {
+    pub fn publish(&mut self, job: &Job, mut outcome: Outcome, follow_up: &FollowUp, is_outdated: bool) {
         let name = &job.name;
         let mut repairs = self.repairs.remove(name).unwrap_or_default();
         let (has_new_repair, is_renamed) =
-            (outcome.applied().any(|change| repairs.is_new(change)), outcome.renamed_to.is_some());
+            (outcome.applied().any(|change| repairs.is_new(change)), follow_up.renamed_to.is_some());
         let fight = repairs.add(outcome.applied(), self.fight_window);
         outcome.notes.extend(fight);
-        let is_gone = outcome.requeue == Requeue::Never && !is_outdated;
+        let is_gone = follow_up.requeue == Requeue::Never && !is_outdated;
         if !is_gone && !is_outdated && !repairs.is_empty() {
             self.repairs.insert(name.clone(), repairs);
         }

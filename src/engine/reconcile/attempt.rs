@@ -6,7 +6,8 @@ use jiff::Timestamp;
 
 use super::failure::Failure;
 use super::progress::{Attempted, Reconcile};
-use crate::core::{Decision, decide};
+use crate::core::{Decision, Event, decide};
+use crate::engine::Trigger;
 
 /// How long a daemon keeps a decision for the verdict on its change. After that it writes all but the removals that
 /// count, and comes back for those.
@@ -18,7 +19,7 @@ impl Reconcile<'_> {
 
         let (history, now, started) = (std::mem::take(&mut self.history), Timestamp::now(), Instant::now());
         let mut decision =
-            context.with_context(&stored.entry, |entry, subject| decide(entry, live, subject, history, now));
+            context.with_context(&stored.entry, |entry, context| decide(entry, live, context, history, now));
         let ((members, changes), micros) = (decision.size(), started.elapsed().as_secs_f64() * 1e6);
         tracing::debug!(resource = %self.job.name, members, changes, micros, "planned");
 
@@ -28,7 +29,7 @@ impl Reconcile<'_> {
                 return Err(failure);
             }
             decision = context
-                .with_context(&stored.entry, |entry, subject| decision.reconsider(entry, subject, now));
+                .with_context(&stored.entry, |entry, context| decision.reconsider(entry, context, now));
         }
         if self.engine.options.dry_run {
             self.history = decision.into_history();
@@ -37,26 +38,21 @@ impl Reconcile<'_> {
         Box::pin(self.carry_out(decision, stored, context.former)).await
     }
 
-    /// Tells the change set what the decision would revoke, and says whether anything of it needs a verdict.
+    /// Tells the judge what the decision would revoke, and says whether anything of it needs a verdict.
     async fn submit(&self, decision: &Decision) -> bool {
         let Some(submission) = decision.submission() else { return false };
         let needs_verdict = !submission.removals.is_empty();
-        self.engine.judge.submit(&self.job.name, self.job.epoch, submission).await;
+        self.engine.judge.tell(Event::Read { name: &self.job.name, epoch: self.job.epoch, submission }).await;
         needs_verdict
     }
 
     async fn await_verdict(&mut self) -> Result<(), Failure> {
         let Self { engine, job, .. } = *self;
-        if !engine.judge.changes().is_pending(&job.name) {
+        if !engine.judge.is_pending(&job.name) {
             return Ok(());
         }
         // A daemon's repair does not wait at all.
-        let is_repair = matches!(
-            job.trigger,
-            crate::engine::Trigger::Event(_)
-                | crate::engine::Trigger::Resync
-                | crate::engine::Trigger::Inventory
-        );
+        let is_repair = matches!(job.trigger, Trigger::Event(_) | Trigger::Resync | Trigger::Inventory);
         let verdict = engine.judge.wait_for(&job.name);
         match (engine.options.is_daemon, is_repair) {
             (false, _) => self.wait_without_worker(verdict).await,

@@ -1,26 +1,20 @@
 //! Gathers what a decision is made from.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use jiff::Timestamp;
 
 use super::failure::Failure;
 use super::progress::Reconcile;
-use crate::core::{Entry, Pauses, ResourceContext, Rules, Submission, Unresolved, estimate};
+use crate::core::{
+    Entry, Event, Pauses, ResourceContext, Rules, SLOW_READ, Unreadable, Unresolved, estimate,
+};
 use crate::desired::Desired;
 use crate::engine::aliases::Resolved;
 use crate::engine::{EarlierLines, Engine, Job};
 use crate::policy::Policy;
 use crate::resource::ResourceName;
 use crate::state::StoredEntry;
-
-/// A read that takes this long no longer holds up the verdict on its change.
-const SLOW_READ: Duration = Duration::from_secs(5);
-/// Nor does one that has kept failing for this long. A single 503 must not split a change or alter its hold's id, so
-/// the wait is longer where the ledger cannot tell what the read would show.
-const FAILING_READ: Duration = Duration::from_secs(2);
-const FAILING_READ_OF_A_TAKEOVER: Duration = Duration::from_secs(10);
 
 /// What a decision is made from, beside the policy and the resource's own ledger entry.
 pub(in crate::engine) struct Context<'a> {
@@ -41,14 +35,14 @@ impl<'a> Context<'a> {
         Self { engine, job, rules, pauses, resolved: None, other_name: None, former: None }
     }
 
-    /// Calls `judge` with the entry to decide from, and with the subject as the change set now sees it.
+    /// Calls `judge` with the entry to decide from, and with the context as the judge now sees it.
     pub fn with_context<T>(&self, stored: &Entry, judge: impl FnOnce(Entry, &ResourceContext<'_>) -> T) -> T {
         let Self { engine, job, rules, .. } = *self;
         let (no_numbers, nothing) = (Unresolved::default(), Desired::default());
         let in_base = self.other_name.as_ref().and_then(|name| job.entry_in_base(name, rules));
         let former = self.former.as_ref().map(|former| &former.entry).or(in_base.as_ref());
-        let verdicts = engine.judge.changes().verdicts(&job.name, Timestamp::now());
-        let subject = ResourceContext {
+        let verdicts = engine.judge.verdicts(&job.name);
+        let context = ResourceContext {
             name: &job.name,
             desired: job.desired(),
             former,
@@ -68,7 +62,7 @@ impl<'a> Context<'a> {
                 EarlierLines::Ledger | EarlierLines::SavedPlan(_) => None,
             },
         };
-        judge(job.entry(stored, rules), &subject)
+        judge(job.entry(stored, rules), &context)
     }
 }
 
@@ -87,7 +81,9 @@ impl<'a> Reconcile<'a> {
         let (live, stored) = self.read_policy_and_entry().await?;
         let controls = engine.judge.prepare().await.map_err(Failure::Controls)?;
         let former = match &self.other_name {
-            Some(name) => Some(Box::new(engine.ledger.open(name).await?)).filter(|former| former.exists()),
+            Some(name) => {
+                Some(Box::new(engine.records.ledger.open(name).await?)).filter(|former| former.exists())
+            }
             None => None,
         };
         let pauses = controls.pauses_of(&self.names(), Timestamp::now());
@@ -107,14 +103,14 @@ impl<'a> Reconcile<'a> {
     }
 
     async fn read_policy_and_entry(&mut self) -> Result<(Policy, StoredEntry), Failure> {
-        let (client, ledger, name) = (&self.engine.client, &self.engine.ledger, &self.job.name);
+        let (client, ledger, name) = (&self.engine.client, &self.engine.records.ledger, &self.job.name);
         let admitted = client.admit(name.service(), self.control.priority);
         let slot = self.control.unless_interrupted(admitted).await.ok_or(Failure::Interrupted)?;
         let read = async {
             let (_slot, mut read) = (slot, std::pin::pin!(client.get_policy(name)));
             match tokio::time::timeout(SLOW_READ, &mut read).await {
                 Ok(read) => read,
-                Err(_) => tokio::join!(read, Box::pin(self.submit_estimate(Duration::MAX))).0,
+                Err(_) => tokio::join!(read, Box::pin(self.report_unread(Unreadable::Slow))).0,
             }
         };
         // Replies come in waves. Yielding lets the whole next wave of requests out before the work on this reply.
@@ -130,25 +126,21 @@ impl<'a> Reconcile<'a> {
         Ok((read.map_err(|error| Failure::Read(Box::new(error)))?, stored))
     }
 
-    /// Answers for a resource that cannot be read, so that its change does not wait for it. `failing_for` is how long
-    /// it will have been failing by its next attempt.
-    pub async fn submit_estimate(&self, failing_for: Duration) {
+    /// Tells the judge that the resource cannot be read, and what the ledger says of it.
+    pub async fn report_unread(&self, why: Unreadable) {
         let Self { engine, job, .. } = *self;
-        if failing_for < FAILING_READ || !engine.judge.changes().expects(&job.name) {
+        if !engine.judge.awaits(&job.name) {
             return;
         }
-        let (controls, stored) = (engine.judge.prepare().await, engine.ledger.open(&job.name).await);
-        let submission = match (controls, stored) {
+        let estimate = match (engine.judge.prepare().await, engine.records.ledger.open(&job.name).await) {
             (Ok(controls), Ok(stored)) => {
                 let now = Timestamp::now();
                 let context =
                     Context { pauses: controls.pauses_of(&self.names(), now), ..self.bare_context() };
-                context.with_context(&stored.entry, |entry, subject| estimate(entry, subject, now))
+                Some(context.with_context(&stored.entry, |entry, context| estimate(entry, context, now)))
             }
-            _ => Submission { is_estimate: true, ..Submission::default() },
+            _ => None,
         };
-        if !submission.may_miss_takeover || failing_for >= FAILING_READ_OF_A_TAKEOVER {
-            engine.judge.submit(&job.name, job.epoch, submission).await;
-        }
+        engine.judge.tell(Event::Unread { name: &job.name, epoch: job.epoch, estimate, why }).await;
     }
 }

@@ -9,13 +9,13 @@ use tokio::time::Instant;
 
 use super::failure::Failure;
 use super::progress::{Attempted, Reconcile};
-use crate::core::{AttemptHistory, Orphan, Outcome, Submission, decide_orphan};
+use crate::core::{AttemptHistory, Event, Orphan, Reconciled, Unreadable, decide_orphan};
 use crate::engine::{EarlierLines, Engine, Job, RunControl, Worker};
 use crate::google::{Retry, Schedule};
 
 impl Engine {
     /// Reconciles one resource. `None` means that it was called off before it had anything to tell.
-    pub async fn reconcile(&self, job: &Job, control: &RunControl, worker: Worker) -> Option<Outcome> {
+    pub async fn reconcile(&self, job: &Job, control: &RunControl, worker: Worker) -> Option<Reconciled> {
         let (worker, history) =
             (Some(worker), AttemptHistory::resume(job.refusals.clone(), Timestamp::now()));
         let mut reconcile =
@@ -25,28 +25,22 @@ impl Engine {
             Err(Failure::Permanent("iamsync failed on a bug of its own; see its log".into()))
         });
         let has_written = reconcile.history.has_written();
-        let into_outcome =
-            |failure| reconcile.history.into_outcome(job.name.clone(), &self.options.rules, failure);
-        let mut outcome = match result {
+        let finish = |failure| reconcile.history.finish(job.name.clone(), &self.options.rules, failure);
+        let mut reconciled = match result {
             Ok(Some(orphan)) => *orphan,
             Err(Failure::Interrupted) if !has_written => return None,
-            Ok(None) | Err(Failure::Interrupted) => into_outcome(None),
-            Err(failure) => into_outcome(Some((failure.to_string(), failure.requeue()))),
+            Ok(None) | Err(Failure::Interrupted) => finish(None),
+            Err(failure) => finish(Some((failure.to_string(), failure.requeue()))),
         };
-        outcome.selected_by = job.selected_by();
-        // However it ended, its change must not wait for it.
-        if self.judge.changes().expects(&job.name) {
-            let nothing = Submission { is_estimate: outcome.maybe_live.is_none(), ..Submission::default() };
-            self.judge.submit(&job.name, job.epoch, nothing).await;
-        }
-        self.judge.changes().conclude(&outcome, Timestamp::now());
-        Some(outcome)
+        reconciled.outcome.selected_by = job.selected_by();
+        self.judge.tell(Event::Finished { reconciled: &reconciled, epoch: job.epoch }).await;
+        Some(reconciled)
     }
 }
 
 impl Reconcile<'_> {
     /// Gives an outcome only for an orphan that is left alone. Any other is made from what was learned.
-    async fn until_done(&mut self) -> Result<Option<Box<Outcome>>, Failure> {
+    async fn until_done(&mut self) -> Result<Option<Box<Reconciled>>, Failure> {
         if self.job.desired().is_none()
             && let Some(outcome) = Box::pin(self.leave_orphan()).await?
         {
@@ -66,8 +60,9 @@ impl Reconcile<'_> {
                 Err(failure) => {
                     let (since, wait) =
                         (failing_since.get_or_insert_with(Instant::now), failure.wait(&mut retry));
-                    Box::pin(self.submit_estimate(wait.map_or(Duration::MAX, |wait| since.elapsed() + wait)))
-                        .await;
+                    let why =
+                        wait.map_or(Unreadable::GivenUp, |wait| Unreadable::Failing(since.elapsed() + wait));
+                    Box::pin(self.report_unread(why)).await;
                     let Some(wait) = wait else { return Err(failure) };
                     tracing::debug!(resource = %self.job.name, ?wait, "retrying: {failure}");
                     wait
@@ -78,27 +73,27 @@ impl Reconcile<'_> {
     }
 
     /// The outcome for a resource that no document names, or `None` if it is to be pruned.
-    async fn leave_orphan(&self) -> Result<Option<Outcome>, Failure> {
+    async fn leave_orphan(&self) -> Result<Option<Reconciled>, Failure> {
         let Self { engine, job, control, .. } = *self;
         engine.judge.prepare().await.map_err(Failure::Controls)?;
-        let mut stored = engine.ledger.open(&job.name).await?;
+        let mut stored = engine.records.ledger.open(&job.name).await?;
         let has_lines_beside_the_ledger = matches!(&job.earlier_lines, EarlierLines::Base(_))
             || matches!(&job.earlier_lines, EarlierLines::SavedPlan(lines) if !lines.is_empty());
         if !stored.exists() && !has_lines_beside_the_ledger {
-            return Ok(Some(Outcome::gone(job.name.clone())));
+            return Ok(Some(Reconciled::gone(job.name.clone())));
         }
         // The number of a deleted project cannot be looked up. That matters only to pruning, which asks again.
         let aliases =
             job.workload.aliases(&job.name, &engine.client, control.priority).await.unwrap_or_default();
         let decided = self
             .bare_context()
-            .with_context(&stored.entry, |entry, subject| decide_orphan(entry, subject, aliases.other));
+            .with_context(&stored.entry, |entry, context| decide_orphan(entry, context, aliases.other));
         let Orphan::Leave(left) = decided else { return Ok(None) };
         let (entry, outcome) = *left;
         match entry {
             _ if !stored.exists() || engine.options.dry_run => {}
-            Some(entry) => engine.ledger.save(&mut stored, entry).await?,
-            None => engine.ledger.remove(&mut stored).await?,
+            Some(entry) => engine.records.ledger.save(&mut stored, entry).await?,
+            None => engine.records.ledger.remove(&mut stored).await?,
         }
         Ok(Some(outcome))
     }

@@ -46,7 +46,7 @@ impl Reconcile<'_> {
         let mut saved = self.store(&mut stored, ledger, record, journal).await;
         // A saved entry holds all that the entry under the former name did.
         if let (Ok(()), Some(mut former)) = (&saved, former) {
-            saved = self.engine.ledger.remove(&mut former).await.map_err(Failure::from);
+            saved = self.engine.records.ledger.remove(&mut former).await.map_err(Failure::from);
         }
         match next {
             Next::Done => saved.map(|()| Attempted::Done),
@@ -64,9 +64,9 @@ impl Reconcile<'_> {
         let turn = engine.client.pace_write(&job.name, control.priority);
         control.unless_interrupted(turn).await.ok_or(Failure::Interrupted)?;
         let record = (!write.is_repeat).then(|| self.journal_record(&write));
-        let (recorded, record) = tokio::join!(engine.ledger.save(stored, write.entry), async {
+        let (recorded, record) = tokio::join!(engine.records.ledger.save(stored, write.entry), async {
             let Some(record) = record else { return Ok(None) };
-            engine.journal.begin(record).await.map(|open| Some(Box::new(open)))
+            engine.records.journal.begin(record).await.map(|open| Some(Box::new(open)))
         });
         let record = record?;
         let audit_changed = write.deltas.iter().any(|change| change.item.grant().is_none());
@@ -130,16 +130,16 @@ impl Reconcile<'_> {
                 LedgerUpdate::Keep => Ok(()),
                 LedgerUpdate::Amend(_) if !stored.exists() => Ok(()),
                 LedgerUpdate::Save(entry) | LedgerUpdate::Amend(entry) => {
-                    self.engine.ledger.save(stored, *entry).await
+                    self.engine.records.ledger.save(stored, *entry).await
                 }
-                LedgerUpdate::Remove => self.engine.ledger.remove(stored).await,
+                LedgerUpdate::Remove => self.engine.records.ledger.remove(stored).await,
             }
         };
         Ok(tokio::join!(update_ledger, self.update_journal(record, journal)).0?)
     }
 
     async fn update_journal(&self, record: Option<Box<OpenRecord>>, update: JournalUpdate) {
-        let (Some(record), journal) = (record, &self.engine.journal) else { return };
+        let (Some(record), journal) = (record, &self.engine.records.journal) else { return };
         if update == JournalUpdate::Withdraw {
             let _ = journal.withdraw(&record).await;
         } else if let Err(error) = journal.confirm(*record).await {

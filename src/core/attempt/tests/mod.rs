@@ -7,8 +7,8 @@ use jiff::{SignedDuration, Timestamp};
 use serde_json::{Value, json};
 
 use crate::core::{
-    AttemptHistory, Cause, Decision, Directories, Entry, LedgerUpdate, Next, Rejection, Reply,
-    ResourceContext, Rules, Settlement, Unresolved, Verdicts, decide, settle,
+    AttemptHistory, Budget, Cause, Decision, Directories, Entry, Event, Judge, LedgerUpdate, Next, Rejection,
+    Reply, ResourceContext, Rules, Settlement, Unresolved, Verdicts, WINDOW, decide, settle,
 };
 use crate::policy::{Item, Policy};
 use crate::report::sign;
@@ -67,7 +67,9 @@ impl Story {
         story
     }
 
+    /// Decides, has a judge who knows of no other resource give its verdict, and decides again.
     fn decide(&self, files: &str, history: AttemptHistory) -> Decision {
+        let mut judge = Judge::new(Budget::of(self.rules.mass_revoke), WINDOW);
         let files =
             load(&json!({"resource": "gs://b", "mode": self.mode, "bindings": bindings(files)}).to_string());
         let (name, desired) = files.resources.first_key_value().unwrap();
@@ -81,11 +83,18 @@ impl Story {
             rules: &self.rules,
             prune: false,
             shown: None,
-            verdicts: &self.verdicts,
+            verdicts: &Verdicts { passed: Some([].into()), ..self.verdicts.clone() },
             pauses: &crate::core::Pauses::default(),
             base: None,
         };
-        decide(self.entry.clone(), self.live.clone(), &context, history, self.now)
+        let decision = decide(self.entry.clone(), self.live.clone(), &context, history, self.now);
+        let Some(submission) = decision.submission().filter(|it| !it.removals.is_empty()) else {
+            return decision;
+        };
+        judge.handle(Event::Read { name, epoch: 0, submission }, self.now);
+        let mut verdicts = judge.verdicts(name, self.now);
+        verdicts.holds.extend(self.verdicts.holds.iter().cloned());
+        decision.reconsider(self.entry.clone(), &ResourceContext { verdicts: &verdicts, ..context }, self.now)
     }
 
     /// Records the decision, and settles it with `reply`.

@@ -4,7 +4,7 @@ use super::{Story, policy, rejected, short, written};
 use crate::core::{AttemptHistory, Cause, JournalUpdate, Next, Reply, Rules, State};
 
 fn state(history: AttemptHistory) -> State {
-    history.into_outcome("gs://b".parse().unwrap(), &Rules::default(), None).state
+    history.finish("gs://b".parse().unwrap(), &Rules::default(), None).outcome.state
 }
 
 #[test]
@@ -94,7 +94,8 @@ fn a_later_reconcile_probes_one_remembered_refusal_after_another() {
     let mut writes = Vec::new();
     for minutes in [0, 1, 1, 1, 15] {
         story.now += SignedDuration::from_mins(minutes);
-        let remembered = history.into_outcome("gs://b".parse().unwrap(), &Rules::default(), None).refusals;
+        let remembered =
+            history.finish("gs://b".parse().unwrap(), &Rules::default(), None).follow_up.refusals;
         history = AttemptHistory::resume(remembered, story.now);
         let mut sent = Vec::new();
         loop {

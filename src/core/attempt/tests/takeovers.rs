@@ -53,8 +53,11 @@ fn a_held_takeover_that_a_read_lacks_ends_only_when_that_read_cannot_be_the_olde
         let decision = story.decide(files, AttemptHistory::default());
         let reply = decision.write(story.now).map_or(Reply::NoWrite, |write| story.answer(write.policy));
         let history = story.settle(decision, reply).history;
-        let outcome = history.into_outcome("gs://b".parse().unwrap(), &story.rules, None);
-        assert_eq!(short(&outcome.maybe_live.unwrap()), if stays_held { pile() } else { String::new() });
+        let reconciled = history.finish("gs://b".parse().unwrap(), &story.rules, None);
+        assert_eq!(
+            short(reconciled.remaining.removals.unwrap().keys()),
+            if stays_held { pile() } else { String::new() }
+        );
         assert_eq!(story.has_converged(), !stays_held, "{seconds_later} s later, with `{files}`");
     }
 }

@@ -153,5 +153,5 @@ fn only_roles_that_were_owned_all_along_count_as_converged() {
 }
 
 fn ownership(case: &Case) -> Ownership {
-    case.with(|inputs| Ownership::of(inputs.desired, inputs.rules))
+    case.with(|inputs| Ownership::of(inputs.desired, inputs.context.rules))
 }

@@ -2,12 +2,13 @@ mod guards;
 mod modes;
 mod properties;
 
+use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use super::checks::Explanation;
 use crate::core::{
-    DroppedItems, Inputs, Obstacle, Ownership, Plan, Refused, Rules, Swaps, Unresolved, Upgrade, diff,
-    find_obstacles,
+    Budget, Directories, Entry, Event, Inputs, Judge, Obstacle, Ownership, Pauses, Plan, Refused,
+    ResourceContext, Rules, Submission, Unresolved, Verdicts, WINDOW, diff, find_obstacles,
 };
 use crate::desired::{Desired, DesiredSet};
 use crate::policy::{Item, Policy};
@@ -17,7 +18,11 @@ use crate::testing::load;
 
 /// The inputs of a first plan: an empty ledger, and the default rules.
 #[derive(Default)]
-pub struct Blank(DroppedItems, Swaps, Upgrade, Ownership, Refused, Unresolved, Rules, crate::core::Verdicts);
+pub struct Blank {
+    entry: Entry,
+    rules: Rules,
+    verdicts: Verdicts,
+}
 
 impl Blank {
     pub fn with<T>(
@@ -27,32 +32,25 @@ impl Blank {
         live: &[Item],
         work: impl FnOnce(&Inputs<'_>) -> T,
     ) -> T {
-        let Self(dropped, swaps, upgrade, ownership_at_last_sync, refused, unresolved, rules, verdicts) =
-            self;
-        work(&Inputs {
+        let context = &ResourceContext {
             name,
-            desired,
-            live,
-            remembered: &[],
-            dropped,
-            swaps,
-            upgrade,
-            has_converged_without_admin: false,
-            prune: false,
-            ownership_at_last_sync,
-            grants_when_first_held: None,
-            converged_under: &[],
-            substitutions: &[],
-            refused,
-            shown: None,
-            verdicts,
-            unresolved,
+            desired: None,
+            former: None,
+            unresolved: &Unresolved::default(),
             unlisted: &[],
-            rules,
-            now: "2030-01-01T00:00:00Z".parse().unwrap(),
-        })
+            directories: &Directories::default(),
+            rules: &self.rules,
+            prune: false,
+            shown: None,
+            verdicts: &self.verdicts,
+            pauses: &Pauses::default(),
+            base: None,
+        };
+        work(&Inputs { context, entry: &self.entry, desired, live, refused: &Refused::default(), now: NOW })
     }
 }
+
+const NOW: Timestamp = Timestamp::constant(1_893_456_000, 0);
 
 /// The inputs of a plan, to be adjusted and then run.
 struct Case {
@@ -103,26 +101,35 @@ impl Case {
     }
 
     fn with<T>(&self, work: impl FnOnce(&Inputs<'_>) -> T) -> T {
-        let (name, desired) = self.files.resources.first_key_value().unwrap();
-        Blank::default().with(name, desired, &self.live.items(), |blank| {
-            let (remembered, ownership_at_last_sync, rules) =
-                (&self.remembered, &self.ownership_at_last_sync, &self.rules);
-            work(&Inputs { remembered, ownership_at_last_sync, rules, ..*blank })
-        })
+        self.with_verdicts(Verdicts::default(), work)
     }
 
+    fn with_verdicts<T>(&self, verdicts: Verdicts, work: impl FnOnce(&Inputs<'_>) -> T) -> T {
+        let (name, desired) = self.files.resources.first_key_value().unwrap();
+        let mut entry = Entry::default();
+        entry.declared.clone_from(&self.remembered);
+        entry.ownership_at_last_sync = self.ownership_at_last_sync.clone();
+        Blank { entry, rules: self.rules.clone(), verdicts }.with(name, desired, &self.live.items(), work)
+    }
+
+    /// Plans, has the judge give its verdict, and plans again.
     fn plan(&self) -> (Plan, Vec<Explanation>) {
-        self.with(|inputs| {
+        let name = self.files.resources.keys().next().unwrap();
+        let plan = |inputs: &Inputs<'_>| {
             let mut plan = diff(inputs);
-            let objections = find_obstacles(inputs, &mut plan).explanations;
-            (plan, objections)
-        })
+            let objections = find_obstacles(inputs, &mut plan);
+            (Submission::of(inputs, &plan, &objections), (plan, objections.explanations))
+        };
+        let mut judge = Judge::new(Budget::of(self.rules.mass_revoke), WINDOW);
+        let (submission, _) = self.with_verdicts(judge.verdicts(name, NOW), plan);
+        judge.handle(Event::Read { name, epoch: 0, submission }, NOW);
+        self.with_verdicts(judge.verdicts(name, NOW), plan).1
     }
 
     /// Such as `- user:ann@x.com as roles/a`, with the guard that holds it.
     fn deltas(&self) -> Vec<String> {
-        let line = |delta: &crate::core::Delta| match delta.obstacle {
-            Some(Obstacle::Guard(guard)) => {
+        let line = |delta: &crate::core::Delta| match delta.obstacle.and_then(Obstacle::guard) {
+            Some(guard) => {
                 format!("{} {} [{}]", sign(delta.action), delta.item, guard.name())
             }
             _ => format!("{} {}", sign(delta.action), delta.item),

@@ -27,12 +27,12 @@ async fn run_next(scheduler: &mut Scheduler, state: State, requeue: Requeue) -> 
     let (lane, due) = scheduler.deadlines().min_by_key(|(lane, due)| (*due, *lane)).unwrap();
     tokio::time::sleep_until(due).await;
     let (name, trigger) = scheduler.start(lane, Instant::now()).unwrap();
-    let outcome = Outcome { requeue, ..Outcome::bare(name, state, None) };
+    let outcome = Outcome::bare(name, state, None);
     Run {
         waited: since.elapsed(),
         priority: lane.0,
         trigger,
-        sweep: scheduler.finish(&outcome, Instant::now()),
+        sweep: scheduler.finish(&outcome, &FollowUp { requeue, ..FollowUp::default() }, Instant::now()),
     }
 }
 

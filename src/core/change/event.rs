@@ -1,0 +1,61 @@
+//! What happens to a change, and what the engine must do about it.
+
+use std::time::Duration;
+
+use jiff::Timestamp;
+
+use crate::core::{Estimate, Holds, Reconciled, Submission};
+use crate::desired::DesiredSet;
+use crate::policy::Item;
+use crate::resource::ResourceName;
+
+/// `epoch` is the judge's when the reconcile began. A reconcile answers for no change that began after it.
+pub enum Event<'a> {
+    /// A change to these resources begins. One that `is_incomplete` has no verdict before [`Self::Completed`].
+    Began { files: &'a DesiredSet, names: &'a [&'a ResourceName], is_incomplete: bool },
+    /// The last resources join the incomplete change. If there is none, they are a change of their own.
+    Completed { files: &'a DesiredSet, names: &'a [&'a ResourceName] },
+    /// A policy was read and planned for.
+    Read { name: &'a ResourceName, epoch: u64, submission: Submission },
+    /// A policy cannot be read. Without an estimate, nor can the ledger's entry.
+    Unread { name: &'a ResourceName, epoch: u64, estimate: Option<Estimate>, why: Unreadable },
+    /// Someone else has just made these grants. Removing them is judged alone, and so waits for no open change.
+    GrantsMade { name: &'a ResourceName, items: &'a [Item] },
+    /// A reconcile has ended.
+    Finished { reconciled: &'a Reconciled, epoch: u64 },
+    /// These are the holds as they are now stored, with those that approvals have released.
+    Stored(Holds),
+    /// The journal says that an earlier process revoked this many grants that counted.
+    RevokedEarlier { name: &'a ResourceName, grants: usize, at: Timestamp },
+    /// Everything is forgotten, so that a new leader starts from what is stored.
+    Restarted,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Unreadable {
+    /// The read has had no answer for [`SLOW_READ`].
+    Slow,
+    /// By the next try, reads will have failed for this long.
+    Failing(Duration),
+    /// There is no next try.
+    GivenUp,
+}
+
+/// A read that takes this long no longer holds up the verdict on its change.
+pub const SLOW_READ: Duration = Duration::from_secs(5);
+
+/// Why a resource should be reconciled now.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Wake {
+    /// It left removals out for want of a verdict, and has one now.
+    Verdict,
+    /// An approval has released its hold.
+    Approval,
+}
+
+#[derive(Debug, Default)]
+pub struct Effects {
+    /// A change has ended. The holds are to be stored, and then those who wait for a verdict are to look again.
+    pub has_verdict: bool,
+    pub wake: Vec<(ResourceName, Wake)>,
+}

@@ -1,0 +1,56 @@
+//! The removals that passed a short while ago, which count against the next change.
+
+use std::collections::BTreeMap;
+
+use jiff::{SignedDuration, Timestamp};
+
+use crate::core::HeldRemovals;
+use crate::policy::Item;
+use crate::resource::ResourceName;
+
+/// A daemon adds what it revoked within this long, so that a tree copied file by file cannot pass in pieces.
+pub const WINDOW: SignedDuration = SignedDuration::from_mins(10);
+
+pub struct Window {
+    pub length: SignedDuration,
+    removals: BTreeMap<ResourceName, Vec<Recent>>,
+}
+
+struct Recent {
+    /// When it passed or, later, was made.
+    at: Timestamp,
+    /// `None` for one that is known only from the journal.
+    item: Option<Item>,
+}
+
+impl Window {
+    pub fn new(length: SignedDuration) -> Self {
+        Self { length, removals: BTreeMap::new() }
+    }
+
+    pub fn add_unnamed(&mut self, name: &ResourceName, grants: usize, at: Timestamp) {
+        self.removals.entry(name.clone()).or_default().extend((0..grants).map(|_| Recent { at, item: None }));
+    }
+
+    /// `items` are sorted.
+    pub fn add(&mut self, name: &ResourceName, items: Vec<Item>, at: Timestamp) {
+        let recent = self.removals.entry(name.clone()).or_default();
+        recent.retain(|recent| recent.item.as_ref().is_none_or(|item| items.binary_search(item).is_err()));
+        recent.extend(items.into_iter().map(|item| Recent { at, item: Some(item) }));
+    }
+
+    /// How many recent removals there are beside those of `parts`, and on how many resources both together are.
+    pub fn beside(&mut self, parts: &BTreeMap<ResourceName, HeldRemovals>, now: Timestamp) -> (usize, usize) {
+        self.removals.retain(|name, recent| {
+            // A removal that is judged again is not counted twice.
+            let is_judged_now = |item: &Item| parts.get(name).is_some_and(|part| part.items.contains(item));
+            recent.retain(|recent| {
+                now.duration_since(recent.at) < self.length
+                    && !recent.item.as_ref().is_some_and(is_judged_now)
+            });
+            !recent.is_empty()
+        });
+        let others = parts.keys().filter(|name| !self.removals.contains_key(name)).count();
+        (self.removals.values().map(Vec::len).sum(), self.removals.len() + others)
+    }
+}

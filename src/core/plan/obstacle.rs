@@ -1,0 +1,135 @@
+//! Every reason to keep a delta out of a write, and all that follows from each, in one table.
+
+use serde::{Deserialize, Serialize};
+
+use crate::desired::Guard;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Obstacle {
+    /// A removal of iamsync's own grant.
+    SelfRevoke,
+    /// A removal that would leave the resource no administrator.
+    LastAdmin,
+    /// A removal of a service agent's grant that could be a backdoor.
+    ServiceAgent,
+    /// A removal in a hold that `mass-revoke` has recorded.
+    InHold,
+    /// A removal whose change has not been judged whole yet.
+    AwaitingVerdict,
+    /// Google refused it by name, or stores something else in its place.
+    Refused,
+    /// An addition in a write that Google refused without naming a cause.
+    RefusedUnnamed,
+    /// A removal of what another policy directory declared in the same state.
+    SharedState,
+    /// A removal of what was left in place when the resource was an orphan.
+    LeftInPlace,
+    /// An addition that would take the policy past one of Google's limits.
+    OverLimit,
+    /// A removal that waits for the addition which was to take its place.
+    Swap,
+    /// A removal of what a document declares that may be for this resource: under a number that cannot be looked up,
+    /// or with a selector whose scope cannot be listed.
+    Unresolved,
+    /// It was not in the plan that a person reviewed.
+    NotShown,
+}
+
+/// What became of one delta.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Status {
+    /// Not made, and nothing is known to stand in its way.
+    Planned,
+    Applied,
+    /// A guard, or another obstacle that has a name, keeps the grant.
+    Held,
+    /// Google will not have it.
+    Refused,
+}
+
+/// How a report shows a delta that an obstacle keeps back.
+#[derive(Clone, Copy, PartialEq)]
+pub enum ShownAs {
+    Planned,
+    /// With the name for `heldBy`. The resource is `blocked`.
+    Held(&'static str),
+    Refused,
+}
+
+/// Whether an obstacle's explanation makes the resource `failed`.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Fails {
+    No,
+    Yes,
+    /// The cause may pass, so a daemon comes back soon.
+    ForNow,
+}
+
+/// Whether a resource can count as converged while an obstacle keeps one of its deltas back.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Converges {
+    Yes,
+    UnlessTakeover,
+    No,
+}
+
+/// One row of the table.
+pub struct Properties {
+    /// The guard whose waiver takes the obstacle away.
+    pub guard: Option<Guard>,
+    pub shown_as: ShownAs,
+    pub fails: Fails,
+    pub converges: Converges,
+    /// Whether the grant is among those of which `mass-revoke` takes its share on one resource.
+    pub is_at_stake: bool,
+    /// Whether the removal keeps its place in a hold. What may stay for ever, such as a sole owner, must not keep a
+    /// hold alive.
+    pub stays_in_hold: bool,
+}
+
+impl Obstacle {
+    #[rustfmt::skip]
+    pub fn properties(self) -> Properties {
+        use Converges as C;
+        use ShownAs::{Held, Planned, Refused};
+        let (guard, shown_as, fails, converges, is_at_stake, stays_in_hold) = match self {
+            Self::SelfRevoke      => (Some(Guard::SelfRevoke),   Held("self-revoke"),   Fails::No,     C::Yes,            true,  false),
+            Self::LastAdmin       => (Some(Guard::LastAdmin),    Held("last-admin"),    Fails::No,     C::Yes,            true,  false),
+            Self::ServiceAgent    => (Some(Guard::ServiceAgent), Held("service-agent"), Fails::No,     C::Yes,            false, false),
+            Self::InHold          => (Some(Guard::MassRevoke),   Held("mass-revoke"),   Fails::No,     C::UnlessTakeover, true,  true),
+            Self::AwaitingVerdict => (Some(Guard::MassRevoke),   Planned,               Fails::No,     C::UnlessTakeover, true,  true),
+            Self::Refused         => (None,                      Refused,               Fails::No,     C::Yes,            true,  true),
+            Self::RefusedUnnamed  => (None,                      Refused,               Fails::No,     C::Yes,            true,  true),
+            Self::SharedState     => (None,                      Held("shared-state"),  Fails::No,     C::No,             false, true),
+            Self::LeftInPlace     => (None,                      Held("left-in-place"), Fails::No,     C::Yes,            false, true),
+            Self::OverLimit       => (None,                      Refused,               Fails::Yes,    C::Yes,            true,  true),
+            Self::Swap            => (None,                      Held("swap"),          Fails::No,     C::Yes,            true,  true),
+            Self::Unresolved      => (None,                      Planned,               Fails::ForNow, C::No,             true,  true),
+            Self::NotShown        => (None,                      Planned,               Fails::No,     C::No,             true,  true),
+        };
+        Properties { guard, shown_as, fails, converges, is_at_stake, stays_in_hold }
+    }
+
+    pub fn guard(self) -> Option<Guard> {
+        self.properties().guard
+    }
+
+    /// What a report gives as `heldBy`.
+    pub fn name(self) -> Option<&'static str> {
+        match self.properties().shown_as {
+            ShownAs::Held(name) => Some(name),
+            ShownAs::Planned | ShownAs::Refused => None,
+        }
+    }
+}
+
+impl Status {
+    pub(in crate::core) fn of_unwritten(obstacle: Option<Obstacle>) -> Self {
+        match obstacle.map(|obstacle| obstacle.properties().shown_as) {
+            None | Some(ShownAs::Planned) => Self::Planned,
+            Some(ShownAs::Held(_)) => Self::Held,
+            Some(ShownAs::Refused) => Self::Refused,
+        }
+    }
+}

@@ -1,0 +1,170 @@
+//! Gives each selector's document to the resources that it picks. No I/O.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use super::assets::{Asset, Assets, Listing};
+use crate::desired::{Bounds, Desired, DesiredSet, Selector};
+use crate::resource::ResourceName;
+use crate::text::count;
+
+/// How many names, types or warnings of one kind are spelt out.
+const SHOWN: usize = 5;
+
+pub struct Resolution {
+    /// The files, with the selected resources among those that they name.
+    pub desired: DesiredSet,
+    /// What to remember for the next time.
+    pub selected: Assets,
+    pub errors: Vec<String>,
+    pub warnings: Vec<String>,
+}
+
+/// `remembered` is `None` if it could not be read, in which case no listing can be taken as whole.
+pub fn resolve(
+    files: &DesiredSet,
+    listing: &Listing,
+    remembered: Option<&Assets>,
+    bounds: &Bounds,
+) -> Resolution {
+    let mut resolution = Resolution {
+        desired: files.clone(),
+        selected: Assets::new(),
+        errors: Vec::new(),
+        warnings: Vec::new(),
+    };
+    let is_listed = |selector: &Selector| {
+        remembered.is_some()
+            && listing.query.serves(selector)
+            && !listing.failures.contains_key(&selector.under)
+    };
+    resolution.desired.unlisted =
+        files.selecting.iter().filter(|document| !is_listed(&document.selector)).cloned().collect();
+    if files.selecting.is_empty() {
+        return resolution;
+    }
+
+    let missing = remembered.into_iter().flatten().filter(|(name, _)| !listing.assets.contains_key(*name));
+    let missing: Assets = missing.map(|(name, known)| (name.clone(), listing.update(name, known))).collect();
+    let mut picker = Picker::new(files, listing);
+    let (mut kept, mut out_of_bounds, mut selected) = (Vec::new(), Vec::new(), Vec::new());
+    for (name, asset) in listing.assets.iter().chain(&missing) {
+        let picks = picker.picks(name, asset);
+        if picks.is_empty() {
+            continue;
+        }
+        if bounds.check_resource(name).is_err() {
+            out_of_bounds.push(name);
+            continue;
+        }
+        if missing.contains_key(name)
+            && picks.iter().any(|index| is_listed(&files.selecting[*index].selector))
+        {
+            kept.push(name);
+        }
+        picker.give(name, picks);
+        selected.push((name.clone(), asset.clone()));
+    }
+    resolution.selected = Assets::from_iter(selected);
+
+    for (document, matches) in files.selecting.iter().zip(&picker.matches) {
+        let Selector { under, source, .. } = &document.selector;
+        let meanwhile =
+            "what it picked before stays picked, and what it declares or ignores is revoked nowhere";
+        match listing.failures.get(under) {
+            Some(why) => resolution.errors.push(format!(
+                "the selector at {source} cannot list {}, so {meanwhile}: {why}",
+                under.short()
+            )),
+            None if !is_listed(&document.selector) => resolution
+                .warnings
+                .push(format!("the selector at {source} has no listing yet, so {meanwhile}")),
+            None if *matches == 0 => {
+                resolution.warnings.push(format!("the selector at {source} matches nothing"));
+            }
+            None => {}
+        }
+    }
+    let names = |names: &[&ResourceName]| {
+        Some((count(names.len(), "resource"), some_of(names.iter().map(|name| name.short()))?))
+    };
+    resolution.warnings.extend(names(&kept).map(|(how_many, names)| {
+        format!("Google's listing lacks {how_many} that a selector picked before, and still does: {names}. `iamsync forget` drops one that was deleted")
+    }));
+    resolution.warnings.extend(names(&out_of_bounds).map(|(how_many, names)| {
+        format!("`bounds.allowedResources` leaves out {how_many} that a selector picks: {names}")
+    }));
+    resolution.warnings.extend(listing.unmanageable_warning());
+    let more = picker.defeats.len().saturating_sub(SHOWN * 4);
+    resolution.warnings.extend(picker.defeats.into_iter().take(SHOWN * 4));
+    resolution
+        .warnings
+        .extend((more > 0).then(|| format!("{} defeat a revoke rule", count(more, "more line"))));
+    resolution.desired.replace(picker.changes);
+    resolution
+}
+
+fn some_of(all: impl ExactSizeIterator<Item = String>) -> Option<String> {
+    let more = (all.len() > SHOWN).then(|| "…".to_owned());
+    Some(all.take(SHOWN).chain(more).collect::<Vec<_>>().join(", ")).filter(|text| !text.is_empty())
+}
+
+impl Listing {
+    pub fn unmanageable_warning(&self) -> Option<String> {
+        let types = some_of(self.unmanageable.iter().map(|(kind, count)| format!("{kind} ({count})")))?;
+        Some(format!(
+            "iamsync cannot manage {} in the listing: {types}",
+            count(self.unmanageable.values().sum(), "resource")
+        ))
+    }
+}
+
+struct Picker<'a> {
+    files: &'a DesiredSet,
+    /// The name by number under which the files know a resource that the listing names by id.
+    numbered: BTreeMap<ResourceName, ResourceName>,
+    /// How many resources each selector picks.
+    matches: Vec<usize>,
+    /// Resources that the same documents are for share one union of them. The key is their places in memory.
+    unions: BTreeMap<Vec<*const Desired>, Arc<Desired>>,
+    defeats: BTreeSet<String>,
+    changes: Vec<(ResourceName, Option<Arc<Desired>>)>,
+}
+
+impl<'a> Picker<'a> {
+    fn new(files: &'a DesiredSet, listing: &Listing) -> Self {
+        let numbered = listing.numbered_names(files);
+        let matches = vec![0; files.selecting.len()];
+        Self {
+            files,
+            numbered,
+            matches,
+            unions: BTreeMap::new(),
+            defeats: BTreeSet::new(),
+            changes: Vec::new(),
+        }
+    }
+
+    /// Which of the selectors pick the resource.
+    fn picks(&mut self, name: &ResourceName, asset: &Asset) -> Vec<usize> {
+        let picks = |index: &usize| asset.is_selected_by(name, &self.files.selecting[*index].selector);
+        let picks: Vec<_> = (0..self.matches.len()).filter(picks).collect();
+        for index in &picks {
+            self.matches[*index] += 1;
+        }
+        picks
+    }
+
+    fn give(&mut self, name: &ResourceName, picks: Vec<usize>) {
+        let name = self.numbered.get(name).unwrap_or(name);
+        let selecting = picks.into_iter().map(|index| &self.files.selecting[index].desired);
+        let documents: Vec<_> = self.files.resources.get(name).into_iter().chain(selecting).collect();
+        let union =
+            self.unions.entry(documents.iter().copied().map(Arc::as_ptr).collect()).or_insert_with(|| {
+                let union = Desired::union(documents.iter().map(|desired| &***desired));
+                self.defeats.extend(union.defeats_of_revoke_rules().into_iter().map(|(_, warning)| warning));
+                Arc::new(union)
+            });
+        self.changes.push((name.clone(), Some(union.clone())));
+    }
+}
