@@ -14,6 +14,7 @@ mod desired;
 
 mod core;
 
+mod clock;
 mod git;
 mod lock;
 

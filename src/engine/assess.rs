@@ -2,10 +2,9 @@
 
 use std::sync::Arc;
 
-use jiff::Timestamp;
-
 use super::reconcile::reading::Context;
 use super::{Engine, Job, Trigger, Workload};
+use crate::clock;
 use crate::core::{AttemptHistory, Entry, Reconciled, decide};
 use crate::policy::Policy;
 use crate::resource::ResourceName;
@@ -29,7 +28,7 @@ impl Engine {
         let is_settled = entry.unanswered_write_at.is_none();
         let context = Context::bare(self, &job);
         let decision = context.with_context(&entry, |entry, context| {
-            decide(entry, policy, context, AttemptHistory::default(), Timestamp::now())
+            decide(entry, policy, context, AttemptHistory::default(), clock::now())
         });
         let mut reconciled = decision.into_history().finish(name.clone(), context.rules, None);
         reconciled.outcome.selected_by = job.selected_by();

@@ -4,11 +4,12 @@
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use jiff::{SignedDuration, Timestamp};
+use jiff::SignedDuration;
 use tokio::sync::watch;
 use tokio::time::Instant;
 
 use super::Trigger;
+use crate::clock;
 use crate::core::{Approval, Budget, Controls, Effects, Event, Holds, Judge, Verdicts, WINDOW, Wake};
 use crate::lock::lock;
 use crate::report::HoldSummary;
@@ -52,7 +53,7 @@ impl SharedJudge {
     }
 
     fn handle(&self, event: Event<'_>) -> bool {
-        let Effects { has_verdict, wake } = lock(&self.judge).handle(event, Timestamp::now());
+        let Effects { has_verdict, wake } = lock(&self.judge).handle(event, clock::now());
         if self.is_daemon && !wake.is_empty() {
             lock(&self.woken).extend(wake);
             if !has_verdict {
@@ -89,7 +90,7 @@ impl SharedJudge {
     }
 
     pub(super) fn verdicts(&self, name: &ResourceName) -> Verdicts {
-        lock(&self.judge).verdicts(name, Timestamp::now())
+        lock(&self.judge).verdicts(name, clock::now())
     }
 
     pub(super) fn awaits(&self, name: &ResourceName) -> bool {
@@ -107,7 +108,7 @@ impl SharedJudge {
 
     /// The holds that have a part on any resource which `is_reported` picks.
     pub fn summaries(&self, is_reported: impl Fn(&ResourceName) -> bool) -> Vec<HoldSummary> {
-        HoldSummary::of_all(lock(&self.judge).holds(), is_reported, Timestamp::now())
+        HoldSummary::of_all(lock(&self.judge).holds(), is_reported, clock::now())
     }
 
     pub fn take_notices(&self) -> Vec<String> {
@@ -156,7 +157,7 @@ impl SharedJudge {
         if synced.as_ref().is_some_and(|(known, used)| *known == version && *used == approvals) {
             return Ok(());
         }
-        let (ours, now) = (lock(&self.judge).holds().clone(), Timestamp::now());
+        let (ours, now) = (lock(&self.judge).holds().clone(), clock::now());
         let merge = |stored: &mut Holds| {
             let mut merged = ours.clone();
             // A dry run stores nothing, so the record would bring back the holds that have ended here.

@@ -4,10 +4,10 @@ pub mod applying;
 
 use std::sync::Arc;
 
-use jiff::Timestamp;
 use tokio::sync::watch;
 
 use super::{Copies, EarlierLines, Engine, Job, Options, Selectors, Signal, Trigger, Workload};
+use crate::clock;
 use crate::core::{Event, Outcome, Reconciled, SavedResource};
 use crate::desired::DesiredSet;
 use crate::google::{self, Client};
@@ -223,7 +223,7 @@ async fn add_holds_and_pauses(report: &mut Report, engine: &Engine) {
     let is_reported = |name: &ResourceName| report.resources.binary_search_by(|r| r.name.cmp(name)).is_ok();
     let controls = judge.controls().await.unwrap_or_default();
     let pauses =
-        controls.in_force(Timestamp::now()).filter(|pause| pause.resource.as_ref().is_none_or(is_reported));
+        controls.in_force(clock::now()).filter(|pause| pause.resource.as_ref().is_none_or(is_reported));
     report.pauses = pauses.cloned().collect();
     report.holds = judge.summaries(is_reported);
     report.warnings.extend(judge.take_notices());

@@ -23,6 +23,12 @@ const MAX_REPLY: usize = 16 << 20;
 /// Told of every call: its service, its operation, and `ok` or the class of its error.
 pub type Observer = Box<dyn Fn(&'static str, &'static str, &'static str) + Send + Sync>;
 
+/// Answers a request in the place of the network.
+#[cfg(test)]
+pub type InProcess = Arc<
+    dyn Fn(reqwest::Request) -> futures_util::future::BoxFuture<'static, reqwest::Response> + Send + Sync,
+>;
+
 pub struct Options {
     pub endpoint: Endpoint,
     pub credentials: Credentials,
@@ -34,6 +40,8 @@ pub struct Options {
 
 pub struct Client {
     http: reqwest::Client,
+    #[cfg(test)]
+    in_process: Option<InProcess>,
     options: Options,
     pacers: Mutex<BTreeMap<(&'static str, Access), Arc<Pacer>>>,
     slots: Slots,
@@ -128,6 +136,8 @@ impl Client {
             options.endpoint.sample().map_err(|error| Error::new(Class::Permanent, error.to_string()))?;
         Ok(Self {
             http: http_client(&sample)?,
+            #[cfg(test)]
+            in_process: None,
             pacers: Mutex::default(),
             slots: Slots::new(options.concurrency),
             observer: OnceLock::new(),
@@ -141,6 +151,11 @@ impl Client {
     #[cfg(test)]
     pub fn without_write_limit(self) -> Self {
         Self { write_limit: None, ..self }
+    }
+
+    #[cfg(test)]
+    pub fn answered_by(self, in_process: InProcess) -> Self {
+        Self { in_process: Some(in_process), ..self }
     }
 
     pub fn observe(&self, observer: Observer) {
@@ -205,6 +220,14 @@ impl Client {
         result
     }
 
+    async fn transmit(&self, request: reqwest::RequestBuilder) -> reqwest::Result<reqwest::Response> {
+        #[cfg(test)]
+        if let Some(answer) = &self.in_process {
+            return Ok(answer(request.build()?).await);
+        }
+        self.http.execute(request.build()?).await
+    }
+
     async fn exchange(&self, request: Request) -> Result<Reply, Error> {
         let mut headers = self.options.credentials.headers().await?;
         if !request.is_billed {
@@ -228,8 +251,10 @@ impl Client {
             let host = error.url().and_then(Url::host_str).unwrap_or(&host).to_owned();
             Error::new(Class::Transient, format!("no reply from {host}: {}", causes(&error.without_url())))
         };
-        let mut response =
-            builder.timeout(request.timeout.unwrap_or(self.options.timeout)).send().await.map_err(broken)?;
+        let mut response = self
+            .transmit(builder.timeout(request.timeout.unwrap_or(self.options.timeout)))
+            .await
+            .map_err(broken)?;
         let mut body = Vec::new();
         while let Some(chunk) = response.chunk().await.map_err(broken)? {
             if body.len() + chunk.len() > request.max_reply {

@@ -1,5 +1,5 @@
 //! Exponential backoff with jitter. The unmaintained `backoff` crate is used here and nowhere else, and only
-//! for its intervals: deadlines run on tokio's clock.
+//! for its intervals: deadlines run on tokio's clock, and the jitter can be seeded.
 
 use std::time::Duration;
 
@@ -15,11 +15,11 @@ impl Backoff {
     pub fn new(first: Duration, longest: Duration) -> Self {
         let mut builder = backoff::ExponentialBackoffBuilder::new();
         builder.with_initial_interval(first.min(longest)).with_max_interval(longest).with_multiplier(2.0);
-        Self(builder.with_randomization_factor(0.5).with_max_elapsed_time(None).build())
+        Self(builder.with_randomization_factor(0.0).with_max_elapsed_time(None).build())
     }
 
     pub fn next_wait(&mut self) -> Duration {
-        self.0.next_backoff().unwrap_or(self.0.max_interval)
+        self.0.next_backoff().unwrap_or(self.0.max_interval).mul_f64(0.5 + fastrand::f64())
     }
 
     pub fn reset(&mut self) {

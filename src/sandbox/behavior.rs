@@ -60,6 +60,9 @@ pub struct Behavior {
     /// Resources that Asset Inventory has lost
     #[schemars(with = "Vec<String>")]
     pub unlisted: Vec<ResourceName>,
+    /// Resources that no longer exist; Asset Inventory still has them unless they are `unlisted`
+    #[schemars(with = "Vec<String>")]
+    pub deleted: Vec<ResourceName>,
     /// The page of every listing, counted from 1, that fails with a 503
     pub failing_page: Option<usize>,
     /// The most results in a page of a listing
@@ -99,6 +102,7 @@ impl Default for Behavior {
             disabled_services: Vec::new(),
             stale_inventory: false,
             unlisted: Vec::new(),
+            deleted: Vec::new(),
             failing_page: None,
             page_size: None,
             networks: 0,

@@ -92,6 +92,17 @@ impl Sandbox {
         self.world().edit(edit)
     }
 
+    pub fn relocate(&self, change: Move) {
+        let method = match (change.deleted, &change.parent) {
+            (Some(true), _) => "DeleteProject",
+            (_, Some(_)) => "google.cloud.resourcemanager.v3.Projects.MoveProject",
+            _ => "UpdateProject",
+        };
+        let mut world = self.world();
+        world.events.project_was_changed(&change.resource, method);
+        world.hierarchy.apply(change);
+    }
+
     pub fn set_behavior(&self, behavior: Behavior) {
         self.world().behavior = behavior;
     }
@@ -137,14 +148,7 @@ impl Sandbox {
                 .shown(3),
             ("POST", "edit") => self.edit(parsed(body)?).map(|()| done)?,
             ("POST", "move") => {
-                let (change, mut world) = (parsed::<Move>(body)?, self.world());
-                let method = match (change.deleted, &change.parent) {
-                    (Some(true), _) => "DeleteProject",
-                    (_, Some(_)) => "google.cloud.resourcemanager.v3.Projects.MoveProject",
-                    _ => "UpdateProject",
-                };
-                world.events.project_was_changed(&change.resource, method);
-                world.hierarchy.apply(change);
+                self.relocate(parsed(body)?);
                 done
             }
             ("PUT", "behavior") => parsed(body).map(|behavior| self.set_behavior(behavior)).map(|()| done)?,

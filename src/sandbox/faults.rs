@@ -1,9 +1,10 @@
 //! Quotas, and the faults that the behavior asks for.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use serde_json::json;
+use tokio::time::Instant;
 
 use super::behavior::{Calls, Fault, FaultRule};
 use super::reply::Reply;

@@ -41,6 +41,15 @@ pub(super) fn check_version(version: i64) -> Result<i64, Reply> {
     [0, 1, 3].contains(&version).then_some(version).ok_or_else(refusal)
 }
 
+/// Some services admit that a resource does not exist. The others answer as if it were denied.
+fn missing(name: &ResourceName) -> Reply {
+    if ["storage", "bigquery", "compute"].contains(&name.service()) {
+        Reply::legacy_error(404, "notFound", &format!("Not found: {}", name.relative()))
+    } else {
+        Reply::denied()
+    }
+}
+
 fn shown(name: &ResourceName, policy: &Policy, version: i64) -> Reply {
     let mut body = policy.shown(version);
     if name.service() == "storage" {
@@ -77,6 +86,7 @@ impl World {
         let is_dataset = name.kind().body == Body::AccessList;
         let result = match (fault.and_then(Fault::reply), calls) {
             (Some(reply), _) => Err(reply),
+            (None, _) if self.behavior.deleted.contains(name) => Err(missing(name)),
             (None, Calls::Write) if self.hierarchy.is_being_deleted(name) => {
                 Err(Reply::error(400, "FAILED_PRECONDITION", "The project is marked for deletion."))
             }

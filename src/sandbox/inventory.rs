@@ -1,5 +1,7 @@
 //! Cloud Asset Inventory, and the `get` methods that tell what a number stands for and where a project is.
 
+use std::sync::LazyLock;
+
 use serde_json::{Value, json};
 
 use super::World;
@@ -10,6 +12,11 @@ use super::route::{Listing, Query};
 use crate::resource::{Level, ResourceName, catalog};
 
 const CONTAINERS: &str = "//cloudresourcemanager.googleapis.com/";
+
+static LISTED_TYPES: LazyLock<Vec<String>> = LazyLock::new(|| {
+    let listed = catalog().iter().filter(|kind| !kind.traits.is_unlisted);
+    listed.flat_map(|kind| kind.asset_patterns().into_iter().chain([kind.asset_type()])).collect()
+});
 
 impl Listing {
     /// Its name, its quota a minute, and how many results a page holds by default and at most.
@@ -66,7 +73,8 @@ impl World {
         let number = self.behavior.numbers.get(id).map(ToString::to_string);
         let is_known =
             number.is_some() || (plain.number().is_none() && (self.data.has(&plain) || plain != *name));
-        if plain.level().is_some() && is_known && !self.behavior.hidden.contains(&plain) {
+        let is_visible = !self.behavior.hidden.contains(&plain) && !self.behavior.deleted.contains(&plain);
+        if plain.level().is_some() && is_known && is_visible {
             let node = self.hierarchy.node(&plain);
             let state = if node.is_being_deleted { "DELETE_REQUESTED" } else { "ACTIVE" };
             let parent = self.hierarchy.ancestors(&plain).first().map(|parent| parent.relative().to_owned());
@@ -101,13 +109,7 @@ impl World {
             return Err(Reply::denied());
         }
         let types: Vec<_> = types.iter().map(|pattern| type_pattern(pattern)).collect();
-        let known = || {
-            catalog()
-                .iter()
-                .filter(|kind| !kind.traits.is_unlisted)
-                .flat_map(|kind| kind.asset_patterns().into_iter().chain([kind.asset_type()]))
-        };
-        if !types.iter().all(|pattern| known().any(|known| pattern.matches(&known))) {
+        if !types.iter().all(|pattern| LISTED_TYPES.iter().any(|known| pattern.matches(known))) {
             return Err(Reply::invalid("No supported asset type matches a pattern in asset_types."));
         }
         let position = |token: &str| {

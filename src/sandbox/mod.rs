@@ -71,6 +71,15 @@ impl Sandbox {
         server::start(self.clone(), address).await
     }
 
+    /// Answers a request as the server would, without a socket.
+    #[cfg(test)]
+    pub async fn answer(self: Arc<Self>, request: http::Request<Vec<u8>>) -> axum::response::Response {
+        let (parts, body) = request.into_parts();
+        axum::response::IntoResponse::into_response(
+            server::handle(axum::extract::State(self), parts, body.into()).await,
+        )
+    }
+
     fn world(&self) -> MutexGuard<'_, World> {
         lock(&self.world)
     }

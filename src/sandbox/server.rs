@@ -58,7 +58,7 @@ impl Drop for InFlight<'_> {
     }
 }
 
-async fn handle(State(sandbox): State<Arc<Sandbox>>, request: Parts, body: Bytes) -> Reply {
+pub(super) async fn handle(State(sandbox): State<Arc<Sandbox>>, request: Parts, body: Bytes) -> Reply {
     let pairs = url::form_urlencoded::parse(request.uri.query().unwrap_or_default().as_bytes());
     let query: Query = pairs.into_owned().collect();
     let (method, path) = (request.method.as_str(), request.uri.path());

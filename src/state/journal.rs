@@ -12,6 +12,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::store::{Error, Store, Stored, decode, encode};
+use crate::clock;
 use crate::core::{Action, Delta};
 use crate::policy::{Item, Policy};
 use crate::resource::ResourceName;
@@ -85,7 +86,7 @@ impl Record {
         Self {
             version: VERSION,
             id: format!("{:012x}", fastrand::u64(..1 << 48)),
-            time: Timestamp::now(),
+            time: clock::now(),
             resource,
             trigger: trigger.to_owned(),
             changed_by: None,

@@ -6,6 +6,8 @@
 
 mod bucket;
 mod directory;
+#[cfg(test)]
+mod in_memory;
 mod journal;
 mod ledger;
 mod records;
@@ -14,6 +16,8 @@ mod store;
 
 pub use bucket::Bucket;
 pub use directory::Directory;
+#[cfg(test)]
+pub use in_memory::InMemory;
 pub use journal::{Journal, OpenRecord, Record, Retention, WriteOutcome, Written};
 pub use ledger::{Ledger, Scan, StoredEntry};
 pub use records::Records;

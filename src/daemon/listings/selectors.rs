@@ -82,6 +82,7 @@ impl SelectorWatcher {
                 && !self.files.files.is_empty()
                 && (self.scope.is_some() || !self.files.selecting.is_empty());
             tokio::select! {
+                biased;
                 Some(input) = inputs.recv() => self.receive(input).await,
                 Some(listing) = self.running.join_next() => {
                     self.take(listing.unwrap_or_default());

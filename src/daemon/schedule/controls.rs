@@ -3,9 +3,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use jiff::Timestamp;
 use tokio::sync::mpsc;
 
+use crate::clock;
 use crate::core::{Approval, Controls};
 use crate::daemon::input::{Input, Workloads};
 use crate::daemon::notifications::{About, EventKind, Notice};
@@ -69,7 +69,7 @@ impl ControlsWatcher {
     }
 
     async fn follow_controls(&mut self, controls: &Controls, workload: Option<&Workload>) {
-        let now = Timestamp::now();
+        let now = clock::now();
         for Approval { hold, by, .. } in
             controls.approvals.iter().filter(|a| a.is_valid(now) && !self.approvals.contains(a))
         {

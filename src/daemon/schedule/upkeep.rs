@@ -3,9 +3,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use jiff::Timestamp;
 use tokio::sync::mpsc;
 
+use crate::clock;
 use crate::daemon::input::{Input, Workloads};
 use crate::daemon::status::board::Board;
 use crate::daemon::status::facts::Concern;
@@ -34,9 +34,8 @@ pub async fn scan_state(
         // A daemon that writes has a ledger a moment later.
         board.facts().set_warning(Concern::Ledger, warning.filter(|_| engine.options.dry_run));
         if !engine.options.dry_run {
-            errors.extend(
-                engine.records.journal.trim(Timestamp::now()).await.err().map(|error| error.to_string()),
-            );
+            errors
+                .extend(engine.records.journal.trim(clock::now()).await.err().map(|error| error.to_string()));
         }
         for error in &errors {
             tracing::error!("{}", crate::text::printable(error));

@@ -31,6 +31,9 @@ pub enum Source {
     Directory { path: PathBuf, rescan: Option<Duration> },
     /// With the check of signatures, if commits must be signed.
     Git(Remote, Option<Box<Signatures>>),
+    /// Revisions that a test has loaded.
+    #[cfg(test)]
+    Given(tokio::sync::watch::Receiver<DesiredSet>),
 }
 
 impl fmt::Display for Source {
@@ -38,6 +41,8 @@ impl fmt::Display for Source {
         match self {
             Self::Directory { path, .. } => path.display().fmt(f),
             Self::Git(remote, _) => remote.fmt(f),
+            #[cfg(test)]
+            Self::Given(_) => f.write_str("a test"),
         }
     }
 }
@@ -91,6 +96,12 @@ impl Source {
         match self {
             Self::Directory { path, rescan } => follower.directory(&path, rescan, &refresh).await,
             Self::Git(remote, signatures) => follower.git(&remote, signatures, &refresh).await,
+            #[cfg(test)]
+            Self::Given(mut revisions) => loop {
+                let revision = revisions.borrow_and_update().clone();
+                follower.publish(Ok(revision)).await;
+                revisions.changed().await.expect("the test outlives its daemon");
+            },
         }
     }
 }

@@ -4,11 +4,10 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use jiff::Timestamp;
-
 use super::board::Board;
 use super::fight::Repairs;
 use super::log;
+use crate::clock;
 use crate::core::{Action, FollowUp, Outcome, Requeue, State};
 use crate::daemon::notifications::{About, EventKind, Notice};
 use crate::engine::Job;
@@ -84,7 +83,7 @@ impl Results {
         let before = self.before_edit.remove(name).or_else(|| facts.resources.get(name).cloned());
         log::outcome(&outcome, job, before.as_deref());
         let count = |action| outcome.applied().filter(|change| change.action == action).count();
-        let (added, removed, time) = (count(Action::Add), count(Action::Remove), Timestamp::now());
+        let (added, removed, time) = (count(Action::Add), count(Action::Remove), clock::now());
         let changed_by = job.trigger.actor().map(String::from);
         if added + removed > 0 {
             let (resource, trigger, changed_by) =

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use jiff::Timestamp;
 use tokio::sync::watch;
 
 use super::{Observer, Pass};
+use crate::clock;
 use crate::core::{Outcome, SavedPlan, State};
 use crate::engine::{EarlierLines, Job, Signal};
 use crate::report::{Report, Resource};
@@ -35,7 +35,7 @@ impl Pass {
             }
         };
         let mut report = self.run(false, jobs, skipped, signal, observe).await;
-        if let Err(error) = self.records.journal.trim(Timestamp::now()).await {
+        if let Err(error) = self.records.journal.trim(clock::now()).await {
             report.warnings.push(format!("the journal was not trimmed: {error}"));
         }
         report

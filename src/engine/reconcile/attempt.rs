@@ -2,10 +2,9 @@
 
 use std::time::{Duration, Instant};
 
-use jiff::Timestamp;
-
 use super::failure::Failure;
 use super::progress::{Attempted, Reconcile};
+use crate::clock;
 use crate::core::{Decision, Event, decide};
 use crate::engine::Trigger;
 
@@ -17,7 +16,7 @@ impl Reconcile<'_> {
     pub async fn attempt(&mut self) -> Result<Attempted, Failure> {
         let (live, stored, context) = self.read().await?;
 
-        let (history, now, started) = (std::mem::take(&mut self.history), Timestamp::now(), Instant::now());
+        let (history, now, started) = (std::mem::take(&mut self.history), clock::now(), Instant::now());
         let mut decision =
             context.with_context(&stored.entry, |entry, context| decide(entry, live, context, history, now));
         let ((members, changes), micros) = (decision.size(), started.elapsed().as_secs_f64() * 1e6);

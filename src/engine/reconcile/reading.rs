@@ -2,10 +2,9 @@
 
 use std::sync::Arc;
 
-use jiff::Timestamp;
-
 use super::failure::Failure;
 use super::progress::Reconcile;
+use crate::clock;
 use crate::core::{
     Entry, Event, Pauses, ResourceContext, Rules, SLOW_READ, Unreadable, Unresolved, estimate,
 };
@@ -86,7 +85,7 @@ impl<'a> Reconcile<'a> {
             }
             None => None,
         };
-        let pauses = controls.pauses_of(&self.names(), Timestamp::now());
+        let pauses = controls.pauses_of(&self.names(), clock::now());
         Ok((
             live,
             stored,
@@ -134,7 +133,7 @@ impl<'a> Reconcile<'a> {
         }
         let estimate = match (engine.judge.prepare().await, engine.records.ledger.open(&job.name).await) {
             (Ok(controls), Ok(stored)) => {
-                let now = Timestamp::now();
+                let now = clock::now();
                 let context =
                     Context { pauses: controls.pauses_of(&self.names(), now), ..self.bare_context() };
                 Some(context.with_context(&stored.entry, |entry, context| estimate(entry, context, now)))

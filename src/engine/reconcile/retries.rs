@@ -4,11 +4,11 @@ use std::panic::AssertUnwindSafe;
 use std::time::Duration;
 
 use futures_util::FutureExt as _;
-use jiff::Timestamp;
 use tokio::time::Instant;
 
 use super::failure::Failure;
 use super::progress::{Attempted, Reconcile};
+use crate::clock;
 use crate::core::{AttemptHistory, Event, Orphan, Reconciled, Unreadable, decide_orphan};
 use crate::engine::{EarlierLines, Engine, Job, RunControl, Worker};
 use crate::google::{Retry, Schedule};
@@ -16,8 +16,7 @@ use crate::google::{Retry, Schedule};
 impl Engine {
     /// Reconciles one resource. `None` means that it was called off before it had anything to tell.
     pub async fn reconcile(&self, job: &Job, control: &RunControl, worker: Worker) -> Option<Reconciled> {
-        let (worker, history) =
-            (Some(worker), AttemptHistory::resume(job.refusals.clone(), Timestamp::now()));
+        let (worker, history) = (Some(worker), AttemptHistory::resume(job.refusals.clone(), clock::now()));
         let mut reconcile =
             Reconcile { engine: self, job, control, worker, history, other_name: None, unanswered: None };
         // A bug that one policy trips must fail that resource, and neither hide it nor stop the others.

@@ -1,9 +1,8 @@
 //! The second half of an attempt: record, write, settle.
 
-use jiff::Timestamp;
-
 use super::failure::Failure;
 use super::progress::{Attempted, Reconcile};
+use crate::clock;
 use crate::core::{Decision, JournalUpdate, LedgerUpdate, Next, Reply, Settlement, Write, settle};
 use crate::engine::Signal;
 use crate::google::{self, Class, Priority};
@@ -28,7 +27,7 @@ impl Reconcile<'_> {
             let record = self.unanswered.take();
             self.update_journal(record, JournalUpdate::Confirm).await;
         }
-        let (record, reply, failure) = match decision.write(Timestamp::now()) {
+        let (record, reply, failure) = match decision.write(clock::now()) {
             None => (None, Reply::NoWrite, None),
             Some(write) => match self.record_and_write(write, &mut stored).await {
                 Ok(Sent { record, result: Ok(policy) }) => (record, Reply::Stored(policy), None),
@@ -40,7 +39,7 @@ impl Reconcile<'_> {
             },
         };
         self.worker.take_if(|_| failure.is_none());
-        let Settlement { ledger, journal, history, next } = settle(decision, reply, Timestamp::now());
+        let Settlement { ledger, journal, history, next } = settle(decision, reply, clock::now());
         self.history = history;
         let former = former.filter(|_| matches!(ledger, LedgerUpdate::Save(_)));
         let mut saved = self.store(&mut stored, ledger, record, journal).await;
@@ -97,7 +96,7 @@ impl Reconcile<'_> {
         // A write goes ahead of reads: the longer it waits, the likelier its etag goes stale.
         let _slot = client.slot(Priority::Urgent).await;
         let controls = self.engine.judge.controls().await.map_err(Failure::Controls)?;
-        if controls.pauses_of(&self.names(), Timestamp::now()).in_force.is_some() {
+        if controls.pauses_of(&self.names(), clock::now()).in_force.is_some() {
             return Err(Failure::Paused);
         }
         let is_fenced_off = match &self.engine.options.fence {
