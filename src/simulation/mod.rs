@@ -9,17 +9,19 @@
 
 mod backend;
 mod fake_policy;
+mod laws;
 mod memory;
 mod real;
+mod rig;
 mod scenario;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-/// Plays one seed after another, on every core, until enough reconciles were made.
-fn play_seeds(default_reconciles: u64, play: impl Fn(u64) -> u64 + Sync) {
+/// Plays one seed after another, on every core, until what `play` counts has reached the variable `length`.
+fn play_seeds(length: &str, default_length: u64, play: impl Fn(u64) -> u64 + Sync) {
     let setting =
         |variable, default| std::env::var(variable).map_or(default, |text: String| text.parse().unwrap());
-    let wanted = setting("IAMSYNC_FAULT_RECONCILES", default_reconciles);
+    let wanted = setting(length, default_length);
     let (seed, made) = (AtomicU64::new(setting("IAMSYNC_FAULT_SEED", 0)), AtomicU64::new(0));
     let failed = std::sync::atomic::AtomicBool::new(false);
     std::thread::scope(|scope| {
@@ -36,15 +38,15 @@ fn play_seeds(default_reconciles: u64, play: impl Fn(u64) -> u64 + Sync) {
         }
     });
     assert!(!failed.into_inner(), "a seed failed; its steps are above");
-    println!("{} reconciles, up to seed {}", made.into_inner(), seed.into_inner() - 1);
+    println!("{length}={}, up to seed {}", made.into_inner(), seed.into_inner() - 1);
 }
 
 #[test]
 fn the_core_keeps_what_people_meant_and_revokes_the_rest() {
-    play_seeds(10_000, scenario::play::<memory::Memory>);
+    play_seeds("IAMSYNC_FAULT_RECONCILES", 10_000, scenario::play::<memory::Memory>);
 }
 
 #[test]
 fn so_does_the_real_client_with_a_state_on_disk() {
-    play_seeds(200, scenario::play::<real::Real>);
+    play_seeds("IAMSYNC_FAULT_RECONCILES", 200, scenario::play::<real::Real>);
 }

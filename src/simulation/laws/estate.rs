@@ -1,0 +1,143 @@
+//! The organization that every story is about. It is small, and so are its thresholds, so that a few steps pass them.
+
+use std::fmt;
+use std::sync::LazyLock;
+
+use serde_json::{Value, json};
+
+use crate::core::{MassRevoke, Rules};
+use crate::desired::DesiredSet;
+use crate::policy::Member;
+use crate::resource::ResourceName;
+use crate::simulation::backend::Grant;
+use crate::simulation::rig::load_seed;
+
+pub const BUDGET: usize = 6;
+pub const ORGANIZATION: &str = "organizations/1";
+/// The resources that stories are about. The projects come first.
+pub const NAMES: [&str; 7] = [
+    "projects/p0",
+    "projects/p1",
+    "projects/p2",
+    "projects/p3",
+    "gs://b4",
+    "gs://b5",
+    "projects/p0/datasets/d6",
+];
+pub const PROJECTS: usize = 4;
+/// One resource of each service, to which nothing happens. They answer while the others cannot.
+pub const STEADY: [&str; 3] = ["folders/2", "gs://steady", "projects/steady/datasets/steady"];
+/// What the second directory is for.
+pub const OTHER_PROJECT: &str = "projects/other";
+const IDENTITY: &str = "serviceAccount:iamsync@ops.iam.gserviceaccount.com";
+const CLOUD_BUILD: &str = "serviceAccount:1@cloudbuild.gserviceaccount.com";
+/// Google does not know this member.
+pub const TYPO: &str = "user:typo@x.com";
+
+/// Some of [`NAMES`], one bit each.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Subset(pub u8);
+
+impl Subset {
+    pub const ALL: Self = Self((1 << NAMES.len()) - 1);
+
+    pub fn has(self, index: usize) -> bool {
+        self.0 >> index & 1 == 1
+    }
+
+    pub fn iter(self) -> impl Iterator<Item = usize> {
+        (0..NAMES.len()).filter(move |index| self.has(*index))
+    }
+
+    pub fn names(self) -> Vec<ResourceName> {
+        self.iter().map(name).collect()
+    }
+}
+
+impl fmt::Debug for Subset {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_list().entries(self.iter().map(|index| NAMES[index].rsplit('/').next().unwrap())).finish()
+    }
+}
+
+/// A grant that a line can declare. Those up to `Owner` are live from the start.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Line {
+    Eng,
+    Ops,
+    Sre,
+    Leaver,
+    Owner,
+    New,
+    Typo,
+}
+
+impl Line {
+    pub const ALL: [Self; 7] =
+        [Self::Eng, Self::Ops, Self::Sre, Self::Leaver, Self::Owner, Self::New, Self::Typo];
+
+    pub fn grant(self, index: usize) -> Grant {
+        let (role, member) = match self {
+            Self::Eng => ("roles/a", "user:eng@x.com"),
+            Self::Ops => ("roles/a", "user:ops@x.com"),
+            Self::Sre => ("roles/b", "user:sre@x.com"),
+            Self::Leaver => ("roles/b", "user:leaver@x.com"),
+            Self::Owner if index < PROJECTS => ("roles/owner", "user:boss@x.com"),
+            Self::Owner if NAMES[index].contains("datasets") => {
+                ("roles/bigquery.dataOwner", "user:boss@x.com")
+            }
+            Self::Owner => ("roles/storage.admin", "user:boss@x.com"),
+            Self::New => ("roles/a", "user:new@x.com"),
+            Self::Typo => ("roles/a", TYPO),
+        };
+        (role.into(), member.into())
+    }
+}
+
+pub fn name(index: usize) -> ResourceName {
+    NAMES[index].parse().unwrap()
+}
+
+pub fn number(project: usize) -> u128 {
+    1000 + project as u128
+}
+
+/// Which of [`NAMES`] a resource is, by either of its names.
+pub fn index_of(resource: &ResourceName) -> Option<usize> {
+    let short = resource.short();
+    (0..NAMES.len()).find(|index| short == NAMES[*index] || short == format!("projects/{}", number(*index)))
+}
+
+pub fn bindings(grants: impl IntoIterator<Item = Grant>) -> Value {
+    grants.into_iter().map(|(role, member)| json!({"role": role, "members": [member]})).collect()
+}
+
+pub fn rules() -> Rules {
+    let mass_revoke =
+        MassRevoke { grants: 3, percent: 50, estate_grants: Some(BUDGET), estate_percent: Some(100) };
+    Rules { mass_revoke, identities: vec![Member::live(IDENTITY)], ..Rules::default() }
+}
+
+/// Beside its lines, each resource has a stranger. Each project has two grants that `service-agent` guards, and the
+/// first two resources have one that `self-revoke` does.
+pub static SEED: LazyLock<DesiredSet> = LazyLock::new(|| {
+    let mut documents = vec![
+        json!({"resource": ORGANIZATION, "bindings": []}),
+        json!({"resource": "folders/2", "parent": ORGANIZATION, "bindings": []}),
+        json!({"resource": "folders/3", "parent": ORGANIZATION, "bindings": []}),
+        json!({"resource": OTHER_PROJECT, "parent": "folders/3", "bindings": []}),
+        json!({"resource": STEADY[1], "bindings": []}),
+        json!({"resource": STEADY[2], "bindings": bindings([Line::Owner.grant(NAMES.len() - 1)])}),
+    ];
+    for (index, name) in NAMES.iter().enumerate() {
+        let mut grants: Vec<_> = Line::ALL[..5].iter().map(|line| line.grant(index)).collect();
+        grants.push(("roles/a".into(), "user:stranger@x.com".into()));
+        grants.extend((index < 2).then(|| ("roles/b".into(), IDENTITY.into())));
+        if index < PROJECTS {
+            grants.extend(["roles/a", "roles/c"].map(|role| (role.into(), CLOUD_BUILD.into())));
+        }
+        let parent = if index < PROJECTS { "folders/2" } else { NAMES[0] };
+        documents.push(json!({"resource": name, "parent": parent, "labels": {"env": "dev"}, "bindings": bindings(grants)}));
+    }
+    load_seed(&documents.iter().map(Value::to_string).collect::<Vec<_>>().join("\n---\n"))
+});

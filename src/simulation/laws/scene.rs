@@ -1,0 +1,177 @@
+//! What the files say, and how Google behaves, after each step of a story.
+
+use std::cell::OnceCell;
+use std::collections::BTreeSet;
+
+use serde_json::{Value, json};
+
+use super::estate::{self, Line, NAMES, ORGANIZATION, PROJECTS, STEADY, Subset, TYPO};
+use super::story::{Edit, Leavers, Step, Story};
+use crate::desired::{DesiredSet, Guard, Mode};
+use crate::sandbox::Behavior;
+use crate::testing::try_load;
+
+/// One resource's own file.
+#[derive(Clone)]
+#[expect(clippy::struct_excessive_bools, reason = "independent keys of a document")]
+pub struct File {
+    pub exists: bool,
+    pub is_by_number: bool,
+    mode: Mode,
+    lines: BTreeSet<Line>,
+    is_suspended: bool,
+    pub allows: BTreeSet<Guard>,
+    ignores_strangers: bool,
+}
+
+#[derive(Clone)]
+pub struct Scene {
+    /// The step that led here. The first scene has none.
+    pub step: Option<Step>,
+    pub files: Vec<File>,
+    selector: Option<Mode>,
+    pub leavers: Option<Leavers>,
+    pub unlisted: Subset,
+    pub unavailable: Subset,
+    pub deleted: Subset,
+    loaded: OnceCell<DesiredSet>,
+}
+
+impl File {
+    fn edit(&mut self, edit: Edit) {
+        match edit {
+            Edit::Add(line) => drop(self.lines.insert(line)),
+            Edit::Delete(line) => drop(self.lines.remove(&line)),
+            Edit::DeleteAllLines => self.lines.clear(),
+            Edit::Replace(old, new) if self.lines.remove(&old) => drop(self.lines.insert(new)),
+            Edit::Replace(..) => {}
+            Edit::Mode(mode) => self.mode = mode,
+            Edit::LoseFile => self.exists = false,
+            Edit::RestoreFile => self.exists = true,
+            Edit::Rename => self.is_by_number ^= true,
+            Edit::Suspend(is_suspended) => self.is_suspended = is_suspended,
+            Edit::Allow(guard, true) => drop(self.allows.insert(guard)),
+            Edit::Allow(guard, false) => drop(self.allows.remove(&guard)),
+            Edit::IgnoreStrangers(ignores) => self.ignores_strangers = ignores,
+        }
+    }
+
+    fn document(&self, index: usize) -> Value {
+        let is_by_number = self.is_by_number && index < PROJECTS;
+        json!({
+            "resource": if is_by_number { format!("projects/{}", estate::number(index)) } else { NAMES[index].into() },
+            "mode": self.mode,
+            "bindings": estate::bindings(self.lines.iter().map(|line| line.grant(index))),
+            "suspend": self.is_suspended,
+            "allow": self.allows,
+            "ignore": Vec::from_iter(self.ignores_strangers.then(|| json!({"member": "user:stranger@*"}))),
+        })
+    }
+}
+
+pub fn revoking_document(member: &str, allows: &[Guard]) -> Value {
+    json!({"select": {"under": ORGANIZATION}, "mode": "additive", "revoke": [{"member": member}], "allow": allows})
+}
+
+pub fn load(documents: impl IntoIterator<Item = (String, Value)>) -> DesiredSet {
+    let texts: Vec<_> =
+        documents.into_iter().map(|(name, document)| (name + ".yaml", document.to_string())).collect();
+    let mut files =
+        try_load(&texts.iter().map(|(name, text)| (&**name, text.as_bytes())).collect::<Vec<_>>()).unwrap();
+    files.revision = crate::text::digest(format!("{texts:?}"));
+    files
+}
+
+impl Scene {
+    /// A story ends with everything answering, nothing paused, and the holds approved.
+    pub fn all_of(story: &Story) -> Vec<Self> {
+        let file = File {
+            exists: true,
+            is_by_number: false,
+            mode: Mode::Additive,
+            lines: [Line::Eng, Line::Ops, Line::Sre, Line::Owner].into(),
+            is_suspended: false,
+            allows: BTreeSet::new(),
+            ignores_strangers: false,
+        };
+        let mut scene = Self {
+            step: None,
+            files: vec![file; NAMES.len()],
+            selector: None,
+            leavers: None,
+            unlisted: Subset::default(),
+            unavailable: Subset::default(),
+            deleted: Subset::default(),
+            loaded: OnceCell::new(),
+        };
+        story.opening.iter().for_each(|step| scene.follow(*step));
+        scene.files();
+        let mut scenes = vec![Self { step: None, ..scene.clone() }];
+        let has = |picks: fn(&Step) -> bool| story.steps.iter().any(picks);
+        let ending = [
+            has(|step| matches!(step, Step::Outage(_))).then_some(Step::Outage(Subset::default())),
+            has(|step| matches!(step, Step::Pause(_))).then_some(Step::Resume),
+            Some(Step::Approve),
+        ];
+        for step in story.steps.iter().copied().chain(ending.into_iter().flatten()) {
+            scene.follow(step);
+            scene.files();
+            scenes.push(scene.clone());
+        }
+        scenes
+    }
+
+    fn follow(&mut self, step: Step) {
+        self.step = Some(step);
+        if step.edits_files() {
+            self.loaded.take();
+        }
+        match step {
+            Step::Edit(subset, edit) => subset.iter().for_each(|index| self.files[index].edit(edit)),
+            Step::Selector(mode) => self.selector = mode,
+            Step::Leavers(leavers) => self.leavers = leavers,
+            Step::Unlist(subset) => self.unlisted = subset,
+            Step::Outage(subset) => self.unavailable = subset,
+            Step::Delete(index) => self.deleted.0 |= 1 << index,
+            _ => {}
+        }
+    }
+
+    /// Each document, with the name of its file.
+    pub fn documents(&self) -> Vec<(String, Value)> {
+        let mut all =
+            vec![("steady".into(), json!({"resources": STEADY, "mode": "additive", "bindings": []}))];
+        let own = self.files.iter().enumerate().filter(|(_, file)| file.exists);
+        all.extend(own.map(|(index, file)| (format!("own{index}"), file.document(index))));
+        all.extend(self.selector.map(|mode| {
+            let select =
+                json!({"under": "folders/2", "types": ["project", "bucket"], "labels": {"env": "dev"}});
+            let bindings = json!([{"role": "roles/b", "members": ["user:dev@x.com", "user:sre@x.com"]}]);
+            ("selector".into(), json!({"select": select, "mode": mode, "bindings": bindings}))
+        }));
+        all.extend(
+            self.leavers.map(|it| ("leavers".into(), revoking_document(it.member, it.allows.as_slice()))),
+        );
+        all
+    }
+
+    pub fn files(&self) -> &DesiredSet {
+        self.loaded.get_or_init(|| load(self.documents()))
+    }
+
+    /// `faults` are rules in the sandbox's own form.
+    pub fn behavior(&self, mut faults: Vec<Value>) -> Behavior {
+        faults.extend(
+            self.unavailable.iter().map(|index| json!({"fault": "unavailable", "resource": NAMES[index]})),
+        );
+        Behavior {
+            faults: serde_json::from_value(faults.into()).unwrap(),
+            missing: vec![TYPO.into()],
+            numbers: (0..PROJECTS).map(|index| (format!("p{index}"), estate::number(index))).collect(),
+            unlisted: self.unlisted.names(),
+            deleted: self.deleted.names(),
+            latency: crate::text::Period(std::time::Duration::from_millis(10)),
+            ..Behavior::default()
+        }
+    }
+}

@@ -1,0 +1,202 @@
+//! The real engine, the real commands and the real daemon, on a paused clock, over a sandbox and a state in memory.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::FutureExt as _;
+use tokio::sync::watch;
+use tokio::task::JoinSet;
+
+use super::backend::{Grant, Grants};
+use crate::core::{Approval, Controls, Hold, Rules};
+use crate::desired::{DesiredSet, Purpose};
+use crate::engine::{Copies, Engine, Options, Pass, PassKind, PassRequest, Permitted};
+use crate::google::{self, Client, Credentials, Schedule};
+use crate::report::Report;
+use crate::resource::ResourceName;
+use crate::sandbox::{Behavior, Edit, Sandbox};
+use crate::state::{InMemory, Records, Retention};
+use crate::{clock, daemon};
+
+/// Between two reconciles of a resource to which nothing happens.
+const INTERVAL: Duration = Duration::from_mins(9);
+/// Longer than the interval, and than the time for which a daemon adds changes up.
+const APART: Duration = Duration::from_mins(11);
+
+pub struct Rig {
+    pub sandbox: Arc<Sandbox>,
+    pub store: Arc<InMemory>,
+    pub records: Records,
+    pub options: Options,
+    /// The scope of `--inventory`.
+    pub inventory: Option<ResourceName>,
+    files: watch::Sender<DesiredSet>,
+    daemon: JoinSet<()>,
+}
+
+/// Runs `work` on a paused clock, with all that is random drawn from `seed`.
+pub fn on_a_paused_clock<T>(seed: u64, work: impl Future<Output = T>) -> T {
+    let runtime =
+        tokio::runtime::Builder::new_current_thread().enable_all().start_paused(true).build().unwrap();
+    fastrand::seed(seed);
+    runtime.block_on(async {
+        clock::follow_tokio_from("2030-01-01T00:00:00Z".parse().unwrap());
+        Box::pin(work).await
+    })
+}
+
+pub fn load_seed(text: &str) -> DesiredSet {
+    DesiredSet::from_files([("seed.yaml", text.as_bytes())], &Purpose::Seed).unwrap()
+}
+
+async fn answer(sandbox: Arc<Sandbox>, request: reqwest::Request) -> reqwest::Response {
+    let body = request.body().and_then(reqwest::Body::as_bytes).unwrap_or_default().to_vec();
+    let mut sent =
+        http::Request::builder().method(request.method()).uri(request.url().as_str()).body(body).unwrap();
+    sent.headers_mut().clone_from(request.headers());
+    let (mut parts, body) = sandbox.answer(sent).await.into_parts();
+    // A connection that breaks is, to the client, like a gateway that has lost it.
+    let body = axum::body::to_bytes(body, usize::MAX).await.unwrap_or_else(|_| {
+        parts.status = http::StatusCode::BAD_GATEWAY;
+        "".into()
+    });
+    http::Response::from_parts(parts, body).into()
+}
+
+impl Rig {
+    pub fn new(seed: DesiredSet, behavior: Behavior, rules: Rules) -> Self {
+        let store = Arc::new(InMemory::default());
+        let options = Options {
+            rules,
+            bounds: Arc::default(),
+            directory: Arc::default(),
+            retry: Schedule::lasting(Duration::from_mins(1)),
+            dry_run: false,
+            prune: false,
+            is_daemon: false,
+            fence: None,
+            caveat: None,
+        };
+        Self {
+            sandbox: Sandbox::new(seed, None, behavior),
+            records: Records::new(store.clone(), Retention::default()),
+            store,
+            options,
+            inventory: None,
+            files: watch::Sender::default(),
+            daemon: JoinSet::new(),
+        }
+    }
+
+    /// Each process has a client of its own.
+    fn client(&self) -> Arc<Client> {
+        let client = Client::new(google::Options {
+            endpoint: "http://127.0.0.1:1/{service}".parse().unwrap(),
+            credentials: Credentials::anonymous(),
+            rate_limit: Some(0),
+            concurrency: 2,
+            timeout: Duration::from_secs(30),
+        });
+        let sandbox = self.sandbox.clone();
+        Arc::new(
+            client.unwrap().answered_by(Arc::new(move |request| answer(sandbox.clone(), request).boxed())),
+        )
+    }
+
+    /// Begins a `plan` or an `apply`.
+    pub async fn pass(&self, files: &DesiredSet, kind: PassKind, options: Options) -> Pass {
+        let client = self.client();
+        let scope = self.inventory.as_ref().filter(|_| matches!(kind, PassKind::Ledger));
+        let copies = scope.map(|scope| Copies::start(scope, client.clone(), options.retry));
+        let request =
+            PassRequest { files: files.clone(), kind, resources: Vec::new(), copies, place: String::new() };
+        Pass::prepare(client, self.records.clone(), options, request).await.unwrap()
+    }
+
+    pub async fn apply(&self, files: &DesiredSet) -> Report {
+        let mut pass = self.pass(files, PassKind::Ledger, self.options.clone()).await;
+        pass.apply(Permitted::Everything, None, &mut |_| {}).await
+    }
+
+    /// Gives the daemon these files, and starts it if it is not running.
+    pub fn run(&mut self, files: &DesiredSet) {
+        self.files.send_replace(files.clone());
+        if !self.daemon.is_empty() {
+            return assert!(self.daemon.try_join_next().is_none(), "the daemon has ended");
+        }
+        let engine = Engine::new(
+            self.client(),
+            self.records.clone(),
+            Options { is_daemon: true, ..self.options.clone() },
+        );
+        let options = daemon::Options {
+            source: daemon::Source::Given(self.files.subscribe()),
+            config: None,
+            listen: ([127, 0, 0, 1], 0).into(),
+            interval: INTERVAL,
+            inventory: self.inventory.clone(),
+            status_token: None,
+            webhook_secret: None,
+            events: None,
+            receivers: Vec::new(),
+            elector: None,
+        };
+        self.daemon
+            .spawn(async { daemon::run(Arc::new(engine), options, std::future::pending()).await.unwrap() });
+    }
+
+    /// Ends the daemon wherever it is, as a crash would.
+    pub async fn kill(&mut self) {
+        self.daemon.shutdown().await;
+    }
+
+    /// Lets so much time pass at once that what comes next is another change. A daemon then has everything due.
+    pub async fn let_time_pass(&self) {
+        tokio::time::advance(APART).await;
+    }
+
+    /// The live grants, whatever a read would show.
+    pub fn grants(&self, name: &ResourceName) -> Grants {
+        let policy = self.sandbox.policy(name).unwrap();
+        let text = |value: &serde_json::Value| value.as_str().unwrap().to_owned();
+        let mut grants = BTreeSet::new();
+        for binding in policy["bindings"].as_array().into_iter().flatten() {
+            grants.extend(
+                binding["members"]
+                    .as_array()
+                    .unwrap()
+                    .iter()
+                    .map(|member| (text(&binding["role"]), text(member))),
+            );
+        }
+        grants
+    }
+
+    /// Someone else grants or revokes.
+    pub fn meddle(&self, name: &ResourceName, (role, member): Grant, revoke: bool) {
+        self.sandbox.edit(Edit { resource: name.clone(), role, member, revoke, actor: None }).unwrap();
+    }
+
+    pub async fn holds(&self) -> Vec<Hold> {
+        self.records.holds.read().await.unwrap().all
+    }
+
+    pub async fn control(&self, change: impl Fn(&mut Controls)) {
+        let update = |controls: &mut Controls| {
+            change(controls);
+            true
+        };
+        self.records.controls.update(update).await.unwrap();
+    }
+
+    /// Approves every hold, and returns them.
+    pub async fn approve_all(&self) -> Vec<Hold> {
+        let holds = self.holds().await;
+        for hold in &holds {
+            let approval = Approval { hold: hold.id.clone(), by: "someone".into(), at: clock::now() };
+            self.control(|controls| controls.approve(approval.clone())).await;
+        }
+        holds
+    }
+}
