@@ -41,7 +41,7 @@ pub use plan::obstacle::{Obstacle, Status};
 pub use plan::risk::{Risk, risks};
 pub use plan::rules::{MassRevoke, Rules};
 pub use planner::agents::AgentGrant;
-pub use planner::checks::{Objections, find_obstacles, waiver};
+pub use planner::checks::{Objections, find_obstacles};
 pub use planner::context::{Directories, Pauses, ResourceContext};
 pub use planner::diff::diff;
 pub use planner::guards::is_admin;
@@ -53,6 +53,7 @@ pub use planner::swap::Swaps;
 #[cfg(test)]
 pub use planner::tests::Blank;
 pub use planner::unresolved::Unresolved;
+pub use planner::waivers::waiver;
 
 #[cfg(test)]
 mod purity;

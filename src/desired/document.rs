@@ -90,6 +90,7 @@ pub fn read(node: &Node<'_>, file: &ArcStr, purpose: &Purpose, findings: &mut Fi
     let selector = fields.get("select").and_then(|field| reader.selector(field, &fields));
     if fields.get("select").is_none() {
         reader.resources(&fields);
+        reader.desired.is_named = true;
         reader.kinds = reader.resources.iter().map(ResourceName::kind).collect();
     }
     reader.mode(&fields);
@@ -99,6 +100,7 @@ pub fn read(node: &Node<'_>, file: &ArcStr, purpose: &Purpose, findings: &mut Fi
     }
     reader.audit_configs(fields.get("auditConfigs"));
     reader.controls(&fields);
+    reader.confine_to_rules(&fields);
     reader.desired.declare(reader.declared);
     reader.desired.tidy();
     let desired = Arc::new(reader.desired);
@@ -152,10 +154,10 @@ impl Reader<'_> {
             .get("mode")
             .and_then(|mode| mode.node.as_str())
             .is_some_and(|mode| mode.trim().eq_ignore_ascii_case("authoritative"));
-        let only_revokes = !owns_all
+        let fits_every_type = !owns_all
             && fields.get("suspend").is_none()
             && given(["bindings", "auditConfigs", "ignore"]).all(is_empty);
-        if selector.types.is_empty() && !only_revokes && errors == self.findings.errors {
+        if selector.types.is_empty() && !fits_every_type && errors == self.findings.errors {
             let help = "add a line like `types: [project]`; only a document that does nothing but `revoke` may leave it out";
             self.findings.error(field.key_at, "`types` is missing", help);
         }
@@ -271,6 +273,17 @@ impl Reader<'_> {
         let suspend =
             fields.get("suspend").filter(|field| self.findings.choice(*field, &TRUTHS) == Some(true));
         self.desired.suspend = suspend.map(|field| self.source(field.key_at));
+    }
+
+    /// A document that only revokes does nothing else, so its waivers are its own rules' alone.
+    fn confine_to_rules(&mut self, fields: &Fields<'_, '_>) {
+        let does_more =
+            ["bindings", "auditConfigs", "ignore", "suspend"].iter().any(|key| fields.mentions(key));
+        self.desired.only_revokes = self.mode == Mode::Additive && fields.mentions("revoke") && !does_more;
+        if self.desired.only_revokes {
+            let allow = std::mem::take(&mut self.desired.allow);
+            self.desired.revoke.iter_mut().for_each(|rule| rule.allow.clone_from(&allow));
+        }
     }
 
     fn rules(&mut self, list: Option<Field<'_, '_>>, what: &str) -> Vec<MatchRule> {

@@ -1,11 +1,12 @@
 //! Rules that match live grants: those of `ignore`, and those of `revoke`.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
 use super::glob::{could_match_a_role, fixed_start};
-use super::{Glob, Source};
+use super::{Glob, Guard, Source};
 use crate::policy::{Item, Member};
 use crate::text::{Invalid, quoted, refuse_placeholder};
 
@@ -41,6 +42,8 @@ pub struct MatchRule {
     audit_service: Option<Glob>,
     /// `None` for a rule of the config file.
     pub source: Option<Source>,
+    /// The guards that are waived for this rule's removals alone, by a document that only revokes.
+    pub allow: BTreeMap<Guard, Source>,
 }
 
 impl TryFrom<MatchSpec> for MatchRule {
@@ -68,6 +71,7 @@ impl TryFrom<MatchSpec> for MatchRule {
             condition_title: glob(&spec.condition_title),
             audit_service: glob(&spec.audit_service),
             source: None,
+            allow: BTreeMap::new(),
             spec,
         })
     }
@@ -100,6 +104,11 @@ impl MatchRule {
             .into_iter()
             .flatten()
             .any(|pattern| pattern.contains(['*', '?']))
+    }
+
+    /// Whether it is for one member, and spells out whatever else it asks for.
+    pub fn names_a_member(&self) -> bool {
+        self.spec.member.is_some() && !self.has_wildcards()
     }
 
     /// Whether it matches everything that `exact`, a rule without wildcards, does.

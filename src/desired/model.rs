@@ -84,6 +84,10 @@ impl Declared {
         Source { file: self.file.clone(), line: self.line }
     }
 
+    pub fn file(&self) -> &ArcStr {
+        &self.file
+    }
+
     pub fn is_expired(&self, now: Timestamp) -> bool {
         let Item::Grant(grant) = &self.item else { return false };
         self.has_expiry
@@ -131,9 +135,13 @@ pub struct Desired {
     pub ignore: Vec<MatchRule>,
     /// Live grants that go unless they are declared or ignored.
     pub revoke: Vec<MatchRule>,
+    /// Whether every document does nothing but revoke. Such documents do not keep a resource from being an orphan.
+    pub only_revokes: bool,
+    /// Whether any document names the resource.
+    pub is_named: bool,
     /// The selectors of the documents that are for this resource without naming it.
     pub selected_by: Box<[Source]>,
-    /// The guards that are waived, each with the first line that waives it.
+    /// The guards that are waived for every removal, each with the first line that waives it.
     pub allow: BTreeMap<Guard, Source>,
     /// The first line that suspends the resource.
     pub suspend: Option<Source>,
@@ -154,6 +162,8 @@ impl Desired {
             all.services.absorb(&document.services);
             all.ignore.extend_from_slice(&document.ignore);
             all.revoke.extend_from_slice(&document.revoke);
+            all.only_revokes &= document.only_revokes;
+            all.is_named |= document.is_named;
             all.selected_by = all.selected_by.iter().chain(&document.selected_by).cloned().collect();
             for (guard, source) in &document.allow {
                 all.allow.entry(*guard).or_insert_with(|| source.clone());
@@ -182,7 +192,14 @@ impl Desired {
     pub(super) fn tidy(&mut self) {
         for rules in [&mut self.ignore, &mut self.revoke] {
             rules.sort_by(|a, b| a.spec().cmp(b.spec()));
-            rules.dedup_by(|a, b| a.spec() == b.spec());
+            rules.dedup_by(|later, first| {
+                let is_same = later.spec() == first.spec();
+                if is_same {
+                    later.allow.append(&mut first.allow);
+                    first.allow = std::mem::take(&mut later.allow);
+                }
+                is_same
+            });
             rules.shrink_to_fit();
         }
     }
@@ -247,14 +264,16 @@ impl Desired {
         if places.is_empty() { message.to_string() } else { format!("{}: {message}", places.join(", ")) }
     }
 
-    /// A digest of what [`Self::means_the_same`] compares. Saved plans store it.
+    /// A digest of what it asks for, wherever in the files that stands. Saved plans store it.
     pub fn digest(&self) -> String {
         let declared: Vec<_> = self.declared.iter().map(|declared| &declared.item).collect();
         let roles = (self.roles.all.is_some(), self.roles.listed.keys().collect::<Vec<_>>());
         let services = (self.services.all.is_some(), self.services.listed.keys().collect::<Vec<_>>());
         let patterns =
             [&self.ignore, &self.revoke].map(|rules| rules.iter().map(MatchRule::spec).collect::<Vec<_>>());
-        let controls = (patterns, self.allow.keys().collect::<Vec<_>>(), self.suspend.is_some());
+        let waived: BTreeSet<_> =
+            self.allow.keys().chain(self.revoke.iter().flat_map(|rule| rule.allow.keys())).collect();
+        let controls = (patterns, waived, self.suspend.is_some());
         crate::text::digest(serde_json::json!([declared, roles, services, controls]).to_string())
     }
 
@@ -268,6 +287,8 @@ impl Desired {
             && self.services.means_the_same(&other.services)
             && self.ignore.iter().map(MatchRule::spec).eq(other.ignore.iter().map(MatchRule::spec))
             && self.revoke.iter().map(MatchRule::spec).eq(other.revoke.iter().map(MatchRule::spec))
+            && self.revoke.iter().zip(&other.revoke).all(|(a, b)| a.allow.keys().eq(b.allow.keys()))
+            && (self.only_revokes, self.is_named) == (other.only_revokes, other.is_named)
             && self.allow.keys().eq(other.allow.keys())
             && self.suspend.is_some() == other.suspend.is_some()
     }

@@ -10,9 +10,9 @@ use crate::core::ledger::entry::RIVAL_WRITE_LAG;
 use crate::core::plan::obstacle::Converges;
 use crate::core::planner::upgrade::upgrade;
 use crate::core::{
-    Action, Delta, Entry, Inputs, LiveGrant, Note, Objections, Obstacle, Plan, Reason, RecordedHold, Refused,
-    RemovalStatus, RemovalStatuses, ResourceContext, Submission, diff, find_obstacles, live_grants, notes,
-    waiver,
+    Action, Delta, Dropped, Entry, Inputs, LiveGrant, Note, Objections, Obstacle, Plan, Reason, RecordedHold,
+    Refused, RemovalStatus, RemovalStatuses, ResourceContext, Submission, diff, find_obstacles, live_grants,
+    notes, waiver,
 };
 use crate::desired::{Desired, Guard};
 use crate::policy::{Item, Policy};
@@ -28,6 +28,8 @@ pub struct Assessment {
     pub faults: Vec<String>,
     /// Set if `suspend` or a pause stops every write, with the words for the report.
     pub stopped_by: Option<String>,
+    /// Set for an orphan under `revoke` rules, with the words for the report.
+    pub orphaned: Option<String>,
     /// The words for `suspend` alone. It is noted even without drift, whereas a report names each pause once.
     pub suspension: Option<String>,
     /// The id of the recorded hold that each held removal waits for.
@@ -53,24 +55,28 @@ pub fn assess(
     context: &ResourceContext<'_>,
     live: &[Item],
     refused: &Refused,
+    is_left: bool,
     now: Timestamp,
 ) -> Assessment {
     let nothing = Desired::default();
     let desired = context.desired.map_or(&nothing, |desired| desired);
     let recorded_holds: Vec<_> = context.verdicts.holds.iter().map(|hold| hold.id.clone()).collect();
     entry.converged_under.retain(|id| recorded_holds.contains(id));
+    if is_left {
+        entry.drop_all(&Dropped::LeftInPlace);
+    }
     let mut edit = declaration::record(entry, desired, now);
-    let mut plan = diff(&Inputs { context, entry, desired, live, refused, now });
+    let mut plan = diff(&Inputs { context, entry, desired, live, refused, is_left, now });
     // These entries do not tell when an addition came, so any that is missing may have come with a removal.
     if entry.upgrade.is_pending || context.former.is_some() {
         edit.added = plan.items(Action::Add).into_iter().cloned().collect();
     }
     if entry.upgrade.is_pending {
-        entry.upgrade = upgrade(&Inputs { context, entry, desired, live, refused, now }, &plan);
+        entry.upgrade = upgrade(&Inputs { context, entry, desired, live, refused, is_left, now }, &plan);
     }
     record_swaps(entry, edit, &plan, |item| desired.wants(item, now).is_some());
 
-    let inputs = Inputs { context, entry, desired, live, refused, now };
+    let inputs = Inputs { context, entry, desired, live, refused, is_left, now };
     let objections = find_obstacles(&inputs, &mut plan);
     let mut assessment = Assessment {
         submission: Submission::of(&inputs, &plan, &objections),
@@ -129,13 +135,25 @@ impl Assessment {
                 && !entry.proves_current_since(live, hold.recorded_at)
         };
         let is_held_takeover = |hold: &&RecordedHold| hold.removals.takeover.is_some() && !hold.is_released;
-        let vanished =
-            context.verdicts.holds.iter().filter(is_held_takeover).filter(is_young).filter(|hold| {
-                !hold.has_takeover_in(&self.plan)
-                    && waiver(desired, context.rules, Guard::MassRevoke).is_none()
-            });
-        let is_still_to_go =
-            |item: &&Item| desired.wants(item, now).is_none() && desired.owner(item).is_some();
+        let vanished = context
+            .verdicts
+            .holds
+            .iter()
+            .filter(is_held_takeover)
+            .filter(is_young)
+            .filter(|hold| !hold.has_takeover_in(&self.plan));
+        let is_still_to_go = |item: &&Item| {
+            let delta = Delta {
+                action: Action::Remove,
+                item: (*item).clone(),
+                reason: Reason::Undeclared,
+                source: None,
+                obstacle: None,
+            };
+            desired.wants(item, now).is_none()
+                && desired.owner(item).is_some()
+                && waiver(inputs, Guard::MassRevoke, &delta).is_none()
+        };
         let items = vanished.flat_map(|hold| &hold.removals.items);
         self.vanished_from_hold = items.filter(is_absent).filter(is_still_to_go).cloned().collect();
     }

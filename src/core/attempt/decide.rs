@@ -5,6 +5,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::assessment::assess;
+use super::orphan;
 use crate::core::ledger::declaration::claim_for_directory;
 use crate::core::{
     Assessment, AttemptHistory, Delta, Entry, Estimate, Inputs, Next, Ownership, Requeue, ResourceContext,
@@ -27,6 +28,8 @@ pub struct Decision {
     /// `None` for an orphan.
     pub(in crate::core) desired: Option<Arc<Desired>>,
     pub(in crate::core) ownership: Ownership,
+    /// Whether the entry is another directory's, which learns only of the write.
+    pub(in crate::core) is_visitor: bool,
     pub(in crate::core) history: AttemptHistory,
     /// Set where the read ended the attempt before a plan was made.
     pub(in crate::core) ended: Option<Next>,
@@ -57,27 +60,33 @@ pub fn decide(
 ) -> Decision {
     let nothing = Desired::default();
     let desired = context.desired.map_or(&nothing, |desired| desired);
-    // What others granted during a pause is a takeover, whether or not iamsync looked at the resource meanwhile.
-    if context.pauses.latest > entry.last_pause {
-        entry.ownership_at_last_sync = Ownership::default();
-    }
-    // While writes are stopped, the entry records that, and nothing of what the files declare meanwhile.
-    if desired.suspend.is_some() {
-        entry.ownership_at_last_sync = Ownership::default();
-    }
-    entry.is_suspended = desired.suspend.is_some();
-    entry.is_selected = context.desired.map_or(entry.is_selected, |desired| !desired.selected_by.is_empty());
     let suspension = desired
         .suspend
         .as_ref()
         .map(|source| format!("`suspend` ({source}) stops every write to this resource."));
     let stopped_by = context.pauses.in_force.clone().or_else(|| suspension.clone());
-    let while_stopped = stopped_by.is_some().then(|| entry.clone());
-    entry.last_pause = entry.last_pause.max(context.pauses.latest);
+    // Rules that reach another directory's resource leave its entry as it is.
+    let is_visitor = desired.only_revokes && orphan::other_owner(&entry, context).is_some();
+    let mut unchanged = (stopped_by.is_some() || is_visitor).then(|| entry.clone());
+
+    let of_another = orphan::under_rules(&entry, context).filter(|_| is_visitor);
     claim_for_directory(&mut entry, context.directories);
     if let Some(mut former) = context.former.cloned() {
         claim_for_directory(&mut former, context.directories);
         entry.absorb(former);
+    }
+    let orphaned = of_another.or_else(|| orphan::under_rules(&entry, context));
+    let is_left = orphaned.is_some();
+    let is_on_record = entry.ownership_at_last_sync == Ownership::of(desired, context.rules)
+        && desired.wanted(now).map(|d| &d.item).eq(&entry.declared);
+    // What others granted while writes were stopped is a takeover, whether or not iamsync looked meanwhile.
+    if stopped_by.is_none() && (entry.is_suspended || context.pauses.latest > entry.last_pause) {
+        entry.ownership_at_last_sync = Ownership::default();
+    }
+    entry.last_pause = entry.last_pause.max(context.pauses.latest);
+    // While writes are stopped, the entry records that, and nothing of what the files declare meanwhile.
+    for entry in unchanged.iter_mut().filter(|_| !is_visitor).chain([&mut entry]) {
+        entry.note_documents(context.desired.map(|desired| &**desired));
     }
     entry.forget_old_writes(now);
     let live = entry.freshest(read);
@@ -96,18 +105,24 @@ pub fn decide(
         let context =
             &ResourceContext { verdicts: unjudged.as_ref().unwrap_or(context.verdicts), ..*context };
         let refused = &history.refusals.in_force();
-        let is_on_record = entry.ownership_at_last_sync == ownership
-            && desired.wanted(now).map(|d| &d.item).eq(&entry.declared);
-        let mut assessment = assess(&mut entry, context, &items, refused, now);
-        let inputs = Inputs { context, entry: &entry, desired, live: &items, refused, now };
+
+        let mut assessment = assess(&mut entry, context, &items, refused, is_left, now);
+        let inputs = Inputs { context, entry: &entry, desired, live: &items, refused, is_left, now };
         assessment.note_what_a_lag_may_hide(&inputs, &live);
-        history.assessment = Assessment { stopped_by, suspension, is_on_record, ..assessment };
+        if is_visitor {
+            // What the other directory would revoke here is its own to judge.
+            assessment.maybe_live.extend(
+                context.verdicts.on_record().filter(|item| items.binary_search(item).is_ok()).cloned(),
+            );
+        }
+        history.assessment = Assessment { stopped_by, orphaned, suspension, is_on_record, ..assessment };
         history.requeue = Requeue::AtResync;
         history.has_planned = true;
     }
     Decision {
         name: context.name.clone(),
-        entry: while_stopped.unwrap_or(entry),
+        entry: unchanged.unwrap_or(entry),
+        is_visitor,
         live,
         items,
         desired: context.desired.cloned(),

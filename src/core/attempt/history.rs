@@ -145,6 +145,7 @@ impl AttemptHistory {
             mut notes,
             faults,
             stopped_by,
+            orphaned,
             suspension,
             mut hold_ids,
             preexisting,
@@ -178,6 +179,7 @@ impl AttemptHistory {
         messages.extend(faults.into_iter().chain(failing.into_iter().map(|why| why.message())));
         let state = match (messages.is_empty(), plan.deltas.is_empty()) {
             (false, _) => State::Failed,
+            (_, true) if applied.is_empty() && orphaned.is_some() => State::Orphaned,
             (_, true) if applied.is_empty() => State::InSync,
             (_, true) => State::Applied,
             _ if stopped_by.is_some() => State::Suspended,
@@ -189,7 +191,7 @@ impl AttemptHistory {
             Some(message) if state == State::Suspended => messages.push(message),
             _ => notes.extend(suspension.map(|message| Note::new(NoteKind::Suspended, message))),
         }
-        messages.extend(others.into_iter().map(|why| why.message()));
+        messages.extend(others.into_iter().map(|why| why.message()).chain(orphaned));
 
         let unwritten = plan.deltas.iter().filter(|delta| delta.action == Action::Remove);
         let unwritten = unwritten.map(|delta| (delta.item.clone(), delta.obstacle));

@@ -1,4 +1,5 @@
-//! A resource that the ledger knows and no document names.
+//! A resource that the ledger knows and no document names. Documents that only revoke do not count: under them it is
+//! an orphan all the same, although it is read, and their rules act on it.
 
 use crate::core::{
     Dropped, Entry, Outcome, Ownership, Reconciled, Remaining, Requeue, ResourceContext, State,
@@ -21,12 +22,8 @@ pub fn decide_orphan(
     let orphaned = |message: String, requeue| {
         Reconciled::unplanned(Outcome::bare(context.name.clone(), State::Orphaned, Some(message)), requeue)
     };
-    let other_directory =
-        entry.directory.as_ref().filter(|directory| context.directories.others.contains(*directory));
-    let reconciled = if let Some(directory) = other_directory {
-        let message = format!(
-            "it belongs to {directory}, which uses the same state, so it is left alone and never pruned from here. Give each policy directory a state of its own, with --state."
-        );
+    let reconciled = if let Some(directory) = other_owner(&entry, context) {
+        let message = belongs_to(directory);
         // What is to be revoked there is the other directory's to judge.
         Reconciled {
             remaining: Remaining { removals: None, is_unrecorded: true },
@@ -48,14 +45,37 @@ pub fn decide_orphan(
         // If a document comes back, what others granted in the meantime is a takeover and not drift.
         entry.ownership_at_last_sync = Ownership::default();
         entry.drop_all(&Dropped::LeftInPlace);
-        let message = if entry.is_suspended {
-            "it was suspended when its last document was deleted, so its grants were left in place and `--prune` leaves them too. To revoke them, name it again without `suspend`; `iamsync forget` stops tracking it."
-        } else if entry.is_selected {
-            "no document selects or names it any more, and its grants were left in place. `--prune` revokes what the files declared; `iamsync forget` stops tracking it."
-        } else {
-            "no document names it any more, and its grants were left in place. `--prune` revokes what the files declared; `iamsync forget` stops tracking it."
-        };
-        orphaned(message.into(), Requeue::AtResync)
+        orphaned(left_in_place(&entry).into(), Requeue::AtResync)
     };
     Orphan::Leave(Box::new((Some(entry), reconciled)))
+}
+
+/// The other policy directory whose entry this is, if it is not these files'.
+pub(super) fn other_owner<'a>(entry: &'a Entry, context: &ResourceContext<'_>) -> Option<&'a str> {
+    entry.directory.as_deref().filter(|directory| context.directories.others.contains(*directory))
+}
+
+fn belongs_to(directory: &str) -> String {
+    format!(
+        "it belongs to {directory}, which uses the same state, so it is left alone and never pruned from here. Give each policy directory a state of its own, with --state."
+    )
+}
+
+fn left_in_place(entry: &Entry) -> &'static str {
+    if entry.is_suspended {
+        "it was suspended when its last document was deleted, so its grants were left in place and `--prune` leaves them too. To revoke them, name it again without `suspend`; `iamsync forget` stops tracking it."
+    } else if entry.is_selected {
+        "no document selects or names it any more, and its grants were left in place. `--prune` revokes what the files declared; `iamsync forget` stops tracking it."
+    } else {
+        "no document names it any more, and its grants were left in place. `--prune` revokes what the files declared; `iamsync forget` stops tracking it."
+    }
+}
+
+/// For a resource whose documents only revoke: why what its entry lists is left in place, if it is.
+pub(super) fn under_rules(entry: &Entry, context: &ResourceContext<'_>) -> Option<String> {
+    if entry.declared.is_empty() || !context.desired.is_some_and(|desired| desired.only_revokes) {
+        return None;
+    }
+    let is_pruned = context.prune && !entry.is_suspended;
+    other_owner(entry, context).map(belongs_to).or_else(|| (!is_pruned).then(|| left_in_place(entry).into()))
 }

@@ -148,10 +148,22 @@ fn compare_reply(decision: &mut Decision, reply: &Policy, now: Timestamp) {
 
 /// Brings the entry up to date with the policy. `is_current` says that the policy shows all of iamsync's writes.
 fn finish(mut decision: Decision, is_current: bool, journal: JournalUpdate, now: Timestamp) -> Settlement {
+    if decision.is_visitor {
+        return Settlement {
+            ledger: LedgerUpdate::Amend(Box::new(decision.entry)),
+            journal,
+            history: decision.history,
+            next: Next::Done,
+        };
+    }
     if decision.history.assessment.converges() {
         decision.entry.ownership_at_last_sync = std::mem::take(&mut decision.ownership);
         decision.entry.converged_under.clone_from(&decision.history.assessment.recorded_holds);
-        decision.entry.has_converged_without_admin |= has_no_admin(&decision);
+        if decision.desired.as_ref().is_some_and(|desired| desired.only_revokes) {
+            decision.entry.has_no_admin_under_rules |= has_no_admin(&decision);
+        } else {
+            decision.entry.has_converged_without_admin |= has_no_admin(&decision);
+        }
     }
     let is_unsure = forget_what_is_gone(&mut decision, is_current, now);
     let Decision { entry, desired, mut history, .. } = decision;
@@ -188,13 +200,15 @@ fn has_no_admin(Decision { name, items, desired, entry, .. }: &Decision) -> bool
 fn forget_what_is_gone(decision: &mut Decision, is_current: bool, now: Timestamp) -> bool {
     let Decision { entry, items, desired, history, .. } = decision;
     let desired: Option<&Desired> = desired.as_deref();
+    let is_pruned =
+        desired.is_none_or(|desired| desired.only_revokes) && history.assessment.orphaned.is_none();
     let mut is_unsure = false;
     entry.retain(|item| {
         if desired.and_then(|desired| desired.wants(item, now)).is_some() {
             true
         } else if items.binary_search(item).is_ok() {
             // An orphan forgets a spared item, so that pruning can finish.
-            desired.is_some() || history.assessment.plan.deltas.iter().any(|delta| delta.item == *item)
+            !is_pruned || history.assessment.plan.delta_of(item).is_some()
         } else {
             is_unsure |= !is_current;
             !is_current

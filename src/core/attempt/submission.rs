@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use crate::core::{
     Delta, Inputs, Objections, Obstacle, Ownership, Plan, Reason, RemovalStatus, RemovalStatuses,
-    grants_at_stake,
+    grants_at_stake, waiver,
 };
+use crate::desired::Guard;
 use crate::policy::Item;
 
 #[derive(Clone, Debug, Default)]
@@ -56,12 +57,9 @@ pub enum Stage {
 impl Submission {
     pub(in crate::core) fn of(inputs: &Inputs<'_>, plan: &Plan, objections: &Objections) -> Self {
         let statuses = RemovalStatuses::new(inputs, plan);
-        let is_waived =
-            crate::core::waiver(inputs.desired, inputs.context.rules, crate::desired::Guard::MassRevoke)
-                .is_some();
         let removal = |delta: &Delta| {
             let stage = match (statuses.of(delta), delta.obstacle) {
-                _ if is_waived => return None,
+                _ if waiver(inputs, Guard::MassRevoke, delta).is_some() => return None,
                 (RemovalStatus::Pending, Some(Obstacle::AwaitingVerdict)) => Stage::Pending,
                 (RemovalStatus::Unjudged, Some(Obstacle::AwaitingVerdict)) => Stage::Unjudged,
                 (RemovalStatus::Unjudged, Some(Obstacle::LastAdmin)) => Stage::LastAdmin,

@@ -19,6 +19,13 @@ pub struct Verdicts {
     pub passed: Option<BTreeSet<Item>>,
 }
 
+impl Verdicts {
+    /// The removals that the state has on record.
+    pub fn on_record(&self) -> impl Iterator<Item = &Item> {
+        self.holds.iter().flat_map(|hold| &hold.removals.items)
+    }
+}
+
 /// One resource's part of a hold.
 #[derive(Clone, Debug, PartialEq)]
 pub struct RecordedHold {

@@ -44,6 +44,9 @@ pub struct Entry {
     pub directory: Option<Arc<str>>,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub has_converged_without_admin: bool,
+    /// The same, while its documents only revoked. That counts for their rules' removals alone.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub has_no_admin_under_rules: bool,
     /// Whether a document suspended the resource when it was last seen.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_suspended: bool,
@@ -131,6 +134,14 @@ impl Entry {
         self.directory.iter().chain(others)
     }
 
+    /// Notes whether the documents suspend or select the resource. An orphan keeps what its last ones did.
+    pub(in crate::core) fn note_documents(&mut self, desired: Option<&Desired>) {
+        if let Some(desired) = desired.filter(|desired| !desired.only_revokes || self.declared.is_empty()) {
+            self.is_suspended = desired.suspend.is_some();
+            self.is_selected = !desired.selected_by.is_empty();
+        }
+    }
+
     /// Marks what the files are on record as declaring, as undeclared from now on.
     pub(in crate::core) fn drop_all(&mut self, how: &Dropped) {
         for item in &self.declared {
@@ -159,6 +170,10 @@ impl Entry {
         self.swaps.absorb(former.swaps);
         self.substitutions.extend(former.substitutions);
         self.has_converged_without_admin |= former.has_converged_without_admin;
+        self.has_no_admin_under_rules |= former.has_no_admin_under_rules;
+        self.is_suspended |= former.is_suspended;
+        self.is_selected |= former.is_selected;
+        self.last_pause = self.last_pause.max(former.last_pause);
         self.upgrade.is_pending |= former.upgrade.is_pending;
         self.upgrade.mass_revoke.extend(former.upgrade.mass_revoke);
         self.grants_when_first_held = self.grants_when_first_held.or(former.grants_when_first_held);

@@ -74,9 +74,13 @@ impl Plan {
         }
     }
 
+    pub fn delta_of(&self, item: &Item) -> Option<&Delta> {
+        Some(&self.deltas[self.deltas.binary_search_by(|delta| delta.item.cmp(item)).ok()?])
+    }
+
     /// What keeps the delta of `item` out of the write, if there is such a delta and anything does.
     pub fn obstacle_to(&self, item: &Item) -> Option<Obstacle> {
-        self.deltas[self.deltas.binary_search_by(|delta| delta.item.cmp(item)).ok()?].obstacle
+        self.delta_of(item)?.obstacle
     }
 
     pub fn items_kept_by(&self, obstacle: Obstacle) -> impl Iterator<Item = &Item> {

@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use super::objection::Objection;
 use super::{guards, mass_revoke, swap, unlisted, unresolved};
-use crate::core::{Action, Delta, Dropped, Inputs, Note, NoteKind, Obstacle, Plan, Rules};
-use crate::desired::{Desired, Guard};
+use crate::core::{Action, Delta, Dropped, Inputs, Note, NoteKind, Obstacle, Plan, waiver};
+use crate::desired::Guard;
 use crate::policy::Item;
 use crate::text::count;
 
@@ -49,6 +49,10 @@ impl Explanation {
         let (Some(guard), Some(name)) = (self.obstacle.guard(), self.obstacle.name()) else {
             return self.why.clone();
         };
+        // A standing waiver would let every later mistake through, and a hold's own words already name `approve`.
+        if guard == Guard::MassRevoke {
+            return format!("{name}: {}.", self.why);
+        }
         let (guard, why) = (guard.name(), &self.why);
         format!(
             "{name}: {why}. To waive it, pass `--allow {guard}` or put `allow: [{guard}]` in the document."
@@ -73,34 +77,38 @@ pub fn find_obstacles(inputs: &Inputs<'_>, plan: &mut Plan) -> Objections {
             break;
         }
         let Some(Objection { items, why }) = check(inputs, plan) else { continue };
-        match obstacle.guard().and_then(|guard| waiver(inputs.desired, inputs.context.rules, guard)) {
+        let waiver_of = |item: &Item| waiver(inputs, obstacle.guard()?, plan.delta_of(item)?);
+        let (waived, kept): (Vec<_>, Vec<_>) = items.into_iter().partition(|item| waiver_of(item).is_some());
+        let waiver = waived.first().and_then(waiver_of);
+        // Where a waiver covers only some, the check is asked again, so that its words are about the others.
+        let why_kept = if waived.is_empty() || kept.is_empty() {
+            None
+        } else {
+            let mut without = plan.clone();
+            without.keep_back(obstacle, |delta| waived.binary_search(&delta.item).is_ok());
+            check(inputs, &without).and_then(|objection| objection.why)
+        };
+        match waiver {
             Some(waiver) if obstacle == Obstacle::AwaitingVerdict => {
-                objections.unjudged = Some((items.len(), waiver));
+                objections.unjudged = Some((waived.len(), waiver))
             }
             Some(waiver) => {
                 let why = why.as_deref().and_then(|why| why.split(". ").next()).unwrap_or_default();
                 objections.waivers.push(Note::new(NoteKind::Waived, format!("{waiver}, although {why}")));
                 objections.waivers.dedup();
             }
-            None => {
-                plan.keep_back(obstacle, |delta| items.binary_search(&delta.item).is_ok());
-                objections.explanations.extend(why.map(|why| Explanation { obstacle, why }));
-                objections.explanations.dedup();
-            }
+            None => {}
+        }
+        if !kept.is_empty() {
+            plan.keep_back(obstacle, |delta| kept.binary_search(&delta.item).is_ok());
+            objections.explanations.extend(why_kept.or(why).map(|why| Explanation { obstacle, why }));
+            objections.explanations.dedup();
         }
     }
     if let Some((waiver, why)) = mass_revoke::waived_objection(inputs, plan) {
         objections.waivers.push(Note::new(NoteKind::Waived, format!("{waiver}, although {why}")));
     }
     objections
-}
-
-/// Who waived a guard, if anyone did.
-pub fn waiver(desired: &Desired, rules: &Rules, guard: Guard) -> Option<String> {
-    match desired.allow.get(&guard) {
-        Some(source) => Some(format!("`allow` ({source}) waives {}", guard.name())),
-        None => rules.waived.contains(&guard).then(|| format!("`--allow` waives {}", guard.name())),
-    }
 }
 
 fn refused_by_name(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {

@@ -41,6 +41,13 @@ fn unwanted(inputs: &Inputs<'_>, item: &Item, plan: &mut Plan) {
         plan.unmanaged += usize::from(item.grant().is_some());
         return;
     }
+    // A pattern was written for grants that no file declares, and a lost file must not make it reach further.
+    if inputs.is_left
+        && remembered
+        && !desired.revoke.iter().any(|rule| rule.names_a_member() && rule.matches(item))
+    {
+        return;
+    }
     if inputs.entry.substitutions.iter().any(|substitution| substitution.stored.contains(item)) {
         return;
     }

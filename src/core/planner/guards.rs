@@ -48,7 +48,12 @@ pub fn last_admin(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
         return None;
     }
     let is_admin = |item: &Item| is_admin(inputs.context.name, item);
-    let objection = Objection::to(plan, |delta| is_admin(&delta.item))?;
+    let is_exempt = |delta: &Delta| {
+        inputs.entry.has_no_admin_under_rules
+            && delta.reason == Reason::Undeclared
+            && inputs.desired.revoke_rule(&delta.item).is_some()
+    };
+    let objection = Objection::to(plan, |delta| is_admin(&delta.item) && !is_exempt(delta))?;
     let keeps_an_admin = plan.outcome(inputs.live).any(is_admin);
     (!keeps_an_admin)
         .then(|| objection.because(|_| "this would leave no unconditional owner or IAM administrator".into()))

@@ -29,6 +29,8 @@ pub struct Inputs<'a> {
     /// Sorted.
     pub live: &'a [Item],
     pub refused: &'a Refused,
+    /// Whether the resource is an orphan that keeps what its entry lists. Only `revoke` rules are then for it.
+    pub is_left: bool,
     pub now: Timestamp,
 }
 

@@ -38,8 +38,7 @@ pub fn live_grants(inputs: &Inputs<'_>, plan: &Plan) -> Vec<LiveGrant> {
         .iter()
         .filter_map(|item| Some((item, item.grant().filter(|grant| members.names_member(&grant.member))?)));
     let listed = grants.map(|(item, grant)| {
-        let removal =
-            plan.deltas.binary_search_by(|delta| delta.item.cmp(item)).ok().map(|at| &plan.deltas[at]);
+        let removal = plan.delta_of(item);
         let (status, source) = match (inputs.desired.wants(item, inputs.now), removal) {
             (Some(declared), _) => (Coverage::Declared, Some(declared.source())),
             (None, Some(removal)) => (Coverage::Drift, removal.source.clone()),

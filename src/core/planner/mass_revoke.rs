@@ -3,11 +3,10 @@
 //! A removal *counts* if it takes access away because the files changed: a deleted line, a prune, a takeover. Each
 //! that does waits for the verdict on its change, which the [`crate::core::Judge`] gives.
 
-use super::checks::waiver;
 use super::diff::spared_by;
 use super::guards::revoked;
 use super::objection::Objection;
-use crate::core::{Budget, Delta, Inputs, Obstacle, Ownership, Plan, RecordedHold};
+use crate::core::{Budget, Delta, Inputs, Obstacle, Ownership, Plan, RecordedHold, waiver};
 use crate::desired::Guard;
 use crate::policy::Item;
 
@@ -114,13 +113,16 @@ pub fn grants_at_stake(inputs: &Inputs<'_>, plan: &Plan) -> usize {
 
 /// Where the guard is waived: by whom, and what it would have said of this resource alone.
 pub fn waived_objection(inputs: &Inputs<'_>, plan: &Plan) -> Option<(String, String)> {
-    let waiver = waiver(inputs.desired, inputs.context.rules, Guard::MassRevoke)?;
+    let waiver_of = |delta: &Delta| waiver(inputs, Guard::MassRevoke, delta);
+    plan.deltas.iter().find_map(waiver_of)?;
     let statuses = RemovalStatuses::new(inputs, plan);
     let is_reached =
         |delta: &&Delta| matches!(delta.obstacle, None | Some(Obstacle::LastAdmin | Obstacle::Swap));
     let judged = plan.deltas.iter().filter(is_reached).filter(|delta| statuses.is_judged_here(delta));
+    let mut waivers = judged.filter_map(waiver_of);
+    let waiver = waivers.next()?;
     let budget = Budget::of(inputs.context.rules.mass_revoke)?;
-    Some((waiver, budget.objection_on_one_resource(judged.count(), grants_at_stake(inputs, plan))?))
+    Some((waiver, budget.objection_on_one_resource(1 + waivers.count(), grants_at_stake(inputs, plan))?))
 }
 
 /// Objects to the removals that an open change has.

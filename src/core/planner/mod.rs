@@ -18,3 +18,4 @@ pub mod upgrade;
 
 #[cfg(test)]
 pub mod tests;
+pub mod waivers;

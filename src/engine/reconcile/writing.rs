@@ -41,7 +41,16 @@ impl Reconcile<'_> {
         self.worker.take_if(|_| failure.is_none());
         let Settlement { ledger, journal, history, next } = settle(decision, reply, clock::now());
         self.history = history;
-        let former = former.filter(|_| matches!(ledger, LedgerUpdate::Save(_)));
+        let former = match (&ledger, former) {
+            // Nothing moves to a new name while writes are stopped, so it is the former entry that must know of that.
+            (LedgerUpdate::Amend(entry), Some(mut former)) => {
+                let mut amended = former.entry.clone();
+                amended.is_suspended |= entry.is_suspended;
+                self.engine.records.ledger.save(&mut former, amended).await?;
+                None
+            }
+            (ledger, former) => former.filter(|_| matches!(ledger, LedgerUpdate::Save(_))),
+        };
         let mut saved = self.store(&mut stored, ledger, record, journal).await;
         // A saved entry holds all that the entry under the former name did.
         if let (Ok(()), Some(mut former)) = (&saved, former) {

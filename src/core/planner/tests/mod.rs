@@ -46,7 +46,15 @@ impl Blank {
             pauses: &Pauses::default(),
             base: None,
         };
-        work(&Inputs { context, entry: &self.entry, desired, live, refused: &Refused::default(), now: NOW })
+        work(&Inputs {
+            context,
+            entry: &self.entry,
+            desired,
+            live,
+            refused: &Refused::default(),
+            is_left: false,
+            now: NOW,
+        })
     }
 }
 

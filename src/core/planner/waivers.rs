@@ -1,0 +1,19 @@
+//! Who has waived a guard. `--allow` waives it for every removal, and a document's `allow` for those on its resources.
+//! In a document that only revokes, `allow` covers what its own rules remove, and a deleted line is never among that.
+
+use crate::core::{Delta, Inputs, Reason};
+use crate::desired::Guard;
+
+/// The waiver that covers this delta, in words for the report.
+pub fn waiver(inputs: &Inputs<'_>, guard: Guard, delta: &Delta) -> Option<String> {
+    let by_its_rule = || {
+        let rules = inputs.desired.revoke.iter().filter(|_| delta.reason == Reason::Undeclared);
+        rules.filter(|rule| rule.matches(&delta.item)).find_map(|rule| rule.allow.get(&guard))
+    };
+    match inputs.desired.allow.get(&guard).or_else(by_its_rule) {
+        Some(source) => Some(format!("`allow` ({source}) waives {}", guard.name())),
+        None => {
+            inputs.context.rules.waived.contains(&guard).then(|| format!("`--allow` waives {}", guard.name()))
+        }
+    }
+}
