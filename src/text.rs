@@ -169,3 +169,10 @@ pub fn refuse_placeholder(text: &str) -> Result<(), Invalid> {
     }
     Ok(())
 }
+
+/// The first few of a list, or `None` if it is empty.
+pub fn some_of(all: impl ExactSizeIterator<Item = String>) -> Option<String> {
+    const SHOWN: usize = 5;
+    let more = (all.len() > SHOWN).then(|| "…".to_owned());
+    Some(all.take(SHOWN).chain(more).collect::<Vec<_>>().join(", ")).filter(|text| !text.is_empty())
+}

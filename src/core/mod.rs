@@ -13,6 +13,7 @@ mod attempt;
 
 mod change;
 
+pub use attempt::absent::{Absence, decide_absent};
 pub use attempt::assessment::Assessment;
 pub use attempt::decide::{Decision, Write, decide, estimate};
 pub use attempt::history::{AttemptHistory, Next};
@@ -22,6 +23,7 @@ pub use attempt::refusal::{Cause, Refusal, Rejection};
 pub use attempt::refusals::Refusals;
 pub use attempt::settle::{JournalUpdate, LedgerUpdate, Reply, Settlement, settle};
 pub use attempt::submission::{Estimate, Removal, Stage, Submission};
+pub use change::backlog::Backlog;
 pub use change::budget::Budget;
 pub use change::controls::{APPROVAL_LASTS, Approval, Controls, Pause};
 pub use change::event::{Effects, Event, SLOW_READ, Unreadable, Wake};
@@ -33,6 +35,7 @@ pub use change::verdicts::{HeldRemovals, RecordedHold, Verdicts};
 pub use change::window::WINDOW;
 pub use ledger::dropped::{Dropped, DroppedItems};
 pub use ledger::entry::{Entry, OWN_WRITE_LAG};
+pub use ledger::origins::Origins;
 pub use ledger::ownership::Ownership;
 pub use ledger::substitution::Substitution;
 pub use ledger::upgrade::{Upgrade, was_agent_in_format_1};

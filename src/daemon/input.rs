@@ -14,6 +14,8 @@ pub enum Input {
     /// This instance has taken, or lost, the lead.
     Lead(bool),
     Loaded(DesiredSet),
+    /// Whether a listing that is not there yet may bring more resources into the latest change.
+    AwaitsListing(bool),
     /// What a look through the state found.
     StateScanned {
         orphans: Vec<ResourceName>,

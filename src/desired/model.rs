@@ -184,6 +184,11 @@ impl Desired {
         self.declared = declared.into();
     }
 
+    /// Whether it revokes any grant that no file has declared.
+    pub fn owns_grants(&self) -> bool {
+        self.roles.all.is_some() || !self.roles.listed.is_empty() || !self.revoke.is_empty()
+    }
+
     /// How many grants it declares.
     pub fn grants(&self) -> usize {
         self.declared.partition_point(|declared| declared.item.grant().is_some())

@@ -16,6 +16,8 @@ pub struct DesiredSet {
     pub selecting: Vec<Arc<SelectingDocument>>,
     /// Those of them whose scope could not be listed.
     pub unlisted: Vec<Arc<SelectingDocument>>,
+    /// What the listings leave in doubt of single resources.
+    pub standings: Arc<BTreeMap<ResourceName, Standing>>,
     /// For a seed.
     pub placements: BTreeMap<ResourceName, Placement>,
     /// The commit where the directory tells one, and otherwise a digest of the files.
@@ -28,6 +30,15 @@ pub struct DesiredSet {
     pub sizes: Arc<[u64]>,
     pub warnings: Diagnostics,
     pub(super) grants: usize,
+}
+
+/// The default is for a resource that a listing has, or that no selector could pick.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Standing {
+    /// A selector picks it by what is known from elsewhere, although the listing lacks it.
+    pub is_missing: bool,
+    /// For a named project that no listing has: why it is not known where it lies.
+    pub unplaced: Option<String>,
 }
 
 fn mean_the_same(ours: Option<&Arc<Desired>>, theirs: Option<&Arc<Desired>>) -> bool {

@@ -10,7 +10,7 @@ use tokio::time::Instant;
 
 use crate::core::Unresolved;
 use crate::desired::DesiredSet;
-use crate::google::{Client, FAILED_LOOKUP_LASTS, Priority};
+use crate::google::{Client, Priority};
 use crate::resource::ResourceName;
 
 /// A service, and what is left of a name without the part that has two forms.
@@ -53,12 +53,16 @@ impl Group {
             futures_util::stream::iter(self.numbered.clone()).map(look_up).buffered(client.concurrency());
         let mut resolved = Resolved::default();
         while let Some((answer, numbered)) = answers.next().await {
-            if let Ok(plain) = answer {
-                // A name that the files declare wins over an orphan's.
-                resolved.numbered.entry(plain).or_insert(numbered);
-                continue;
-            }
-            resolved.stale_at = Some(Instant::now() + FAILED_LOOKUP_LASTS);
+            let error = match answer {
+                Ok(plain) => {
+                    // A name that the files declare wins over an orphan's.
+                    resolved.numbered.entry(plain).or_insert(numbered);
+                    continue;
+                }
+                Err(error) => error,
+            };
+            resolved.stale_at =
+                resolved.stale_at.into_iter().chain([Instant::now() + error.lookup_lasts()]).min();
             if let Some(declared) = desired.resources.get(&numbered) {
                 resolved.unresolved.add(&numbered, declared);
             }

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use super::reconcile::reading::Context;
+use super::context::Context;
+use super::reconcile::failure::Failure;
 use super::{Engine, Job, Trigger, Workload};
 use crate::clock;
 use crate::core::{AttemptHistory, Entry, Reconciled, decide};
+use crate::google::Priority;
 use crate::policy::Policy;
 use crate::resource::ResourceName;
-use crate::state;
 
 impl Engine {
     /// What a plan would say if it read `policy`.
@@ -17,22 +18,25 @@ impl Engine {
         workload: &Arc<Workload>,
         name: &ResourceName,
         policy: Policy,
-    ) -> Result<Reconciled, state::Error> {
+    ) -> Result<Reconciled, String> {
         let job = Job::new(name.clone(), workload.clone(), Trigger::Command, 0);
-        // What the ledger lists for an orphan was left in place, and is no drift.
-        let entry = if job.desired().is_some() {
-            self.records.ledger.open(name).await?.entry
-        } else {
-            Entry::default()
+        let gather = async {
+            // What the ledger lists for an orphan was left in place, and is no drift.
+            let stored = if job.desired().is_some() {
+                self.records.ledger.open(name).await?.entry
+            } else {
+                Entry::default()
+            };
+            let aliases = workload.aliases(name, &self.client, Priority::Bulk).await?;
+            Ok::<_, Failure>((stored, Context::gather(self, &job, aliases).await?))
         };
-        let is_settled = entry.unanswered_write_at.is_none();
-        let context = Context::bare(self, &job);
-        let decision = context.with_context(&entry, |entry, context| {
+        let (stored, context) = gather.await.map_err(|failure| failure.to_string())?;
+        let decision = context.lend_to(&stored, |entry, context| {
             decide(entry, policy, context, AttemptHistory::default(), clock::now())
         });
-        let mut reconciled = decision.into_history().finish(name.clone(), context.rules, None);
+        let mut reconciled = decision.into_plan(&stored).finish(name.clone(), context.rules, None);
         reconciled.outcome.selected_by = job.selected_by();
-        reconciled.remaining.is_unrecorded |= !is_settled;
+        reconciled.remaining.is_unrecorded |= stored.unanswered_write_at.is_some();
         Ok(reconciled)
     }
 }

@@ -7,7 +7,7 @@ use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
 use super::{Engine, Workload};
-use crate::core::{Outcome, Reconciled, State};
+use crate::core::{Outcome, Reconciled, Remaining, State};
 use crate::google::{Client, Error, PolicyCopy, Schedule};
 use crate::inventory::Listing;
 use crate::policy::Policy;
@@ -65,6 +65,27 @@ impl Copies {
     }
 }
 
+/// What, beside agreeing with the files, a copy needs in order to stand for a live read.
+#[derive(Clone, Copy)]
+pub enum Standard {
+    /// Nothing, because there is no ledger to tell what the files have changed.
+    None,
+    /// The ledger has what the files declare and own. This is enough for a report.
+    Recorded,
+    /// An `apply` would have nothing to store. Only a live read may end a pause's takeover or a hold.
+    Settled,
+}
+
+impl Standard {
+    fn is_met_by(self, remaining: &Remaining) -> bool {
+        match self {
+            Self::None => true,
+            Self::Recorded => !remaining.is_unrecorded,
+            Self::Settled => remaining.is_settled,
+        }
+    }
+}
+
 /// What one page of copies shows.
 #[derive(Default)]
 pub struct CopyComparison {
@@ -75,12 +96,11 @@ pub struct CopyComparison {
 }
 
 impl Engine {
-    /// Without `has_ledger`, it cannot be told what the files changed, and each copy is taken at its word.
     pub async fn compare_copies(
         &self,
         workload: &Arc<Workload>,
         copies: Vec<CopiedPolicy>,
-        has_ledger: bool,
+        standard: Standard,
     ) -> CopyComparison {
         let compare = |CopiedPolicy { listed_as, name, policy }| async move {
             let is_declared = |name: &ResourceName| workload.desired.resources.contains_key(name);
@@ -99,7 +119,7 @@ impl Engine {
             let Some(Reconciled { outcome, remaining, .. }) = outcome else { continue };
             if !outcome.deltas.is_empty() {
                 comparison.differing.push(outcome.resource);
-            } else if outcome.state == State::InSync && !(remaining.is_unrecorded && has_ledger) {
+            } else if outcome.state == State::InSync && standard.is_met_by(&remaining) {
                 comparison.agreeing.push(outcome);
             }
             tokio::task::coop::consume_budget().await;

@@ -1,5 +1,7 @@
 //! Stops tracking a resource. Its grants stay as they are.
 
+use crate::clock;
+use crate::core::{Controls, Holds};
 use crate::inventory::Memory;
 use crate::resource::ResourceName;
 use crate::state::{Error, Records};
@@ -7,7 +9,18 @@ use crate::state::{Error, Records};
 /// Says whether the state knew the resource.
 pub async fn forget(records: &Records, name: &ResourceName) -> Result<bool, Error> {
     let mut stored = records.ledger.open(name).await?;
-    let was_known = Memory::in_state(records).forget(name).await? || stored.exists();
+    let was_known = Memory::in_state(records).forget(&[name.clone()].into()).await? || stored.exists();
     records.ledger.remove(&mut stored).await?;
-    Ok(was_known)
+    let mut was_held = false;
+    let end_holds = |holds: &mut Holds| {
+        was_held = holds.forget(name);
+        was_held
+    };
+    records.holds.update(end_holds).await?;
+    let tell_daemons = |controls: &mut Controls| {
+        controls.forget(name.clone(), clock::now());
+        was_held
+    };
+    records.controls.update(tell_daemons).await?;
+    Ok(was_known || was_held)
 }

@@ -10,11 +10,12 @@ use tokio::time::Instant;
 
 use super::Trigger;
 use crate::clock;
-use crate::core::{Approval, Budget, Controls, Effects, Event, Holds, Judge, Verdicts, WINDOW, Wake};
+use crate::core::{Budget, Controls, Effects, Event, Holds, Judge, Verdicts, WINDOW, Wake};
 use crate::lock::lock;
 use crate::report::HoldSummary;
 use crate::resource::ResourceName;
 use crate::state::{Error, Records};
+use crate::text::some_of;
 
 /// One read of the controls serves every reconcile for this long, which is also how late a pause can take effect.
 pub const CONTROLS_LAST: Duration = Duration::from_secs(1);
@@ -30,7 +31,7 @@ pub struct SharedJudge {
     is_daemon: bool,
     controls: tokio::sync::Mutex<Option<(ControlsRead, Instant)>>,
     /// What the stored holds were last brought up to date with. It is `None` until they have been read.
-    synced: Mutex<Option<(u64, Vec<Approval>)>>,
+    synced: Mutex<Option<(u64, Arc<Controls>)>>,
     syncing: tokio::sync::Mutex<()>,
     announcer: watch::Sender<()>,
 }
@@ -93,12 +94,21 @@ impl SharedJudge {
         lock(&self.judge).verdicts(name, clock::now())
     }
 
-    pub(super) fn awaits(&self, name: &ResourceName) -> bool {
-        lock(&self.judge).awaits(name)
+    pub(super) fn awaits(&self, name: &ResourceName, epoch: u64) -> bool {
+        lock(&self.judge).awaits(name, epoch)
     }
 
-    pub(super) fn is_pending(&self, name: &ResourceName) -> bool {
-        lock(&self.judge).is_pending(name)
+    pub(super) fn has_verdict_coming(&self, name: &ResourceName) -> bool {
+        lock(&self.judge).has_verdict_coming(name)
+    }
+
+    /// Says so if a change waits for a service that does not answer.
+    pub fn outage(&self) -> Option<String> {
+        let judge = lock(&self.judge);
+        let names = some_of(judge.holding_up().into_iter().map(ResourceName::short))?;
+        Some(format!(
+            "nothing that counts for mass-revoke is revoked while the change cannot be judged whole. These may hold a takeover, and nothing of their service answers: {names}"
+        ))
     }
 
     /// A number that rises whenever the holds change.
@@ -152,9 +162,14 @@ impl SharedJudge {
     /// once that is stored, so no crash can let one approval be used twice.
     pub async fn sync(&self) -> Result<(), Arc<Error>> {
         let _turn = self.syncing.lock().await;
-        let approvals = self.controls().await?.approvals.clone();
-        let (synced, version) = (lock(&self.synced).clone(), self.version());
-        if synced.as_ref().is_some_and(|(known, used)| *known == version && *used == approvals) {
+        let (controls, synced) = (self.controls().await?, lock(&self.synced).clone());
+        if let Some((_, known)) = &synced {
+            for forgotten in controls.forgotten.iter().filter(|it| !known.forgotten.contains(it)) {
+                self.handle(Event::Forgotten(&forgotten.resource));
+            }
+        }
+        let version = self.version();
+        if synced.as_ref().is_some_and(|(known, used)| *known == version && *used == controls) {
             return Ok(());
         }
         let (ours, now) = (lock(&self.judge).holds().clone(), clock::now());
@@ -164,7 +179,7 @@ impl SharedJudge {
             if synced.is_none() || !self.is_dry_run {
                 merged.absorb(stored.clone());
             }
-            merged.release(&approvals, now);
+            merged.release(&controls.approvals, now);
             std::mem::replace(stored, merged).differs_from(stored) && !self.is_dry_run
         };
         let stored = self.records.holds.update(merge).await?;
@@ -183,7 +198,7 @@ impl SharedJudge {
         }
         self.handle(Event::Stored(stored));
         // If the holds changed meanwhile, their version is past this one, and the next call stores them.
-        *lock(&self.synced) = Some((version + 1, approvals));
+        *lock(&self.synced) = Some((version + 1, controls));
         Ok(())
     }
 
@@ -194,9 +209,9 @@ impl SharedJudge {
         self.announce();
     }
 
-    /// Waits until none of this resource's removals lacks a verdict.
+    /// Waits until each of this resource's removals has a verdict, or can have none before an outage ends.
     pub(super) async fn wait_for(&self, name: &ResourceName) {
-        let _ = self.announcements().wait_for(|()| !self.is_pending(name)).await;
+        let _ = self.announcements().wait_for(|()| !self.has_verdict_coming(name)).await;
         // The verdict may be in the middle of being stored, with the approval that releases it.
         drop(self.syncing.lock().await);
     }

@@ -4,18 +4,20 @@
 mod aliases;
 mod assess;
 mod batch;
+mod context;
 mod copies;
 mod directories;
 mod forget;
 mod job;
 mod judge;
 mod pass;
+mod probe;
 mod reconcile;
 mod selectors;
 mod shared;
 mod workload;
 
-pub use copies::{Copies, CopyComparison};
+pub use copies::{Copies, CopyComparison, Standard};
 pub use directories::OwnDirectory;
 pub use forget::forget;
 pub use job::{EarlierLines, Job, RunControl, Signal, Trigger};

@@ -6,12 +6,12 @@ use std::sync::Arc;
 
 use tokio::sync::watch;
 
-use super::{Copies, EarlierLines, Engine, Job, Options, Selectors, Signal, Trigger, Workload};
+use super::{Copies, EarlierLines, Engine, Job, Options, Selectors, Signal, Standard, Trigger, Workload};
 use crate::clock;
 use crate::core::{Event, Outcome, Reconciled, SavedResource};
 use crate::desired::DesiredSet;
 use crate::google::{self, Client};
-use crate::inventory::{self, Assets, Query, Resolution};
+use crate::inventory::{Query, Resolution};
 use crate::report::{Report, Resource};
 use crate::resource::ResourceName;
 use crate::state::{Records, Scan};
@@ -72,16 +72,15 @@ impl Pass {
         if let Some(copies) = &copies {
             query.add(&copies.scope, Some(&[]));
         }
-        let mut selectors =
-            Selectors::new(client.clone(), &records, options.bounds.clone(), !options.dry_run);
-        let resolution = selectors.list_and_resolve(&files, query, options.retry).await;
+        let mut selectors = Selectors::new(client.clone(), &records, options.bounds.clone());
+        let is_in_the_pass = |name: &ResourceName| names.is_empty() || names.contains(name);
+        let resolution = selectors.list_and_resolve(&files, query, options.retry, is_in_the_pass).await;
         let Resolution { desired, mut errors, mut warnings, .. } = resolution;
         drop(files);
 
         let mut base = None;
         let mut scan = if let PassKind::Base(files) = &kind {
-            let resolved =
-                inventory::resolve(files, selectors.listing(), Some(&Assets::new()), &options.bounds);
+            let resolved = selectors.resolve_apart(files);
             errors.extend(resolved.errors.into_iter().map(|error| format!("in the base, {error}")));
             let orphans = resolved.desired.resources.keys().cloned().collect();
             base = Some(Arc::new(resolved.desired));
@@ -105,7 +104,11 @@ impl Pass {
             .retain(|name| base.as_ref().is_none_or(|base| !base.declares_the_same(&workload.desired, name)));
         names.sort();
         names.dedup();
-        let has_ledger = !options.dry_run || scan.warning.is_none();
+        let standard = match scan.warning {
+            _ if !options.dry_run => Standard::Settled,
+            None => Standard::Recorded,
+            Some(_) => Standard::None,
+        };
         errors.extend(scan.errors);
         warnings.extend(scan.warning);
         let by_copy = Vec::new();
@@ -113,14 +116,14 @@ impl Pass {
             Self { client, records, options, selectors, workload, names, by_copy, base, errors, warnings };
         if let Some(mut copies) = copies {
             let failure =
-                pass.clear_by_copies(&mut copies, has_ledger).await.err().map(|error| error.to_string());
+                pass.clear_by_copies(&mut copies, standard).await.err().map(|error| error.to_string());
             let failure = pass.selectors.listing().failures.get(&copies.scope).cloned().or(failure);
             pass.errors.extend(failure.map(|why| {
                 let scope = copies.scope.short();
                 format!("cannot list {scope} with Cloud Asset Inventory, so what it did not show was read live: {why}")
             }));
         }
-        pass.selectors.reset();
+        pass.selectors.drop_listing();
         Ok(pass)
     }
 
@@ -130,7 +133,11 @@ impl Pass {
     }
 
     /// Takes the resources whose copy agrees with the files out of those to read.
-    async fn clear_by_copies(&mut self, copies: &mut Copies, has_ledger: bool) -> Result<(), google::Error> {
+    async fn clear_by_copies(
+        &mut self,
+        copies: &mut Copies,
+        standard: Standard,
+    ) -> Result<(), google::Error> {
         let engine = self.engine(true);
         // A hold ends only by a live read, and what a member keeps is told only from one.
         let _ = engine.judge.sync().await;
@@ -143,7 +150,7 @@ impl Pass {
                 Ok(Some(page)) => page,
                 end => break end.map(drop),
             };
-            let agreeing = engine.compare_copies(&self.workload, page, has_ledger).await.agreeing;
+            let agreeing = engine.compare_copies(&self.workload, page, standard).await.agreeing;
             for outcome in agreeing.into_iter().filter(|outcome| !needs_read(outcome)) {
                 let position = self.names.binary_search(&outcome.resource);
                 if position.is_ok_and(|at| !std::mem::replace(&mut is_cleared[at], true)) {
@@ -169,11 +176,11 @@ impl Pass {
         self.run(true, self.jobs(), Vec::new(), None, observe).await
     }
 
-    /// What a saved plan keeps of a resource. One with nothing to change is saved too if the ledger has yet to learn
-    /// what it declares.
+    /// What a saved plan keeps of a resource. One with nothing to change is saved too if the state has yet to learn
+    /// anything of it.
     pub fn to_save(&self, Reconciled { outcome, remaining, .. }: &Reconciled) -> Option<SavedResource> {
         let desired = self.workload.desired.resources.get(&outcome.resource).map(|desired| &**desired);
-        (!outcome.deltas.is_empty() || remaining.is_unrecorded).then(|| SavedResource::new(outcome, desired))
+        (!outcome.deltas.is_empty() || !remaining.is_settled).then(|| SavedResource::new(outcome, desired))
     }
 
     /// Reports on `jobs`, together with `resources`.
@@ -227,4 +234,5 @@ async fn add_holds_and_pauses(report: &mut Report, engine: &Engine) {
     report.pauses = pauses.cloned().collect();
     report.holds = judge.summaries(is_reported);
     report.warnings.extend(judge.take_notices());
+    report.errors.extend(judge.outage());
 }

@@ -8,6 +8,7 @@ use tokio::sync::{OnceCell, Semaphore};
 
 use super::OwnDirectory;
 use super::judge::SharedJudge;
+use super::probe::Probes;
 use crate::core::{Budget, Rules};
 use crate::desired::Bounds;
 use crate::google::{self, Client, Priority, Schedule};
@@ -52,6 +53,7 @@ pub struct Engine {
     pub records: Records,
     pub judge: Arc<SharedJudge>,
     pub options: Options,
+    pub(super) probes: Probes,
     rules: OnceCell<Rules>,
     workers: Mutex<BTreeMap<Lane, Arc<Semaphore>>>,
 }
@@ -64,7 +66,15 @@ impl Engine {
             options.dry_run,
             options.is_daemon,
         ));
-        Self { client, records, judge, options, rules: OnceCell::new(), workers: Mutex::default() }
+        Self {
+            client,
+            records,
+            judge,
+            options,
+            probes: Probes::default(),
+            rules: OnceCell::new(),
+            workers: Mutex::default(),
+        }
     }
 
     /// The operator's rules, with the identity that the credentials tell. No plan is made before that is known.

@@ -8,6 +8,7 @@ use super::reconcile::failure::Failure;
 use crate::desired::DesiredSet;
 use crate::google::{self, Client, Priority};
 use crate::resource::ResourceName;
+use crate::state::Records;
 
 /// The resources that the files declare, and those that only the ledger still knows.
 #[derive(Default)]
@@ -18,7 +19,7 @@ pub struct Workload {
 }
 
 /// What is known of a resource's other name.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Aliases {
     /// The same resource under its other name. Exactly one of the two is an orphan.
     pub other: Option<ResourceName>,
@@ -31,6 +32,12 @@ impl Workload {
             orphans.into_iter().filter(|name| !desired.resources.contains_key(name)).collect();
         let numbered = NumberedNames::among(&desired.resources.keys().chain(&orphans));
         Self { desired, orphans, numbered }
+    }
+
+    /// With the ledger's orphans, one of which may be a resource's former name.
+    pub async fn with_orphans(desired: DesiredSet, records: &Records) -> Arc<Self> {
+        let orphans = records.ledger.scan(desired.resources.keys()).await.orphans;
+        Arc::new(Self::new(Arc::new(desired), orphans))
     }
 
     pub fn names(&self) -> impl Iterator<Item = &ResourceName> {

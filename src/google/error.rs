@@ -107,7 +107,7 @@ impl Error {
     }
 
     /// Whether the API itself, and no proxy's page, says that there is no such thing.
-    pub(super) fn is_absent(&self) -> bool {
+    pub fn is_absent(&self) -> bool {
         self.class == Class::Denied && self.status == Some(404)
     }
 

@@ -12,7 +12,11 @@ use crate::resource::ResourceName;
 
 /// A project or folder as it is now.
 #[derive(serde::Deserialize)]
+#[serde(rename_all = "camelCase")]
 pub struct Container {
+    /// With its number.
+    pub name: Option<ResourceName>,
+    pub project_id: Option<String>,
     /// Without it, the reply is no project or folder.
     pub state: String,
     /// A project outside any organization has none.

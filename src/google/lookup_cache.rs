@@ -6,11 +6,16 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::Error;
+use super::{Class, Error};
 use crate::lock::lock;
 
-/// What a number stands for never changes, so only a failed look-up is made again, after this long.
-pub const FAILED_LOOKUP_LASTS: Duration = Duration::from_secs(30);
+impl Error {
+    /// What a number stands for never changes, so only a failed look-up is made again, after this long.
+    pub fn lookup_lasts(&self) -> Duration {
+        Duration::from_secs(if matches!(self.class, Class::Transient | Class::Quota) { 2 } else { 30 })
+    }
+}
+
 const MAX_REMEMBERED: usize = 200_000;
 
 type Answer = Arc<tokio::sync::Mutex<Option<(Result<String, Error>, Instant)>>>;
@@ -38,7 +43,11 @@ impl LookupCache {
         };
         let mut answer = answer.lock().await;
         match &*answer {
-            Some((result, at)) if result.is_ok() || at.elapsed() < FAILED_LOOKUP_LASTS => result.clone(),
+            Some((result, at))
+                if result.as_ref().err().is_none_or(|error| at.elapsed() < error.lookup_lasts()) =>
+            {
+                result.clone()
+            }
             _ => answer.insert((ask.await, Instant::now())).0.clone(),
         }
     }

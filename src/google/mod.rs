@@ -28,7 +28,6 @@ pub use client::{Client, Options, http_client, retry_after};
 pub use credentials::{Credentials, Secret};
 pub use endpoint::{Endpoint, is_loopback, require_private};
 pub use error::{Class, Error};
-pub use lookup_cache::FAILED_LOOKUP_LASTS;
 use pace::Access;
 pub use pace::Priority;
 pub use pubsub::Subscription;

@@ -125,6 +125,11 @@ impl Query {
 }
 
 impl Listing {
+    /// Whether the selector's scope was listed to its end, for all that the selector needs.
+    pub fn covers(&self, selector: &Selector) -> bool {
+        self.query.serves(selector) && !self.failures.contains_key(&selector.under)
+    }
+
     /// The name with its project's id if the listing tells that, and otherwise as it is.
     pub fn by_id(&self, name: &ResourceName) -> ResourceName {
         self.with_project_id(name).unwrap_or_else(|| name.clone())
@@ -154,8 +159,17 @@ impl Listing {
         }
     }
 
-    /// What is now known of a resource that the listing lacks, given what was known before.
+    /// What is now known of a resource, given what was known before. Other files may ask about other labels.
     pub fn update(&self, name: &ResourceName, known: &Asset) -> Asset {
+        let is_unasked = |(key, _): &(&String, &String)| !self.query.label_keys.contains(*key);
+        let unasked =
+            || known.place.labels.iter().filter(is_unasked).map(|(key, value)| (key.clone(), value.clone()));
+        if let Some(mut asset) = self.assets.get(name).cloned() {
+            for (key, value) in unasked() {
+                Arc::make_mut(&mut asset.place).labels.insert(key, value);
+            }
+            return asset;
+        }
         let Some(container) = known.container(name) else { return known.clone() };
         let listed = self.assets.get(container).map(|project| LookedUpPlace {
             labels: BTreeMap::new(),
@@ -166,7 +180,9 @@ impl Listing {
         let mut place = Place { is_being_deleted: looked_up.is_being_deleted, ..(*known.place).clone() };
         if container == name {
             place.labels = looked_up.labels.clone();
-            place.labels.retain(|key, _| self.query.label_keys.contains(key));
+            place
+                .labels
+                .retain(|key, _| self.query.label_keys.contains(key) || known.place.labels.contains_key(key));
         }
         if let Some(ancestors) = &looked_up.ancestors {
             place.ancestors.retain(|ancestor| ancestor.level() == Some(Level::Project));

@@ -15,7 +15,7 @@ const MAX_LOOKS: usize = 200;
 const MAX_DEPTH: usize = 12;
 
 /// Each folder's parent, or `None` if it could not be seen.
-type Parents = BTreeMap<ResourceName, Option<ResourceName>>;
+pub(super) type Parents = BTreeMap<ResourceName, Option<ResourceName>>;
 
 pub async fn look_for_missing(client: &Client, listing: &mut Listing, remembered: &Assets) {
     let missing = remembered.iter().filter(|(name, asset)| {
@@ -53,7 +53,7 @@ pub async fn ancestors_of(client: &Client, name: &ResourceName) -> Option<Vec<Re
     climb(client, client.describe(name).await.ok()?.parent, &mut Parents::new()).await
 }
 
-async fn climb(
+pub(super) async fn climb(
     client: &Client,
     first: Option<ResourceName>,
     parents: &mut Parents,

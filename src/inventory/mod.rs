@@ -12,11 +12,13 @@
 mod assets;
 mod listing;
 mod live_look;
+mod placing;
 mod remembered;
 mod resolution;
 
-pub use assets::{Assets, Listing, Query};
+pub use assets::{Asset, Assets, Listing, Query};
 pub use listing::list;
 pub use live_look::{ancestors_of, look_for_missing};
+pub use placing::{Placements, place, to_place};
 pub use remembered::Memory;
 pub use resolution::{Resolution, resolve};

@@ -1,6 +1,6 @@
 //! Stores what was last known of each selected resource, so that it keeps its document while a listing lacks it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -9,12 +9,12 @@ use super::assets::{Asset, Assets, Place};
 use crate::resource::ResourceName;
 use crate::state::{Error, Records, Singleton};
 
-#[derive(Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 struct Record {
     groups: Vec<Group>,
 }
 
-#[derive(PartialEq, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 struct Group {
     #[serde(flatten)]
     place: Arc<Place>,
@@ -27,40 +27,58 @@ pub struct Memory(Singleton<Record>);
 
 impl Memory {
     pub fn in_state(records: &Records) -> Self {
-        Self(Singleton::new(records.store.clone(), "selected"))
+        Self(Singleton::new(records.store.clone(), "selected", 1))
     }
 
     pub async fn read(&self) -> Result<Assets, Error> {
-        let assets = self.0.read().await?.groups.into_iter().flat_map(|Group { place, resources }| {
+        Ok(self.0.read().await?.into())
+    }
+
+    /// Stores what has changed from `before` to `after`. Other files may use the same state, so the rest stays as it is.
+    pub async fn store_changes(&self, before: &Assets, after: &Assets) -> Result<(), Error> {
+        self.edit(|stored| {
+            stored.retain(|name, _| after.contains_key(name) || !before.contains_key(name));
+            let changed = after.iter().filter(|(name, asset)| before.get(name) != Some(asset));
+            stored.extend(changed.map(|(name, asset)| (name.clone(), asset.clone())));
+        })
+        .await
+        .map(drop)
+    }
+
+    /// Says whether it knew any of the resources.
+    pub async fn forget(&self, names: &BTreeSet<ResourceName>) -> Result<bool, Error> {
+        self.edit(|stored| stored.retain(|name, _| !names.contains(name))).await
+    }
+
+    /// Says whether anything changed.
+    async fn edit(&self, change: impl Fn(&mut Assets)) -> Result<bool, Error> {
+        let mut has_changed = false;
+        let update = |stored: &mut Record| {
+            let mut assets = Assets::from(stored.clone());
+            change(&mut assets);
+            has_changed = std::mem::replace(stored, assets.into()) != *stored;
+            has_changed
+        };
+        self.0.update(update).await?;
+        Ok(has_changed)
+    }
+}
+
+impl From<Record> for Assets {
+    fn from(record: Record) -> Self {
+        let assets = record.groups.into_iter().flat_map(|Group { place, resources }| {
             resources.into_iter().map(move |(name, number)| (name, Asset { place: place.clone(), number }))
         });
-        Ok(assets.collect())
+        assets.collect()
     }
+}
 
-    pub async fn store(&self, selected: &Assets) -> Result<(), Error> {
-        let replace = |stored: &mut Record| {
-            let mut by_place = BTreeMap::<_, Vec<_>>::new();
-            for (name, asset) in selected {
-                by_place.entry(&asset.place).or_default().push((name.clone(), asset.number));
-            }
-            let groups =
-                by_place.into_iter().map(|(place, resources)| Group { place: place.clone(), resources });
-            std::mem::replace(stored, Record { groups: groups.collect() }) != *stored
-        };
-        self.0.update(replace).await.map(drop)
-    }
-
-    /// Says whether it knew the resource.
-    pub async fn forget(&self, name: &ResourceName) -> Result<bool, Error> {
-        let mut was_known = false;
-        let remove = |stored: &mut Record| {
-            was_known = stored
-                .groups
-                .iter_mut()
-                .any(|group| group.resources.extract_if(.., |(known, _)| known == name).count() > 0);
-            was_known
-        };
-        self.0.update(remove).await?;
-        Ok(was_known)
+impl From<Assets> for Record {
+    fn from(assets: Assets) -> Self {
+        let mut by_place = BTreeMap::<_, Vec<_>>::new();
+        for (name, asset) in assets {
+            by_place.entry(asset.place).or_default().push((name, asset.number));
+        }
+        Self { groups: by_place.into_iter().map(|(place, resources)| Group { place, resources }).collect() }
     }
 }

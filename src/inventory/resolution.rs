@@ -4,51 +4,50 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::assets::{Asset, Assets, Listing};
-use crate::desired::{Bounds, Desired, DesiredSet, Selector};
+use super::placing::{may_keep, unlisted_projects};
+use crate::desired::{Bounds, Desired, DesiredSet, Selector, Standing};
 use crate::resource::ResourceName;
-use crate::text::count;
+use crate::text::{count, some_of};
 
-/// How many names, types or warnings of one kind are spelt out.
-const SHOWN: usize = 5;
+/// How many defeats of `revoke` rules are spelt out.
+const SHOWN: usize = 20;
 
 pub struct Resolution {
     /// The files, with the selected resources among those that they name.
     pub desired: DesiredSet,
     /// What to remember for the next time.
-    pub selected: Assets,
+    pub known: Assets,
     pub errors: Vec<String>,
     pub warnings: Vec<String>,
 }
 
-/// `remembered` is `None` if it could not be read, in which case no listing can be taken as whole.
+/// `remembered` is `None` if it could not be read, in which case no listing can be taken as whole. `unplaced` says why
+/// the look-ups of named projects failed.
 pub fn resolve(
     files: &DesiredSet,
     listing: &Listing,
     remembered: Option<&Assets>,
+    unplaced: &BTreeMap<ResourceName, String>,
     bounds: &Bounds,
 ) -> Resolution {
-    let mut resolution = Resolution {
-        desired: files.clone(),
-        selected: Assets::new(),
-        errors: Vec::new(),
-        warnings: Vec::new(),
-    };
-    let is_listed = |selector: &Selector| {
-        remembered.is_some()
-            && listing.query.serves(selector)
-            && !listing.failures.contains_key(&selector.under)
-    };
+    let mut resolution =
+        Resolution { desired: files.clone(), known: Assets::new(), errors: Vec::new(), warnings: Vec::new() };
+    let is_listed = |selector: &Selector| remembered.is_some() && listing.covers(selector);
     resolution.desired.unlisted =
         files.selecting.iter().filter(|document| !is_listed(&document.selector)).cloned().collect();
     if files.selecting.is_empty() {
+        resolution.known = remembered.cloned().unwrap_or_default();
         return resolution;
     }
-
-    let missing = remembered.into_iter().flatten().filter(|(name, _)| !listing.assets.contains_key(*name));
-    let missing: Assets = missing.map(|(name, known)| (name.clone(), listing.update(name, known))).collect();
-    let mut picker = Picker::new(files, listing);
-    let (mut kept, mut out_of_bounds, mut selected) = (Vec::new(), Vec::new(), Vec::new());
-    for (name, asset) in listing.assets.iter().chain(&missing) {
+    let nothing = Assets::new();
+    let remembered = remembered.unwrap_or(&nothing);
+    let updated = remembered.iter().map(|(name, known)| (name.clone(), listing.update(name, known)));
+    let known: Assets = updated.collect();
+    let missing = || known.iter().filter(|(name, _)| !listing.assets.contains_key(*name));
+    let mut picker = Picker::new(files, listing, missing());
+    let (mut kept, mut out_of_bounds, mut new, mut standings) =
+        (Vec::new(), Vec::new(), Vec::new(), BTreeMap::new());
+    for (name, asset) in listing.assets.iter().chain(missing()) {
         let picks = picker.picks(name, asset);
         if picks.is_empty() {
             continue;
@@ -57,16 +56,24 @@ pub fn resolve(
             out_of_bounds.push(name);
             continue;
         }
-        if missing.contains_key(name)
-            && picks.iter().any(|index| is_listed(&files.selecting[*index].selector))
-        {
+        let is_missing = !listing.assets.contains_key(name)
+            && picks.iter().any(|index| is_listed(&files.selecting[*index].selector));
+        let in_files = picker.give(name, picks);
+        if is_missing {
             kept.push(name);
+            standings.insert(in_files, Standing { is_missing, unplaced: None });
         }
-        picker.give(name, picks);
-        selected.push((name.clone(), asset.clone()));
+        new.extend((!known.contains_key(name)).then(|| (name.clone(), asset.clone())));
     }
-    resolution.selected = Assets::from_iter(selected);
-
+    for (name, _) in
+        unlisted_projects(files, listing, remembered).into_iter().filter(|(_, asset)| asset.is_none())
+    {
+        if files.selecting.iter().any(|document| may_keep(document, name)) {
+            let why = unplaced.get(name).map_or("it has not been looked up yet.", |why| why);
+            standings.insert(name.clone(), Standing { is_missing: false, unplaced: Some(why.into()) });
+        }
+    }
+    resolution.desired.standings = Arc::new(standings);
     for (document, matches) in files.selecting.iter().zip(&picker.matches) {
         let Selector { under, source, .. } = &document.selector;
         let meanwhile =
@@ -95,18 +102,15 @@ pub fn resolve(
         format!("`bounds.allowedResources` leaves out {how_many} that a selector picks: {names}")
     }));
     resolution.warnings.extend(listing.unmanageable_warning());
-    let more = picker.defeats.len().saturating_sub(SHOWN * 4);
-    resolution.warnings.extend(picker.defeats.into_iter().take(SHOWN * 4));
+    let more = picker.defeats.len().saturating_sub(SHOWN);
+    resolution.warnings.extend(picker.defeats.into_iter().take(SHOWN));
     resolution
         .warnings
         .extend((more > 0).then(|| format!("{} defeat a revoke rule", count(more, "more line"))));
     resolution.desired.replace(picker.changes);
+    resolution.known =
+        known.into_iter().filter(|(_, asset)| !asset.place.is_being_deleted).chain(new).collect();
     resolution
-}
-
-fn some_of(all: impl ExactSizeIterator<Item = String>) -> Option<String> {
-    let more = (all.len() > SHOWN).then(|| "…".to_owned());
-    Some(all.take(SHOWN).chain(more).collect::<Vec<_>>().join(", ")).filter(|text| !text.is_empty())
 }
 
 impl Listing {
@@ -132,8 +136,16 @@ struct Picker<'a> {
 }
 
 impl<'a> Picker<'a> {
-    fn new(files: &'a DesiredSet, listing: &Listing) -> Self {
-        let numbered = listing.numbered_names(files);
+    fn new<'m>(
+        files: &'a DesiredSet,
+        listing: &Listing,
+        missing: impl Iterator<Item = (&'m ResourceName, &'m Asset)>,
+    ) -> Self {
+        let mut numbered = listing.numbered_names(files);
+        let by_number = missing.filter_map(|(name, asset)| {
+            Some((name.clone(), ResourceName::project(asset.number?.to_string())?))
+        });
+        numbered.extend(by_number.filter(|(_, number)| files.resources.contains_key(number)));
         let matches = vec![0; files.selecting.len()];
         Self {
             files,
@@ -155,7 +167,8 @@ impl<'a> Picker<'a> {
         picks
     }
 
-    fn give(&mut self, name: &ResourceName, picks: Vec<usize>) {
+    /// Returns the name by which the files know the resource.
+    fn give(&mut self, name: &ResourceName, picks: Vec<usize>) -> ResourceName {
         let name = self.numbered.get(name).unwrap_or(name);
         let selecting = picks.into_iter().map(|index| &self.files.selecting[index].desired);
         let documents: Vec<_> = self.files.resources.get(name).into_iter().chain(selecting).collect();
@@ -166,5 +179,6 @@ impl<'a> Picker<'a> {
                 Arc::new(union)
             });
         self.changes.push((name.clone(), Some(union.clone())));
+        name.clone()
     }
 }

@@ -66,11 +66,9 @@ impl HoldSummary {
 
     fn of(hold: &Hold, now: Timestamp) -> Self {
         let grants = || hold.resources.values().flat_map(|held| &held.items).filter_map(|item| item.grant());
-        // A resource's removals are put down to the first of the files that ask for them.
-        let files = hold
-            .resources
-            .values()
-            .map(|held| (held.files.first().map_or("deleted documents", |f| &**f), held.items.len()));
+        let files = hold.resources.values().flat_map(|held| {
+            held.items.iter().map(|item| (held.files.of(item).map_or("deleted documents", |file| file), 1))
+        });
         Self {
             id: hold.id.clone(),
             grants: grants().count(),
@@ -100,6 +98,7 @@ impl HoldSummary {
             ("Members", list(&self.members)),
             ("Roles", list(&self.roles)),
             ("Files", list(&self.files)),
+            ("Revision", self.revision.clone()),
         ];
         let headline = if let Some(by) = &self.approved_by {
             facts.push(("Hold", format!("{}, approved by {by}", self.id)));

@@ -10,7 +10,7 @@ use crate::core::Entry;
 use crate::resource::ResourceName;
 use crate::text::digest;
 
-const VERSION: u64 = 2;
+const VERSION: u64 = 3;
 const FOLDER: &str = "ledger";
 
 /// What a record holds beside its entry.
@@ -76,6 +76,7 @@ impl Ledger {
             };
         let mut entry: Entry = decode(&*self.0, key, &stored, VERSION, |_| version)?;
         entry.sort();
+        entry.upgrade.lacks_takeovers |= version < 3;
         if version == 1 {
             entry.migrate_from_format_1();
         }
@@ -131,6 +132,12 @@ impl Ledger {
             .into_iter()
             .filter(|key| key.rsplit('.').next() == Some("json"))
             .collect())
+    }
+
+    /// Gives a test of whether a resource has an entry.
+    pub async fn index(&self) -> Result<impl Fn(&ResourceName) -> bool + use<>, Error> {
+        let keys = self.keys().await?;
+        Ok(move |name: &ResourceName| keys.contains(&key(name)))
     }
 
     pub async fn is_empty(&self) -> Result<bool, Error> {

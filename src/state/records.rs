@@ -24,8 +24,8 @@ impl Records {
         Self {
             ledger: Ledger::new(store.clone()),
             journal: Journal::new(store.clone(), retention),
-            controls: Singleton::new(store.clone(), "controls"),
-            holds: Singleton::new(store.clone(), "holds"),
+            controls: Singleton::new(store.clone(), "controls", 1),
+            holds: Singleton::new(store.clone(), "holds", 2),
             store,
         }
     }

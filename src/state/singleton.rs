@@ -8,7 +8,6 @@ use serde::{Deserialize, Serialize};
 
 use super::store::{Error, Store, Stored, decode, encode};
 
-const VERSION: u64 = 1;
 /// How often an update starts over because another process wrote first.
 const ATTEMPTS: usize = 20;
 
@@ -22,24 +21,26 @@ struct Versioned<T> {
 pub struct Singleton<T> {
     store: Arc<dyn Store>,
     key: String,
+    /// The newest format, in which it is written. Each earlier one opens as it is.
+    version: u64,
     content: PhantomData<fn() -> T>,
 }
 
 impl<T> Clone for Singleton<T> {
     fn clone(&self) -> Self {
-        Self { store: self.store.clone(), key: self.key.clone(), content: PhantomData }
+        Self { store: self.store.clone(), key: self.key.clone(), version: self.version, content: PhantomData }
     }
 }
 
 impl<T: Default + Serialize + DeserializeOwned> Singleton<T> {
-    pub fn new(store: Arc<dyn Store>, name: &str) -> Self {
-        Self { store, key: format!("control/{name}.json"), content: PhantomData }
+    pub fn new(store: Arc<dyn Store>, name: &str, version: u64) -> Self {
+        Self { store, key: format!("control/{name}.json"), version, content: PhantomData }
     }
 
     async fn open(&self) -> Result<(T, Option<Stored>), Error> {
         let Some(stored) = self.store.get(&self.key).await? else { return Ok((T::default(), None)) };
         let record: Versioned<T> =
-            decode(&*self.store, &self.key, &stored, VERSION, |r: &Versioned<T>| r.version)?;
+            decode(&*self.store, &self.key, &stored, self.version, |r: &Versioned<T>| r.version)?;
         Ok((record.content, Some(stored)))
     }
 
@@ -55,7 +56,7 @@ impl<T: Default + Serialize + DeserializeOwned> Singleton<T> {
             if !change(&mut content) {
                 return Ok(content);
             }
-            let bytes = encode(&Versioned { version: VERSION, content: &content });
+            let bytes = encode(&Versioned { version: self.version, content: &content });
             match self.store.put(&self.key, bytes, stored.as_ref()).await {
                 Err(Error::Changed(_)) => {}
                 result => return result.map(|_| content),

@@ -112,7 +112,7 @@ fn a_lost_ledger_revokes_nothing_and_a_damaged_or_newer_one_is_left_as_it_is() {
         (String::new(), "is corrupt"),
         (good[..good.len() / 2].to_owned(), "is corrupt"),
         (good.replace("projects/p", "projects/other"), "is corrupt"),
-        (good.replacen("\"version\":2", "\"version\":99", 1), "newer iamsync"),
+        (good.replacen("\"version\":3", "\"version\":99", 1), "newer iamsync"),
     ] {
         fs::write(&file, &content).unwrap();
         says(&world.apply("", 1)["message"], &[phrase, ".iamsync/ledger/"]);

@@ -109,7 +109,7 @@ impl<'a> AccessScan<'a> {
             query.add(scope, (!args.live || !args.resources.is_empty()).then_some(&kinds));
         }
         let mut selectors = session.selectors(settings);
-        let resolution = selectors.list_and_resolve(&files, query, settings.retry).await;
+        let resolution = selectors.list_and_resolve(&files, query, settings.retry, |_| true).await;
         let listing = selectors.listing().clone();
         result.errors = resolution.errors;
         let failure = args.scope.as_ref().and_then(|scope| listing.failures.get_key_value(scope));
@@ -125,7 +125,7 @@ impl<'a> AccessScan<'a> {
             (None, false) => "inherited grants; --scope adds them".into(),
         });
         let numbered = listing.numbered_names(&resolution.desired);
-        let workload = Arc::new(Workload::new(Arc::new(resolution.desired), []));
+        let workload = Workload::with_orphans(resolution.desired, &session.records).await;
         Ok(Self {
             engine: session.engine(settings.engine_options(true)),
             workload,

@@ -1,7 +1,5 @@
 //! `iamsync adopt`
 
-use std::sync::Arc;
-
 use crate::cli::settings::args::AdoptArgs;
 use crate::cli::settings::resolved::Settings;
 use crate::cli::settings::session::Session;
@@ -18,10 +16,8 @@ pub async fn run(settings: &Settings, AdoptArgs { resource, filter }: AdoptArgs)
     let (files, policies) = (settings.load_policies()?, settings.policies(false));
     let session = Session::open(settings).await?;
     session.check_credentials(settings).await?;
-    let workload = Arc::new(Workload::new(
-        Arc::new(session.selectors(settings).resolve_whole(&files, settings.retry).await?),
-        [],
-    ));
+    let resolved = session.selectors(settings).resolve_whole(&files, settings.retry).await?;
+    let workload = Workload::with_orphans(resolved, &session.records).await;
     let unnamed = || {
         format!(
             "no document under {} is for {}; `iamsync import` writes one",

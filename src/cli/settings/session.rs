@@ -124,7 +124,7 @@ impl Session {
 
     /// For a command that only looks, and so stores nothing.
     pub fn selectors(&self, settings: &Settings) -> Selectors {
-        Selectors::new(self.client.clone(), &self.records, settings.bounds.clone(), false)
+        Selectors::new(self.client.clone(), &self.records, settings.bounds.clone())
     }
 
     pub fn engine(&self, options: engine::Options) -> Arc<Engine> {

@@ -44,8 +44,12 @@ pub struct Assessment {
     pub maybe_live: Vec<Item>,
     /// The grants of a takeover that was held a moment ago, if the read shows none of them and may be lagging.
     pub vanished_from_hold: Vec<Item>,
+    /// The removals that are takeovers. Sorted.
+    pub takeovers: Vec<Item>,
     /// Whether the ledger already had all that the files declare and own.
     pub is_on_record: bool,
+    /// Whether an `apply` would have nothing at all to store for the resource.
+    pub is_settled: bool,
     pub live_grants: Vec<LiveGrant>,
 }
 
@@ -71,8 +75,9 @@ pub fn assess(
     if entry.upgrade.is_pending || context.former.is_some() {
         edit.added = plan.items(Action::Add).into_iter().cloned().collect();
     }
-    if entry.upgrade.is_pending {
-        entry.upgrade = upgrade(&Inputs { context, entry, desired, live, refused, is_left, now }, &plan);
+    if entry.upgrade.is_pending || entry.upgrade.lacks_takeovers {
+        (entry.upgrade, entry.takeovers) =
+            upgrade(&Inputs { context, entry, desired, live, refused, is_left, now }, &plan);
     }
     record_swaps(entry, edit, &plan, |item| desired.wants(item, now).is_some());
 
@@ -87,6 +92,9 @@ pub fn assess(
         live_grants: live_grants(&inputs, &plan),
         ..Assessment::default()
     };
+    assessment.faults.extend(context.standing.unplaced.iter().map(|why| {
+  format!("no listing has this project, so what a selector might declare or ignore here is kept until Resource Manager says where it lies: {why}")
+}));
     assessment.note_statuses(&inputs, &plan);
     if let Some(base) = context.base {
         let of_base = diff(&Inputs { desired: base, entry: &Entry::default(), ..inputs }).deltas;
@@ -102,7 +110,7 @@ pub fn assess(
 fn record_swaps(entry: &mut Entry, edit: Edit, plan: &Plan, is_wanted: impl Fn(&Item) -> bool) {
     let Edit { added, mut deleted } = edit;
     let is_takeover =
-        |delta: &&Delta| delta.reason == Reason::Undeclared && !entry.ownership_at_last_sync.is_drift(delta);
+        |delta: &&Delta| delta.reason == Reason::Undeclared && !entry.ownership_at_last_sync.owns(delta);
     deleted.extend(plan.deltas.iter().filter(is_takeover).map(|delta| delta.item.clone()));
     entry.swaps.follow(&added, deleted, is_wanted);
 }
@@ -111,6 +119,12 @@ impl Assessment {
     fn note_statuses(&mut self, inputs: &Inputs<'_>, plan: &Plan) {
         let statuses = RemovalStatuses::new(inputs, plan);
         for delta in &plan.deltas {
+            if delta.reason == Reason::Undeclared
+                && delta.item.grant().is_some()
+                && !inputs.entry.is_drift(delta)
+            {
+                self.takeovers.push(delta.item.clone());
+            }
             match statuses.of(delta) {
                 RemovalStatus::Held(hold) if delta.obstacle == Some(Obstacle::InHold) => {
                     self.hold_ids.insert(delta.item.clone(), hold.id.clone());

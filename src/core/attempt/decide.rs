@@ -1,5 +1,6 @@
 //! From a ledger entry and a live policy to what should be written.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use jiff::Timestamp;
@@ -8,8 +9,8 @@ use super::assessment::assess;
 use super::orphan;
 use crate::core::ledger::declaration::claim_for_directory;
 use crate::core::{
-    Assessment, AttemptHistory, Delta, Entry, Estimate, Inputs, Next, Ownership, Requeue, ResourceContext,
-    Submission, Verdicts,
+    Action, Assessment, AttemptHistory, Delta, Entry, Estimate, Inputs, Next, Ownership, Requeue,
+    ResourceContext, Submission, Verdicts,
 };
 use crate::desired::Desired;
 use crate::policy::{Item, Policy};
@@ -77,7 +78,8 @@ pub fn decide(
     }
     let orphaned = of_another.or_else(|| orphan::under_rules(&entry, context));
     let is_left = orphaned.is_some();
-    let is_on_record = entry.ownership_at_last_sync == Ownership::of(desired, context.rules)
+    let ownership = Ownership::of(desired, context.rules);
+    let is_on_record = entry.ownership_at_last_sync.intersection(&ownership) == ownership
         && desired.wanted(now).map(|d| &d.item).eq(&entry.declared);
     // What others granted while writes were stopped is a takeover, whether or not iamsync looked meanwhile.
     if stopped_by.is_none() && (entry.is_suspended || context.pauses.latest > entry.last_pause) {
@@ -94,14 +96,15 @@ pub fn decide(
     let confirms_unanswered_write = history.resolve_unanswered_write(&mut entry, &items);
     let ended = history.verify_refusal(&live, &items, now);
 
-    let ownership = Ownership::of(desired, context.rules);
     if ended.is_none() {
         entry.substitutions.retain(|substitution| substitution.is_in_force(desired, &items, now));
         entry.ownership_at_last_sync = entry.ownership_at_last_sync.intersection(&ownership);
+        let is_settled = context.former.is_none()
+            && context.verdicts.on_record().next().is_none()
+            && !context.verdicts.was_unread;
         // What will not be written needs no verdict.
-        let unjudged = stopped_by
-            .is_some()
-            .then(|| Verdicts { holds: context.verdicts.holds.clone(), ..Verdicts::default() });
+        let unjudged =
+            stopped_by.is_some().then(|| Verdicts { is_stopped: true, ..context.verdicts.clone() });
         let context =
             &ResourceContext { verdicts: unjudged.as_ref().unwrap_or(context.verdicts), ..*context };
         let refused = &history.refusals.in_force();
@@ -115,7 +118,8 @@ pub fn decide(
                 context.verdicts.on_record().filter(|item| items.binary_search(item).is_ok()).cloned(),
             );
         }
-        history.assessment = Assessment { stopped_by, orphaned, suspension, is_on_record, ..assessment };
+        history.assessment =
+            Assessment { stopped_by, orphaned, suspension, is_on_record, is_settled, ..assessment };
         history.requeue = Requeue::AtResync;
         history.has_planned = true;
     }
@@ -133,24 +137,35 @@ pub fn decide(
     }
 }
 
-/// What a resource that cannot be read adds to its change: the deleted lines that its ledger entry lists.
+/// What a resource that cannot be read would lose, if its policy held just what the state has on record.
 pub fn estimate(entry: Entry, context: &ResourceContext<'_>, now: Timestamp) -> Estimate {
-    let on_record = entry.declared.iter().chain(context.former.iter().flat_map(|former| &former.declared));
-    let on_record: std::collections::BTreeSet<_> = on_record.collect();
+    let entries = context.former.into_iter().chain([&entry]);
+    let listed = entries.flat_map(|entry| entry.declared.iter().chain(&entry.takeovers));
+    let on_record: BTreeSet<_> = listed.chain(context.verdicts.on_record()).collect();
     let assumed = Policy::default().edited(&Vec::from_iter(on_record), &[]);
     let decision = decide(entry, assumed, context, AttemptHistory::default(), now);
-    let may_miss_takeover = decision.ownership.exceeds(&decision.entry.ownership_at_last_sync);
-    Estimate { submission: decision.submission().unwrap_or_default(), may_miss_takeover }
+    let Assessment { plan, stopped_by, .. } = &decision.history.assessment;
+    // A takeover that is in a hold has been seen already.
+    let in_holds = context.verdicts.holds.iter().filter(|hold| hold.has_takeover_in(plan));
+    let mut seen = in_holds
+        .filter_map(|hold| hold.removals.takeover.as_ref())
+        .chain([&decision.entry.ownership_at_last_sync]);
+    let may_miss_takeover = stopped_by.is_none()
+        && seen.all(|seen| decision.ownership.exceeds(&seen.intersection(&decision.ownership)));
+    let removals =
+        plan.deltas.iter().filter(|delta| delta.action == Action::Remove).map(|delta| delta.item.clone());
+    Estimate {
+        removals: removals.collect(),
+        submission: decision.submission().unwrap_or_default(),
+        may_miss_takeover,
+    }
 }
 
 impl Decision {
     /// What the judge must see before this resource's removals are written. It is `None` where the read ended
     /// the attempt before a plan was made.
     pub fn submission(&self) -> Option<Submission> {
-        let Assessment { submission, stopped_by, .. } = &self.history.assessment;
-        self.ended
-            .is_none()
-            .then(|| if stopped_by.is_some() { Submission::default() } else { submission.clone() })
+        self.ended.is_none().then(|| self.history.assessment.submission.clone())
     }
 
     /// Decides again from the same read, now that `context` has the verdict. `entry` and `now` are as they were.
@@ -191,7 +206,33 @@ impl Decision {
         (self.items.len(), self.history.assessment.plan.deltas.len())
     }
 
-    /// Drops the decision unwritten and unrecorded, as a dry run does.
+    /// The entry's two notes that the resource has no administrator of its own, as they are once it has converged.
+    pub(in crate::core) fn lacks_an_admin(&self) -> (bool, bool) {
+        let Self { name, items, desired, entry, .. } = self;
+        let mut items =
+            items.iter().chain(entry.declared.iter().filter(|item| !entry.dropped.contains_key(item)));
+        let lacks = name.level().is_some() && !items.any(|item| crate::core::is_admin(name, item));
+        let only_revokes = desired.as_ref().filter(|_| lacks).map(|desired| desired.only_revokes);
+        (
+            entry.has_converged_without_admin || only_revokes == Some(false),
+            entry.has_no_admin_under_rules || only_revokes == Some(true),
+        )
+    }
+
+    /// Ends a dry run, and notes whether an `apply` would have had anything to store beside `stored`.
+    pub fn into_plan(mut self, stored: &Entry) -> AttemptHistory {
+        let entry = &self.entry;
+        let has_work_left =
+            !(entry.dropped.is_empty() && entry.takeovers.is_empty() && entry.swaps.is_empty())
+                || stored.unanswered_write_at.is_some();
+        self.history.assessment.is_settled &= !has_work_left
+            && !entry.has_news_for(stored)
+            && entry.ownership_at_last_sync == self.ownership
+            && self.lacks_an_admin() == (stored.has_converged_without_admin, stored.has_no_admin_under_rules);
+        self.history
+    }
+
+    /// Drops the decision unwritten and unrecorded.
     pub fn into_history(self) -> AttemptHistory {
         self.history
     }

@@ -152,6 +152,7 @@ impl AttemptHistory {
             mut maybe_live,
             vanished_from_hold,
             is_on_record,
+            is_settled,
             live_grants,
             ..
         } = assessment;
@@ -222,8 +223,12 @@ impl AttemptHistory {
         };
         Reconciled {
             outcome,
-            follow_up: FollowUp { requeue, refusals, renamed_to: None },
-            remaining: Remaining { removals: has_planned.then_some(removals), is_unrecorded: !is_on_record },
+            follow_up: FollowUp { requeue, refusals, ..FollowUp::default() },
+            remaining: Remaining {
+                removals: has_planned.then_some(removals),
+                is_unrecorded: !is_on_record,
+                is_settled,
+            },
         }
     }
 }

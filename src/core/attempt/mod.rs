@@ -19,5 +19,6 @@ pub mod refusals;
 pub mod settle;
 pub mod submission;
 
+pub mod absent;
 #[cfg(test)]
 pub mod tests;

@@ -26,7 +26,7 @@ pub fn decide_orphan(
         let message = belongs_to(directory);
         // What is to be revoked there is the other directory's to judge.
         Reconciled {
-            remaining: Remaining { removals: None, is_unrecorded: true },
+            remaining: Remaining { removals: None, ..Remaining::nothing() },
             ..orphaned(message, Requeue::AtResync)
         }
     } else if let Some(name) = renamed_to {

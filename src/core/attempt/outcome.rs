@@ -100,6 +100,8 @@ pub struct FollowUp {
     pub refusals: Refusals,
     /// For an orphan: the name whose next reconcile takes over its ledger entry.
     pub renamed_to: Option<ResourceName>,
+    /// The resource has been deleted, so the selectors need no longer remember it.
+    pub is_forgotten: bool,
 }
 
 /// What a reconcile has left undone.
@@ -109,6 +111,8 @@ pub struct Remaining {
     pub removals: Option<BTreeMap<Item, Option<Obstacle>>>,
     /// Whether the ledger had yet to learn anything of what the files declare and own.
     pub is_unrecorded: bool,
+    /// After a dry run: whether an `apply` would have had nothing at all to store.
+    pub is_settled: bool,
 }
 
 /// How a reconcile ended, in one part for each of its three readers.
@@ -145,7 +149,7 @@ impl Outcome {
 
 impl Remaining {
     pub fn nothing() -> Self {
-        Self { removals: Some(BTreeMap::new()), is_unrecorded: true }
+        Self { removals: Some(BTreeMap::new()), is_unrecorded: true, is_settled: false }
     }
 
     /// Whether some removals were left out because their change had no verdict yet.

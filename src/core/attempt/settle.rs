@@ -157,13 +157,12 @@ fn finish(mut decision: Decision, is_current: bool, journal: JournalUpdate, now:
         };
     }
     if decision.history.assessment.converges() {
+        decision.entry.takeovers.extend(decision.history.assessment.takeovers.iter().cloned());
+        decision.entry.sort();
         decision.entry.ownership_at_last_sync = std::mem::take(&mut decision.ownership);
         decision.entry.converged_under.clone_from(&decision.history.assessment.recorded_holds);
-        if decision.desired.as_ref().is_some_and(|desired| desired.only_revokes) {
-            decision.entry.has_no_admin_under_rules |= has_no_admin(&decision);
-        } else {
-            decision.entry.has_converged_without_admin |= has_no_admin(&decision);
-        }
+        (decision.entry.has_converged_without_admin, decision.entry.has_no_admin_under_rules) =
+            decision.lacks_an_admin();
     }
     let is_unsure = forget_what_is_gone(&mut decision, is_current, now);
     let Decision { entry, desired, mut history, .. } = decision;
@@ -188,13 +187,6 @@ fn finish(mut decision: Decision, is_current: bool, journal: JournalUpdate, now:
     Settlement { ledger, journal, history, next: Next::Done }
 }
 
-/// Whether an organization, folder or project has no administrator of its own, and the files give it none either.
-fn has_no_admin(Decision { name, items, desired, entry, .. }: &Decision) -> bool {
-    let mut items =
-        items.iter().chain(entry.declared.iter().filter(|item| !entry.dropped.contains_key(item)));
-    name.level().is_some() && desired.is_some() && !items.any(|item| crate::core::is_admin(name, item))
-}
-
 /// Drops from the entry what is neither declared nor live. An item that a lagging read lacks may still be there,
 /// so it stays; the result says whether any did.
 fn forget_what_is_gone(decision: &mut Decision, is_current: bool, now: Timestamp) -> bool {
@@ -215,7 +207,7 @@ fn forget_what_is_gone(decision: &mut Decision, is_current: bool, now: Timestamp
         }
     });
     let is_wanted = |item: &Item| desired.and_then(|desired| desired.wants(item, now)).is_some();
-    for kept in [&mut entry.upgrade.mass_revoke, &mut entry.upgrade.unresolved] {
+    for kept in [&mut entry.takeovers, &mut entry.upgrade.mass_revoke, &mut entry.upgrade.unresolved] {
         kept.retain(|item| !is_wanted(item) && (!is_current || items.binary_search(item).is_ok()));
     }
     if is_current {

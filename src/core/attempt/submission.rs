@@ -1,7 +1,8 @@
 //! What a decision hands to the judge: its removals that count.
 
-use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::collections::{BTreeMap, BTreeSet};
+
+use arcstr::ArcStr;
 
 use crate::core::{
     Delta, Inputs, Objections, Obstacle, Ownership, Plan, Reason, RemovalStatus, RemovalStatuses,
@@ -23,7 +24,9 @@ pub struct Submission {
 /// What the ledger tells of a resource whose policy cannot be read.
 #[derive(Clone, Debug, Default)]
 pub struct Estimate {
-    /// The deleted lines that the ledger lists.
+    /// All that is on record and that the files still ask to have removed.
+    pub removals: BTreeSet<Item>,
+    /// Those of them that count.
     pub submission: Submission,
     /// The files own more than when the resource last converged, so a read may show a takeover.
     pub may_miss_takeover: bool,
@@ -36,8 +39,8 @@ pub struct Removal {
     pub is_takeover: bool,
     /// An earlier release held it, and so it needs an approval whatever the thresholds say today.
     pub was_held: bool,
-    /// The file of the document that asks for it. An orphan has none.
-    pub file: Option<Arc<str>>,
+    /// The file whose deleted line, mode or rule asks for it, if that is known.
+    pub file: Option<ArcStr>,
 }
 
 /// How far a removal that counts has come.
@@ -52,26 +55,43 @@ pub enum Stage {
     Passed,
     /// `last-admin` keeps it. It still tells how much of the resource the files would revoke.
     LastAdmin,
+    /// Something other than a verdict keeps it. It is judged when that ends, on top of what its change has revoked.
+    Kept,
 }
-
 impl Submission {
+    /// Whether the write depends on a verdict.
+    pub fn needs_verdict(&self) -> bool {
+        self.removals.values().any(|removal| removal.stage != Stage::Kept)
+    }
+
     pub(in crate::core) fn of(inputs: &Inputs<'_>, plan: &Plan, objections: &Objections) -> Self {
         let statuses = RemovalStatuses::new(inputs, plan);
         let removal = |delta: &Delta| {
             let stage = match (statuses.of(delta), delta.obstacle) {
                 _ if waiver(inputs, Guard::MassRevoke, delta).is_some() => return None,
+                (RemovalStatus::Unjudged | RemovalStatus::Pending, _)
+                    if inputs.context.verdicts.is_stopped =>
+                {
+                    Stage::Kept
+                }
                 (RemovalStatus::Pending, Some(Obstacle::AwaitingVerdict)) => Stage::Pending,
                 (RemovalStatus::Unjudged, Some(Obstacle::AwaitingVerdict)) => Stage::Unjudged,
                 (RemovalStatus::Unjudged, Some(Obstacle::LastAdmin)) => Stage::LastAdmin,
                 (RemovalStatus::Passed, None | Some(Obstacle::LastAdmin | Obstacle::Swap)) => Stage::Passed,
+                (RemovalStatus::Unjudged | RemovalStatus::Pending, _) => Stage::Kept,
+                (RemovalStatus::Held(_), Some(obstacle)) if !obstacle.properties().stays_in_hold => {
+                    Stage::Kept
+                }
                 _ => return None,
             };
             let source = delta.source.as_ref().or(inputs.context.desired.map(|desired| &desired.source));
+            let deleted_from =
+                inputs.entry.origins.of(&delta.item).filter(|_| delta.reason == Reason::NoLongerDeclared);
             let removal = Removal {
                 stage,
                 is_takeover: delta.reason == Reason::Undeclared,
                 was_held: inputs.entry.upgrade.mass_revoke.contains(&delta.item),
-                file: source.map(|source| Arc::from(&*source.file)),
+                file: deleted_from.or(source.map(|source| &source.file)).cloned(),
             };
             Some((delta.item.clone(), removal))
         };

@@ -34,16 +34,20 @@ impl Budget {
             .then(|| format!("this would revoke {grants} of {}", count(at_stake.max(grants), "grant")))
     }
 
-    /// Judges what a resource submits, alone. What an open change has already was judged then, apart from the rest.
-    pub(super) fn objection_to(self, submission: &Submission) -> Option<String> {
-        let judged = || submission.removals.values().filter(|removal| removal.stage != Stage::Pending);
-        self.objection_on_one_resource(judged().count(), submission.at_stake).or_else(|| {
+    /// Judges what a resource submits, alone, on top of the grants that the same changes have `spent` there. What an open
+    /// change has already was judged then, apart from the rest.
+    pub(super) fn objection_to(self, submission: &Submission, spent: usize) -> Option<String> {
+        let judged = || {
+            submission
+                .removals
+                .values()
+                .filter(|removal| !matches!(removal.stage, Stage::Pending | Stage::Kept))
+        };
+        judged().find(|removal| removal.stage != Stage::Passed)?;
+        self.objection_on_one_resource(judged().count() + spent, submission.at_stake + spent).or_else(|| {
             let held = judged().filter(|removal| removal.was_held).count();
             (held > 0).then(|| {
-                format!(
-                    "this would revoke {} that the guard held before iamsync was upgraded",
-                    count(held, "grant")
-                )
+                format!("this would revoke {} that stayed before iamsync was upgraded", count(held, "grant"))
             })
         })
     }

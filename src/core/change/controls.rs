@@ -15,6 +15,15 @@ pub struct Controls {
     pub approvals: Vec<Approval>,
     /// The latest pause of each resource, and of all resources, be it in force or over.
     pub pauses: Vec<Pause>,
+    /// The resources that were lately forgotten while the holds had them. A daemon has its own copy of those.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub forgotten: Vec<Forgetting>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Forgetting {
+    pub resource: ResourceName,
+    pub at: Timestamp,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -88,6 +97,11 @@ impl Controls {
     pub fn approve(&mut self, approval: Approval) {
         self.approvals.retain(|earlier| earlier.hold != approval.hold && earlier.is_valid(approval.at));
         self.approvals.push(approval);
+    }
+
+    pub fn forget(&mut self, resource: ResourceName, at: Timestamp) {
+        self.forgotten.retain(|earlier| at.duration_since(earlier.at) < APPROVAL_LASTS);
+        self.forgotten.push(Forgetting { resource, at });
     }
 
     pub fn pause(&mut self, pause: Pause) {

@@ -13,8 +13,14 @@ use crate::resource::ResourceName;
 pub enum Event<'a> {
     /// A change to these resources begins. One that `is_incomplete` has no verdict before [`Self::Completed`].
     Began { files: &'a DesiredSet, names: &'a [&'a ResourceName], is_incomplete: bool },
-    /// The last resources join the incomplete change. If there is none, they are a change of their own.
-    Completed { files: &'a DesiredSet, names: &'a [&'a ResourceName] },
+    /// More resources join the latest incomplete change. If there is none, they are a change of their own.
+    Joined { files: &'a DesiredSet, names: &'a [&'a ResourceName] },
+    /// No more resources will join any change.
+    Completed,
+    /// The files call a resource by its other name now.
+    Renamed { from: &'a ResourceName, to: &'a ResourceName },
+    /// Someone has run `forget`.
+    Forgotten(&'a ResourceName),
     /// A policy was read and planned for.
     Read { name: &'a ResourceName, epoch: u64, submission: Submission },
     /// A policy cannot be read. Without an estimate, nor can the ledger's entry.
@@ -37,17 +43,19 @@ pub enum Unreadable {
     Slow,
     /// By the next try, reads will have failed for this long.
     Failing(Duration),
-    /// There is no next try.
+    /// There is no next try: the failure is permanent, or others of the service answer.
     GivenUp,
+    /// The tries are used up, and nothing shows that the service answers at all.
+    Outage,
 }
 
-/// A read that takes this long no longer holds up the verdict on its change.
+/// A read that takes this long no longer holds up the verdict on its change, unless it may show a takeover.
 pub const SLOW_READ: Duration = Duration::from_secs(5);
 
 /// Why a resource should be reconciled now.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Wake {
-    /// It left removals out for want of a verdict, and has one now.
+    /// It left removals out for want of a verdict, and has one now; or a verdict waits for it.
     Verdict,
     /// An approval has released its hold.
     Approval,
@@ -55,7 +63,7 @@ pub enum Wake {
 
 #[derive(Debug, Default)]
 pub struct Effects {
-    /// A change has ended. The holds are to be stored, and then those who wait for a verdict are to look again.
+    /// A change has ended or stalled. The holds are to be stored, and then those who wait for a verdict are to look again.
     pub has_verdict: bool,
     pub wake: Vec<(ResourceName, Wake)>,
 }

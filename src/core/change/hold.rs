@@ -9,7 +9,8 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::core::{Approval, HeldRemovals, HoldId, RecordedHold};
+use super::backlog::Leftovers;
+use crate::core::{Approval, Backlog, HeldRemovals, HoldId, RecordedHold};
 use crate::policy::Item;
 use crate::resource::ResourceName;
 
@@ -35,6 +36,8 @@ pub struct Holds {
     /// Approvals that have released a hold. They are stored with the holds, so that using one and marking it as used
     /// are one write.
     used_approvals: Vec<Approval>,
+    #[serde(default, skip_serializing_if = "Backlog::is_empty")]
+    pub(super) backlog: Backlog,
     /// The holds that have ended here since the record was last stored.
     #[serde(skip)]
     ended: BTreeSet<HoldId>,
@@ -60,9 +63,11 @@ impl Hold {
 }
 
 impl Holds {
-    pub(in crate::core) fn add(&mut self, hold: Hold) {
-        self.all.retain(|known| known.id != hold.id);
+    pub(in crate::core) fn add(&mut self, hold: Hold) -> HoldId {
+        let id = hold.id.clone();
+        self.all.retain(|known| known.id != id);
         self.all.push(hold);
+        id
     }
 
     pub fn on(&self, name: &ResourceName, now: Timestamp) -> Vec<RecordedHold> {
@@ -94,6 +99,26 @@ impl Holds {
         has_changed
     }
 
+    /// Drops all that is on record for a resource, and says whether there was anything.
+    pub fn forget(&mut self, name: &ResourceName) -> bool {
+        let was_on_record =
+            self.retain(name, |_| false) | self.backlog.edit(name, |left| *left = Leftovers::default());
+        self.take_ended();
+        was_on_record
+    }
+
+    /// Moves what is on record for a resource to its new name, and says whether there was anything. A hold keeps its id.
+    pub(super) fn rename(&mut self, from: &ResourceName, to: &ResourceName) -> bool {
+        let mut has_changed = self.backlog.rename(from, to);
+        for hold in &mut self.all {
+            if let Some(part) = hold.resources.remove(from) {
+                hold.resources.entry(to.clone()).or_insert(part);
+                has_changed = true;
+            }
+        }
+        has_changed
+    }
+
     pub(in crate::core) fn take_ended(&mut self) -> Vec<Hold> {
         let ended: Vec<_> = self.all.extract_if(.., |hold| hold.resources.is_empty()).collect();
         self.ended.extend(ended.iter().map(|hold| hold.id.clone()));
@@ -103,6 +128,7 @@ impl Holds {
     /// Takes in what another process has stored. A hold that is known here stays until it ends here: the other
     /// process may have been looking at other files.
     pub fn absorb(&mut self, stored: Self) {
+        self.backlog.absorb(stored.backlog);
         for theirs in stored.all.into_iter().filter(|theirs| !self.ended.contains(&theirs.id)) {
             match self.all.iter_mut().find(|ours| ours.id == theirs.id) {
                 Some(ours) => {
@@ -134,11 +160,13 @@ impl Holds {
     /// Notes that `stored` is now the record, and takes over its releases. `self` may have moved on meanwhile.
     pub fn note_stored(&mut self, stored: Self) {
         self.ended.retain(|id| !stored.ended.contains(id));
+        self.backlog.note_stored(&stored.backlog);
         self.absorb(stored);
     }
 
     /// Whether storing this would change the record.
     pub fn differs_from(&self, stored: &Self) -> bool {
         (&self.all, &self.used_approvals) != (&stored.all, &stored.used_approvals)
+            || self.backlog.differs_from(&stored.backlog)
     }
 }

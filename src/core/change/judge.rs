@@ -2,32 +2,32 @@
 //!
 //! ```text
 //!            each resource is read,                 within the budget ─▶ passed ─▶ made
-//! Began ─▶   or is given up on       ─▶ verdict ─┤
-//!            and estimated                          over it ─▶ held ─▶ approved ─▶ made
+//! Began ─▶   or is left out          ─▶ verdict ─┤  over it ─▶ held ─▶ approved ─▶ made
+//!            and estimated                          kept by something else ─▶ a later verdict, on top of this one
 //! ```
 //!
 //! A removal leaves this life at any point when the files no longer ask for it.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::open_change::{Declaration, OpenChange, Unclaimed, asks_for};
+use super::open_change::{Known, OpenChange, Unclaimed};
+use super::verdict::Verdict;
 use super::window::Window;
 use crate::core::{
-    Approval, Budget, Effects, Estimate, Event, HeldRemovals, Hold, Holds, Reconciled, Submission,
-    Unreadable, Verdicts, Wake,
+    Approval, Budget, Effects, Estimate, Event, Holds, Reconciled, Stage, Submission, Unreadable, Verdicts,
+    Wake,
 };
 use crate::desired::DesiredSet;
 use crate::policy::Item;
 use crate::resource::ResourceName;
 use crate::text::count;
 
-/// A read that has kept failing for this long no longer holds up the verdict on its change. A single 503 must not
-/// split a change or alter its hold's id, so the wait is longer where the ledger cannot tell what the read would show.
+/// Where the ledger tells all that counts, it stands in for a read that has kept failing for this long. A single 503
+/// must not alter a hold's id.
 const FAILING_READ: Duration = Duration::from_secs(2);
-const FAILING_READ_OF_A_TAKEOVER: Duration = Duration::from_secs(10);
 
 pub struct Judge {
     /// `None` turns the verdicts off.
@@ -37,17 +37,11 @@ pub struct Judge {
     /// Raised whenever `holds` changes.
     version: u64,
     /// The revision in force.
-    revision: String,
-    /// How many grants that revision declares.
-    declared: usize,
+    files: DesiredSet,
     /// Raised by each change, so that a reconcile which began before a change does not answer for it.
     epoch: u64,
     /// Oldest first.
     open: Vec<OpenChange>,
-    /// Removals that have passed, and have not been made yet.
-    passed: BTreeMap<ResourceName, BTreeSet<Item>>,
-    /// The resources that could not be read when their change was held. What that change revokes there is held too.
-    unread_when_held: BTreeMap<ResourceName, Declaration>,
     /// The resources whose last reconcile left removals out, because their change had no verdict yet.
     awaiting_verdict: BTreeSet<ResourceName>,
     /// A line for each change that went through only by a waiver or an approval.
@@ -62,24 +56,27 @@ impl Judge {
             window: Window::new(window),
             holds: Holds::default(),
             version: 0,
-            revision: String::new(),
-            declared: 0,
+            files: DesiredSet::default(),
             epoch: 0,
             open: Vec::new(),
-            passed: BTreeMap::new(),
-            unread_when_held: BTreeMap::new(),
+
             awaiting_verdict: BTreeSet::new(),
             notices: Vec::new(),
         }
     }
 
     pub fn handle(&mut self, event: Event<'_>, now: Timestamp) -> Effects {
-        let mut effects = Effects::default();
+        let (mut effects, stalled_before) = (Effects::default(), self.stalled().count());
         match event {
             Event::Began { files, names, is_incomplete } => self.begin(files, names, is_incomplete),
-            Event::Completed { files, names } => self.complete(files, names),
-            Event::Read { name, epoch, submission } => self.submit(name, epoch, submission, false),
-            Event::Unread { name, epoch, estimate, why } => self.go_on_without(name, epoch, estimate, why),
+            Event::Joined { files, names } => self.join(files, names),
+            Event::Completed => self.open.iter_mut().for_each(|change| change.is_incomplete = false),
+            Event::Renamed { from, to } => self.version += u64::from(self.holds.rename(from, to)),
+            Event::Forgotten(name) => self.version += u64::from(self.holds.forget(name)),
+            Event::Read { name, epoch, submission } => self.read(name, epoch, submission, &mut effects),
+            Event::Unread { name, epoch, estimate, why } => {
+                self.go_on_without(name, epoch, estimate, why, now);
+            }
             Event::GrantsMade { name, items } => self.note_later_grants(name, items),
             Event::Finished { reconciled, epoch } => self.finish(reconciled, epoch, now, &mut effects),
             Event::Stored(stored) => self.note_stored(stored, now, &mut effects),
@@ -95,6 +92,7 @@ impl Judge {
             self.give_verdict(change, now);
             effects.has_verdict = true;
         }
+        effects.has_verdict |= self.stalled().count() > stalled_before;
         if effects.has_verdict {
             let open = &self.open;
             let is_judged = |name: &ResourceName| open.iter().all(|change| !change.parts.contains_key(name));
@@ -124,47 +122,68 @@ impl Judge {
 
     /// What a plan for this resource must know.
     pub fn verdicts(&self, name: &ResourceName, now: Timestamp) -> Verdicts {
-        let parts = self.open.iter().filter(|change| !change.unread.contains_key(name));
+        if self.budget.is_none() {
+            return Verdicts::default();
+        }
+        let parts = self
+            .open
+            .iter()
+            .filter(|change| !change.unread.contains_key(name))
+            .filter_map(|change| change.parts.get(name));
+        let left = self.holds.backlog.of(name).cloned().unwrap_or_default();
         Verdicts {
-            holds: if self.budget.is_some() { self.holds.on(name, now) } else { Vec::new() },
-            pending: parts
-                .filter_map(|change| change.parts.get(name))
-                .flat_map(|part| part.items.iter().cloned())
-                .collect(),
-            passed: self.budget.map(|_| self.passed.get(name).cloned().unwrap_or_default()),
+            holds: self.holds.on(name, now),
+            pending: parts.flat_map(|part| part.removals.keys().cloned()).collect(),
+            passed: Some(left.passed),
+            kept: left.kept.into_values().flatten().collect(),
+            was_unread: left.unread.is_some(),
+            is_stopped: false,
         }
     }
 
-    /// Whether a change waits to hear from this resource.
-    pub fn awaits(&self, name: &ResourceName) -> bool {
-        self.open.iter().any(|change| change.unread.get(name).is_some_and(|unread| unread.is_awaited))
+    /// Whether a change waits to hear from this resource, in a reconcile of this epoch.
+    pub fn awaits(&self, name: &ResourceName, epoch: u64) -> bool {
+        self.open.iter().any(|change| change.known_of(name, epoch).is_some_and(Known::is_awaited))
     }
 
     /// Whether any removal on this resource is waiting for a verdict.
-    pub fn is_pending(&self, name: &ResourceName) -> bool {
+    fn is_pending(&self, name: &ResourceName) -> bool {
         self.open.iter().any(|change| change.parts.contains_key(name))
+    }
+
+    /// Whether one is waiting for a verdict that needs no end of an outage.
+    pub fn has_verdict_coming(&self, name: &ResourceName) -> bool {
+        self.open.iter().any(|change| change.parts.contains_key(name) && !change.is_stalled())
+    }
+
+    fn stalled(&self) -> impl Iterator<Item = &OpenChange> {
+        self.open.iter().filter(|change| change.is_stalled())
+    }
+
+    /// The resources whose service does not answer, and for which removals elsewhere wait.
+    pub fn holding_up(&self) -> BTreeSet<&ResourceName> {
+        let unread =
+            self.stalled().filter(|change| !change.parts.is_empty()).flat_map(|change| &change.unread);
+        unread.filter(|(_, unread)| unread.known == Known::Stalled).map(|(name, _)| name).collect()
     }
 
     fn begin(&mut self, files: &DesiredSet, names: &[&ResourceName], is_incomplete: bool) {
         self.epoch += 1;
-        self.revision.clone_from(&files.revision);
-        self.declared = files.grants();
-        let revision = files.revision.clone();
-        let mut change = OpenChange { epoch: self.epoch, revision, is_incomplete, ..OpenChange::default() };
-        change.expect(files, names);
+        self.files.clone_from(files);
+        let mut change = OpenChange { is_incomplete, ..OpenChange::new(&files.revision) };
+        change.expect(files, names.iter().copied(), self.epoch);
         if change.awaited > 0 || is_incomplete {
             self.open.push(change);
         }
     }
 
-    fn complete(&mut self, files: &DesiredSet, names: &[&ResourceName]) {
-        match self.open.iter_mut().find(|change| change.is_incomplete) {
-            Some(change) => {
-                change.is_incomplete = false;
-                change.expect(files, names);
-            }
-            None => self.begin(files, names, false),
-        }
+    fn join(&mut self, files: &DesiredSet, names: &[&ResourceName]) {
+        let Some(change) = self.open.iter_mut().rfind(|change| change.is_incomplete) else {
+            return self.begin(files, names, false);
+        };
+        self.epoch += 1;
+        self.files.clone_from(files);
+        change.expect(files, names.iter().copied(), self.epoch);
     }
 
     fn note_later_grants(&mut self, name: &ResourceName, items: &[Item]) {
@@ -175,29 +194,48 @@ impl Judge {
         }
     }
 
+    fn read(&mut self, name: &ResourceName, epoch: u64, submission: Submission, effects: &mut Effects) {
+        if let Some(left_out) = self.holds.backlog.of(name).and_then(|left| left.unread) {
+            // Those that a change left out are judged together, so the others are read now too.
+            if submission.needs_verdict() && !self.awaits(name, epoch) {
+                let all = self
+                    .holds
+                    .backlog
+                    .left_out_of(left_out.change)
+                    .filter(|it| self.files.resources.contains_key(it));
+                let mut change = OpenChange::new(&self.files.revision);
+                change.expect(&self.files, all, 0);
+                effects.wake.extend(
+                    change.unread.keys().filter(|it| *it != name).map(|it| (it.clone(), Wake::Verdict)),
+                );
+                self.open.push(change);
+            }
+            self.version +=
+                u64::from(self.holds.backlog.edit(name, |left| left.note_read(&submission.removals)));
+        }
+        self.submit(name, epoch, submission, Known::Policy);
+    }
+
     /// Each removal goes to the oldest open change whose files already asked for it, so an edit that comes while a
     /// large change is being read does not wait for that change. One that no open change asked for is a change alone.
-    fn submit(&mut self, name: &ResourceName, epoch: u64, submission: Submission, is_estimate: bool) {
-        let mut unclaimed = Unclaimed::new(submission, self.budget, is_estimate);
-        for change in self.open.iter_mut().filter(|change| change.epoch <= epoch) {
-            change.claim(name, &mut unclaimed);
+    fn submit(&mut self, name: &ResourceName, epoch: u64, submission: Submission, known: Known) {
+        let (backlog, removals) = (&self.holds.backlog, &submission.removals);
+        let left = backlog.of(name);
+        let now_judged = removals.iter().filter(|(_, removal)| removal.stage == Stage::Unjudged);
+        let changes: BTreeSet<_> = now_judged.filter_map(|(item, _)| left?.change_of(item)).collect();
+        let spent: usize = changes.into_iter().filter_map(|id| backlog.change(id)?.spent.get(name)).sum();
+        // What has passed and is still to be made is among both.
+        let spent =
+            spent.saturating_sub(removals.values().filter(|removal| removal.stage == Stage::Passed).count());
+        let objection = self.budget.and_then(|budget| budget.objection_to(&submission, spent));
+        let mut unclaimed = Unclaimed::new(submission, objection, left, known);
+        for change in &mut self.open {
+            change.claim(name, epoch, &mut unclaimed);
         }
-        if is_estimate {
-            return;
-        }
-        let declaration = self.unread_when_held.remove(name);
-        let late = unclaimed
-            .claim(|item, removal| declaration.as_ref().is_some_and(|it| asks_for(it, item, removal)));
-        for (part, must_hold) in [(late, true), (unclaimed.claim(|_, _| true), false)] {
-            if !part.items.is_empty() {
-                let parts = [(name.clone(), part)].into();
-                self.open.push(OpenChange {
-                    revision: self.revision.clone(),
-                    parts,
-                    must_hold,
-                    ..OpenChange::default()
-                });
-            }
+        if known == Known::Policy && !unclaimed.is_empty() {
+            let mut change = OpenChange::new(&self.files.revision);
+            change.claim_all(name, unclaimed);
+            self.open.push(change);
         }
     }
 
@@ -207,24 +245,46 @@ impl Judge {
         epoch: u64,
         estimate: Option<Estimate>,
         why: Unreadable,
+        now: Timestamp,
     ) {
-        let Estimate { submission, may_miss_takeover } = estimate.unwrap_or_default();
-        let patience = if may_miss_takeover { FAILING_READ_OF_A_TAKEOVER } else { FAILING_READ };
-        let has_waited_enough = match why {
-            Unreadable::Failing(duration) => duration >= patience,
-            Unreadable::Slow | Unreadable::GivenUp => true,
+        let known = match &estimate {
+            Some(estimate) if estimate.may_miss_takeover => Known::LinesOnly,
+            Some(_) => Known::Lines,
+            None => Known::NoEntry,
         };
-        if has_waited_enough && self.awaits(name) {
-            self.submit(name, epoch, submission, true);
+        let is_left_out = match why {
+            Unreadable::GivenUp => true,
+            Unreadable::Failing(duration) => known == Known::Lines && duration >= FAILING_READ,
+            Unreadable::Slow | Unreadable::Outage => known == Known::Lines,
+        };
+        if let Some(estimate) =
+            estimate.as_ref().filter(|_| matches!(why, Unreadable::GivenUp | Unreadable::Outage))
+        {
+            self.conclude(name, |item| estimate.removals.contains(item).then_some(true), now);
+        }
+        if is_left_out && self.awaits(name, epoch) {
+            self.submit(name, epoch, estimate.unwrap_or_default().submission, known);
+        } else if why == Unreadable::Outage {
+            let awaiting =
+                self.open.iter_mut().filter(|change| change.known_of(name, epoch) == Some(Known::Nothing));
+            awaiting.for_each(|change| change.learn(name, Known::Stalled));
         }
     }
 
-    /// Learns from a reconcile which held or passed removals are no longer to do.
     fn finish(&mut self, reconciled: &Reconciled, epoch: u64, now: Timestamp, effects: &mut Effects) {
         let (name, remaining) = (&reconciled.outcome.resource, &reconciled.remaining);
-        // However it ended, its change must not wait for it.
-        if self.awaits(name) {
-            self.submit(name, epoch, Submission::default(), remaining.removals.is_none());
+        // However else it ended, its change waits for it only through an outage.
+        let is_awaited = |change: &OpenChange| match change.known_of(name, epoch) {
+            Some(Known::Stalled) => remaining.removals.is_some(),
+            known => known == Some(Known::Nothing),
+        };
+        if self.open.iter().any(is_awaited) {
+            self.submit(
+                name,
+                epoch,
+                Submission::default(),
+                if remaining.removals.is_some() { Known::Policy } else { Known::Lines },
+            );
         }
         self.awaiting_verdict.remove(name);
         if remaining.awaits_verdict() && self.is_pending(name) {
@@ -232,21 +292,46 @@ impl Judge {
         } else if remaining.awaits_verdict() {
             effects.wake.push((name.clone(), Wake::Verdict));
         }
-        let Some(removals) = &remaining.removals else { return };
-        let stays_in_hold = |item: &Item| {
-            removals.get(item).is_some_and(|it| it.is_none_or(|it| it.properties().stays_in_hold))
-        };
-        self.version += u64::from(self.holds.retain(name, stays_in_hold));
+        if let Some(removals) = &remaining.removals {
+            self.version += u64::from(self.holds.backlog.edit(name, |left| left.unread = None));
+            self.conclude(
+                name,
+                |item| Some(removals.get(item)?.is_none_or(|it| it.properties().stays_in_hold)),
+                now,
+            );
+        }
+    }
+
+    /// Drops from the record what is no longer to do. For what still is, `stays_in_hold` says whether a hold may keep it.
+    fn conclude(
+        &mut self,
+        name: &ResourceName,
+        stays_in_hold: impl Fn(&Item) -> Option<bool>,
+        now: Timestamp,
+    ) {
+        let released = self.holds.on(name, now).into_iter().filter(|hold| hold.is_released);
+        let approved = released.flat_map(|hold| hold.removals.items.clone());
+        let approved: Vec<_> = approved.filter(|item| stays_in_hold(item) == Some(false)).collect();
+        self.version += u64::from(self.holds.retain(name, |item| stays_in_hold(item) == Some(true)));
         for Approval { hold, by, at } in self.holds.take_ended().into_iter().filter_map(|hold| hold.approval)
         {
             self.notices.push(format!("hold {hold} has ended; {by} approved it at {at:.0}"));
         }
-        let Some(passed) = self.passed.get_mut(name) else { return };
-        let done: Vec<_> = passed.extract_if(.., |item| !removals.contains_key(item)).collect();
-        if passed.is_empty() {
-            self.passed.remove(name);
+        if self.holds.backlog.of(name).is_none() && approved.is_empty() {
+            return;
         }
-        self.window.add(name, done, now);
+        let is_to_do = |item: &Item| stays_in_hold(item).is_some();
+        let passed = self.holds.backlog.of(name).map(|left| &left.passed);
+        self.window.note_made(
+            name,
+            |item| passed.is_some_and(|passed| passed.contains(item)) && !is_to_do(item),
+            now,
+        );
+        self.holds.backlog.edit(name, |left| {
+            left.pass(approved);
+            left.kept.values_mut().chain([&mut left.passed]).for_each(|items| items.retain(is_to_do));
+        });
+        self.version += u64::from(self.holds.backlog.is_unstored(name));
     }
 
     fn note_stored(&mut self, stored: Holds, now: Timestamp, effects: &mut Effects) {
@@ -262,48 +347,23 @@ impl Judge {
     }
 
     fn give_verdict(&mut self, change: OpenChange, now: Timestamp) {
-        let OpenChange { revision, unread, mut parts, waived, must_hold, .. } = change;
         let Some(budget) = self.budget else { return };
-        self.warn_of_waivers(budget, &waived, &parts);
-        let grants: usize = parts.values().map(|part| part.items.len()).sum();
-        let (earlier, resources) = self.window.beside(&parts, now);
-        let reason = match budget.objection(grants + earlier, resources, self.declared).filter(|_| grants > 0)
-        {
-            _ if must_hold => {
-                Some("the rest of that change was held while this resource could not be read".to_owned())
-            }
-            Some(limit) if earlier > 0 => {
-                Some(format!("{limit}, counting {} revoked just before", count(earlier, "grant")))
-            }
-            limit => limit,
+        self.warn_of_waivers(budget, &change);
+        let verdict = Verdict {
+            budget,
+            declared: self.files.grants(),
+            window: &mut self.window,
+            holds: &mut self.holds,
+            now,
         };
-        if reason.is_some() {
-            self.unread_when_held.extend(unread.into_iter().map(|(name, unread)| (name, unread.declaration)));
-        }
-
-        let held: BTreeMap<_, _> =
-            parts.extract_if(.., |_, part| reason.is_some() || part.objection.is_some()).collect();
-        for (name, part) in parts {
-            self.passed.entry(name.clone()).or_default().extend(part.items.iter().cloned());
-            self.window.add(&name, Vec::from_iter(part.items), now);
-        }
-        if !held.is_empty() {
-            let reason = reason.unwrap_or_else(|| "that is more than a resource may lose at once".into());
-            self.holds.add(Hold::new(held, reason, &revision, now));
-            self.version += 1;
-        }
+        self.version += u64::from(verdict.give(change));
     }
 
-    fn warn_of_waivers(
-        &mut self,
-        budget: Budget,
-        waived: &BTreeMap<ResourceName, (usize, String)>,
-        parts: &BTreeMap<ResourceName, HeldRemovals>,
-    ) {
+    fn warn_of_waivers(&mut self, budget: Budget, OpenChange { waived, parts, .. }: &OpenChange) {
         let Some((_, example)) = waived.values().next() else { return };
         let grants: usize = waived.values().map(|(grants, _)| grants).sum();
-        let all = grants + parts.values().map(|part| part.items.len()).sum::<usize>();
-        if let Some(limit) = budget.objection(all, waived.len() + parts.len(), self.declared) {
+        let all = grants + parts.values().map(|part| part.removals.len()).sum::<usize>();
+        if let Some(limit) = budget.objection(all, waived.len() + parts.len(), self.files.grants()) {
             let others =
                 if waived.values().all(|(_, waiver)| waiver == example) { "" } else { ", as other lines do" };
             let (grants, resources) = (count(grants, "removal"), count(waived.len(), "resource"));

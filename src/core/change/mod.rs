@@ -1,6 +1,7 @@
 //! The life of a change across many resources, which `judge` tells, and the records that it leaves: holds, approvals,
 //! pauses and saved plans.
 
+pub mod backlog;
 pub mod budget;
 pub mod controls;
 pub mod event;
@@ -9,6 +10,7 @@ pub mod hold_id;
 pub mod judge;
 pub mod open_change;
 pub mod saved_plan;
+pub mod verdict;
 pub mod verdicts;
 pub mod window;
 

@@ -3,116 +3,218 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use crate::core::{Budget, HeldRemovals, Ownership, Removal, Stage, Submission};
+use super::backlog::Leftovers;
+use crate::core::{HeldRemovals, Origins, Ownership, Removal, Stage, Submission};
 use crate::desired::{Desired, DesiredSet};
 use crate::policy::Item;
 use crate::resource::ResourceName;
 
-/// A resource's declaration at the revision of a change. An orphan has none.
-pub type Declaration = Option<Arc<Desired>>;
-
 #[derive(Default)]
 pub struct OpenChange {
-    pub epoch: u64,
     pub revision: String,
     pub unread: BTreeMap<ResourceName, Unread>,
-    /// How many of the unread resources the change waits for.
+    /// How many of the unread resources the change waits for, and how many of those are stalled.
     pub awaited: usize,
+    pub stalled: usize,
     /// Whether more resources may still join.
     pub is_incomplete: bool,
-    pub parts: BTreeMap<ResourceName, HeldRemovals>,
+    pub parts: BTreeMap<ResourceName, Part>,
+    /// Its removals that something other than a verdict keeps.
+    pub kept: BTreeMap<ResourceName, Vec<Item>>,
     pub waived: BTreeMap<ResourceName, (usize, String)>,
     /// Grants that an event says were made after the change began. They are no part of its takeover.
     pub later_grants: BTreeSet<(ResourceName, Item)>,
-    /// Set if the removals are held whatever their number.
-    pub must_hold: bool,
 }
 
 pub struct Unread {
-    pub declaration: Declaration,
-    /// The change no longer waits for it once it has an estimate.
-    pub is_awaited: bool,
+    /// The resource's declaration at the revision of the change. An orphan has none.
+    declaration: Option<Arc<Desired>>,
+    /// A reconcile that began before this epoch does not answer for the change.
+    epoch: u64,
+    pub known: Known,
+}
+
+/// What a change knows of one of its resources.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Known {
+    /// Nothing yet, so the change waits.
+    Nothing,
+    /// Nothing, and nothing of its service answers. The change still waits.
+    Stalled,
+    /// The policy.
+    Policy,
+    /// The ledger's entry, which tells all that counts.
+    Lines,
+    /// The entry, although a read may show a takeover as well.
+    LinesOnly,
+    /// Not even the entry.
+    NoEntry,
+}
+
+/// One resource's removals that wait for the verdict.
+#[derive(Clone, Default)]
+pub struct Part {
+    pub removals: BTreeMap<Item, Removal>,
+    /// Why the budget objects to them on this resource alone, if it does.
+    pub objection: Option<String>,
+    ownership: Ownership,
 }
 
 /// The removals of one submission that no change has taken yet.
 pub struct Unclaimed {
-    removals: BTreeMap<Item, Removal>,
-    /// Why the budget objects to them on this resource alone, if it does.
-    objection: Option<String>,
-    ownership: Ownership,
+    part: Part,
     waived: Option<(usize, String)>,
-    pub is_estimate: bool,
+    pub known: Known,
 }
 
-/// Whether this declaration already asked for the removal.
-pub fn asks_for(declaration: &Declaration, item: &Item, removal: &Removal) -> bool {
-    let Some(desired) = declaration else { return !removal.is_takeover };
-    let is_ignored = desired.ignore.iter().any(|rule| rule.matches(item));
-    desired.find(item).is_none() && !is_ignored && (!removal.is_takeover || desired.owner(item).is_some())
+impl Known {
+    pub fn is_awaited(self) -> bool {
+        matches!(self, Self::Nothing | Self::Stalled)
+    }
+}
+
+impl Unread {
+    /// Whether the declaration already asked for the removal.
+    fn asks_for(&self, item: &Item, removal: &Removal) -> bool {
+        let Some(desired) = &self.declaration else { return !removal.is_takeover };
+        let is_ignored = desired.ignore.iter().any(|rule| rule.matches(item));
+        desired.find(item).is_none() && !is_ignored && (!removal.is_takeover || desired.owner(item).is_some())
+    }
+}
+
+impl Part {
+    /// Splits off the removals that `picks` picks.
+    pub fn split(&mut self, picks: impl Fn(&Item, &Removal) -> bool) -> Self {
+        let removals: BTreeMap<_, _> =
+            self.removals.extract_if(.., |item, removal| picks(item, removal)).collect();
+        // An objection on one resource goes with the larger share, so that a small later edit is judged apart.
+        let objection =
+            self.objection.take_if(|_| !removals.is_empty() && removals.len() >= self.removals.len());
+        Self { removals, objection, ownership: self.ownership.clone() }
+    }
+
+    pub fn into_held(self) -> HeldRemovals {
+        let Self { removals, objection, ownership } = self;
+        HeldRemovals {
+            takeover: removals.values().any(|removal| removal.is_takeover).then_some(ownership),
+            files: Origins::new(&removals.iter().map(|(item, removal)| (item, removal.file.as_ref()))),
+            objection,
+            items: removals.into_keys().collect(),
+        }
+    }
 }
 
 impl Unclaimed {
-    pub fn new(submission: Submission, budget: Option<Budget>, is_estimate: bool) -> Self {
-        let objection = budget.and_then(|budget| budget.objection_to(&submission));
+    /// `left` is what earlier changes have left on the resource.
+    pub fn new(
+        submission: Submission,
+        objection: Option<String>,
+        left: Option<&Leftovers>,
+        known: Known,
+    ) -> Self {
         let Submission { mut removals, ownership, waived, .. } = submission;
-        // A resource that would lose too much is held whole.
-        removals.retain(|_, removal| match removal.stage {
-            Stage::Unjudged | Stage::Pending => true,
-            Stage::Passed | Stage::LastAdmin => objection.is_some(),
+        removals.retain(|item, removal| {
+            // A resource that would lose too much is held whole.
+            if removal.stage == Stage::LastAdmin && objection.is_none() {
+                removal.stage = Stage::Kept;
+            }
+            match removal.stage {
+                Stage::Unjudged | Stage::Pending | Stage::LastAdmin => true,
+                Stage::Passed => objection.is_some(),
+                Stage::Kept => !left.is_some_and(|left| left.knows(item)),
+            }
         });
-        Self { removals, objection, ownership, waived, is_estimate }
+        Self { part: Part { removals, objection, ownership }, waived, known }
     }
 
-    /// Takes the removals that `picks` picks.
-    pub fn claim(&mut self, picks: impl Fn(&Item, &Removal) -> bool) -> HeldRemovals {
-        let (items, removals): (BTreeSet<_>, Vec<_>) =
-            self.removals.extract_if(.., |item, removal| picks(item, removal)).unzip();
-        // An objection on one resource goes with the larger share, so that a small later edit is judged apart.
-        let objection = self.objection.take_if(|_| !items.is_empty() && items.len() >= self.removals.len());
-        HeldRemovals {
-            takeover: removals.iter().any(|removal| removal.is_takeover).then(|| self.ownership.clone()),
-            files: removals.into_iter().filter_map(|removal| removal.file).collect(),
-            objection,
-            items,
-        }
+    pub fn is_empty(&self) -> bool {
+        self.part.removals.is_empty()
     }
 }
 
 impl OpenChange {
-    pub fn expect(&mut self, files: &DesiredSet, names: &[&ResourceName]) {
+    pub fn new(revision: &str) -> Self {
+        Self { revision: revision.to_owned(), ..Self::default() }
+    }
+
+    pub fn expect<'a>(
+        &mut self,
+        files: &DesiredSet,
+        names: impl IntoIterator<Item = &'a ResourceName>,
+        epoch: u64,
+    ) {
         for name in names {
-            let unread = Unread { declaration: files.resources.get(name).cloned(), is_awaited: true };
-            let earlier = self.unread.insert((*name).clone(), unread);
-            self.awaited += usize::from(earlier.is_none_or(|earlier| !earlier.is_awaited));
+            self.learn(name, Known::Policy);
+            let declaration = files.resources.get(name).cloned();
+            self.unread.insert(name.clone(), Unread { declaration, epoch, known: Known::Nothing });
+            self.awaited += 1;
         }
     }
 
+    /// Notes what is now known of a resource, if it was unread.
+    pub fn learn(&mut self, name: &ResourceName, known: Known) {
+        let Some(unread) = self.unread.get_mut(name) else { return };
+        let was = std::mem::replace(&mut unread.known, known);
+        self.awaited = self.awaited + usize::from(known.is_awaited()) - usize::from(was.is_awaited());
+        self.stalled =
+            self.stalled + usize::from(known == Known::Stalled) - usize::from(was == Known::Stalled);
+        if known == Known::Policy {
+            self.unread.remove(name);
+        }
+    }
+
+    /// What is known of a resource that is unread, as a reconcile of this epoch may tell.
+    pub fn known_of(&self, name: &ResourceName, epoch: u64) -> Option<Known> {
+        self.unread.get(name).filter(|unread| unread.epoch <= epoch).map(|unread| unread.known)
+    }
+
+    /// Whether it waits for nothing but a service that does not answer.
+    pub fn is_stalled(&self) -> bool {
+        self.stalled > 0 && self.stalled == self.awaited
+    }
+
     /// Takes this change's own removals.
-    pub fn claim(&mut self, name: &ResourceName, unclaimed: &mut Unclaimed) {
-        let earlier = self.parts.remove(name);
+    pub fn claim(&mut self, name: &ResourceName, epoch: u64, unclaimed: &mut Unclaimed) {
         let is_later = |item: &Item, removal: &Removal| {
             removal.is_takeover && self.later_grants.contains(&(name.clone(), item.clone()))
         };
-        let mut later: BTreeMap<_, _> =
-            unclaimed.removals.extract_if(.., |item, removal| is_later(item, removal)).collect();
-        let part = if let Some(unread) = self.unread.get_mut(name) {
-            self.awaited -= usize::from(std::mem::take(&mut unread.is_awaited));
-            self.waived.extend(unclaimed.waived.take().map(|waived| (name.clone(), waived)));
-            let part = unclaimed.claim(|item, removal| asks_for(&unread.declaration, item, removal));
-            if !unclaimed.is_estimate {
-                self.unread.remove(name);
+        if let Some(unread) = self.unread.get(name) {
+            if unread.epoch <= epoch {
+                let part = unclaimed.part.split(|item, it| unread.asks_for(item, it) && !is_later(item, it));
+                self.waived.extend(unclaimed.waived.take().map(|waived| (name.clone(), waived)));
+                self.learn(name, unclaimed.known);
+                self.take(name, part);
             }
-            part
-        } else if let Some(mut part) = earlier {
-            // Once a resource has been read, its part can only shrink. Whatever is new is a later change's.
-            part.items.retain(|item| unclaimed.removals.remove(item).is_some() || unclaimed.is_estimate);
-            part
         } else {
-            HeldRemovals::default()
-        };
-        unclaimed.removals.append(&mut later);
-        if !part.items.is_empty() {
-            self.parts.insert(name.clone(), part);
+            // Once a resource has been read, its part can only shrink. Whatever is new is a later change's.
+            let (removals, is_read) = (&mut unclaimed.part.removals, unclaimed.known == Known::Policy);
+            if let Some(mut part) = self.parts.remove(name) {
+                part.removals.retain(|item, earlier| match removals.remove(item) {
+                    Some(removal) => {
+                        earlier.stage = removal.stage;
+                        true
+                    }
+                    None => !is_read,
+                });
+                self.take(name, part);
+            }
+            let is_ours = |item: &Item| self.kept.get(name).is_some_and(|kept| kept.contains(item));
+            removals.retain(|item, removal| removal.stage != Stage::Kept || !is_ours(item));
         }
+    }
+
+    /// Takes all that is left.
+    pub fn claim_all(&mut self, name: &ResourceName, unclaimed: Unclaimed) {
+        self.take(name, unclaimed.part);
+    }
+
+    fn take(&mut self, name: &ResourceName, mut part: Part) {
+        let kept = part.removals.extract_if(.., |_, removal| removal.stage == Stage::Kept);
+        let kept: Vec<_> = kept.map(|(item, _)| item).collect();
+        if !kept.is_empty() {
+            self.kept.entry(name.clone()).or_default().extend(kept);
+        }
+        self.parts.remove(name);
+        self.parts.extend((!part.removals.is_empty()).then(|| (name.clone(), part)));
     }
 }

@@ -102,7 +102,7 @@ fn a_reconcile_that_began_before_a_change_does_not_answer_for_it() {
     let earlier = judge.epoch();
     begin(&mut judge, &[bucket(0)]);
     read(&mut judge, &name, earlier, 0);
-    assert!(judge.awaits(&name));
+    assert!(judge.awaits(&name, judge.epoch()));
 }
 
 #[test]

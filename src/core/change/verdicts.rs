@@ -6,7 +6,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::core::{Ownership, Plan, Reason};
+use crate::core::{Origins, Ownership, Plan, Reason};
 use crate::policy::Item;
 
 /// What the judge has decided so far about one resource's removals.
@@ -17,12 +17,22 @@ pub struct Verdicts {
     pub pending: BTreeSet<Item>,
     /// Removals whose change was within the budget. `None` means that there is no budget, so that none need a verdict.
     pub passed: Option<BTreeSet<Item>>,
+    /// Removals of earlier changes that were kept from being judged.
+    pub kept: BTreeSet<Item>,
+    /// Whether an earlier change was judged without this resource, which may hold a takeover of it.
+    pub was_unread: bool,
+    /// Whether writes are stopped, so that nothing waits for a verdict.
+    pub is_stopped: bool,
 }
 
 impl Verdicts {
     /// The removals that the state has on record.
     pub fn on_record(&self) -> impl Iterator<Item = &Item> {
-        self.holds.iter().flat_map(|hold| &hold.removals.items)
+        self.holds
+            .iter()
+            .flat_map(|hold| &hold.removals.items)
+            .chain(self.passed.iter().flatten())
+            .chain(&self.kept)
     }
 }
 
@@ -51,7 +61,7 @@ pub struct HeldRemovals {
     /// Why the guard objects to them on this resource alone, if it does.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub objection: Option<String>,
-    /// The files whose documents ask for them.
-    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
-    pub files: BTreeSet<Arc<str>>,
+    /// The file that asks for each.
+    #[serde(default, skip_serializing_if = "Origins::is_empty")]
+    pub files: Origins,
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use jiff::{SignedDuration, Timestamp};
 
-use crate::core::HeldRemovals;
+use super::open_change::Part;
 use crate::policy::Item;
 use crate::resource::ResourceName;
 
@@ -39,11 +39,21 @@ impl Window {
         recent.extend(items.into_iter().map(|item| Recent { at, item: Some(item) }));
     }
 
+    /// These removals have been made. One that passed long ago belongs to no recent change.
+    pub fn note_made(&mut self, name: &ResourceName, is_made: impl Fn(&Item) -> bool, now: Timestamp) {
+        for recent in self.removals.get_mut(name).into_iter().flatten() {
+            if now.duration_since(recent.at) < self.length && recent.item.as_ref().is_some_and(&is_made) {
+                recent.at = now;
+            }
+        }
+    }
+
     /// How many recent removals there are beside those of `parts`, and on how many resources both together are.
-    pub fn beside(&mut self, parts: &BTreeMap<ResourceName, HeldRemovals>, now: Timestamp) -> (usize, usize) {
+    pub fn beside(&mut self, parts: &BTreeMap<ResourceName, Part>, now: Timestamp) -> (usize, usize) {
         self.removals.retain(|name, recent| {
             // A removal that is judged again is not counted twice.
-            let is_judged_now = |item: &Item| parts.get(name).is_some_and(|part| part.items.contains(item));
+            let is_judged_now =
+                |item: &Item| parts.get(name).is_some_and(|part| part.removals.contains_key(item));
             recent.retain(|recent| {
                 now.duration_since(recent.at) < self.length
                     && !recent.item.as_ref().is_some_and(is_judged_now)

@@ -2,8 +2,8 @@
 
 use jiff::Timestamp;
 
-use crate::core::{Directories, Dropped, Entry};
-use crate::desired::Desired;
+use crate::core::{Directories, Dropped, Entry, Origins};
+use crate::desired::{Declared, Desired};
 use crate::policy::Item;
 
 /// What the files added and deleted since the entry was last recorded.
@@ -27,6 +27,15 @@ pub fn claim_for_directory(entry: &mut Entry, directories: &Directories) {
 
 /// Records what `desired` wants, and marks what it no longer does.
 pub fn record(entry: &mut Entry, desired: &Desired, now: Timestamp) -> Edit {
+    let edit = record_items(entry, desired, now);
+    if desired.wanted(now).any(|declared| entry.origins.of(&declared.item) != Some(declared.file())) {
+        let origin = |item| (item, desired.find(item).map(Declared::file).or(entry.origins.of(item)));
+        entry.origins = Origins::new(&entry.declared.iter().map(origin));
+    }
+    edit
+}
+
+fn record_items(entry: &mut Entry, desired: &Desired, now: Timestamp) -> Edit {
     let wanted = || desired.wanted(now).map(|declared| &declared.item);
     if entry.dropped.is_empty() && wanted().eq(&entry.declared) {
         return Edit::default();

@@ -17,7 +17,8 @@ use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
 use crate::core::{
-    Dropped, DroppedItems, Ownership, Rules, Substitution, Swaps, Upgrade, was_agent_in_format_1,
+    Delta, Dropped, DroppedItems, Origins, Ownership, Rules, Substitution, Swaps, Upgrade,
+    was_agent_in_format_1,
 };
 use crate::desired::Desired;
 use crate::policy::{Item, Policy};
@@ -32,11 +33,15 @@ const MAX_REPLACED: usize = 32;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
+#[expect(clippy::struct_excessive_bools, reason = "a stored format")]
 pub struct Entry {
     /// Sorted.
     pub declared: Vec<Item>,
     #[serde(default, skip_serializing_if = "DroppedItems::is_empty")]
     pub dropped: DroppedItems,
+    /// The file that last declared each item.
+    #[serde(default, rename = "files", skip_serializing_if = "Origins::is_empty")]
+    pub origins: Origins,
     #[serde(default, skip_serializing_if = "Swaps::is_empty")]
     pub swaps: Swaps,
     /// The policy directory that was last applied to the resource.
@@ -61,6 +66,9 @@ pub struct Entry {
     /// What the files owned when the resource last converged, and have owned ever since.
     #[serde(default, rename = "settled")]
     pub ownership_at_last_sync: Ownership,
+    /// The grants within that ownership which were there before it, and were kept back. They never become drift. Sorted.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub takeovers: Vec<Item>,
     /// While `mass-revoke` objects, the number of grants of which it first took its share.
     #[serde(default, rename = "heldAmong", skip_serializing_if = "Option::is_none")]
     pub grants_when_first_held: Option<usize>,
@@ -100,8 +108,14 @@ impl Entry {
                 Ownership::of(base, rules)
             },
             is_suspended,
+            origins: Origins::new(&base.declared.iter().map(|it| (&it.item, Some(it.file())))),
             ..Self::default()
         }
+    }
+
+    /// Whether the delta removes a grant that someone added after the resource had converged.
+    pub fn is_drift(&self, delta: &Delta) -> bool {
+        self.ownership_at_last_sync.owns(delta) && self.takeovers.binary_search(&delta.item).is_err()
     }
 
     pub fn remember(&mut self, items: impl IntoIterator<Item = Item>) {
@@ -110,8 +124,10 @@ impl Entry {
     }
 
     pub fn sort(&mut self) {
-        self.declared.sort();
-        self.declared.dedup();
+        for items in [&mut self.declared, &mut self.takeovers] {
+            items.sort();
+            items.dedup();
+        }
     }
 
     /// Migrates an entry of format 1. That format does not tell which of its items the files still declared, so
@@ -163,7 +179,9 @@ impl Entry {
         }
         if self.declared.is_empty() {
             self.ownership_at_last_sync = former.ownership_at_last_sync;
+            self.origins = former.origins;
         }
+        self.takeovers.extend(former.takeovers);
         former.dropped.retain(|item, _| self.declared.binary_search(item).is_err());
         self.dropped.append(&mut former.dropped);
         self.remember(former.declared);
@@ -175,10 +193,59 @@ impl Entry {
         self.is_selected |= former.is_selected;
         self.last_pause = self.last_pause.max(former.last_pause);
         self.upgrade.is_pending |= former.upgrade.is_pending;
+        self.upgrade.lacks_takeovers |= former.upgrade.lacks_takeovers;
         self.upgrade.mass_revoke.extend(former.upgrade.mass_revoke);
         self.grants_when_first_held = self.grants_when_first_held.or(former.grants_when_first_held);
         self.unanswered_write_at = self.unanswered_write_at.max(former.unanswered_write_at);
         self.last_write = self.last_write.take().or(former.last_write);
+    }
+
+    /// Whether it knows anything that `stored` does not, apart from where the files are and which writes are recent.
+    pub(in crate::core) fn has_news_for(&self, stored: &Self) -> bool {
+        let Self {
+            declared,
+            dropped,
+            origins,
+            swaps,
+            directory: _,
+            has_converged_without_admin,
+            has_no_admin_under_rules,
+            is_suspended,
+            is_selected,
+            last_pause,
+            upgrade,
+            ownership_at_last_sync,
+            takeovers,
+            grants_when_first_held,
+            converged_under,
+            substitutions,
+            unanswered_write_at: _,
+            last_write: _,
+        } = stored;
+        (declared, dropped, origins, swaps, takeovers, substitutions)
+            != (
+                &self.declared,
+                &self.dropped,
+                &self.origins,
+                &self.swaps,
+                &self.takeovers,
+                &self.substitutions,
+            )
+            || [has_converged_without_admin, has_no_admin_under_rules, is_suspended, is_selected]
+                != [
+                    &self.has_converged_without_admin,
+                    &self.has_no_admin_under_rules,
+                    &self.is_suspended,
+                    &self.is_selected,
+                ]
+            || (last_pause, upgrade, ownership_at_last_sync, grants_when_first_held, converged_under)
+                != (
+                    &self.last_pause,
+                    &self.upgrade,
+                    &self.ownership_at_last_sync,
+                    &self.grants_when_first_held,
+                    &self.converged_under,
+                )
     }
 
     /// Forgets the writes that no read can lag behind any more.

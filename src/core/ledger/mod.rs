@@ -3,6 +3,7 @@
 pub mod declaration;
 pub mod dropped;
 pub mod entry;
+pub mod origins;
 pub mod ownership;
 pub mod substitution;
 pub mod upgrade;

@@ -61,8 +61,8 @@ impl Ownership {
         self.all || self.roles.contains(role)
     }
 
-    /// Whether the change removes a grant that someone added after the resource had converged.
-    pub fn is_drift(&self, delta: &Delta) -> bool {
+    /// Whether the delta removes a grant that no file has declared, and that lies within this ownership.
+    pub fn owns(&self, delta: &Delta) -> bool {
         let revokes =
             |spec: &MatchSpec| MatchRule::try_from(spec.clone()).is_ok_and(|rule| rule.matches(&delta.item));
         delta.reason == Reason::Undeclared

@@ -1,4 +1,4 @@
-//! An upgrade alone revokes nothing. This is what the rules of ledger format 1 kept and today's rules would not.
+//! An upgrade alone revokes nothing. This is what the rules of earlier ledger formats kept and today's would not.
 
 use serde::{Deserialize, Serialize};
 
@@ -11,7 +11,11 @@ pub struct Upgrade {
     /// by the first plan that is.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub is_pending: bool,
-    /// What `mass-revoke` held. Fewer grants may count today, because more agents are recognised.
+    /// The entry was written before format 3, and so does not tell the takeovers that a guard kept from drift.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub lacks_takeovers: bool,
+    /// What needs an approval however little it is: what `mass-revoke` held when fewer agents were recognised, and what
+    /// a selector owns on a project that earlier releases did not place.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub mass_revoke: Vec<Item>,
     /// What an `ignore` rule kept from under a number that cannot be looked up.

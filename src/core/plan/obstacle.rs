@@ -90,6 +90,7 @@ pub struct Properties {
 
 impl Obstacle {
     #[rustfmt::skip]
+    #[expect(clippy::match_same_arms, reason = "each obstacle has a row of its own")]
     pub fn properties(self) -> Properties {
         use Converges as C;
         use ShownAs::{Held, Planned, Refused};

@@ -78,19 +78,19 @@ pub fn find_obstacles(inputs: &Inputs<'_>, plan: &mut Plan) -> Objections {
         }
         let Some(Objection { items, why }) = check(inputs, plan) else { continue };
         let waiver_of = |item: &Item| waiver(inputs, obstacle.guard()?, plan.delta_of(item)?);
-        let (waived, kept): (Vec<_>, Vec<_>) = items.into_iter().partition(|item| waiver_of(item).is_some());
-        let waiver = waived.first().and_then(waiver_of);
+        let (covered, kept): (Vec<_>, Vec<_>) = items.into_iter().partition(|item| waiver_of(item).is_some());
+        let waiver = covered.first().and_then(waiver_of);
         // Where a waiver covers only some, the check is asked again, so that its words are about the others.
-        let why_kept = if waived.is_empty() || kept.is_empty() {
+        let why_kept = if covered.is_empty() || kept.is_empty() {
             None
         } else {
             let mut without = plan.clone();
-            without.keep_back(obstacle, |delta| waived.binary_search(&delta.item).is_ok());
+            without.keep_back(obstacle, |delta| covered.binary_search(&delta.item).is_ok());
             check(inputs, &without).and_then(|objection| objection.why)
         };
         match waiver {
             Some(waiver) if obstacle == Obstacle::AwaitingVerdict => {
-                objections.unjudged = Some((waived.len(), waiver))
+                objections.unjudged = Some((covered.len(), waiver));
             }
             Some(waiver) => {
                 let why = why.as_deref().and_then(|why| why.split(". ").next()).unwrap_or_default();

@@ -52,12 +52,9 @@ impl<'a> RemovalStatuses<'a> {
         let holds = inputs.context.verdicts.holds.iter().filter(|hold| hold.removals.items.contains(item));
         if let Some(hold) = holds.max_by_key(|hold| hold.is_released) {
             in_hold(hold)
-        } else if inputs.entry.ownership_at_last_sync.is_drift(delta)
-            || (grant.member.is_deleted() && !was_held(inputs, item))
-        {
+        } else if inputs.entry.is_drift(delta) || (grant.member.is_deleted() && !was_held(inputs, item)) {
             RemovalStatus::Uncounted
-        } else if let Some((hold, _)) = self.takeovers.iter().find(|(_, ownership)| ownership.is_drift(delta))
-        {
+        } else if let Some((hold, _)) = self.takeovers.iter().find(|(_, ownership)| ownership.owns(delta)) {
             in_hold(hold)
         } else if inputs.context.verdicts.pending.contains(item) {
             RemovalStatus::Pending
@@ -136,6 +133,9 @@ pub fn unjudged(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
 }
 
 fn awaiting(inputs: &Inputs<'_>, plan: &Plan, which: &[RemovalStatus<'_>]) -> Option<Objection> {
+    if inputs.context.verdicts.is_stopped {
+        return None;
+    }
     let statuses = RemovalStatuses::new(inputs, plan);
     let objection = Objection::to(plan, |delta| which.contains(&statuses.of(delta)))?;
     Some(

@@ -22,6 +22,7 @@ pub enum NoteKind {
     Waived,
     Suspended,
     RevokeDefeated,
+    Gone,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -1,4 +1,5 @@
-//! While a selector's scope cannot be listed, any resource that fits its `types`, `names` and `except` may be its.
+//! While a selector's scope cannot be listed, or a project cannot be placed, whatever fits the selector's `types`,
+//! `names` and `except` may be its.
 
 use std::collections::BTreeSet;
 
@@ -29,7 +30,16 @@ pub fn may_be_selected(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
     };
     let is_claimed = |delta: &Delta| delta.action == Action::Remove && claimant(&delta.item).is_some();
     Some(Objection::to(plan, is_claimed)?.because(|items| {
-        let selectors = Vec::from_iter(items.iter().filter_map(claimant).collect::<BTreeSet<_>>()).join(" and ");
-        format!("{} kept, because the selector at {selectors} may be for this resource, and its scope has not been listed.", count(items.len(), "grant"))
+        let doubt = if inputs.context.standing.unplaced.is_some() {
+            "it is not known where it lies"
+        } else {
+            "its scope has not been listed"
+        };
+        let selectors =
+            Vec::from_iter(items.iter().filter_map(claimant).collect::<BTreeSet<_>>()).join(" and ");
+        format!(
+            "{} kept, because the selector at {selectors} may be for this resource, and {doubt}.",
+            count(items.len(), "grant")
+        )
     }))
 }

@@ -8,7 +8,7 @@ use tokio::sync::{mpsc, watch};
 use crate::daemon::input::{Input, Workloads};
 use crate::daemon::status::board::Board;
 use crate::daemon::status::facts::Concern;
-use crate::engine::{Copies, Engine};
+use crate::engine::{Copies, Engine, Standard};
 use crate::inventory::Listing;
 use crate::resource::ResourceName;
 use crate::text::printable;
@@ -55,10 +55,11 @@ impl CopyWatcher {
     async fn compare_copies(&self, listing: &Listing, workloads: &Workloads) -> Result<(), String> {
         let Engine { client, options, records, .. } = &*self.engine;
         let has_ledger = !options.dry_run || !records.ledger.is_empty().await.unwrap_or_default();
+        let standard = if has_ledger { Standard::Recorded } else { Standard::None };
         let mut copies = Copies::start(&self.scope, client.clone(), options.retry);
         while let Some(page) = copies.next_page(listing).await.map_err(|error| error.to_string())? {
             let Some(workload) = workloads.borrow().clone() else { break };
-            let comparison = self.engine.compare_copies(&workload, page, has_ledger).await;
+            let comparison = self.engine.compare_copies(&workload, page, standard).await;
             let _ = self.inbox.send(Input::CopiesCompared(comparison)).await;
         }
         Ok(())

@@ -13,10 +13,10 @@ use super::timetable::Timetable;
 use crate::daemon::input::Input;
 use crate::daemon::notifications::{About, EventKind, Notice};
 use crate::daemon::status::board::Board;
-use crate::desired::DesiredSet;
+use crate::desired::{DesiredSet, SelectingDocument};
 use crate::engine::{Engine, Selectors};
-use crate::google::Schedule;
-use crate::inventory::{Listing, Query, Resolution};
+use crate::google::{Backoff, Schedule};
+use crate::inventory::{Listing, Placements, Query, Resolution};
 use crate::resource::ResourceName;
 use crate::text::printable;
 
@@ -38,6 +38,12 @@ pub struct SelectorWatcher {
     published: DesiredSet,
     listing: watch::Sender<Arc<Listing>>,
     running: JoinSet<Listing>,
+    placing: JoinSet<Placements>,
+    /// When the projects that could not be placed are looked up again.
+    place_at: Option<Instant>,
+    placing_failures: Backoff,
+    /// Until when the latest change waits for a listing that may bring a takeover.
+    awaited_until: Option<Instant>,
     timetable: Timetable,
 }
 
@@ -50,12 +56,7 @@ impl SelectorWatcher {
         interval: Duration,
     ) -> Self {
         Self {
-            selectors: Selectors::new(
-                engine.client.clone(),
-                &engine.records,
-                engine.options.bounds.clone(),
-                false,
-            ),
+            selectors: Selectors::new(engine.client.clone(), &engine.records, engine.options.bounds.clone()),
             engine,
             board,
             dispatcher,
@@ -65,6 +66,10 @@ impl SelectorWatcher {
             published: DesiredSet::default(),
             listing: watch::Sender::default(),
             running: JoinSet::new(),
+            placing: JoinSet::new(),
+            place_at: None,
+            placing_failures: Backoff::new(Duration::from_secs(2), interval),
+            awaited_until: None,
             timetable: Timetable::new(interval, Instant::now()),
         }
     }
@@ -82,15 +87,16 @@ impl SelectorWatcher {
                 && !self.files.files.is_empty()
                 && (self.scope.is_some() || !self.files.selecting.is_empty());
             tokio::select! {
-                biased;
-                Some(input) = inputs.recv() => self.receive(input).await,
-                Some(listing) = self.running.join_next() => {
-                    self.take(listing.unwrap_or_default());
-                    self.publish(false).await;
-                }
-                () = moved.notified() => self.timetable.note_event(Instant::now()),
-                () = tokio::time::sleep_until(self.timetable.next()), if may_list => self.start_listing().await,
-            }
+                            biased;
+                            Some(input) = inputs.recv() => self.receive(input).await,
+                            Some(listing) = self.running.join_next() => {
+                                self.take(listing.unwrap_or_default()).await; self.place(true).await; self.publish(false).await; }
+            Some(placements) = self.placing.join_next() => { self.take_placements(placements.unwrap_or_default()); self.publish(false).await; }
+            () = sleep_until(self.place_at) => { self.place(false).await; self.publish(false).await; }
+            () = sleep_until(self.awaited_until) => self.stop_waiting().await,
+                            () = moved.notified() => self.timetable.note_event(Instant::now()),
+                            () = tokio::time::sleep_until(self.timetable.next()), if may_list => self.start_listing().await,
+                        }
         }
     }
 
@@ -121,8 +127,39 @@ impl SelectorWatcher {
         {
             self.start_listing().await;
             if let Ok(Some(listing)) = tokio::time::timeout(REVISION_WAITS, self.running.join_next()).await {
-                self.take(listing.unwrap_or_default());
+                self.take(listing.unwrap_or_default()).await;
             }
+        }
+        if self.is_leading {
+            self.place(false).await;
+        }
+    }
+
+    /// Looks up the named projects that no listing has. If that is slow, it goes on in the background.
+    async fn place(&mut self, looks_again: bool) {
+        let names = self.selectors.to_place(&self.files, looks_again);
+        (self.placing, self.place_at) = (JoinSet::new(), None);
+        if !names.is_empty() {
+            self.placing.spawn(self.selectors.place(names));
+            if let Ok(Some(placements)) = tokio::time::timeout(REVISION_WAITS, self.placing.join_next()).await
+            {
+                self.take_placements(placements.unwrap_or_default());
+            }
+        }
+    }
+
+    fn take_placements(&mut self, placements: Placements) {
+        if placements.failures.is_empty() {
+            self.placing_failures.reset();
+        } else {
+            self.place_at = Some(Instant::now() + self.placing_failures.next_wait());
+        }
+        self.selectors.accept_placements(placements);
+    }
+
+    async fn stop_waiting(&mut self) {
+        if self.awaited_until.take().is_some() {
+            let _ = self.dispatcher.send(Input::AwaitsListing(false)).await;
         }
     }
 
@@ -137,31 +174,51 @@ impl SelectorWatcher {
         self.timetable.note_start(Instant::now());
     }
 
-    fn take(&mut self, listing: Listing) {
+    async fn take(&mut self, listing: Listing) {
         self.timetable.note_end(!listing.failures.is_empty(), Instant::now());
-        self.selectors.accept(listing, &self.files);
+        self.selectors.accept(listing, &self.files).await;
         self.listing.send_replace(self.selectors.listing().clone());
     }
 
     fn lead(&mut self, is_leading: bool) {
         self.is_leading = is_leading;
-        self.selectors.may_store = is_leading && !self.engine.options.dry_run;
         // The last leader has seen listings that this instance has not.
         self.selectors.reset();
-        self.running = JoinSet::new();
+        (self.running, self.placing, self.place_at) = Default::default();
         self.listing.send_replace(Arc::default());
     }
 
     /// Resolves, and hands the result on if it is a new revision or differs from the last.
     async fn publish(&mut self, is_new_revision: bool) {
-        let Resolution { desired, errors, warnings, .. } = self.selectors.resolve(&self.files).await;
+        let Resolution { desired, mut errors, warnings, .. } = self.selectors.resolve(&self.files).await;
+        if self.is_leading && !self.engine.options.dry_run {
+            errors.extend(self.selectors.store().await.err());
+        }
         self.show(errors, if self.is_leading { warnings } else { Vec::new() });
 
-        let has_recovered = desired.unlisted.len() < self.published.unlisted.len();
+        let doubts = |set: &DesiredSet| {
+            set.unlisted.len() + set.standings.values().filter(|it| it.unplaced.is_some()).count()
+        };
+        let has_recovered = doubts(&desired) < doubts(&self.published);
+        // One change is one hold, so a revision whose selector may take something over waits to be judged with it.
+        let is_new = |document: &&Arc<SelectingDocument>| {
+            !self.published.unlisted.iter().any(|old| {
+                old.selector.under == document.selector.under && old.desired.means_the_same(&document.desired)
+            })
+        };
+        let owns = |document: &Arc<SelectingDocument>| document.desired.owns_grants();
+        let begins_waiting =
+            is_new_revision && self.is_leading && desired.unlisted.iter().filter(is_new).any(owns);
+        let is_listed = !desired.unlisted.iter().any(owns);
+        if begins_waiting {
+            self.awaited_until = Some(Instant::now() + self.engine.options.retry.budget);
+            let _ = self.dispatcher.send(Input::AwaitsListing(true)).await;
+        }
         let unlisted =
             |set: &DesiredSet| set.unlisted.iter().map(Arc::as_ptr).map(<*const _>::addr).collect::<Vec<_>>();
         if is_new_revision
             || unlisted(&desired) != unlisted(&self.published)
+            || desired.standings != self.published.standings
             || !desired.differences(&self.published).is_empty()
         {
             self.published = desired.clone();
@@ -169,6 +226,9 @@ impl SelectorWatcher {
         }
         if has_recovered {
             let _ = self.dispatcher.send(Input::Recovered).await;
+        }
+        if is_listed {
+            self.stop_waiting().await;
         }
     }
 
@@ -188,5 +248,12 @@ impl SelectorWatcher {
             ));
         }
         (facts.selection_errors, facts.selection_warnings) = (errors, warnings);
+    }
+}
+
+async fn sleep_until(deadline: Option<Instant>) {
+    match deadline {
+        Some(deadline) => tokio::time::sleep_until(deadline).await,
+        None => std::future::pending().await,
     }
 }

@@ -10,6 +10,7 @@ use crate::core::{Approval, Controls};
 use crate::daemon::input::{Input, Workloads};
 use crate::daemon::notifications::{About, EventKind, Notice};
 use crate::daemon::status::board::Board;
+use crate::daemon::status::facts::Concern;
 use crate::engine::{CONTROLS_LAST, Engine, Workload};
 use crate::text::printable;
 
@@ -99,6 +100,10 @@ impl ControlsWatcher {
     fn follow_holds(&mut self, workload: &Workload) {
         for notice in self.engine.judge.take_notices() {
             tracing::warn!("{}", printable(&notice));
+        }
+        let outage = self.engine.judge.outage();
+        if self.board.facts().set_warning(Concern::Outage, outage.clone()) {
+            tracing::warn!("{}", printable(&outage.unwrap_or_default()));
         }
         let version = self.engine.judge.version();
         if self.summarized.is_some_and(|(shown, at)| shown == version && at.elapsed() < SUMMARY_LASTS) {

@@ -47,6 +47,9 @@ pub struct Dispatcher {
     workload: Arc<Workload>,
     published: watch::Sender<Option<Arc<Workload>>>,
     leading: bool,
+    /// Whether a scan of the state has yet to add the orphans to the first change.
+    awaits_scan: bool,
+    awaits_listing: bool,
     scheduler: Scheduler,
     /// Lanes that have work and wait for a worker.
     awaiting_worker: BTreeSet<Lane>,
@@ -65,6 +68,8 @@ impl Dispatcher {
             workload: Arc::default(),
             published: watch::Sender::new(None),
             leading: false,
+            awaits_scan: false,
+            awaits_listing: false,
             awaiting_worker: BTreeSet::new(),
             free_workers: JoinSet::new(),
             running: BTreeMap::new(),
@@ -168,6 +173,10 @@ impl Dispatcher {
     fn receive(&mut self, input: Input) {
         match input {
             Input::Lead(leading) => self.lead(leading),
+            Input::AwaitsListing(awaits) => {
+                self.awaits_listing = awaits;
+                self.complete_changes();
+            }
             Input::Loaded(desired) => {
                 let cause = if self.workload.desired.files.is_empty() { Cause::Start } else { Cause::Edit };
                 let revision = desired.revision.clone();
@@ -179,9 +188,9 @@ impl Dispatcher {
                 self.board.facts().state_errors = errors;
                 if orphans.iter().any(|name| !self.scheduler.knows(name)) {
                     self.replace_workload(&self.workload.desired.clone(), orphans, Cause::Scan);
-                } else {
-                    self.complete_first_change(&[]);
                 }
+                self.awaits_scan = false;
+                self.complete_changes();
             }
             Input::Hint { name, actor, added, own } if self.leading => {
                 self.engine.judge.tell_in_background(Event::GrantsMade { name: &name, items: &added });
@@ -196,7 +205,7 @@ impl Dispatcher {
             }
             Input::Recovered => {
                 let failed: Vec<_> = self.scheduler.failed().cloned().collect();
-                self.begin_change(&Vec::from_iter(&failed), false);
+                self.join_change(&Vec::from_iter(&failed));
                 self.scheduler.bring_forward(&failed, &Trigger::Retry, Instant::now());
             }
             Input::CopiesCompared(comparison) if self.leading => {
@@ -212,6 +221,7 @@ impl Dispatcher {
     fn replace_workload(&mut self, desired: &Arc<DesiredSet>, mut orphans: Vec<ResourceName>, cause: Cause) {
         let old = self.workload.clone();
         let differences = desired.differences(&old.desired);
+        let is_new_revision = desired.identity() != old.desired.identity();
         orphans.extend(
             differences
                 .iter()
@@ -238,11 +248,11 @@ impl Dispatcher {
             raise(sender, Signal::Abandon);
         }
         self.scheduler.add(&changed, cause == Cause::Edit, Instant::now());
-        if cause == Cause::Scan {
-            self.complete_first_change(&changed);
+        self.awaits_scan |= cause == Cause::Start;
+        if cause == Cause::Start || is_new_revision {
+            self.begin_change(&changed, cause == Cause::Start || self.awaits_listing);
         } else {
-            // The first change has no verdict before a scan of the state has added the orphans to it.
-            self.begin_change(&changed, cause == Cause::Start);
+            self.join_change(&changed);
         }
     }
 
@@ -254,8 +264,14 @@ impl Dispatcher {
         });
     }
 
-    fn complete_first_change(&self, names: &[&ResourceName]) {
-        self.engine.judge.tell_in_background(Event::Completed { files: &self.workload.desired, names });
+    fn join_change(&self, names: &[&ResourceName]) {
+        self.engine.judge.tell_in_background(Event::Joined { files: &self.workload.desired, names });
+    }
+
+    fn complete_changes(&self) {
+        if !self.awaits_scan && !self.awaits_listing {
+            self.engine.judge.tell_in_background(Event::Completed);
+        }
     }
 
     /// Makes due the resources that the judge asks for.

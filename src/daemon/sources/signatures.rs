@@ -140,7 +140,7 @@ fn has_retired(line: &str, now: Timestamp) -> bool {
 impl Signatures {
     /// `source` names the repository and ref. Each has a commit in force of its own.
     pub fn new(keys: TrustedKeys, records: &Records, source: &str, is_dry_run: bool) -> Self {
-        let stored = Singleton::new(records.store.clone(), &format!("commit-{}", digest(source)));
+        let stored = Singleton::new(records.store.clone(), &format!("commit-{}", digest(source)), 1);
         Self { keys, stored, is_dry_run, in_force: InForce::default(), accepted: None }
     }
 

@@ -21,6 +21,7 @@ pub enum Concern {
     Files,
     Ledger,
     Inventory,
+    Outage,
 }
 
 pub struct Facts {

@@ -1,12 +1,13 @@
 //! The three ways to apply: everything, what a person was shown, and what a saved plan holds.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use tokio::sync::watch;
 
 use super::{Observer, Pass};
 use crate::clock;
-use crate::core::{Outcome, SavedPlan, State};
+use crate::core::{Outcome, Reconciled, SavedPlan, State};
 use crate::engine::{EarlierLines, Job, Signal};
 use crate::report::{Report, Resource};
 
@@ -34,7 +35,19 @@ impl Pass {
                 self.jobs_as_saved(saved)
             }
         };
+        let stored = self.selectors.store().await;
+        let mut deleted = BTreeSet::new();
+        let observe = &mut |reconciled: &Reconciled| {
+            deleted.extend(reconciled.follow_up.is_forgotten.then(|| reconciled.outcome.resource.clone()));
+            observe(reconciled);
+        };
         let mut report = self.run(false, jobs, skipped, signal, observe).await;
+        report.errors.extend(stored.err());
+        if let Err(error) = self.selectors.forget(&deleted).await {
+            report
+                .warnings
+                .push(format!("what has been deleted is forgotten only at the next pass: {error}"));
+        }
         if let Err(error) = self.records.journal.trim(clock::now()).await {
             report.warnings.push(format!("the journal was not trimmed: {error}"));
         }

@@ -14,11 +14,19 @@ const DAEMON_WAITS: Duration = Duration::from_secs(2);
 
 impl Reconcile<'_> {
     pub async fn attempt(&mut self) -> Result<Attempted, Failure> {
-        let (live, stored, context) = self.read().await?;
+        if self.job.desired().is_none()
+            && let Some(left) = Box::pin(self.leave_orphan()).await?
+        {
+            return Ok(Attempted::Unplanned(Box::new(left)));
+        }
+        let (live, stored, context) = match self.read().await {
+            Err(failure) => return Box::pin(self.excuse_if_deleted(failure)).await,
+            Ok(read) => read,
+        };
 
         let (history, now, started) = (std::mem::take(&mut self.history), clock::now(), Instant::now());
         let mut decision =
-            context.with_context(&stored.entry, |entry, context| decide(entry, live, context, history, now));
+            context.lend_to(&stored.entry, |entry, context| decide(entry, live, context, history, now));
         let ((members, changes), micros) = (decision.size(), started.elapsed().as_secs_f64() * 1e6);
         tracing::debug!(resource = %self.job.name, members, changes, micros, "planned");
 
@@ -27,11 +35,11 @@ impl Reconcile<'_> {
                 self.history = decision.into_history();
                 return Err(failure);
             }
-            decision = context
-                .with_context(&stored.entry, |entry, context| decision.reconsider(entry, context, now));
+            decision =
+                context.lend_to(&stored.entry, |entry, context| decision.reconsider(entry, context, now));
         }
         if self.engine.options.dry_run {
-            self.history = decision.into_history();
+            self.history = decision.into_plan(&stored.entry);
             return Ok(Attempted::Done);
         }
         Box::pin(self.carry_out(decision, stored, context.former)).await
@@ -40,14 +48,14 @@ impl Reconcile<'_> {
     /// Tells the judge what the decision would revoke, and says whether anything of it needs a verdict.
     async fn submit(&self, decision: &Decision) -> bool {
         let Some(submission) = decision.submission() else { return false };
-        let needs_verdict = !submission.removals.is_empty();
+        let needs_verdict = submission.needs_verdict();
         self.engine.judge.tell(Event::Read { name: &self.job.name, epoch: self.job.epoch, submission }).await;
         needs_verdict
     }
 
     async fn await_verdict(&mut self) -> Result<(), Failure> {
         let Self { engine, job, .. } = *self;
-        if !engine.judge.is_pending(&job.name) {
+        if !engine.judge.has_verdict_coming(&job.name) {
             return Ok(());
         }
         // A daemon's repair does not wait at all.

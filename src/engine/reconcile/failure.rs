@@ -33,6 +33,7 @@ impl Failure {
     fn of_google(&self) -> Option<&google::Error> {
         match self {
             Self::Credentials(e)
+            | Self::Lookup(e)
             | Self::Read(e)
             | Self::Write(e)
             | Self::State(state::Error::Bucket { source: e, .. }) => Some(e),
@@ -64,6 +65,11 @@ impl Failure {
             Self::Paused => Some(Duration::ZERO),
             _ => retry.after(self.of_google()?),
         }
+    }
+
+    /// Whether the cause may pass by itself.
+    pub fn may_pass(&self) -> bool {
+        self.of_google().is_some_and(|error| matches!(error.class, Class::Transient | Class::Quota))
     }
 
     /// When the daemon should come back after giving up.

@@ -6,4 +6,5 @@ pub mod failure;
 pub mod progress;
 pub mod reading;
 pub mod retries;
+mod unplanned;
 pub mod writing;

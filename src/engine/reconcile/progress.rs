@@ -1,7 +1,8 @@
 //! The state of one resource's reconcile, which the steps in `reading`, `attempt` and `writing` share.
 
 use super::failure::Failure;
-use crate::core::AttemptHistory;
+use crate::core::{AttemptHistory, Reconciled};
+use crate::engine::workload::Aliases;
 use crate::engine::{Engine, Job, RunControl, Worker};
 use crate::resource::ResourceName;
 use crate::state::OpenRecord;
@@ -14,8 +15,8 @@ pub(in crate::engine) struct Reconcile<'a> {
     /// Given back as soon as an attempt has nothing more to ask of Google.
     pub worker: Option<Worker>,
     pub history: AttemptHistory,
-    /// The resource's other name, if it is known by two. A pause under either stops it.
-    pub other_name: Option<ResourceName>,
+    /// With the resource's other name, if it is known by two. A pause under either stops it.
+    pub aliases: Aliases,
     /// The journal's record of the last write that had no answer.
     pub unanswered: Option<Box<OpenRecord>>,
 }
@@ -24,6 +25,8 @@ pub(in crate::engine) struct Reconcile<'a> {
 pub(in crate::engine) enum Attempted {
     Done,
     Replan,
+    /// There was no policy to plan for.
+    Unplanned(Box<Reconciled>),
 }
 
 impl Reconcile<'_> {
@@ -39,6 +42,6 @@ impl Reconcile<'_> {
     }
 
     pub fn names(&self) -> Vec<&ResourceName> {
-        self.other_name.iter().chain([&self.job.name]).collect()
+        self.aliases.other.iter().chain([&self.job.name]).collect()
     }
 }

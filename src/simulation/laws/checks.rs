@@ -24,8 +24,9 @@ fn contents(hold: &Hold) -> impl Iterator<Item = Held> {
 }
 
 fn describe(holds: &[Hold]) -> String {
-    let line =
-        |hold: &Hold| format!("\n      {} ({}): {:?}", hold.id, hold.reason, Vec::from_iter(contents(hold)));
+    let line = |hold: &Hold| {
+        format!("\n      {} ({}): {:?}", hold.id, hold.reason, contents(hold).collect::<Vec<_>>())
+    };
     holds.iter().map(line).collect()
 }
 
@@ -109,10 +110,9 @@ pub fn keeps_the_budget(
             for held in before.difference(after).map(|grant| (index, grant.clone())) {
                 let cause = causes.remove(&held).unwrap_or(Cause { step, is_excused: is_drift });
                 // Drift that met an outage shows in no report until later.
-                if !cause.is_excused
-                    && !(held.1.1.contains("rogue")
-                        && matches!(scenes[cause.step].step, Some(Step::Outage(_))))
-                {
+                let is_late_drift =
+                    held.1.1.contains("rogue") && matches!(scenes[cause.step].step, Some(Step::Outage(_)));
+                if !cause.is_excused && !is_late_drift {
                     revoked.entry(cause.step).or_default().insert(held);
                 }
             }

@@ -85,7 +85,6 @@ fn play(seed: u64) -> u64 {
 }
 
 #[test]
-#[ignore = "the faults that it finds are mended in the commits that follow"]
 fn every_story_keeps_the_laws_by_every_route() {
     super::play_seeds("IAMSYNC_STORIES", 40, play);
 }

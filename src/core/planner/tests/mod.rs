@@ -37,6 +37,7 @@ impl Blank {
             desired: None,
             former: None,
             unresolved: &Unresolved::default(),
+            standing: &crate::desired::Standing::default(),
             unlisted: &[],
             directories: &Directories::default(),
             rules: &self.rules,

@@ -1,0 +1,39 @@
+//! A resource that only selectors are for, and whose policy Google says is not there. Resources come and go all day
+//! under a selector, and a listing lags behind both.
+
+use super::orphan;
+use crate::core::{Entry, Note, NoteKind, Outcome, Reconciled, Requeue, ResourceContext, State};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Absence {
+    NotFound,
+    /// Most services answer so for what is missing, and all do for what iamsync may not read.
+    Denied,
+}
+
+/// The outcome, if the resource counts as deleted. Otherwise its read has failed.
+pub fn decide_absent(entry: &Entry, context: &ResourceContext<'_>, absence: Absence) -> Option<Reconciled> {
+    let desired = context.desired.filter(|desired| !desired.is_named)?;
+    let (is_unlisted, has_nothing_declared) =
+        (context.standing.is_missing, desired.declared.is_empty() && entry.declared.is_empty());
+    // Without the rules it would be an orphan, which is never read and so never fails.
+    let orphaned = orphan::under_rules(entry, context);
+    let is_deleted = absence == Absence::NotFound || (is_unlisted && has_nothing_declared);
+    let mut outcome = match orphaned {
+        _ if is_deleted => Outcome::bare(context.name.clone(), State::InSync, None),
+        Some(message) if is_unlisted => Outcome::bare(context.name.clone(), State::Orphaned, Some(message)),
+        _ => return None,
+    };
+    let is_forgotten = is_deleted && is_unlisted && orphan::other_owner(entry, context).is_none();
+    if is_deleted {
+        let fate = if is_unlisted {
+            "is no longer listed, so it is forgotten"
+        } else {
+            "is forgotten once Google no longer lists it"
+        };
+        outcome.notes.push(Note::new(NoteKind::Gone, format!("it has been deleted, and {fate}")));
+    }
+    let mut reconciled = Reconciled::unplanned(outcome, Requeue::AtResync);
+    reconciled.follow_up.is_forgotten = is_forgotten;
+    Some(reconciled)
+}

@@ -1,0 +1,75 @@
+//! What a decision is made from, beside the policy and the resource's own ledger entry. A reconcile, an estimate, an
+//! orphan and a comparison with a copy all gather it here.
+
+use std::sync::Arc;
+
+use super::aliases::Resolved;
+use super::reconcile::failure::Failure;
+use super::workload::Aliases;
+use super::{EarlierLines, Engine, Job};
+use crate::clock;
+use crate::core::{Entry, Event, Pauses, ResourceContext, Rules, Unresolved};
+use crate::desired::{Desired, Standing};
+use crate::resource::ResourceName;
+use crate::state::StoredEntry;
+
+pub(super) struct Context<'a> {
+    engine: &'a Engine,
+    job: &'a Job,
+    pub rules: &'a Rules,
+    pauses: Pauses,
+    resolved: Option<Arc<Resolved>>,
+    other_name: Option<ResourceName>,
+    /// The ledger's entry under the name that the resource had before.
+    pub former: Option<Box<StoredEntry>>,
+}
+
+impl<'a> Context<'a> {
+    pub async fn gather(engine: &'a Engine, job: &'a Job, aliases: Aliases) -> Result<Self, Failure> {
+        let Aliases { other: other_name, resolved } = aliases;
+        let controls = engine.judge.prepare().await.map_err(Failure::Controls)?;
+        let mut former = None;
+        if let Some(other) = &other_name {
+            let (from, to) = if job.desired().is_some() { (other, &job.name) } else { (&job.name, other) };
+            Box::pin(engine.judge.tell(Event::Renamed { from, to })).await;
+            former =
+                Some(Box::new(engine.records.ledger.open(other).await?)).filter(|former| former.exists());
+        }
+        let names: Vec<_> = other_name.iter().chain([&job.name]).collect();
+        let pauses = controls.pauses_of(&names, clock::now());
+        Ok(Self { engine, job, rules: engine.known_rules(), pauses, resolved, other_name, former })
+    }
+
+    /// Calls `judge` with the entry to decide from, and with the context as the judge now sees it.
+    pub fn lend_to<T>(&self, stored: &Entry, judge: impl FnOnce(Entry, &ResourceContext<'_>) -> T) -> T {
+        let Self { engine, job, rules, .. } = *self;
+        let (no_numbers, nothing) = (Unresolved::default(), Desired::default());
+        let in_base = self.other_name.as_ref().and_then(|name| job.entry_in_base(name, rules));
+        let former = self.former.as_ref().map(|former| &former.entry).or(in_base.as_ref());
+        let (files, listed) = (&job.workload.desired, Standing::default());
+        let standing = files.standings.get(&job.name).unwrap_or(&listed);
+        let verdicts = engine.judge.verdicts(&job.name);
+        let context = ResourceContext {
+            name: &job.name,
+            desired: job.desired(),
+            former,
+            unresolved: self.resolved.as_ref().map_or(&no_numbers, |resolved| &resolved.unresolved),
+            standing,
+            unlisted: if standing.unplaced.is_some() { &files.selecting } else { &files.unlisted },
+            directories: &engine.options.directory.among(former.into_iter().chain([stored])),
+            rules,
+            prune: engine.options.may_prune(&job.name),
+            shown: job.shown.as_ref(),
+            verdicts: &verdicts,
+            pauses: &self.pauses,
+            base: match &job.earlier_lines {
+                EarlierLines::Base(base) => {
+                    let mut names = std::iter::once(&job.name).chain(&self.other_name);
+                    Some(names.find_map(|name| base.resources.get(name)).map_or(&nothing, |desired| desired))
+                }
+                EarlierLines::Ledger | EarlierLines::SavedPlan(_) => None,
+            },
+        };
+        judge(job.entry(stored, rules), &context)
+    }
+}

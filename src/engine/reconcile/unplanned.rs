@@ -1,0 +1,55 @@
+//! The resources for which no plan is made: orphans that are left alone, and those that have been deleted.
+
+use super::failure::Failure;
+use super::progress::{Attempted, Reconcile};
+use crate::core::{Absence, Orphan, Reconciled, decide_absent, decide_orphan};
+use crate::engine::EarlierLines;
+use crate::engine::context::Context;
+use crate::google::Class;
+
+impl Reconcile<'_> {
+    /// The outcome for a resource that no document names, or `None` if it is to be pruned.
+    pub async fn leave_orphan(&self) -> Result<Option<Reconciled>, Failure> {
+        let Self { engine, job, control, .. } = *self;
+        engine.judge.prepare().await.map_err(Failure::Controls)?;
+        let mut stored = engine.records.ledger.open(&job.name).await?;
+        let has_lines_beside_the_ledger = matches!(&job.earlier_lines, EarlierLines::Base(_))
+            || matches!(&job.earlier_lines, EarlierLines::SavedPlan(lines) if !lines.is_empty());
+        if !stored.exists() && !has_lines_beside_the_ledger {
+            return Ok(Some(Reconciled::gone(job.name.clone())));
+        }
+        // The number of a deleted project cannot be looked up. That matters only to pruning, which asks again.
+        let aliases =
+            job.workload.aliases(&job.name, &engine.client, control.priority).await.unwrap_or_default();
+        let context = Context::gather(engine, job, aliases.clone()).await?;
+        let decided =
+            context.lend_to(&stored.entry, |entry, context| decide_orphan(entry, context, aliases.other));
+        let Orphan::Leave(left) = decided else { return Ok(None) };
+        let (entry, outcome) = *left;
+        match entry {
+            _ if !stored.exists() || engine.options.dry_run => {}
+            Some(entry) => engine.records.ledger.save(&mut stored, entry).await?,
+            None => engine.records.ledger.remove(&mut stored).await?,
+        }
+        Ok(Some(outcome))
+    }
+
+    /// A read has failed. That is no failure if it shows that what a selector picked has been deleted.
+    pub async fn excuse_if_deleted(&self, failure: Failure) -> Result<Attempted, Failure> {
+        let Self { engine, job, .. } = *self;
+        let absence = match &failure {
+            Failure::Read(error) if error.is_absent() => Absence::NotFound,
+            Failure::Read(error) if error.class == Class::Denied => Absence::Denied,
+            _ => return Err(failure),
+        };
+        let mut stored = engine.records.ledger.open(&job.name).await?;
+        let context = Context::gather(engine, job, self.aliases.clone()).await?;
+        let reconciled = context
+            .lend_to(&stored.entry, |entry, context| decide_absent(&entry, context, absence))
+            .ok_or(failure)?;
+        if reconciled.follow_up.is_forgotten && !engine.options.dry_run {
+            engine.records.ledger.remove(&mut stored).await?;
+        }
+        Ok(Attempted::Unplanned(Box::new(reconciled)))
+    }
+}
