@@ -13,8 +13,8 @@ use crate::inventory::Listing;
 use crate::policy::Policy;
 use crate::resource::ResourceName;
 
-/// How many pages are fetched before they are asked for.
-const PAGES_AHEAD: usize = 1;
+/// How many pages are fetched before they are asked for. The quota's first minute then begins while the files load.
+const PAGES_AHEAD: usize = 6;
 
 /// A listing of copies that is under way.
 pub struct Copies {

@@ -174,7 +174,9 @@ impl Client {
         let mut pacers = lock(&self.pacers);
         let quota = quotas::of(service, access);
         let limit = self.options.rate_limit.unwrap_or(quota.default_limit);
-        pacers.entry((service, quota.counted_as)).or_insert_with(|| Arc::new(Pacer::new(limit))).clone()
+        let is_listing = service.starts_with("cloudasset") && self.options.rate_limit.is_none();
+        let new = || Arc::new(if is_listing { Pacer::new(limit).unspaced() } else { Pacer::new(limit) });
+        pacers.entry((service, quota.counted_as)).or_insert_with(new).clone()
     }
 
     /// Waits until the service's quota has room for one more call. No slot is held meanwhile.

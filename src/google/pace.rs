@@ -1,9 +1,11 @@
 //! Keeps calls within a service's quota, and lets urgent ones go first.
 //!
 //! A pacer hands out evenly spaced turns, with a burst of one second's worth, so that no minute holds more than
-//! its limit. It is written here because the rate must drop on a quota error and callers must overtake each
+//! its limit. For a listing, which nothing urgent can overtake, it may hand out a minute's worth at once.
+//! It is written here because the rate must drop on a quota error and callers must overtake each
 //! other, and the rate-limiting crates do neither.
 
+use std::collections::VecDeque;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
@@ -13,6 +15,7 @@ use tokio::time::Instant;
 
 use crate::lock::lock;
 
+const MINUTE: Duration = Duration::from_mins(1);
 const MAX_SLOWDOWN: f64 = 16.0;
 /// What each call that succeeds takes back of a slowdown.
 const RECOVERY: f64 = 0.97;
@@ -39,6 +42,7 @@ pub enum Access {
 pub(super) struct Pacer {
     gap: Duration,
     burst: u32,
+    per_minute: usize,
     clock: Mutex<Clock>,
     /// One line a priority; only its head waits on the clock.
     lines: [tokio::sync::Mutex<()>; 3],
@@ -50,6 +54,8 @@ struct Clock {
     booked_until: Instant,
     paused_until: Instant,
     slowdown: f64,
+    /// While turns need not be spaced: those of the last minute.
+    unspaced: Option<VecDeque<Instant>>,
 }
 
 struct Waiting<'a>(&'a AtomicUsize);
@@ -64,10 +70,23 @@ impl Pacer {
     /// A limit of 0 is none, though a quota error still pauses.
     pub fn new(per_minute: u32) -> Self {
         let burst = (per_minute / 60).max(1);
-        let gap = Duration::from_mins(1).checked_div(per_minute + 1 - burst).unwrap_or_default();
+        let gap = MINUTE.checked_div(per_minute + 1 - burst).unwrap_or_default();
         let now = Instant::now();
-        let clock = Mutex::new(Clock { booked_until: now, paused_until: now, slowdown: 1.0 });
-        Self { gap, burst, clock, lines: Default::default(), waiting: Default::default() }
+        let clock = Mutex::new(Clock { booked_until: now, paused_until: now, slowdown: 1.0, unspaced: None });
+        Self {
+            gap,
+            burst,
+            per_minute: per_minute as usize,
+            clock,
+            lines: Default::default(),
+            waiting: Default::default(),
+        }
+    }
+
+    /// Spaces no turns until a quota error shows that others use the quota too.
+    pub fn unspaced(self) -> Self {
+        self.clock().unspaced = Some(VecDeque::new());
+        self
     }
 
     fn clock(&self) -> MutexGuard<'_, Clock> {
@@ -86,6 +105,14 @@ impl Pacer {
 
     fn try_turn(&self, rank: usize) -> Result<(), Instant> {
         let (mut clock, now) = (self.clock(), Instant::now());
+        if let Some(turns) = &mut clock.unspaced {
+            while turns.pop_front_if(|at| *at + MINUTE <= now).is_some() {}
+            if let Some(oldest) = turns.front().filter(|_| turns.len() >= self.per_minute) {
+                return Err(*oldest + MINUTE);
+            }
+            turns.push_back(now);
+            return Ok(());
+        }
         let gap = self.gap.mul_f64(clock.slowdown);
         let free_at = clock
             .booked_until
@@ -105,6 +132,7 @@ impl Pacer {
     /// Pauses, and halves the rate. Refusals of calls that were in flight together count once.
     pub fn refused(&self, retry_after: Option<Duration>) {
         let (mut clock, now) = (self.clock(), Instant::now());
+        clock.unspaced = None;
         if clock.paused_until <= now {
             clock.slowdown = (clock.slowdown * 2.0).min(MAX_SLOWDOWN);
         }
@@ -178,6 +206,16 @@ mod tests {
             let turns = turns_within(&Pacer::new(limit), Duration::from_millis(59_990)).await;
             assert!(turns <= limit && turns * 100 >= limit * 98, "{turns} of {limit}");
         }
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_listing_takes_its_minute_at_once_until_it_is_refused() {
+        let (pacer, second) = (Pacer::new(95).unspaced(), Duration::from_secs(1));
+        assert_eq!(turns_within(&pacer, second).await, 95);
+        assert_eq!(turns_within(&pacer, second * 58).await, 0);
+        assert_eq!(turns_within(&pacer, second * 2).await, 95);
+        pacer.refused(None);
+        assert!(turns_within(&pacer, second * 120).await <= 96);
     }
 
     #[tokio::test(start_paused = true)]

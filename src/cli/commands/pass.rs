@@ -17,14 +17,25 @@ pub async fn prepare(
     kind: PassKind,
     will_apply: bool,
 ) -> Result<Pass, Fatal> {
-    let mut files = settings.load_policies()?;
-    output::tell(&files.warnings.render());
-    files.revision = args.revision.unwrap_or(files.revision);
-    let session = Session::open(settings).await?;
-    session.check_credentials(settings).await?;
+    let open = || async {
+        let session = Session::open(settings).await?;
+        session.check_credentials(settings).await?;
+        Ok::<_, Fatal>(session)
+    };
     // A base and a saved plan already say what to read.
     let scope = settings.inventory(args.inventory)?.filter(|_| matches!(kind, PassKind::Ledger));
-    let copies = scope.map(|scope| Copies::start(&scope, session.client.clone(), settings.retry));
+    // Copies have the smallest quota, so they are asked for first. A fault in the files is still the first to be told.
+    let early = if scope.is_some() { Some(open().await) } else { None };
+    let client = early.iter().flatten().map(|session| session.client.clone()).next();
+    let copies = scope.zip(client).map(|(scope, client)| Copies::start(&scope, client, settings.retry));
+    let mut files =
+        if copies.is_some() { settings.load_policies_aside().await? } else { settings.load_policies()? };
+    output::tell(&files.warnings.render());
+    files.revision = args.revision.unwrap_or(files.revision);
+    let session = match early {
+        Some(session) => session?,
+        None => open().await?,
+    };
     let mut options = settings.engine_options(!will_apply);
     options.rules.waived.extend(args.allow);
     let place = settings.policies(false).display().to_string();

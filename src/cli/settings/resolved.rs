@@ -124,6 +124,13 @@ impl Settings {
         DesiredSet::load(&self.policies(false), Purpose::Enforce(self.bounds.clone()))
     }
 
+    /// Loads on another thread, so that calls which are under way go on.
+    pub async fn load_policies_aside(&self) -> Result<DesiredSet, crate::desired::Diagnostics> {
+        let (path, purpose) = (self.policies(false), Purpose::Enforce(self.bounds.clone()));
+        let loaded = tokio::task::spawn_blocking(move || DesiredSet::load(&path, purpose)).await;
+        loaded.unwrap_or_else(|error| std::panic::resume_unwind(error.into_panic()))
+    }
+
     pub fn inventory(&self, flag: Option<ResourceName>) -> Result<Option<ResourceName>, Fatal> {
         let configured = self.config.inventory.as_deref().map(crate::cli::settings::args::scope).transpose();
         Ok(flag.or(configured.map_err(|help| format!("`inventory` in the config: {help}"))?))
