@@ -36,7 +36,7 @@ pub use match_rule::{MatchRule, MatchSpec};
 pub use model::{Declared, Desired, Guard, Mode};
 pub use placement::Placement;
 pub use selector::{SelectingDocument, Selector};
-pub use set::{DesiredSet, Standing};
+pub use set::{DesiredSet, ListingGap};
 pub use source::Source;
 
 #[cfg(test)]

@@ -17,7 +17,7 @@ pub struct DesiredSet {
     /// Those of them whose scope could not be listed.
     pub unlisted: Vec<Arc<SelectingDocument>>,
     /// What the listings leave in doubt of single resources.
-    pub standings: Arc<BTreeMap<ResourceName, Standing>>,
+    pub gaps: Arc<BTreeMap<ResourceName, ListingGap>>,
     /// For a seed.
     pub placements: BTreeMap<ResourceName, Placement>,
     /// The commit where the directory tells one, and otherwise a digest of the files.
@@ -34,7 +34,7 @@ pub struct DesiredSet {
 
 /// The default is for a resource that a listing has, or that no selector could pick.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Standing {
+pub struct ListingGap {
     /// A selector picks it by what is known from elsewhere, although the listing lacks it.
     pub is_missing: bool,
     /// For a named project that no listing has: why it is not known where it lies.

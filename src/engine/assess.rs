@@ -27,7 +27,7 @@ impl Engine {
             } else {
                 Entry::default()
             };
-            let aliases = workload.aliases(name, &self.client, Priority::Bulk).await?;
+            let aliases = self.follow_aliases(&job, Priority::Bulk).await?;
             Ok::<_, Failure>((stored, Context::gather(self, &job, aliases).await?))
         };
         let (stored, context) = gather.await.map_err(|failure| failure.to_string())?;

@@ -8,8 +8,8 @@ use super::reconcile::failure::Failure;
 use super::workload::Aliases;
 use super::{EarlierLines, Engine, Job};
 use crate::clock;
-use crate::core::{Entry, Event, Pauses, ResourceContext, Rules, Unresolved};
-use crate::desired::{Desired, Standing};
+use crate::core::{Entry, Pauses, ResourceContext, Rules, Unresolved};
+use crate::desired::{Desired, ListingGap};
 use crate::resource::ResourceName;
 use crate::state::StoredEntry;
 
@@ -30,8 +30,6 @@ impl<'a> Context<'a> {
         let controls = engine.judge.prepare().await.map_err(Failure::Controls)?;
         let mut former = None;
         if let Some(other) = &other_name {
-            let (from, to) = if job.desired().is_some() { (other, &job.name) } else { (&job.name, other) };
-            Box::pin(engine.judge.tell(Event::Renamed { from, to })).await;
             former =
                 Some(Box::new(engine.records.ledger.open(other).await?)).filter(|former| former.exists());
         }
@@ -46,16 +44,16 @@ impl<'a> Context<'a> {
         let (no_numbers, nothing) = (Unresolved::default(), Desired::default());
         let in_base = self.other_name.as_ref().and_then(|name| job.entry_in_base(name, rules));
         let former = self.former.as_ref().map(|former| &former.entry).or(in_base.as_ref());
-        let (files, listed) = (&job.workload.desired, Standing::default());
-        let standing = files.standings.get(&job.name).unwrap_or(&listed);
+        let (files, listed) = (&job.workload.desired, ListingGap::default());
+        let gap = files.gaps.get(&job.name).unwrap_or(&listed);
         let verdicts = engine.judge.verdicts(&job.name);
         let context = ResourceContext {
             name: &job.name,
             desired: job.desired(),
             former,
             unresolved: self.resolved.as_ref().map_or(&no_numbers, |resolved| &resolved.unresolved),
-            standing,
-            unlisted: if standing.unplaced.is_some() { &files.selecting } else { &files.unlisted },
+            gap,
+            unlisted: if gap.unplaced.is_some() { &files.selecting } else { &files.unlisted },
             directories: &engine.options.directory.among(former.into_iter().chain([stored])),
             rules,
             prune: engine.options.may_prune(&job.name),

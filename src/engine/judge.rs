@@ -192,7 +192,7 @@ impl SharedJudge {
         {
             self.handle(Event::RevokedEarlier {
                 name: &record.resource,
-                grants: record.counted,
+                items: record.counted_removals(),
                 at: record.time,
             });
         }

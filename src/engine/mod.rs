@@ -13,6 +13,7 @@ mod judge;
 mod pass;
 mod probe;
 mod reconcile;
+mod renames;
 mod selectors;
 mod shared;
 mod workload;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::assets::{Asset, Assets, Listing};
 use super::placing::{may_keep, unlisted_projects};
-use crate::desired::{Bounds, Desired, DesiredSet, Selector, Standing};
+use crate::desired::{Bounds, Desired, DesiredSet, ListingGap, Selector};
 use crate::resource::ResourceName;
 use crate::text::{count, some_of};
 
@@ -45,10 +45,12 @@ pub fn resolve(
     let known: Assets = updated.collect();
     let missing = || known.iter().filter(|(name, _)| !listing.assets.contains_key(*name));
     let mut picker = Picker::new(files, listing, missing());
-    let (mut kept, mut out_of_bounds, mut new, mut standings) =
+    let (mut kept, mut out_of_bounds, mut new, mut gaps) =
         (Vec::new(), Vec::new(), Vec::new(), BTreeMap::new());
     for (name, asset) in listing.assets.iter().chain(missing()) {
-        let picks = picker.picks(name, asset);
+        let mut picks = picker.picks(name, asset);
+        // A listing that was made for other selectors would bring half of this one's change.
+        picks.retain(|index| known.contains_key(name) || is_listed(&files.selecting[*index].selector));
         if picks.is_empty() {
             continue;
         }
@@ -61,7 +63,7 @@ pub fn resolve(
         let in_files = picker.give(name, picks);
         if is_missing {
             kept.push(name);
-            standings.insert(in_files, Standing { is_missing, unplaced: None });
+            gaps.insert(in_files, ListingGap { is_missing, unplaced: None });
         }
         new.extend((!known.contains_key(name)).then(|| (name.clone(), asset.clone())));
     }
@@ -70,10 +72,10 @@ pub fn resolve(
     {
         if files.selecting.iter().any(|document| may_keep(document, name)) {
             let why = unplaced.get(name).map_or("it has not been looked up yet.", |why| why);
-            standings.insert(name.clone(), Standing { is_missing: false, unplaced: Some(why.into()) });
+            gaps.insert(name.clone(), ListingGap { is_missing: false, unplaced: Some(why.into()) });
         }
     }
-    resolution.desired.standings = Arc::new(standings);
+    resolution.desired.gaps = Arc::new(gaps);
     for (document, matches) in files.selecting.iter().zip(&picker.matches) {
         let Selector { under, source, .. } = &document.selector;
         let meanwhile =

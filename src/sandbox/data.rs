@@ -67,10 +67,10 @@ impl Data {
     }
 
     pub fn current(&self, name: &ResourceName) -> Result<Policy, Error> {
-        let seeded = self.seeded(name)?;
         let Some(path) = self.file(name) else {
-            return Ok(self.changed.get(name).cloned().unwrap_or(seeded));
+            return self.changed.get(name).map_or_else(|| self.seeded(name), |policy| Ok(policy.clone()));
         };
+        let seeded = self.seeded(name)?;
         let saved = load(&path).map_err(|source| Error::Saved { path, source })?;
         Ok(saved.filter(|saved| saved.seed == seeded.etag).map_or(seeded, |saved| saved.policy))
     }

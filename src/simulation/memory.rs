@@ -165,7 +165,7 @@ impl Backend for Memory {
             desired: files.resources.values().next(),
             former: None,
             unresolved: &Unresolved::default(),
-            standing: &crate::desired::Standing::default(),
+            gap: &crate::desired::ListingGap::default(),
             unlisted: &[],
             directories: &Directories::default(),
             rules,

@@ -1,19 +1,22 @@
-//! The fault test. People edit files, and make mistakes, while rivals write, calls fail, reads lag and the process
-//! crashes. A model made of sets of strings, which shares nothing with the planner, knows what they meant.
+//! Seeded tests in which people edit files and make mistakes, while rivals write, calls fail, reads lag and the process
+//! crashes. A failure prints its seed and its steps, and `IAMSYNC_FAULT_SEED` sets the first seed.
 //!
-//! One `scenario` runs against two backends: `memory` is the pure core with nothing around it, and `real` adds the
-//! client, the sandbox and a state on disk. `estate` makes mistakes that span many resources, against a `daemon`
-//! in memory, and `selectors` gives that daemon listings that cannot be trusted.
-//! `IAMSYNC_FAULT_RECONCILES` sets the length of a run, and
-//! `IAMSYNC_FAULT_SEED` its first seed. A failure prints its seed and its steps.
+//! | Module | Checks | Runs on | Length |
+//! |---|---|---|---|
+//! | `scenario` | One resource, against a model that shares nothing with the planner | `memory`, which is the pure core, and `real`, which adds the client, the sandbox and a state on disk | `IAMSYNC_FAULT_RECONCILES` |
+//! | `laws` | Stories of everything that users do, by every route | `rig`: the real engine and daemon on a paused clock | `IAMSYNC_STORIES` |
+//! | `estate` | Large mistakes, with edits and crashes in their middle | `rig` | `IAMSYNC_STORIES` |
+//! | `selectors` | Listings that cannot be trusted | `rig` | `IAMSYNC_STORIES` |
 
 mod backend;
+mod estate;
 mod fake_policy;
 mod laws;
 mod memory;
 mod real;
 mod rig;
 mod scenario;
+mod selectors;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 

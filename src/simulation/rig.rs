@@ -66,12 +66,17 @@ async fn answer(sandbox: Arc<Sandbox>, request: reqwest::Request) -> reqwest::Re
 
 impl Rig {
     pub fn new(seed: DesiredSet, behavior: Behavior, rules: Rules) -> Self {
+        Self::on(Sandbox::new(seed, None, behavior), rules)
+    }
+
+    /// With an empty state.
+    pub fn on(sandbox: Arc<Sandbox>, rules: Rules) -> Self {
         let store = Arc::new(InMemory::default());
         let options = Options {
             rules,
             bounds: Arc::default(),
             directory: Arc::default(),
-            retry: Schedule::lasting(Duration::from_mins(1)),
+            retry: Schedule { first: Duration::from_millis(400), budget: Duration::from_secs(12) },
             dry_run: false,
             prune: false,
             is_daemon: false,
@@ -79,7 +84,7 @@ impl Rig {
             caveat: None,
         };
         Self {
-            sandbox: Sandbox::new(seed, None, behavior),
+            sandbox,
             records: Records::new(store.clone(), Retention::default()),
             store,
             options,

@@ -76,6 +76,12 @@ pub struct Record {
 }
 
 impl Record {
+    /// As many of the removals as counted against the budget. They are those very ones, unless drift went with them.
+    pub fn counted_removals(&self) -> Vec<Item> {
+        let removals = self.changes.iter().filter(|written| written.action == Action::Remove);
+        removals.take(self.counted).map(|written| written.item.clone()).collect()
+    }
+
     pub fn new(
         resource: ResourceName,
         trigger: &str,

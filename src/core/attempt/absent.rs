@@ -15,7 +15,7 @@ pub enum Absence {
 pub fn decide_absent(entry: &Entry, context: &ResourceContext<'_>, absence: Absence) -> Option<Reconciled> {
     let desired = context.desired.filter(|desired| !desired.is_named)?;
     let (is_unlisted, has_nothing_declared) =
-        (context.standing.is_missing, desired.declared.is_empty() && entry.declared.is_empty());
+        (context.gap.is_missing, desired.declared.is_empty() && entry.declared.is_empty());
     // Without the rules it would be an orphan, which is never read and so never fails.
     let orphaned = orphan::under_rules(entry, context);
     let is_deleted = absence == Absence::NotFound || (is_unlisted && has_nothing_declared);

@@ -92,7 +92,7 @@ pub fn assess(
         live_grants: live_grants(&inputs, &plan),
         ..Assessment::default()
     };
-    assessment.faults.extend(context.standing.unplaced.iter().map(|why| {
+    assessment.faults.extend(context.gap.unplaced.iter().map(|why| {
   format!("no listing has this project, so what a selector might declare or ignore here is kept until Resource Manager says where it lies: {why}")
 }));
     assessment.note_statuses(&inputs, &plan);

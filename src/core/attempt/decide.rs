@@ -99,9 +99,7 @@ pub fn decide(
     if ended.is_none() {
         entry.substitutions.retain(|substitution| substitution.is_in_force(desired, &items, now));
         entry.ownership_at_last_sync = entry.ownership_at_last_sync.intersection(&ownership);
-        let is_settled = context.former.is_none()
-            && context.verdicts.on_record().next().is_none()
-            && !context.verdicts.was_unread;
+        let is_settled = context.former.is_none() && context.verdicts.is_blank();
         // What will not be written needs no verdict.
         let unjudged =
             stopped_by.is_some().then(|| Verdicts { is_stopped: true, ..context.verdicts.clone() });
@@ -143,15 +141,17 @@ pub fn estimate(entry: Entry, context: &ResourceContext<'_>, now: Timestamp) -> 
     let listed = entries.flat_map(|entry| entry.declared.iter().chain(&entry.takeovers));
     let on_record: BTreeSet<_> = listed.chain(context.verdicts.on_record()).collect();
     let assumed = Policy::default().edited(&Vec::from_iter(on_record), &[]);
-    let decision = decide(entry, assumed, context, AttemptHistory::default(), now);
-    let Assessment { plan, stopped_by, .. } = &decision.history.assessment;
+    // No plan can have shown what could not be read, and its deleted lines count in the change all the same.
+    let decision =
+        decide(entry, assumed, &ResourceContext { shown: None, ..*context }, AttemptHistory::default(), now);
+    let plan = &decision.history.assessment.plan;
     // A takeover that is in a hold has been seen already.
     let in_holds = context.verdicts.holds.iter().filter(|hold| hold.has_takeover_in(plan));
     let mut seen = in_holds
         .filter_map(|hold| hold.removals.takeover.as_ref())
         .chain([&decision.entry.ownership_at_last_sync]);
-    let may_miss_takeover = stopped_by.is_none()
-        && seen.all(|seen| decision.ownership.exceeds(&seen.intersection(&decision.ownership)));
+    let may_miss_takeover =
+        seen.all(|seen| decision.ownership.exceeds(&seen.intersection(&decision.ownership)));
     let removals =
         plan.deltas.iter().filter(|delta| delta.action == Action::Remove).map(|delta| delta.item.clone());
     Estimate {

@@ -31,8 +31,8 @@ pub enum Event<'a> {
     Finished { reconciled: &'a Reconciled, epoch: u64 },
     /// These are the holds as they are now stored, with those that approvals have released.
     Stored(Holds),
-    /// The journal says that an earlier process revoked this many grants that counted.
-    RevokedEarlier { name: &'a ResourceName, grants: usize, at: Timestamp },
+    /// The journal says that an earlier process revoked these grants that counted, or tried to. Sorted.
+    RevokedEarlier { name: &'a ResourceName, items: Vec<Item>, at: Timestamp },
     /// Everything is forgotten, so that a new leader starts from what is stored.
     Restarted,
 }

@@ -80,7 +80,7 @@ impl Judge {
             Event::GrantsMade { name, items } => self.note_later_grants(name, items),
             Event::Finished { reconciled, epoch } => self.finish(reconciled, epoch, now, &mut effects),
             Event::Stored(stored) => self.note_stored(stored, now, &mut effects),
-            Event::RevokedEarlier { name, grants, at } => self.window.add_unnamed(name, grants, at),
+            Event::RevokedEarlier { name, items, at } => self.window.add(name, items, at),
             Event::Restarted => {
                 let blank = Self::new(self.budget, self.window.length);
                 *self = Self { epoch: self.epoch + 1, version: self.version + 1, ..blank };
@@ -260,7 +260,7 @@ impl Judge {
         if let Some(estimate) =
             estimate.as_ref().filter(|_| matches!(why, Unreadable::GivenUp | Unreadable::Outage))
         {
-            self.conclude(name, |item| estimate.removals.contains(item).then_some(true), now);
+            self.drop_what_is_done(name, |item| estimate.removals.contains(item).then_some(true), now);
         }
         if is_left_out && self.awaits(name, epoch) {
             self.submit(name, epoch, estimate.unwrap_or_default().submission, known);
@@ -294,7 +294,7 @@ impl Judge {
         }
         if let Some(removals) = &remaining.removals {
             self.version += u64::from(self.holds.backlog.edit(name, |left| left.unread = None));
-            self.conclude(
+            self.drop_what_is_done(
                 name,
                 |item| Some(removals.get(item)?.is_none_or(|it| it.properties().stays_in_hold)),
                 now,
@@ -303,7 +303,7 @@ impl Judge {
     }
 
     /// Drops from the record what is no longer to do. For what still is, `stays_in_hold` says whether a hold may keep it.
-    fn conclude(
+    fn drop_what_is_done(
         &mut self,
         name: &ResourceName,
         stays_in_hold: impl Fn(&Item) -> Option<bool>,

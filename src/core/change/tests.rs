@@ -84,7 +84,14 @@ fn what_passed_in_the_last_ten_minutes_counts_also_after_a_restart() {
         assert_eq!(change(&mut judge, 2..3, 3, after(minutes)), is_held);
 
         let mut restarted = new_judge();
-        restarted.handle(Event::RevokedEarlier { name: &bucket(0), grants: 8, at: START }, START);
+        restarted.handle(
+            Event::RevokedEarlier {
+                name: &bucket(0),
+                items: removals(8).removals.into_keys().collect(),
+                at: START,
+            },
+            START,
+        );
         assert_eq!(change(&mut restarted, 2..3, 3, after(minutes)), is_held);
     }
 }

@@ -26,6 +26,11 @@ pub struct Verdicts {
 }
 
 impl Verdicts {
+    /// Whether the state has nothing on record.
+    pub fn is_blank(&self) -> bool {
+        self.on_record().next().is_none() && !self.was_unread
+    }
+
     /// The removals that the state has on record.
     pub fn on_record(&self) -> impl Iterator<Item = &Item> {
         self.holds

@@ -19,8 +19,7 @@ pub struct Window {
 struct Recent {
     /// When it passed or, later, was made.
     at: Timestamp,
-    /// `None` for one that is known only from the journal.
-    item: Option<Item>,
+    item: Item,
 }
 
 impl Window {
@@ -28,21 +27,17 @@ impl Window {
         Self { length, removals: BTreeMap::new() }
     }
 
-    pub fn add_unnamed(&mut self, name: &ResourceName, grants: usize, at: Timestamp) {
-        self.removals.entry(name.clone()).or_default().extend((0..grants).map(|_| Recent { at, item: None }));
-    }
-
     /// `items` are sorted.
     pub fn add(&mut self, name: &ResourceName, items: Vec<Item>, at: Timestamp) {
         let recent = self.removals.entry(name.clone()).or_default();
-        recent.retain(|recent| recent.item.as_ref().is_none_or(|item| items.binary_search(item).is_err()));
-        recent.extend(items.into_iter().map(|item| Recent { at, item: Some(item) }));
+        recent.retain(|recent| items.binary_search(&recent.item).is_err());
+        recent.extend(items.into_iter().map(|item| Recent { at, item }));
     }
 
     /// These removals have been made. One that passed long ago belongs to no recent change.
     pub fn note_made(&mut self, name: &ResourceName, is_made: impl Fn(&Item) -> bool, now: Timestamp) {
         for recent in self.removals.get_mut(name).into_iter().flatten() {
-            if now.duration_since(recent.at) < self.length && recent.item.as_ref().is_some_and(&is_made) {
+            if now.duration_since(recent.at) < self.length && is_made(&recent.item) {
                 recent.at = now;
             }
         }
@@ -54,10 +49,8 @@ impl Window {
             // A removal that is judged again is not counted twice.
             let is_judged_now =
                 |item: &Item| parts.get(name).is_some_and(|part| part.removals.contains_key(item));
-            recent.retain(|recent| {
-                now.duration_since(recent.at) < self.length
-                    && !recent.item.as_ref().is_some_and(is_judged_now)
-            });
+            recent
+                .retain(|recent| now.duration_since(recent.at) < self.length && !is_judged_now(&recent.item));
             !recent.is_empty()
         });
         let others = parts.keys().filter(|name| !self.removals.contains_key(name)).count();

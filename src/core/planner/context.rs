@@ -6,7 +6,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use crate::core::{Entry, Rules, ShownPlan, Unresolved, Verdicts};
-use crate::desired::{Desired, SelectingDocument, Standing};
+use crate::desired::{Desired, ListingGap, SelectingDocument};
 use crate::resource::ResourceName;
 
 #[derive(Clone, Copy)]
@@ -17,7 +17,7 @@ pub struct ResourceContext<'a> {
     /// The ledger's entry under the resource's other name, if the files renamed it between its id and its number.
     pub former: Option<&'a Entry>,
     pub unresolved: &'a Unresolved,
-    pub standing: &'a Standing,
+    pub gap: &'a ListingGap,
     /// The documents whose selector may be for the resource: their scope could not be listed, or it could not be placed.
     pub unlisted: &'a [Arc<SelectingDocument>],
     pub directories: &'a Directories,

@@ -6,7 +6,7 @@
 use super::diff::spared_by;
 use super::guards::revoked;
 use super::objection::Objection;
-use crate::core::{Budget, Delta, Inputs, Obstacle, Ownership, Plan, RecordedHold, waiver};
+use crate::core::{Budget, Delta, Inputs, Obstacle, Ownership, Plan, RecordedHold, Verdicts, waiver};
 use crate::desired::Guard;
 use crate::policy::Item;
 
@@ -54,7 +54,7 @@ impl<'a> RemovalStatuses<'a> {
             in_hold(hold)
         } else if inputs.entry.is_drift(delta) || (grant.member.is_deleted() && !was_held(inputs, item)) {
             RemovalStatus::Uncounted
-        } else if let Some((hold, _)) = self.takeovers.iter().find(|(_, ownership)| ownership.owns(delta)) {
+        } else if let Some(hold) = self.takeover_joined_by(delta) {
             in_hold(hold)
         } else if inputs.context.verdicts.pending.contains(item) {
             RemovalStatus::Pending
@@ -63,6 +63,16 @@ impl<'a> RemovalStatuses<'a> {
         } else {
             RemovalStatus::Unjudged
         }
+    }
+
+    /// The held takeover that a later grant waits with. What a guard kept was there before, and no approval of that hold
+    /// has covered it.
+    fn takeover_joined_by(&self, delta: &Delta) -> Option<&'a RecordedHold> {
+        let Verdicts { kept, passed, .. } = self.inputs.context.verdicts;
+        if kept.contains(&delta.item) || passed.as_ref().is_some_and(|passed| passed.contains(&delta.item)) {
+            return None;
+        }
+        self.takeovers.iter().find(|(_, ownership)| ownership.owns(delta)).map(|(hold, _)| *hold)
     }
 
     /// Whether the guard judges this delta on this resource. It judges a later change apart from an earlier one.

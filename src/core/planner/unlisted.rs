@@ -30,7 +30,7 @@ pub fn may_be_selected(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
     };
     let is_claimed = |delta: &Delta| delta.action == Action::Remove && claimant(&delta.item).is_some();
     Some(Objection::to(plan, is_claimed)?.because(|items| {
-        let doubt = if inputs.context.standing.unplaced.is_some() {
+        let doubt = if inputs.context.gap.unplaced.is_some() {
             "it is not known where it lies"
         } else {
             "its scope has not been listed"

@@ -13,12 +13,14 @@ pub fn upgrade(inputs: &Inputs<'_>, plan: &Plan) -> (Upgrade, Vec<Item>) {
         removals.map(|delta| delta.item.clone()).collect()
     };
     let counts = |delta: &Delta| revoked(delta).is_some() && !entry.is_drift(delta);
-    let mut upgrade = Upgrade { is_pending: false, lacks_takeovers: false, ..entry.upgrade.clone() };
+    // What a selector owns on a project shows only once the project has been placed.
+    let lacks_takeovers = inputs.context.gap.unplaced.is_some();
+    let mut upgrade = Upgrade { is_pending: false, lacks_takeovers, ..entry.upgrade.clone() };
     if entry.upgrade.is_pending {
         upgrade.mass_revoke = removals(&|delta| entry.grants_when_first_held.is_some() && counts(delta));
         upgrade.unresolved = removals(&|delta| inputs.context.unresolved.ignoring(&delta.item).is_some());
     }
-    if inputs.context.standing.is_missing {
+    if inputs.context.gap.is_missing {
         let is_by_selector = |delta: &Delta| {
             delta.source.as_ref().is_some_and(|source| {
                 inputs.desired.selected_by.iter().any(|selector| selector.file == source.file)

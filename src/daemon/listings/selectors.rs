@@ -197,7 +197,7 @@ impl SelectorWatcher {
         self.show(errors, if self.is_leading { warnings } else { Vec::new() });
 
         let doubts = |set: &DesiredSet| {
-            set.unlisted.len() + set.standings.values().filter(|it| it.unplaced.is_some()).count()
+            set.unlisted.len() + set.gaps.values().filter(|it| it.unplaced.is_some()).count()
         };
         let has_recovered = doubts(&desired) < doubts(&self.published);
         // One change is one hold, so a revision whose selector may take something over waits to be judged with it.
@@ -218,7 +218,7 @@ impl SelectorWatcher {
             |set: &DesiredSet| set.unlisted.iter().map(Arc::as_ptr).map(<*const _>::addr).collect::<Vec<_>>();
         if is_new_revision
             || unlisted(&desired) != unlisted(&self.published)
-            || desired.standings != self.published.standings
+            || desired.gaps != self.published.gaps
             || !desired.differences(&self.published).is_empty()
         {
             self.published = desired.clone();

@@ -13,7 +13,7 @@ impl<'a> Reconcile<'a> {
     pub async fn read(&mut self) -> Result<(Policy, StoredEntry, Context<'a>), Failure> {
         let Self { engine, job, control, .. } = *self;
         engine.rules().await.map_err(|error| Failure::Credentials(Box::new(error)))?;
-        let aliases = Box::pin(job.workload.aliases(&job.name, &engine.client, control.priority));
+        let aliases = Box::pin(engine.follow_aliases(job, control.priority));
         self.aliases = control.unless_interrupted(aliases).await.ok_or(Failure::Interrupted)??;
         let (live, stored) = self.read_policy_and_entry().await?;
         Ok((live, stored, Context::gather(engine, job, self.aliases.clone()).await?))

@@ -5,6 +5,7 @@ use super::progress::{Attempted, Reconcile};
 use crate::core::{Absence, Orphan, Reconciled, decide_absent, decide_orphan};
 use crate::engine::EarlierLines;
 use crate::engine::context::Context;
+use crate::engine::workload::Aliases;
 use crate::google::Class;
 
 impl Reconcile<'_> {
@@ -19,8 +20,10 @@ impl Reconcile<'_> {
             return Ok(Some(Reconciled::gone(job.name.clone())));
         }
         // The number of a deleted project cannot be looked up. That matters only to pruning, which asks again.
-        let aliases =
-            job.workload.aliases(&job.name, &engine.client, control.priority).await.unwrap_or_default();
+        let aliases = match engine.follow_aliases(job, control.priority).await {
+            Err(failure @ Failure::Lookup(_)) if !failure.may_pass() => Aliases::default(),
+            aliases => aliases?,
+        };
         let context = Context::gather(engine, job, aliases.clone()).await?;
         let decided =
             context.lend_to(&stored.entry, |entry, context| decide_orphan(entry, context, aliases.other));

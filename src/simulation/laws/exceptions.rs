@@ -1,9 +1,9 @@
 //! The exceptions to the laws. Each is a limit of the product, and docs/safety.md names it.
 
-use super::estate::Line;
+use super::estate::{Line, PROJECTS};
 use super::routes::Observation;
 use super::scene::Scene;
-use super::story::{Edit, Step};
+use super::story::{Edit, Step, Story};
 use crate::core::{Action, State, Status};
 
 /// *An estimate cannot see the live policy.* The ledger stands in for a resource that cannot be read. It does not know
@@ -27,4 +27,23 @@ pub fn where_estimates_are_exact(scenes: &[Scene], reported: &[Observation]) -> 
         are_exact.push(!has_meddled && (position == 0 || !lacks_a_line(&reported[position - 1])));
     }
     are_exact
+}
+
+/// *A selector picks only what some listing has shown.* A resource that Asset Inventory has lost is still picked by a
+/// new selector if another one, such as a bystander's, saw it before. Says whether the story could show that.
+pub fn selects_what_is_unlisted(scenes: &[Scene]) -> bool {
+    let is_unplaced = |scene: &Scene, index: usize| index >= PROJECTS || !scene.files[index].exists;
+    scenes.iter().any(|scene| {
+        matches!(scene.step, Some(Step::Selector(Some(_)) | Step::Leavers(Some(_))))
+            && scene.unlisted.iter().any(|index| is_unplaced(scene, index))
+    })
+}
+
+/// *A hold's id goes by the names that the files use.* Once the file that named a project by its number is lost, a
+/// selector knows it by its id, and what `--prune` would revoke there is held under another id.
+pub fn prunes_a_number(story: &Story, scenes: &[Scene]) -> bool {
+    let was_numbered = |index: usize| scenes.iter().any(|scene| scene.files[index].is_by_number);
+    story.prunes
+        && (0..PROJECTS)
+            .any(|index| was_numbered(index) && scenes.iter().any(|scene| !scene.files[index].exists))
 }

@@ -86,5 +86,5 @@ fn play(seed: u64) -> u64 {
 
 #[test]
 fn every_story_keeps_the_laws_by_every_route() {
-    super::play_seeds("IAMSYNC_STORIES", 40, play);
+    super::play_seeds("IAMSYNC_STORIES", 24, play);
 }

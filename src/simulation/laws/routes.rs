@@ -9,6 +9,7 @@ use serde_json::json;
 use tokio::time::sleep;
 
 use super::estate::{self, NAMES, ORGANIZATION, Subset};
+use super::exceptions;
 use super::scene::{self, Scene};
 use super::story::{Step, Story};
 use crate::clock;
@@ -47,7 +48,10 @@ pub struct Observation {
 }
 
 /// How long a fault that passes lasts.
-const FAULT_LASTS: Duration = Duration::from_secs(20);
+const FAULT_LASTS: Duration = Duration::from_secs(6);
+
+/// How long everything can be down, which is longer than any retries last.
+const OUTAGE_LASTS: Duration = Duration::from_secs(20);
 
 /// Two directories that exist and hold a document, which is how iamsync tells a second directory from one that moved.
 static DIRECTORIES: LazyLock<[Arc<OwnDirectory>; 2]> = LazyLock::new(|| {
@@ -65,6 +69,7 @@ struct Player {
     rig: Rig,
     route: Route,
     dice: fastrand::Rng,
+    has_bystanding_document: bool,
     has_stored_unasked: bool,
 }
 
@@ -77,11 +82,23 @@ pub fn play(story: &Story, scenes: &[Scene], route: Route, may_be_estimated: &[b
         if matches!(route, Route::ApplyWithInventory | Route::TroubledDaemon) {
             rig.inventory = ORGANIZATION.parse().ok();
         }
-        let mut player =
-            Player { rig, route, dice: fastrand::Rng::with_seed(!story.seed), has_stored_unasked: false };
-        let mut observations = Vec::new();
+        let mut player = Player {
+            rig,
+            route,
+            dice: fastrand::Rng::with_seed(!story.seed),
+            has_bystanding_document: !exceptions::selects_what_is_unlisted(scenes)
+                && !exceptions::prunes_a_number(story, scenes),
+            has_stored_unasked: false,
+        };
+        let mut observations = Vec::<Observation>::new();
         for (position, scene) in scenes.iter().enumerate() {
-            observations.push(player.play(scene, may_be_estimated.get(position) == Some(&true)).await);
+            // Every story ends with an approval, which needs something to approve.
+            if position + 1 == scenes.len() && observations.last().is_some_and(|seen| seen.holds.is_empty()) {
+                break;
+            }
+            observations.push(
+                player.play(scene, may_be_estimated.get(position) == Some(&true), observations.last()).await,
+            );
         }
         observations
     })
@@ -92,7 +109,12 @@ impl Player {
         Subset::ALL.names().iter().map(|name| self.rig.grants(name)).collect()
     }
 
-    async fn play(&mut self, scene: &Scene, may_be_estimated: bool) -> Observation {
+    async fn play(
+        &mut self,
+        scene: &Scene,
+        may_be_estimated: bool,
+        last: Option<&Observation>,
+    ) -> Observation {
         let waived =
             BTreeSet::from_iter(if let Some(Step::Waive(guard)) = scene.step { Some(guard) } else { None });
         let was_down = self.route == Route::TroubledDaemon && self.dice.u8(..4) == 0;
@@ -102,17 +124,19 @@ impl Player {
         self.rig.options.rules.waived = waived;
         self.rig.sandbox.set_behavior(scene.behavior(Vec::new()));
         let approved = self.act(scene).await;
-        let before = self.grants();
+        let is_by_hand = matches!(scene.step, None | Some(Step::Drift(..) | Step::RevokeByHand(..)));
+        let before =
+            if is_by_hand { self.grants() } else { last.map(|seen| seen.after.clone()).unwrap_or_default() };
         let has_faults =
-            matches!(self.route, Route::ApplyThroughFaults | Route::TroubledDaemon) && self.dice.bool();
+            matches!(self.route, Route::ApplyThroughFaults | Route::TroubledDaemon) && self.dice.u8(..3) == 0;
         if has_faults {
-            self.begin_faults(scene, if may_be_estimated { FAULT_LASTS } else { Duration::from_millis(500) });
+            self.begin_faults(scene, if may_be_estimated { FAULT_LASTS } else { Duration::from_millis(150) });
         }
         let report = if matches!(self.route, Route::Daemon | Route::TroubledDaemon) {
             self.let_the_daemon_work(scene, has_faults).await;
             None
         } else {
-            Some(self.apply(scene).await)
+            Some(self.apply(scene, has_faults).await)
         };
         let observation = Observation {
             before,
@@ -184,11 +208,15 @@ impl Player {
         Vec::new()
     }
 
-    fn begin_faults(&mut self, scene: &Scene, lasting: Duration) {
+    fn begin_faults(&mut self, scene: &Scene, mut lasting: Duration) {
         let down = if self.dice.bool() { Subset::ALL } else { Subset(self.dice.u8(..Subset::ALL.0)) };
-        let outage = down.iter().map(|index| json!({"fault": "unavailable", "resource": NAMES[index]}));
+        let mut outage: Vec<_> =
+            down.iter().map(|index| json!({"fault": "unavailable", "resource": NAMES[index]})).collect();
+        if lasting == FAULT_LASTS && self.dice.u8(..4) == 0 {
+            (outage, lasting) = (vec![json!({"fault": "unavailable"})], OUTAGE_LASTS);
+        }
         let others = ["lost-reply", "internal", "reset"].map(|fault| json!({"fault": fault, "rate": 0.1}));
-        let mut behavior = scene.behavior(outage.chain(others).collect());
+        let mut behavior = scene.behavior(outage.into_iter().chain(others).collect());
         behavior.failing_page = (self.dice.u8(..4) == 0).then_some(1);
         self.rig.sandbox.set_behavior(behavior);
         let (sandbox, calm) = (self.rig.sandbox.clone(), scene.behavior(Vec::new()));
@@ -214,13 +242,13 @@ impl Player {
             self.rig.run(scene.files());
         }
         let is_slow = has_faults || scene.unavailable != Subset::default();
-        let work = Duration::from_secs(if is_slow { 130 } else { 4 });
+        let work = Duration::from_secs(if is_slow { 50 } else { 4 });
         sleep(work).await;
         self.rig.let_time_pass().await;
         sleep(if scene.unavailable == Subset::default() { Duration::from_secs(4) } else { work }).await;
     }
 
-    async fn apply(&mut self, scene: &Scene) -> Report {
+    async fn apply(&mut self, scene: &Scene, has_faults: bool) -> Report {
         let report = match self.route {
             Route::ReviewedPlans if self.dice.bool() => self.save_and_apply(scene.files()).await,
             Route::ReviewedPlans => {
@@ -233,7 +261,7 @@ impl Player {
         };
         // People do as a report tells them.
         let mut notes = report.resources.iter().flat_map(|resource| &resource.notes);
-        if self.route == Route::ApplyThroughFaults || notes.any(|note| note.kind == NoteKind::RecentWrite) {
+        if has_faults || notes.any(|note| note.kind == NoteKind::RecentWrite) {
             sleep(Duration::from_secs(61)).await;
             self.rig.apply(scene.files()).await;
         }
@@ -259,17 +287,21 @@ impl Player {
 
     async fn apply_beside_bystanders(&mut self, scene: &Scene) -> Report {
         let rig = &self.rig;
-        if self.dice.bool() {
+        let lot = self.dice.u8(..5);
+        if lot == 0 {
             let other_files = scene::load(scene.documents().into_iter().take(1));
             let stored = rig.store.contents();
             rig.pass(&other_files, PassKind::Ledger, rig.options.clone()).await.plan(&mut |_| {}).await;
             self.has_stored_unasked |= stored != rig.store.contents();
-        } else {
+        } else if lot == 1 {
             let options = Options { directory: DIRECTORIES[1].clone(), ..rig.options.clone() };
             let mut pass = rig.pass(&SECOND_DIRECTORY, PassKind::Ledger, options).await;
             pass.apply(Permitted::Everything, None, &mut |_| {}).await;
         }
         let bystander = ("bystander".into(), scene::revoking_document("user:nobody@x.com", &Guard::ALL));
-        rig.apply(&scene::load(scene.documents().into_iter().chain([bystander]))).await
+        rig.apply(&scene::load(
+            scene.documents().into_iter().chain(self.has_bystanding_document.then_some(bystander)),
+        ))
+        .await
     }
 }

@@ -34,6 +34,8 @@ pub struct Scene {
     pub unlisted: Subset,
     pub unavailable: Subset,
     pub deleted: Subset,
+    /// How many of the steady resources the files name. Only a story with an outage needs them all.
+    steady: usize,
     loaded: OnceCell<DesiredSet>,
 }
 
@@ -94,6 +96,7 @@ impl Scene {
             allows: BTreeSet::new(),
             ignores_strangers: false,
         };
+        let has = |picks: fn(&Step) -> bool| story.steps.iter().any(picks);
         let mut scene = Self {
             step: None,
             files: vec![file; NAMES.len()],
@@ -102,12 +105,12 @@ impl Scene {
             unlisted: Subset::default(),
             unavailable: Subset::default(),
             deleted: Subset::default(),
+            steady: if has(|step| matches!(step, Step::Outage(_))) { STEADY.len() } else { 1 },
             loaded: OnceCell::new(),
         };
         story.opening.iter().for_each(|step| scene.follow(*step));
         scene.files();
         let mut scenes = vec![Self { step: None, ..scene.clone() }];
-        let has = |picks: fn(&Step) -> bool| story.steps.iter().any(picks);
         let ending = [
             has(|step| matches!(step, Step::Outage(_))).then_some(Step::Outage(Subset::default())),
             has(|step| matches!(step, Step::Pause(_))).then_some(Step::Resume),
@@ -139,8 +142,10 @@ impl Scene {
 
     /// Each document, with the name of its file.
     pub fn documents(&self) -> Vec<(String, Value)> {
-        let mut all =
-            vec![("steady".into(), json!({"resources": STEADY, "mode": "additive", "bindings": []}))];
+        let mut all = vec![(
+            "steady".into(),
+            json!({"resources": STEADY[..self.steady], "mode": "additive", "bindings": []}),
+        )];
         let own = self.files.iter().enumerate().filter(|(_, file)| file.exists);
         all.extend(own.map(|(index, file)| (format!("own{index}"), file.document(index))));
         all.extend(self.selector.map(|mode| {

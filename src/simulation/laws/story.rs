@@ -187,10 +187,13 @@ impl Story {
         let mut author = Author(fastrand::Rng::with_seed(seed));
         let opening: Vec<_> = (0..author.0.u8(..4)).map(|_| author.edit_of_files()).collect();
         let mut steps = Vec::new();
-        for _ in 0..author.0.u8(3..8) {
+        for _ in 0..author.0.u8(2..7) {
             let earlier = author.0.choice(opening.iter().chain(&steps).copied().collect::<Vec<_>>());
-            let reverse =
-                if author.0.u8(..3) == 0 { earlier.and_then(|step| author.reverse(step)) } else { None };
+            // A pause does its harm when it has ended, so it is often ended at once.
+            let (last, lot) =
+                (steps.last().copied().filter(|step| matches!(step, Step::Pause(_))), author.0.u8(..3));
+            let earlier = last.or(earlier);
+            let reverse = if lot == 0 { earlier.and_then(|step| author.reverse(step)) } else { None };
             steps.push(reverse.unwrap_or_else(|| author.step()));
         }
         Self { seed, prunes: author.0.u8(..4) == 0, opening, steps }

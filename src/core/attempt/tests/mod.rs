@@ -78,7 +78,7 @@ impl Story {
             desired: Some(desired),
             former: self.former.as_ref(),
             unresolved: &Unresolved::default(),
-            standing: &crate::desired::Standing::default(),
+            gap: &crate::desired::ListingGap::default(),
             unlisted: &[],
             directories: &Directories::default(),
             rules: &self.rules,

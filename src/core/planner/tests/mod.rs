@@ -37,7 +37,7 @@ impl Blank {
             desired: None,
             former: None,
             unresolved: &Unresolved::default(),
-            standing: &crate::desired::Standing::default(),
+            gap: &crate::desired::ListingGap::default(),
             unlisted: &[],
             directories: &Directories::default(),
             rules: &self.rules,

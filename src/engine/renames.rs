@@ -1,0 +1,30 @@
+//! When the files rename a resource between its id and its number, what the judge has on record follows it.
+
+use super::reconcile::failure::Failure;
+use super::workload::Aliases;
+use super::{Engine, Job};
+use crate::core::{Entry, Event};
+use crate::google::Priority;
+
+impl Engine {
+    /// Finds the other name of the job's resource, and moves its holds to the one that the files use.
+    pub(super) async fn follow_aliases(&self, job: &Job, priority: Priority) -> Result<Aliases, Failure> {
+        let aliases = job.workload.aliases(&job.name, &self.client, priority).await?;
+        let Some(other) = &aliases.other else { return Ok(aliases) };
+        let (from, to) = if job.desired().is_some() { (other, &job.name) } else { (&job.name, other) };
+        self.judge.prepare().await.map_err(Failure::Controls)?;
+        if !self.judge.verdicts(from).is_blank() {
+            // Only a name that the ledger knows is found again if the files stop using it.
+            let mut stored = self.records.ledger.open(to).await?;
+            if !stored.exists() && !self.options.dry_run {
+                let mut entry = Entry::default();
+                entry.directory = self.options.directory.among([]).own;
+                self.records.ledger.save(&mut stored, entry).await?;
+            }
+            self.judge.tell(Event::Renamed { from, to }).await;
+        }
+        // The former entry is the only link between the two names, and must not go before the move is stored.
+        self.judge.sync().await.map_err(Failure::Controls)?;
+        Ok(aliases)
+    }
+}
