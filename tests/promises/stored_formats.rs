@@ -1,6 +1,7 @@
-//! What a release stored opens in every later one. The files under `tests/fixtures/state-v1` and `state-v2` were
+//! What a release stored opens in every later one. The files under `tests/fixtures/state-vN` were
 //! written with those formats of the ledger, and are never regenerated.
 
+use crate::daemon_git::git;
 use crate::support::*;
 
 #[test]
@@ -44,4 +45,24 @@ fn the_ledger_of_format_2_opens_whole_with_its_holds_pauses_and_selection() {
     says(&resource(&report, "/paused")["message"], &["an incident"]);
     says(&resource(&report, "/swapped")["message"], &["swap: 1 grant kept"]);
     assert_eq!(resource(&report, "/dev")["state"], "in-sync");
+}
+
+#[test]
+fn the_ledger_of_format_3_opens_whole_with_what_its_changes_have_left() {
+    let world = World::new(EMPTY_P);
+    world.copy_in(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/state-v3"), "old");
+    let flags = "--sandbox old/seed --state old/state --policies old/policies -c old/config.yaml";
+    let report = world.report(&format!("plan --allow service-agent {flags}"), 2);
+    says(&report["holds"][0]["reason"], &["counting 3 grants that the same change has revoked already"]);
+}
+
+#[test]
+fn the_commit_in_force_of_format_1_still_stops_a_replay() {
+    let world = World::new(EMPTY_P);
+    world.copy_in(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/commit-v1"), "old");
+    git(&world, "clone -q -b main ../old/repo.bundle .");
+    git(&world, "reset -q --hard HEAD^");
+    let daemon =
+        world.daemon("--git repo --policies iam --git-allowed-signers old/signers --state old/state");
+    daemon.await_source_error("it is older than e7694d88f55b23d6628c856f158474c67ca4085d");
 }
