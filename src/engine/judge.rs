@@ -10,7 +10,7 @@ use tokio::time::Instant;
 
 use super::Trigger;
 use crate::clock;
-use crate::core::{Budget, Controls, Effects, Event, Holds, Judge, Verdicts, WINDOW, Wake};
+use crate::core::{Approval, Budget, Controls, Effects, Event, Holds, Judge, Verdicts, WINDOW, Wake};
 use crate::lock::lock;
 use crate::report::HoldSummary;
 use crate::resource::ResourceName;
@@ -119,6 +119,17 @@ impl SharedJudge {
     /// The holds that have a part on any resource which `is_reported` picks.
     pub fn summaries(&self, is_reported: impl Fn(&ResourceName) -> bool) -> Vec<HoldSummary> {
         HoldSummary::of_all(lock(&self.judge).holds(), is_reported, clock::now())
+    }
+
+    /// The approvals that would still release a hold.
+    pub fn unused_approvals(&self, controls: &Controls) -> Vec<Approval> {
+        let judge = lock(&self.judge);
+        controls
+            .approvals
+            .iter()
+            .filter(|it| it.is_valid(clock::now()) && !judge.holds().has_used(it))
+            .cloned()
+            .collect()
     }
 
     pub fn take_notices(&self) -> Vec<String> {

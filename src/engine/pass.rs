@@ -232,6 +232,7 @@ async fn add_holds_and_pauses(report: &mut Report, engine: &Engine) {
     let pauses =
         controls.in_force(clock::now()).filter(|pause| pause.resource.as_ref().is_none_or(is_reported));
     report.pauses = pauses.cloned().collect();
+    report.approvals = judge.unused_approvals(&controls);
     report.holds = judge.summaries(is_reported);
     report.warnings.extend(judge.take_notices());
     report.errors.extend(judge.outage());

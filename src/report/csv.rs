@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use super::holds::approval_banner;
 use super::sections::{Section, sections};
 use super::{Banner, Report, layout, pause_banner};
 use crate::policy::Item;
@@ -102,9 +103,9 @@ pub fn render(report: &Report) -> String {
         write(&[&[("kind", kind.into()), ("detail", message)]]);
     }
     let pauses = report.pauses.iter().map(|pause| ("pause", pause_banner(pause)));
-    for (kind, Banner { headline, facts }) in
-        pauses.chain(report.holds.iter().map(|hold| ("hold", hold.banner())))
-    {
+    let holds = report.holds.iter().map(|hold| ("hold", hold.banner()));
+    let approvals = report.approvals.iter().map(|approval| ("approval", approval_banner(approval)));
+    for (kind, Banner { headline, facts }) in pauses.chain(holds).chain(approvals) {
         let facts = facts.into_iter().map(|(label, value)| format!("{label}: {value}"));
         write(&[&[
             ("kind", kind.into()),

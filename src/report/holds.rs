@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::core::{Hold, HoldId, Holds, Pause};
+use crate::core::{APPROVAL_LASTS, Approval, Hold, HoldId, Holds, Pause};
 use crate::resource::ResourceName;
 use crate::text::count;
 
@@ -120,5 +120,18 @@ pub fn pause_banner(pause: &Pause) -> Banner {
     Banner {
         headline: "Writes are paused.".into(),
         facts: vec![("On", pause.scope()), ("Why", pause.describe()), ("To resume", resume)],
+    }
+}
+
+pub fn approval_banner(Approval { hold, by, at }: &Approval) -> Banner {
+    Banner {
+        headline: format!(
+            "An approval is unused. It releases its hold if that comes before {:.0}.",
+            *at + APPROVAL_LASTS
+        ),
+        facts: vec![
+            ("Hold", format!("{hold}, approved by {by}")),
+            ("To cancel", format!("iamsync approve --withdraw {hold}")),
+        ],
     }
 }

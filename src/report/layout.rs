@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use serde::Serialize;
 
+use super::holds::approval_banner;
 use super::sections::Section;
 use super::{Banner, Change, HoldSummary, Report, Resource, pause_banner};
 use crate::core::{Action, Reason, State, Status};
@@ -32,7 +33,7 @@ pub struct Line {
     pub is_preexisting: bool,
 }
 
-/// The holds and pauses that open a report. Past a few, each kind is only counted.
+/// The pauses, holds and unused approvals that open a report. Past a few, each kind is only counted.
 pub fn banners(report: &Report) -> Vec<Banner> {
     const SHOWN: usize = 5;
     let rest = |all: usize, noun| {
@@ -46,7 +47,13 @@ pub fn banners(report: &Report) -> Vec<Banner> {
         report.pauses.iter().take(SHOWN).map(pause_banner).chain(rest(report.pauses.len(), "more pause"));
     let holds =
         report.holds.iter().take(SHOWN).map(HoldSummary::banner).chain(rest(report.holds.len(), "more hold"));
-    pauses.chain(holds).collect()
+    let approvals = report
+        .approvals
+        .iter()
+        .take(SHOWN)
+        .map(approval_banner)
+        .chain(rest(report.approvals.len(), "more approval"));
+    pauses.chain(holds).chain(approvals).collect()
 }
 
 pub fn groups(resource: &Resource) -> Vec<Group> {

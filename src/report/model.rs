@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use super::{GrantRow, HoldSummary};
 use crate::core::{
-    Action, Note, NoteKind, Obstacle, Outcome, Pause, Reason, ReportedDelta, Risk, ShownPlan, State, Status,
+    Action, Approval, Note, NoteKind, Obstacle, Outcome, Pause, Reason, ReportedDelta, Risk, ShownPlan,
+    State, Status,
 };
 use crate::desired::Glob;
 use crate::policy::{Condition, Item, Member};
@@ -37,6 +38,9 @@ pub struct Report {
     /// Those in force.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub pauses: Vec<Pause>,
+    /// The approvals that have released no hold yet, and still could.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub approvals: Vec<Approval>,
     /// Failures that belong to no one resource.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub errors: Vec<String>,
@@ -285,6 +289,7 @@ impl Report {
             base: None,
             holds: Vec::new(),
             pauses: Vec::new(),
+            approvals: Vec::new(),
             summary: Summary::of(&resources),
             errors: Vec::new(),
             warnings: Vec::new(),

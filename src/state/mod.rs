@@ -5,6 +5,7 @@
 //! only if it is still what was read, so readers need no lock and two writers cannot corrupt anything.
 
 mod bucket;
+mod daemons;
 mod directory;
 #[cfg(test)]
 mod in_memory;
@@ -15,6 +16,7 @@ mod singleton;
 mod store;
 
 pub use bucket::Bucket;
+pub use daemons::{DaemonRecord, Daemons};
 pub use directory::Directory;
 #[cfg(test)]
 pub use in_memory::InMemory;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use futures_util::FutureExt as _;
 use futures_util::future::{BoxFuture, ready};
 
-use super::{Error, Journal, Ledger, Retention, Singleton, Store, Stored};
+use super::{Daemons, Error, Journal, Ledger, Retention, Singleton, Store, Stored};
 use crate::core::{Controls, Holds};
 
 #[derive(Clone)]
@@ -17,6 +17,8 @@ pub struct Records {
     pub controls: Singleton<Controls>,
     /// Written by `apply` and `run`.
     pub holds: Singleton<Holds>,
+    /// Written by `run`.
+    pub daemons: Singleton<Daemons>,
 }
 
 impl Records {
@@ -26,6 +28,7 @@ impl Records {
             journal: Journal::new(store.clone(), retention),
             controls: Singleton::new(store.clone(), "controls", 1),
             holds: Singleton::new(store.clone(), "holds", 2),
+            daemons: Singleton::new(store.clone(), "daemons", 1),
             store,
         }
     }

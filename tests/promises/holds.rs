@@ -183,3 +183,27 @@ fn a_resource_that_cannot_be_read_counts_its_deleted_lines_and_delays_nothing() 
         world.await_grants(&project(1), &["a ops", "z other"]);
     }
 }
+
+#[test]
+fn an_unused_approval_is_listed_and_can_be_withdrawn() {
+    let world = with_a_bad_merge();
+    let id = id_of(&world.report("apply --yes", 2));
+    world.declare_everywhere("additive", &["a eng", "a ops"]);
+    world.apply("", 0);
+    world.run(&format!("approve {id} --by ciso")).exits(0);
+    assert_eq!(world.report("plan", 0)["approvals"][0]["by"], "ciso");
+    for format in ["text", "markdown", "csv", "html"] {
+        assert!(
+            world.run(&format!("plan --format {format}")).stdout.contains(&format!("withdraw {id}")),
+            "{format}"
+        );
+    }
+    world.run(&format!("approve --withdraw {id}")).exits(0);
+    world.run(&format!("approve --withdraw {id}")).fails_with("no approval");
+    world.declare_everywhere("additive", &["a ops"]);
+    assert_eq!(world.report("apply --yes", 2)["approvals"], Value::Null);
+
+    world.run(&format!("approve {id}")).exits(0);
+    assert_eq!(world.report("apply --yes", 0)["approvals"], Value::Null);
+    world.run(&format!("approve --withdraw {id}")).fails_with("already released");
+}

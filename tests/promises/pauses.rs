@@ -39,7 +39,7 @@ fn a_daemon_catches_up_as_soon_as_a_pause_runs_out() {
     world.meddle(P, "a oncall");
     let daemon = world.daemon("");
     daemon.await_state("suspended");
-    world.run("resume projects/p").fails_with("every resource is still paused");
+    assert!(world.run("resume projects/p").exits(2).stdout.contains("every resource is still paused"));
     world.run("pause --for 1s").exits(0);
     world.await_grants(P, &["a ann"]);
 }
@@ -111,4 +111,37 @@ fn ending_the_pause_of_everything_leaves_the_pause_of_one_resource() {
     world.run("resume").exits(0);
     world.run("apply --yes").exits(0);
     assert_eq!(world.grants(P), ["a ann"]);
+}
+
+#[test]
+fn pauses_by_different_people_add_up() {
+    let world = World::new(EMPTY_P);
+    world.declare("authoritative", &NOBODY);
+    world.apply("", 0);
+    world.run("pause projects/p --by ann").exits(0);
+    world.meddle(P, "a oncall");
+    world.run("pause projects/p --by bob --for 1ms").exits(0);
+    assert!(world.run("resume --by bob").exits(2).stdout.contains("projects/p is still paused by ann"));
+    world.run("pause projects/p --by bob").exits(0);
+    assert!(world.run("resume projects/p --by bob").exits(0).stdout.contains("still paused by ann"));
+    assert_eq!(world.apply("", 2)["state"], "suspended");
+    world.run("resume --all --by bob").exits(0);
+    world.apply("", 0);
+    assert_eq!(world.grants(P), NOBODY);
+}
+
+#[test]
+fn pause_says_whether_a_daemon_has_acknowledged_it() {
+    let world = World::new(EMPTY_P);
+    world.declare("additive", &["a ann"]);
+    world.apply("--state stale", 0);
+    let daemon = world.daemon("");
+    until("the daemon is on record", || world.path(".iamsync/control/daemons.json").exists());
+    assert!(world.run("pause --state stale").exits(0).stdout.contains("No daemon has acknowledged"));
+    world.run("pause --state stale --wait").exits(1);
+    world.await_grants(P, &["a ann"]);
+    daemon.await_sweep();
+    assert!(world.run("pause --wait").exits(0).stdout.contains("follows policies, has acknowledged"));
+    // To the daemon this one has run out, as it would if it were made on a slow clock.
+    assert!(world.run("pause --for 1ms --by bob --wait").exits(1).stdout.contains("clock is slow"));
 }

@@ -1,20 +1,26 @@
 //! `iamsync approve`, `pause` and `resume`. Each writes a record into the state, where every iamsync that shares it
 //! finds it.
 
+use std::time::Duration;
+
 use jiff::Timestamp;
+use tokio::time::Instant;
 
 use crate::cli::settings::args::{ApproveArgs, Author, PauseArgs, ResumeArgs};
 use crate::cli::settings::resolved::Settings;
 use crate::cli::settings::session::Session;
 use crate::cli::terminal::exit::{Exit, Fatal};
 use crate::cli::terminal::output;
-use crate::core::{APPROVAL_LASTS, Approval, Controls, Pause};
+use crate::core::{APPROVAL_LASTS, Approval, Controls, HoldId, Pause};
 use crate::report::HoldSummary;
 use crate::resource::ResourceName;
-use crate::state::Records;
+use crate::state::{DaemonRecord, Records};
 use crate::text::{clip, count, printable};
 
 const MAX_TEXT: usize = 500;
+/// A daemon reads the pauses every second, and heeds one within three.
+const ACKNOWLEDGEMENT_WAIT: Duration = Duration::from_millis(4500);
+const POLL: Duration = Duration::from_millis(200);
 
 fn say(line: &str) -> Result<(), Fatal> {
     output::print(&format!("{}\n", printable(line)))
@@ -50,6 +56,9 @@ fn author(Author { by }: Author) -> String {
 
 pub async fn approve(settings: &Settings, args: ApproveArgs) -> Exit {
     let (records, by, at) = (open(settings).await?, author(args.author), Timestamp::now());
+    if args.withdraw {
+        return withdraw(&records, &args.holds).await;
+    }
     let holds = HoldSummary::of_all(&records.holds.read().await?, |_| true, at);
     let approvals = args.holds.iter().map(|hold| Approval { hold: hold.clone(), by: by.clone(), at });
     let approve = |controls: &mut Controls| {
@@ -74,6 +83,36 @@ pub async fn approve(settings: &Settings, args: ApproveArgs) -> Exit {
         output::note("a pause is in force, and stops approved writes too. `iamsync resume` ends it.");
     }
     Ok(0)
+}
+
+async fn withdraw(records: &Records, ids: &[HoldId]) -> Exit {
+    let mut status = 0;
+    for id in ids {
+        let mut withdrawn = None;
+        let take_back = |controls: &mut Controls| {
+            withdrawn = controls.withdraw(id);
+            withdrawn.is_some()
+        };
+        records.controls.update(take_back).await?;
+        // The holds are read afterwards, because a daemon may be using the approval at this moment.
+        match withdrawn {
+            Some(approval) if !records.holds.read().await?.has_used(&approval) => {
+                say(&format!(
+                    "Withdrew the approval of {id} that {} gave at {:.0}.",
+                    approval.by, approval.at
+                ))?;
+                continue;
+            }
+            Some(_) => output::error(&format!(
+                "the approval of {id} has already released its hold. To stop what is left of that, revert the change, or run `iamsync pause`."
+            )),
+            None => output::error(&format!(
+                "this state has no approval of {id}; `iamsync plan` lists the unused ones"
+            )),
+        }
+        status = 1;
+    }
+    Ok(status)
 }
 
 pub async fn pause(settings: &Settings, args: PauseArgs) -> Exit {
@@ -106,10 +145,38 @@ pub async fn pause(settings: &Settings, args: PauseArgs) -> Exit {
             "That is its own policy only. Resources inside it are still enforced, unless you pause them too.",
         )?;
     }
-    say(
-        "Writes stop within 3 seconds. What is granted by hand meanwhile is revoked afterwards, unless the files declare it.",
-    )?;
-    Ok(0)
+    say("What is granted by hand meanwhile is revoked afterwards, unless the files declare it.")?;
+    let is_acknowledged = report_acknowledgements(&records, &pauses).await?;
+    Ok(u8::from(args.wait && !is_acknowledged))
+}
+
+/// Says which daemons heed the pauses, and whether any does.
+async fn report_acknowledgements(records: &Records, pauses: &[Pause]) -> Result<bool, Fatal> {
+    let heeds = |daemon: &DaemonRecord| pauses.iter().all(|pause| daemon.pauses.contains(pause));
+    let deadline = Instant::now() + ACKNOWLEDGEMENT_WAIT;
+    let mut daemons = records.daemons.read().await?.daemons;
+    while !daemons.values().all(heeds) && Instant::now() + POLL < deadline {
+        tokio::time::sleep(POLL).await;
+        daemons = records.daemons.read().await?.daemons;
+    }
+    for (source, daemon) in daemons.iter().filter(|(_, daemon)| heeds(daemon)) {
+        say(&format!("The daemon on {}, which follows {source}, has acknowledged the pause.", daemon.name))?;
+    }
+    let is_acknowledged = daemons.values().any(heeds);
+    if !is_acknowledged {
+        let why = if daemons.is_empty() {
+            "none has used this state"
+        } else {
+            "none is running on this state, or this machine's clock is slow"
+        };
+        say(&format!(
+            "No daemon has acknowledged the pause: {why}. It stops every `apply` on this state. If a daemon is running, give the --state or the --config that it has."
+        ))?;
+    }
+    for (source, daemon) in daemons.iter().filter(|(_, daemon)| is_acknowledged && !heeds(daemon)) {
+        say(&format!("The daemon that ran on {}, and followed {source}, has not.", daemon.name))?;
+    }
+    Ok(is_acknowledged)
 }
 
 /// A pause of a misspelt name would stop nothing.
@@ -129,25 +196,20 @@ pub async fn resume(settings: &Settings, args: ResumeArgs) -> Exit {
     let (records, by, now) = (open(settings).await?, author(args.author), Timestamp::now());
     let mut ended = Vec::new();
     let end = |controls: &mut Controls| {
-        ended = controls.resume(&args.resources, &by, now);
+        ended = controls.resume(&args.resources, args.all, &by, now);
         !ended.is_empty()
     };
     let controls = records.controls.update(end).await?;
     for pause in &ended {
         say(&format!("Resumed {}, which was {}.", pause.scope(), pause.describe()))?;
     }
-    if let Some(pause) = controls.in_force(now).find(|pause| pause.resource.is_none()) {
-        return Err(format!(
-            "every resource is still {}. `iamsync resume`, with no resource, ends that.",
-            pause.describe()
-        )
-        .into());
+    for pause in controls.in_force(now) {
+        let name = pause.resource.as_ref().map(|name| format!(" {}", name.short())).unwrap_or_default();
+        say(&format!("{} is still {}. `iamsync resume{name}` ends that.", pause.scope(), pause.describe()))?;
     }
-    for pause in controls.in_force(now).filter(|_| args.resources.is_empty()) {
-        say(&format!("{0} is still {1}. `iamsync resume {0}` ends that.", pause.scope(), pause.describe()))?;
-    }
+    let some_stay = controls.in_force(now).next().is_some();
     if ended.is_empty() {
-        say("There was no such pause.")?;
+        say(if some_stay { "No pause was ended." } else { "There was no such pause." })?;
     }
-    Ok(0)
+    Ok(if ended.is_empty() && some_stay { 2 } else { 0 })
 }

@@ -256,6 +256,9 @@ pub struct ApproveArgs {
     /// The hold's id, as `plan` and `status` show it
     #[arg(value_name = "ID", required = true)]
     pub holds: Vec<HoldId>,
+    /// Take an unused approval back
+    #[arg(long)]
+    pub withdraw: bool,
     #[command(flatten)]
     pub author: Author,
 }
@@ -271,15 +274,21 @@ pub struct PauseArgs {
     /// Why, for reports and notifications
     #[arg(long, value_name = "TEXT")]
     pub reason: Option<String>,
+    /// Fail unless a daemon acknowledges the pause
+    #[arg(long)]
+    pub wait: bool,
     #[command(flatten)]
     pub author: Author,
 }
 
 #[derive(Args)]
 pub struct ResumeArgs {
-    /// Only the pauses of these resources [default: the pause of everything or, without one, every pause]
+    /// Only the pauses of these resources [default: the pause of everything or, without one, your own pauses]
     #[arg(value_name = "RESOURCE")]
     pub resources: Vec<ResourceName>,
+    /// End everyone's pauses, and not only your own
+    #[arg(long)]
+    pub all: bool,
     #[command(flatten)]
     pub author: Author,
 }

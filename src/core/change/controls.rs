@@ -13,7 +13,7 @@ const ENDED_PAUSE_KEPT: SignedDuration = SignedDuration::from_hours(90 * 24);
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Controls {
     pub approvals: Vec<Approval>,
-    /// The latest pause of each resource, and of all resources, be it in force or over.
+    /// Each person's latest pause of each resource, and of all resources, be it in force or over.
     pub pauses: Vec<Pause>,
     /// The resources that were lately forgotten while the holds had them. A daemon has its own copy of those.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -99,6 +99,11 @@ impl Controls {
         self.approvals.push(approval);
     }
 
+    /// Takes an approval back, and gives it if there was one.
+    pub fn withdraw(&mut self, hold: &HoldId) -> Option<Approval> {
+        self.approvals.extract_if(.., |approval| approval.hold == *hold).last()
+    }
+
     pub fn forget(&mut self, resource: ResourceName, at: Timestamp) {
         self.forgotten.retain(|earlier| at.duration_since(earlier.at) < APPROVAL_LASTS);
         self.forgotten.push(Forgetting { resource, at });
@@ -108,19 +113,28 @@ impl Controls {
         let is_kept = |earlier: &Pause| {
             earlier.is_in_force(pause.at) || pause.at.duration_since(earlier.at) < ENDED_PAUSE_KEPT
         };
-        self.pauses.retain(|earlier| earlier.resource != pause.resource && is_kept(earlier));
+        self.pauses.retain(|earlier| {
+            (&earlier.resource, &earlier.by) != (&pause.resource, &pause.by) && is_kept(earlier)
+        });
         self.pauses.push(pause);
     }
 
-    /// Ends the pauses of these resources, and returns those that it ended. If none is named, it ends the pause of
-    /// everything, which must not take someone else's emergency grant with it. Failing that, it ends all pauses.
-    pub fn resume(&mut self, names: &[ResourceName], by: &str, now: Timestamp) -> Vec<Pause> {
+    /// Ends pauses, and returns those that it ended. For each name it ends the caller's own pause or, if there is none,
+    /// other people's. No name stands for the pause of everything or, failing that, for the caller's own pauses of single
+    /// resources. So nobody's emergency grant goes by accident. With `all`, it ends whatever fits the names.
+    pub fn resume(&mut self, names: &[ResourceName], all: bool, by: &str, now: Timestamp) -> Vec<Pause> {
         let is_all_paused = self.in_force(now).any(|pause| pause.resource.is_none());
-        let is_named = |pause: &Pause| match &pause.resource {
-            None => names.is_empty(),
-            Some(name) => names.contains(name) || (names.is_empty() && !is_all_paused),
+        let own: Vec<_> =
+            self.in_force(now).filter(|pause| pause.by == by).map(|pause| pause.resource.clone()).collect();
+        let is_meant = |pause: &Pause| {
+            let is_named = pause.resource.as_ref().map_or(names.is_empty(), |name| names.contains(name));
+            if is_named {
+                all || pause.by == by || !own.contains(&pause.resource)
+            } else {
+                names.is_empty() && (all || (!is_all_paused && pause.by == by))
+            }
         };
-        let ending = self.pauses.iter_mut().filter(|pause| pause.is_in_force(now) && is_named(pause));
+        let ending = self.pauses.iter_mut().filter(|pause| pause.is_in_force(now) && is_meant(pause));
         let end = |pause: &mut Pause| {
             pause.resumed_by = Some(by.to_owned());
             pause.clone()

@@ -157,6 +157,10 @@ impl Holds {
         }
     }
 
+    pub fn has_used(&self, approval: &Approval) -> bool {
+        self.used_approvals.contains(approval)
+    }
+
     /// Notes that `stored` is now the record, and takes over its releases. `self` may have moved on meanwhile.
     pub fn note_stored(&mut self, stored: Self) {
         self.ended.retain(|id| !stored.ended.contains(id));

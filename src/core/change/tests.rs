@@ -172,7 +172,7 @@ fn a_pause_ends_by_time_or_by_hand_and_is_remembered_afterwards() {
         (is_paused(&controls, after(4)), is_paused(&controls, after(5))),
         ([true, true], [true, false])
     );
-    assert_eq!(controls.resume(&[bucket(0), bucket(1)], "someone", after(4)).len(), 1);
+    assert_eq!(controls.resume(&[bucket(0), bucket(1)], false, "someone", after(4)).len(), 1);
     assert_eq!(
         (is_paused(&controls, after(4)), is_paused(&controls, after(5))),
         ([true, true], [false, false])
@@ -187,4 +187,35 @@ fn a_saved_plan_of_format_1_opens_and_still_fits_its_files() {
     let swapped = plan.resources.iter().find(|saved| saved.resource.short() == "gs://swapped").unwrap();
     assert!(swapped.was_made_from(Some(&files.resources[&swapped.resource])));
     assert_eq!((swapped.shown().len(), swapped.deleted_lines().len()), (2, 1));
+}
+
+#[test]
+fn resume_ends_the_callers_own_pause_first_and_never_anothers_by_accident() {
+    // A pause is its author's initial, and then `*` for everything or the number of a bucket.
+    for (pauses, names, all, ended) in [
+        ("a0 b0", &[0][..], false, "b0"),
+        ("a0 c0", &[0], false, "a0 c0"),
+        ("a0 b0 a1", &[0], true, "a0 b0"),
+        ("a* a0", &[1], true, ""),
+        ("a0", &[], false, ""),
+        ("a0 b1", &[], false, "b1"),
+        ("a* b* b0", &[], false, "b*"),
+        ("a* a0 b1", &[], false, "a*"),
+        ("a* a0 b1", &[], true, "a* a0 b1"),
+    ] {
+        let pause = |text: &str| Pause {
+            resource: text[1..].parse().ok().map(bucket),
+            by: text[..1].into(),
+            at: START,
+            until: None,
+            reason: None,
+            resumed_by: None,
+        };
+        let mut controls = Controls::default();
+        pauses.split(' ').for_each(|text| controls.pause(pause(text)));
+        let names: Vec<_> = names.iter().copied().map(bucket).collect();
+        let expected =
+            ended.split_whitespace().map(|text| Pause { resumed_by: Some("b".into()), ..pause(text) });
+        assert_eq!(controls.resume(&names, all, "b", START), expected.collect::<Vec<_>>(), "{pauses}");
+    }
 }

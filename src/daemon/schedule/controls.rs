@@ -6,12 +6,13 @@ use std::time::Duration;
 use tokio::sync::mpsc;
 
 use crate::clock;
-use crate::core::{Approval, Controls};
+use crate::core::{Approval, Controls, Pause};
 use crate::daemon::input::{Input, Workloads};
 use crate::daemon::notifications::{About, EventKind, Notice};
 use crate::daemon::status::board::Board;
 use crate::daemon::status::facts::Concern;
 use crate::engine::{CONTROLS_LAST, Engine, Workload};
+use crate::state::{DaemonRecord, Daemons};
 use crate::text::printable;
 
 /// How often the holds are summed up although they have not changed. An approval can run out meanwhile.
@@ -22,13 +23,15 @@ pub struct ControlsWatcher {
     board: Arc<Board>,
     inbox: mpsc::Sender<Input>,
     approvals: Vec<Approval>,
+    /// The pauses that this instance has acknowledged in the state since it took the lead.
+    acknowledged: Option<Vec<Pause>>,
     /// The version of the holds that the board shows, and since when.
     summarized: Option<(u64, tokio::time::Instant)>,
 }
 
 impl ControlsWatcher {
     pub fn new(engine: Arc<Engine>, board: Arc<Board>, inbox: mpsc::Sender<Input>) -> Self {
-        Self { engine, board, inbox, approvals: Vec::new(), summarized: None }
+        Self { engine, board, inbox, approvals: Vec::new(), acknowledged: None, summarized: None }
     }
 
     /// Never ends. It costs one read of the state a second, however many resources there are.
@@ -56,11 +59,31 @@ impl ControlsWatcher {
         self.follow_controls(&controls, workload.as_deref()).await;
         let Some(workload) = workload else {
             (self.board.facts().holds, self.summarized) = (Vec::new(), None);
+            self.acknowledged = None;
             return Ok(());
         };
         let synced = engine.judge.sync().await;
         self.follow_holds(&workload);
+        self.board.facts().approvals = engine.judge.unused_approvals(&controls);
+        self.acknowledge(&controls).await;
         synced.map_err(|error| format!("no approval takes effect while the holds cannot be stored: {error}"))
+    }
+
+    /// Tells `pause`, through the state, which pauses this daemon heeds. If that fails, the next check tries again.
+    async fn acknowledge(&mut self, controls: &Controls) {
+        let pauses: Vec<_> = controls.in_force(clock::now()).cloned().collect();
+        if self.engine.options.dry_run || self.acknowledged.as_ref() == Some(&pauses) {
+            return;
+        }
+        let source = self.board.facts().controller.source.clone();
+        let record =
+            DaemonRecord { name: rustix::system::uname().nodename().to_string_lossy().into(), pauses };
+        let replace = |stored: &mut Daemons| {
+            stored.daemons.insert(source.clone(), record.clone()).as_ref() != Some(&record)
+        };
+        if self.engine.records.daemons.update(replace).await.is_ok() {
+            self.acknowledged = Some(record.pauses);
+        }
     }
 
     fn tell(&self, workload: Option<&Workload>, kind: EventKind, about: About) {
@@ -84,10 +107,10 @@ impl ControlsWatcher {
             tracing::warn!("{}: {}", pause.scope(), printable(&pause.describe()));
             self.tell(workload, EventKind::Pause, About::Pause(Arc::new(pause.clone())));
         }
+        let is_the_same = |a: &Pause, b: &Pause| (&a.resource, &a.by) == (&b.resource, &b.by);
         let mut resumed = Vec::new();
-        for was in earlier.into_iter().filter(|was| pauses.iter().all(|pause| pause.resource != was.resource))
-        {
-            let ended = controls.pauses.iter().find(|pause| pause.resource == was.resource).unwrap_or(&was);
+        for was in earlier.into_iter().filter(|was| !pauses.iter().any(|pause| is_the_same(pause, was))) {
+            let ended = controls.pauses.iter().find(|pause| is_the_same(pause, &was)).unwrap_or(&was);
             tracing::info!("{}", printable(&ended.describe_end()));
             self.tell(workload, EventKind::Resume, About::Pause(Arc::new(ended.clone())));
             resumed.push(was);

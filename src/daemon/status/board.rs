@@ -64,6 +64,7 @@ impl Board {
             .collect();
         report.warnings.clone_from(&facts.selection_warnings);
         (report.holds, report.pauses) = (facts.holds.clone(), facts.pauses.clone());
+        report.approvals.clone_from(&facts.approvals);
         drop(facts);
         controller.lease_holder = self.elector.as_ref().and_then(|elector| elector.holder());
         report.errors.extend(self.elector.as_ref().and_then(|elector| elector.error()));

@@ -7,7 +7,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 use tokio::time::Instant;
 
-use crate::core::Pause;
+use crate::core::{Approval, Pause};
 use crate::report::{Controller, HoldSummary, Resource};
 use crate::resource::ResourceName;
 
@@ -30,6 +30,8 @@ pub struct Facts {
     pub holds: Vec<HoldSummary>,
     /// Those in force.
     pub pauses: Vec<Pause>,
+    /// Those that have released no hold yet.
+    pub approvals: Vec<Approval>,
     pub state_errors: Vec<String>,
     /// Why the pauses or the holds cannot be read or stored.
     pub controls_error: Option<String>,
@@ -50,6 +52,7 @@ impl Facts {
             state_errors,
             holds: Vec::new(),
             pauses: Vec::new(),
+            approvals: Vec::new(),
             controls_error: None,
             selection_errors: Vec::new(),
             selection_warnings: Vec::new(),

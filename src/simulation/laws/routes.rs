@@ -196,8 +196,7 @@ impl Player {
                 rig.control(|controls| controls.pause(pause.clone())).await;
             }
             Some(Step::Resume) => {
-                rig.control(|controls| while !controls.resume(&[], "someone", clock::now()).is_empty() {})
-                    .await;
+                rig.control(|controls| drop(controls.resume(&[], true, "someone", clock::now()))).await;
             }
             Some(Step::Forget(index)) => {
                 engine::forget(&rig.records, &name_in_files(index)).await.unwrap();

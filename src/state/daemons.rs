@@ -1,0 +1,21 @@
+//! What daemons leave in the state for commands to find, since a command has no route to them.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::core::Pause;
+
+/// The last daemon that led for each source of files.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Daemons {
+    pub daemons: BTreeMap<String, DaemonRecord>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct DaemonRecord {
+    /// Its host.
+    pub name: String,
+    /// The pauses that it heeds. One that has run out by its own clock is not among them.
+    pub pauses: Vec<Pause>,
+}
