@@ -6,8 +6,16 @@ use crate::inventory::Memory;
 use crate::resource::ResourceName;
 use crate::state::{Error, Records};
 
-/// Says whether the state knew the resource.
-pub async fn forget(records: &Records, name: &ResourceName) -> Result<bool, Error> {
+/// What the state had of a resource.
+#[derive(PartialEq)]
+pub enum Forgotten {
+    Nothing,
+    Entry,
+    /// Removals that were held, or were still to be judged or made.
+    Removals,
+}
+
+pub async fn forget(records: &Records, name: &ResourceName) -> Result<Forgotten, Error> {
     let mut stored = records.ledger.open(name).await?;
     let was_known = Memory::in_state(records).forget(&[name.clone()].into()).await? || stored.exists();
     records.ledger.remove(&mut stored).await?;
@@ -22,5 +30,11 @@ pub async fn forget(records: &Records, name: &ResourceName) -> Result<bool, Erro
         was_held
     };
     records.controls.update(tell_daemons).await?;
-    Ok(was_known || was_held)
+    Ok(if was_held {
+        Forgotten::Removals
+    } else if was_known {
+        Forgotten::Entry
+    } else {
+        Forgotten::Nothing
+    })
 }

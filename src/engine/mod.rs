@@ -20,7 +20,7 @@ mod workload;
 
 pub use copies::{Copies, CopyComparison, Standard};
 pub use directories::OwnDirectory;
-pub use forget::forget;
+pub use forget::{Forgotten, forget};
 pub use job::{EarlierLines, Job, RunControl, Signal, Trigger};
 pub use judge::CONTROLS_LAST;
 pub use pass::applying::Permitted;

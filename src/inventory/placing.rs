@@ -8,7 +8,7 @@ use futures_util::StreamExt as _;
 
 use super::assets::{Asset, Assets, Listing, Place};
 use super::live_look::{Parents, climb};
-use crate::desired::{DesiredSet, SelectingDocument};
+use crate::desired::DesiredSet;
 use crate::google::Client;
 use crate::resource::{Level, ResourceName};
 
@@ -68,11 +68,6 @@ pub fn to_place(
         if looks_again { LOOKS_AGAIN } else { 0 },
     );
     new.into_iter().chain(again).map(|(name, _)| name.clone()).collect()
-}
-
-/// Whether such a document could keep anything on the project, so that it matters where the project lies.
-pub fn may_keep(document: &SelectingDocument, name: &ResourceName) -> bool {
-    !document.desired.only_revokes && document.selector.could_select(name)
 }
 
 pub async fn place(client: &Client, names: Vec<ResourceName>, label_keys: &BTreeSet<String>) -> Placements {

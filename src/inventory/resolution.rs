@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::assets::{Asset, Assets, Listing};
-use super::placing::{may_keep, unlisted_projects};
+use super::placing::unlisted_projects;
 use crate::desired::{Bounds, Desired, DesiredSet, ListingGap, Selector};
 use crate::resource::ResourceName;
 use crate::text::{count, some_of};
@@ -70,10 +70,8 @@ pub fn resolve(
     for (name, _) in
         unlisted_projects(files, listing, remembered).into_iter().filter(|(_, asset)| asset.is_none())
     {
-        if files.selecting.iter().any(|document| may_keep(document, name)) {
-            let why = unplaced.get(name).map_or("it has not been looked up yet.", |why| why);
-            gaps.insert(name.clone(), ListingGap { is_missing: false, unplaced: Some(why.into()) });
-        }
+        let why = unplaced.get(name).map_or("it has not been looked up yet.", |why| why);
+        gaps.insert(name.clone(), ListingGap { is_missing: false, unplaced: Some(why.into()) });
     }
     resolution.desired.gaps = Arc::new(gaps);
     for (document, matches) in files.selecting.iter().zip(&picker.matches) {

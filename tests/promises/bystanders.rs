@@ -96,6 +96,15 @@ fn a_named_project_that_no_listing_has_is_placed_and_loses_nothing_until_then() 
 }
 
 #[test]
+fn a_project_on_which_a_leaver_may_keep_access_because_it_cannot_be_placed_fails() {
+    let world = World::organization();
+    world.write("policies/leavers.yaml", leavers("user:bob@x.com", ""));
+    world.write("policies/p.yaml", document(DEV1, "additive", &NOBODY));
+    world.behave(json!({"unlisted": [DEV1], "hidden": [DEV1]}));
+    says(&resource(&world.report("apply --yes", 1), "dev1")["message"], &["no selector acts here"]);
+}
+
+#[test]
 fn a_daemon_places_a_new_project_before_it_acts_on_its_file() {
     let world = World::organization();
     world.behave(json!({"unlisted": [DEV1]}));

@@ -69,7 +69,7 @@ pub async fn approve(settings: &Settings, args: ApproveArgs) -> Exit {
     for id in &args.holds {
         say(&match holds.iter().find(|hold| hold.id == *id) {
             Some(hold) => format!(
-                "Approved {id}, as {by}: {} on {}. A daemon revokes them now; otherwise run `iamsync apply`.",
+                "Approved {id}, as {by}: {} on {}. A daemon revokes them now; otherwise run `iamsync apply` with the flags that showed the hold, such as --prune.",
                 count(hold.grants, "grant"),
                 count(hold.resources, "resource")
             ),

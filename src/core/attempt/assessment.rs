@@ -93,7 +93,7 @@ pub fn assess(
         ..Assessment::default()
     };
     assessment.faults.extend(context.gap.unplaced.iter().map(|why| {
-  format!("no listing has this project, so what a selector might declare or ignore here is kept until Resource Manager says where it lies: {why}")
+  format!("no listing has this project, so no selector acts here, and what one might declare or ignore is kept, until Resource Manager says where it lies: {why}")
 }));
     assessment.note_statuses(&inputs, &plan);
     if let Some(base) = context.base {

@@ -92,6 +92,12 @@ pub fn find_obstacles(inputs: &Inputs<'_>, plan: &mut Plan) -> Objections {
             Some(waiver) if obstacle == Obstacle::AwaitingVerdict => {
                 objections.unjudged = Some((covered.len(), waiver));
             }
+            Some(waiver) if !kept.is_empty() => {
+                objections.waivers.push(Note::new(
+                    NoteKind::Waived,
+                    format!("{waiver} for {}", count(covered.len(), "grant")),
+                ));
+            }
             Some(waiver) => {
                 let why = why.as_deref().and_then(|why| why.split(". ").next()).unwrap_or_default();
                 objections.waivers.push(Note::new(NoteKind::Waived, format!("{waiver}, although {why}")));
