@@ -76,7 +76,8 @@ fn a_change_cannot_pass_in_pieces_by_resuming_one_resource_at_a_time() {
 fn a_takeover_during_an_outage_is_the_one_hold_that_plan_showed() {
     let world = with_a_takeover();
     let planned = world.report("plan", 2);
-    world.fault(json!({"fault": "unavailable", "rate": 0.8, "times": 80}));
+    let fault = |number| json!({"fault": "unavailable", "resource": project(number), "times": 5});
+    world.behave(json!({"faults": (9..PROJECTS).map(fault).collect::<Value>()}));
     let applied = world.report("apply --yes", 2);
     assert_eq!((&applied["holds"], world.stat("writes")), (&planned["holds"], 0));
 }
