@@ -117,3 +117,39 @@ fn what_piled_up_under_suspend_is_a_takeover_and_not_drift() {
     assert_eq!(world.apply("", 2)["changes"][0]["heldBy"], "mass-revoke");
     assert_eq!(world.grants(P).len(), 51);
 }
+
+#[test]
+fn iamsyncs_own_account_is_no_last_administrator_except_to_let_drift_go() {
+    let (organization, own) = ("organizations/1", "serviceAccount:iamsync@ops.iam.gserviceaccount.com");
+    for (identity, code) in [(own, 2), ("group:admins@x.com", 0), ("user:me@x.com", 0)] {
+        let (admin, flags) = (format!("iam.securityAdmin {identity}"), format!("--identity {identity}"));
+        let world = World::new(&seed(organization, &[&admin]));
+        let declare =
+            |grants: &[&str]| world.write("policies/o.yaml", document(organization, "authoritative", grants));
+        declare(&[&admin]);
+        world.apply(&flags, 0);
+        world.meddle(organization, "owner intruder");
+        world.apply(&flags, 0);
+        declare(&[&admin, "resourcemanager.organizationAdmin ann"]);
+        world.apply(&flags, 0);
+        declare(&[&admin]);
+        let resource = world.apply(&flags, code);
+        assert_eq!(resource["changes"][0]["heldBy"] == "last-admin", code == 2, "{identity}");
+    }
+}
+
+#[test]
+fn an_organization_is_never_exempt_and_an_agent_is_no_owner_of_a_dataset() {
+    let agent = "bigquery.dataOwner serviceAccount:service-1@gcp-sa-logging.iam.gserviceaccount.com";
+    for (name, live, admin) in [
+        ("organizations/1", &[][..], "owner ann"),
+        ("projects/p/datasets/d", &[agent], "bigquery.dataOwner ann"),
+    ] {
+        let world = World::new(&seed(name, live));
+        for (grants, code) in [(&[][..], 0), (&[admin], 0), (&[], 2)] {
+            world.write("policies/all.yaml", document(name, "additive", grants));
+            world.apply("", code);
+        }
+        assert!(world.grants(name).contains(&admin.to_owned()), "{name}");
+    }
+}

@@ -2,7 +2,7 @@
 
 use super::agents::{self, Treatment};
 use super::objection::Objection;
-use crate::core::{Action, Delta, Inputs, Plan, Reason};
+use crate::core::{Action, Delta, Inputs, Plan, Reason, Rules};
 use crate::policy::{Grant, Item};
 use crate::resource::{Level, ResourceName};
 use crate::text::count;
@@ -44,26 +44,46 @@ pub fn service_agent(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
 
 pub fn last_admin(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
     // Such a resource is administered from above, and keeping an owner that someone adds would only help an intruder.
-    if inputs.entry.has_converged_without_admin {
+    // Nothing is above an organization.
+    let (name, entry) = (inputs.context.name, inputs.entry);
+    let has_parent = name.level() != Some(Level::Organization);
+    if has_parent && entry.has_converged_without_admin {
         return None;
     }
-    let is_admin = |item: &Item| is_admin(inputs.context.name, item);
-    let is_exempt = |delta: &Delta| {
-        inputs.entry.has_no_admin_under_rules
-            && delta.reason == Reason::Undeclared
-            && inputs.desired.revoke_rule(&delta.item).is_some()
+    let is_by_rule = |delta: &Delta| {
+        delta.reason == Reason::Undeclared && inputs.desired.revoke_rule(&delta.item).is_some()
     };
-    let objection = Objection::to(plan, |delta| is_admin(&delta.item) && !is_exempt(delta))?;
-    let keeps_an_admin = plan.outcome(inputs.live).any(is_admin);
-    (!keeps_an_admin)
-        .then(|| objection.because(|_| "this would leave no unconditional owner or IAM administrator".into()))
+    let is_exempt = |delta: &Delta| has_parent && entry.has_no_admin_under_rules && is_by_rule(delta);
+    let is_at_risk = |delta: &Delta| is_admin(name, &delta.item) && !is_exempt(delta);
+    plan.to_write().find(|delta| is_at_risk(delta))?;
+
+    let left: Vec<_> = plan.outcome(inputs.live).filter(|item| is_admin(name, item)).collect();
+    if left.iter().any(|item| !is_own_machine(inputs.context.rules, item)) {
+        return None;
+    }
+    // Nobody can sign in as iamsync to mend a mistake in its files. But it is enough to let an intruder's grant go.
+    let objection = Objection::to(plan, |delta| {
+        is_at_risk(delta) && (left.is_empty() || (delta.action == Action::Remove && !entry.is_drift(delta)))
+    })?;
+    let but = if left.is_empty() { "" } else { " other than iamsync itself" };
+    Some(objection.because(|_| format!("this would leave no unconditional owner or IAM administrator{but}")))
+}
+
+/// Whether the item is for iamsync's own service account or workload identity. People and groups always count.
+pub(in crate::core) fn is_own_machine(rules: &Rules, item: &Item) -> bool {
+    item.member().is_some_and(|member| {
+        let is_machine =
+            member.kind() == "serviceAccount" || member.as_str().contains("/workloadIdentityPools/");
+        is_machine && rules.identities.contains(member)
+    })
 }
 
 /// Whether the item makes someone an administrator of an organization, folder or project, or the owner of a resource
 /// that must have one.
 pub fn is_admin(name: &ResourceName, item: &Item) -> bool {
-    let Some(grant) = item.grant().filter(|grant| grant.condition.is_none() && !grant.member.is_deleted())
-    else {
+    let Some(grant) = item.grant().filter(|grant| {
+        grant.condition.is_none() && !grant.member.is_deleted() && !grant.member.is_service_agent()
+    }) else {
         return false;
     };
     name.kind().traits.owner_role == Some(grant.role.as_str())
@@ -72,7 +92,7 @@ pub fn is_admin(name: &ResourceName, item: &Item) -> bool {
 
 /// Whether someone could use the grant to mend the policy of a resource at this level.
 fn administers(grant: &Grant, level: Level) -> bool {
-    let role_fits = match grant.role.as_str() {
+    match grant.role.as_str() {
         "roles/owner"
         | "roles/admin"
         | "roles/iam.securityAdmin"
@@ -82,6 +102,5 @@ fn administers(grant: &Grant, level: Level) -> bool {
         }
         "roles/resourcemanager.projectIamAdmin" => level == Level::Project,
         _ => false,
-    };
-    role_fits && !grant.member.is_service_agent()
+    }
 }
