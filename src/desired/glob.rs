@@ -14,6 +14,11 @@ pub struct Glob {
 }
 
 impl Glob {
+    /// The pattern as it was given.
+    pub fn text(&self) -> String {
+        self.exact.pattern()
+    }
+
     pub fn new(pattern: &str) -> Self {
         Self { exact: WildMatch::new(pattern), folded: WildMatch::new(&pattern.to_ascii_lowercase()) }
     }

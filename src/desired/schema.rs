@@ -90,6 +90,9 @@ struct Select {
     labels: Option<std::collections::BTreeMap<String, String>>,
     /// Patterns for names to leave out
     except: Option<Vec<String>>,
+    /// Folders and projects to leave out, with all that is below them
+    #[schemars(rename = "exceptUnder")]
+    except_under: Option<Vec<String>>,
 }
 
 #[derive(JsonSchema)]

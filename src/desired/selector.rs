@@ -17,7 +17,9 @@ pub struct Selector {
     pub types: Vec<&'static ResourceType>,
     /// Empty for every name.
     names: Vec<Glob>,
-    except: Vec<Glob>,
+    pub except: Vec<Glob>,
+    /// Folders and projects that are left out, with all that is below them.
+    pub except_under: Vec<ResourceName>,
     pub labels: BTreeMap<String, String>,
     pub source: Source,
 }
@@ -35,10 +37,13 @@ impl Selector {
         if !self.has_type_of(name) || (self.names.is_empty() && self.except.is_empty()) {
             return self.has_type_of(name);
         }
-        let (short, numbered) = (name.short(), number.map(|number| format!("projects/{number}")));
-        let spellings = [name.as_str(), name.relative(), &short, numbered.as_deref().unwrap_or(&short)];
-        let matches = |glob: &Glob| spellings.iter().any(|spelling| glob.matches(spelling));
-        (self.names.is_empty() || self.names.iter().any(matches)) && !self.except.iter().any(matches)
+        let matches = matcher(name, number);
+        (self.names.is_empty() || self.names.iter().any(&matches)) && !self.except.iter().any(&matches)
+    }
+
+    /// Whether an entry of `except` is for this resource.
+    pub fn is_excepted_by(&self, pattern: &Glob, name: &ResourceName, number: Option<u64>) -> bool {
+        self.has_type_of(name) && matcher(name, number)(pattern)
     }
 
     /// Whether a resource could be selected, going by its name alone. A number could stand for any id.
@@ -51,8 +56,11 @@ impl Selector {
     }
 
     pub(super) fn read(field: Field<'_, '_>, source: Source, findings: &mut Findings) -> Option<Self> {
-        let fields =
-            findings.map(field.node, "`select`", &["under", "types", "names", "labels", "except"])?;
+        let fields = findings.map(
+            field.node,
+            "`select`",
+            &["under", "types", "names", "labels", "except", "exceptUnder"],
+        )?;
         // An empty list may be what is left of a longer one, and would select everything.
         for list in ["types", "names"].into_iter().filter_map(|key| fields.get(key)) {
             if list.node.is_empty_list() {
@@ -70,13 +78,33 @@ impl Selector {
         });
         let labels = fields.get("labels").map(|field| labels(field, findings)).unwrap_or_default();
         let under = findings.required(&fields, "under", "add a line like `under: folders/NUMBER`")?;
-        let under = findings.parse(under, |text| {
-            let help = "write `organizations/NUMBER`, `folders/NUMBER` or `projects/ID`";
-            Some(text.parse::<ResourceName>()?).filter(|name| name.level().is_some()).ok_or_else(|| {
-                Invalid::new(format!("{} is not an organization, folder or project", quoted(text)), help)
-            })
-        })?;
-        Some(Self { under, types, names, except, labels, source })
+        let except_under = findings
+            .entries(fields.get("exceptUnder"))
+            .filter_map(|entry| findings.parse(entry, scope))
+            .collect();
+        let under = findings.parse(under, scope)?;
+        Some(Self { under, types, names, except, except_under, labels, source })
+    }
+}
+
+fn scope(text: &str) -> Result<ResourceName, Invalid> {
+    let help = "write `organizations/NUMBER`, `folders/NUMBER` or `projects/ID`";
+    let name: ResourceName = text.parse()?;
+    if name.level().is_some() {
+        Ok(name)
+    } else {
+        Err(Invalid::new(format!("{} is not an organization, folder or project", quoted(text)), help))
+    }
+}
+
+/// Whether a pattern matches any spelling of the name. A project also goes by its `number`.
+fn matcher(name: &ResourceName, number: Option<u64>) -> impl Fn(&Glob) -> bool {
+    let (short, numbered) = (name.short(), number.map(|number| format!("projects/{number}")));
+    move |glob| {
+        [name.as_str(), name.relative(), &short]
+            .into_iter()
+            .chain(numbered.as_deref())
+            .any(|spelling| glob.matches(spelling))
     }
 }
 

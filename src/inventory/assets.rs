@@ -77,6 +77,7 @@ impl Asset {
     pub fn is_selected_by(&self, name: &ResourceName, selector: &Selector) -> bool {
         !self.place.is_being_deleted
             && self.is_under(name, &selector.under)
+            && !selector.except_under.iter().any(|scope| self.is_under(name, scope))
             && selector.labels.iter().all(|(key, value)| self.place.labels.get(key) == Some(value))
             && selector.fits(name, self.number)
     }

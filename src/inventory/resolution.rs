@@ -91,6 +91,11 @@ pub fn resolve(
             }
             None => {}
         }
+        if is_listed(&document.selector) {
+            resolution
+                .warnings
+                .extend(idle_exceptions(&document.selector, &listing.assets.iter().chain(missing())));
+        }
     }
     let names = |names: &[&ResourceName]| {
         Some((count(names.len(), "resource"), some_of(names.iter().map(|name| name.short()))?))
@@ -111,6 +116,28 @@ pub fn resolve(
     resolution.known =
         known.into_iter().filter(|(_, asset)| !asset.place.is_being_deleted).chain(new).collect();
     resolution
+}
+
+/// A warning for each entry of `except` and `exceptUnder` that matches nothing, and so leaves nothing out.
+fn idle_exceptions<'a>(
+    selector: &Selector,
+    assets: &(impl Iterator<Item = (&'a ResourceName, &'a Asset)> + Clone),
+) -> Vec<String> {
+    let Selector { under, source, .. } = selector;
+    let in_scope = || assets.clone().filter(|(name, asset)| asset.is_under(name, under));
+    let patterns = selector
+        .except
+        .iter()
+        .filter(|glob| !in_scope().any(|(name, asset)| selector.is_excepted_by(glob, name, asset.number)));
+    let patterns = patterns.map(|glob| format!("`{}` in `except` ({source}) matches nothing of the selector's types. `except` goes by a resource's own name; `exceptUnder` leaves out all that is below a folder or project", glob.text()));
+    let scopes = selector
+        .except_under
+        .iter()
+        .filter(|scope| !in_scope().any(|(name, asset)| asset.is_under(name, scope)));
+    let scopes = scopes.map(|scope| {
+        format!("`{}` in `exceptUnder` ({source}) matches nothing under {}", scope.short(), under.short())
+    });
+    patterns.chain(scopes).collect()
 }
 
 impl Listing {

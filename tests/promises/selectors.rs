@@ -155,3 +155,29 @@ fn a_daemon_lists_again_after_an_event_tells_of_an_orphan_and_outlives_a_failing
     world.behave(json!({}));
     until("the orphan is told of", || hook.seen("").iter().any(|seen| seen.body.contains("projects/dev2")));
 }
+
+#[test]
+fn except_under_leaves_out_all_below_and_an_exception_that_matches_nothing_gets_a_warning() {
+    for (exceptions, drifted, warning) in [
+        ("exceptUnder: [folders/2]", 1, None),
+        ("exceptUnder: [projects/prod]", 3, None),
+        ("except: [projects/prod]", 4, None),
+        ("except: [folders/2]", 5, Some("`exceptUnder` leaves out")),
+        ("except: [projects/prdo]", 5, Some("projects/prdo` in `except`")),
+        ("exceptUnder: [folders/9]", 5, Some("`folders/9` in `exceptUnder`")),
+    ] {
+        let world = World::organization();
+        let select = format!("select: {{under: organizations/1, types: [project, bucket], {exceptions}}}");
+        world.write(
+            "policies/all.yaml",
+            format!("{select}\nmode: additive\nbindings: [{{role: roles/a, members: [user:ann@x.com]}}]"),
+        );
+        let report = world.report("plan", 2);
+        assert_eq!(report["summary"]["add"], drifted, "{exceptions}");
+        let warnings = report["warnings"].to_string();
+        assert!(
+            warning.map_or(!warnings.contains("matches nothing"), |phrase| warnings.contains(phrase)),
+            "{warnings}"
+        );
+    }
+}
