@@ -84,3 +84,19 @@ fn a_plan_for_a_member_says_what_they_keep() {
         &["keeps on gs://b: user:ann@x.com as roles/b", "keeps 2 grants"],
     );
 }
+
+#[test]
+fn a_scope_covers_what_the_files_name_and_the_listing_lacks() {
+    let world = World::organization();
+    let named = ["projects/dev1", "projects/prod/secrets/key", "projects/other"];
+    world.write("policies/all.yaml", named.map(|name| seed(name, &NOBODY)).concat());
+    for name in named {
+        world.meddle(name, "a leaver");
+    }
+    world.behave(json!({"unlisted": named}));
+    for live in ["", "--live"] {
+        let report = world.report(&format!("access --scope folders/2 --member leaver@x.com {live}"), 0);
+        assert_eq!(report["grants"].as_array().unwrap().len(), 2, "{report}");
+        assert!(!report["grants"].to_string().contains("other"));
+    }
+}

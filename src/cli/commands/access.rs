@@ -141,7 +141,7 @@ impl<'a> AccessScan<'a> {
         let Some(scope) = &self.args.scope else {
             let given = self.args.resources.iter();
             return given
-                .chain(self.workload.names().filter(|_| self.args.resources.is_empty()))
+                .chain(self.workload.desired.resources.keys().filter(|_| self.args.resources.is_empty()))
                 .map(itself)
                 .collect();
         };
@@ -152,12 +152,8 @@ impl<'a> AccessScan<'a> {
                 .assets
                 .iter()
                 .filter(|(name, asset)| asset.is_under(name, &scope) && !asset.place.is_being_deleted);
-            return listed
-                .map(|(name, _)| name)
-                .chain([&scope])
-                .filter(|_| self.args.live)
-                .map(itself)
-                .collect();
+            let listed = listed.map(|(name, _)| name).chain([&scope]).filter(|_| self.args.live);
+            return listed.chain(&self.named_and_unlisted(&scope).await).map(itself).collect();
         }
         let mut targets = Targets::new();
         for given in BTreeSet::from_iter(&self.args.resources) {
@@ -167,6 +163,45 @@ impl<'a> AccessScan<'a> {
             }
         }
         targets
+    }
+
+    /// The resources under the scope that the files name and the listing lacks. A name that holds no project, such as a
+    /// bucket's, tells nothing of where it lies, and counts as under an organization only.
+    async fn named_and_unlisted(&self, scope: &ResourceName) -> Vec<ResourceName> {
+        let named = self.workload.desired.resources.iter().filter(|(_, desired)| desired.is_named);
+        let unlisted = named
+            .map(|(name, _)| self.listing.by_id(name))
+            .filter(|name| !self.listing.assets.contains_key(name));
+        let mut by_container = BTreeMap::<_, Vec<_>>::new();
+        for name in unlisted {
+            let project = name
+                .split_project()
+                .filter(|(id, _)| *id != "_")
+                .and_then(|(id, _)| ResourceName::project(id));
+            let container = if name.level().is_some() { Some(name.clone()) } else { project };
+            by_container.entry(container).or_default().push(name);
+        }
+        let is_organization = scope.level() == Some(Level::Organization);
+        let keep = async |(container, names): (Option<ResourceName>, Vec<ResourceName>)| {
+            let is_under = match &container {
+                None => is_organization,
+                Some(container) if container == scope => true,
+                Some(container) if container.level() == Some(Level::Organization) => false,
+                Some(container) => match self.listing.assets.get(container) {
+                    Some(asset) => asset.is_under(container, scope),
+                    // What cannot be placed may be under the scope, and a leaver's grant must not be missed.
+                    None => inventory::ancestors_of(&self.engine.client, container)
+                        .await
+                        .is_none_or(|above| above.contains(scope)),
+                },
+            };
+            if is_under { names } else { Vec::new() }
+        };
+        futures_util::stream::iter(by_container)
+            .map(keep)
+            .buffered(self.engine.client.concurrency())
+            .concat()
+            .await
     }
 
     /// What a resource inherits from, up to the scope.
