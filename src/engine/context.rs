@@ -3,6 +3,8 @@
 
 use std::sync::Arc;
 
+use jiff::Timestamp;
+
 use super::aliases::Resolved;
 use super::reconcile::failure::Failure;
 use super::workload::Aliases;
@@ -18,6 +20,7 @@ pub(super) struct Context<'a> {
     job: &'a Job,
     pub rules: &'a Rules,
     pauses: Pauses,
+    google_time: Option<Timestamp>,
     resolved: Option<Arc<Resolved>>,
     other_name: Option<ResourceName>,
     /// The ledger's entry under the name that the resource had before.
@@ -35,7 +38,16 @@ impl<'a> Context<'a> {
         }
         let names: Vec<_> = other_name.iter().chain([&job.name]).collect();
         let pauses = controls.pauses_of(&names, clock::now());
-        Ok(Self { engine, job, rules: engine.known_rules(), pauses, resolved, other_name, former })
+        Ok(Self {
+            engine,
+            job,
+            rules: engine.known_rules(),
+            pauses,
+            google_time: engine.client.date.now(),
+            resolved,
+            other_name,
+            former,
+        })
     }
 
     /// Calls `judge` with the entry to decide from, and with the context as the judge now sees it.
@@ -60,6 +72,7 @@ impl<'a> Context<'a> {
             shown: job.shown.as_ref(),
             verdicts: &verdicts,
             pauses: &self.pauses,
+            google_time: self.google_time,
             base: match &job.earlier_lines {
                 EarlierLines::Base(base) => {
                     let mut names = std::iter::once(&job.name).chain(&self.other_name);

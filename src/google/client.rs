@@ -8,6 +8,7 @@ use http::{HeaderMap, Method, header};
 use serde::de::DeserializeOwned;
 use url::Url;
 
+use super::date::GoogleDate;
 use super::lookup_cache::LookupCache;
 use super::pace::{Pacer, Slot, Slots};
 use super::quotas;
@@ -43,6 +44,7 @@ pub struct Client {
     #[cfg(test)]
     in_process: Option<InProcess>,
     options: Options,
+    pub date: GoogleDate,
     pacers: Mutex<BTreeMap<(&'static str, Access), Arc<Pacer>>>,
     slots: Slots,
     observer: OnceLock<Observer>,
@@ -138,6 +140,7 @@ impl Client {
             http: http_client(&sample)?,
             #[cfg(test)]
             in_process: None,
+            date: GoogleDate::default(),
             pacers: Mutex::default(),
             slots: Slots::new(options.concurrency),
             observer: OnceLock::new(),
@@ -257,6 +260,7 @@ impl Client {
             .transmit(builder.timeout(request.timeout.unwrap_or(self.options.timeout)))
             .await
             .map_err(broken)?;
+        self.date.note(response.headers());
         let mut body = Vec::new();
         while let Some(chunk) = response.chunk().await.map_err(broken)? {
             if body.len() + chunk.len() > request.max_reply {

@@ -7,6 +7,7 @@ mod access_list;
 mod assets;
 mod client;
 mod credentials;
+mod date;
 mod endpoint;
 mod error;
 mod iam_policy;

@@ -174,6 +174,7 @@ impl Backend for Memory {
             verdicts: &crate::core::Verdicts::default(),
             pauses: &crate::core::Pauses::default(),
             base: None,
+            google_time: None,
         };
         let mut judge = Judge::new(Budget::of(rules.mass_revoke), WINDOW);
         self.sync(&mut judge)?;

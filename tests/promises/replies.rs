@@ -141,3 +141,20 @@ fn a_removal_that_google_accepts_and_does_not_make_is_no_success() {
     );
     says(&world.apply(&format!("--endpoint {}", api.url), 1)["message"], &["kept user:ann@x.com"]);
 }
+
+#[test]
+fn nothing_expires_before_googles_date_says_so_and_a_comment_has_the_warning() {
+    let end = "2020-06-01T00:00:00Z";
+    let condition = json!({"title": format!("Expires {end}"), "expression": format!("request.time < timestamp(\"{end}\")")});
+    let policy = json!({"version": 3, "etag": "BwA=", "bindings": [{"role": "roles/a", "members": ["user:ann@x.com"], "condition": condition}]});
+    for (date, code) in [("Fri, 01 May 2020 00:00:00 GMT", 0), ("Wed, 01 Jul 2020 00:00:00 GMT", 2)] {
+        let policy = policy.to_string();
+        let google = serve(axum::Router::new().fallback(async move || ([("date", date)], policy)));
+        let world = World::new(EMPTY_P);
+        world.write("policies/p.yaml", format!("resource: {P}\nmode: authoritative\nbindings: [{{role: roles/a, members: [user:ann@x.com], expires: {end}}}]"));
+        let ran = world
+            .run(&format!("plan --format markdown --identity user:me@x.com --endpoint {google}/{{host}}"))
+            .exits(code);
+        assert!(ran.stdout.contains("this binding expired"), "{}", ran.stdout);
+    }
+}

@@ -11,7 +11,7 @@ use crate::cli::terminal::exit::{Exit, Fatal};
 use crate::cli::terminal::output;
 use crate::core::{Coverage, Reconciled, SavedPlan};
 use crate::engine::PassKind;
-use crate::report::GrantRow;
+use crate::report::{Format, GrantRow};
 
 pub async fn run(settings: &Settings, args: PlanArgs) -> Exit {
     let earlier = match &args.base {
@@ -36,6 +36,10 @@ pub async fn run(settings: &Settings, args: PlanArgs) -> Exit {
     };
     let mut report = pass::plan(&pass, save).await;
     report.base = args.base;
+    // Other formats are read where stderr is not, as in the comment on a pull request.
+    if settings.format != Format::Text && files.warnings.warnings() > 0 {
+        report.warnings.push(files.warnings.to_string());
+    }
     if let Some(member) = &args.member {
         report.narrow_to_member(member);
         keeps.sort_by(|a, b| a.resource.cmp(&b.resource));

@@ -136,8 +136,8 @@ impl Assessment {
     }
 
     /// Notes what `live` lacks that a read which does not lag might show.
-    pub fn note_what_a_lag_may_hide(&mut self, inputs: &Inputs<'_>, live: &Policy) {
-        let Inputs { context, entry, desired, now, .. } = *inputs;
+    pub fn note_what_a_lag_may_hide(&mut self, inputs: &Inputs<'_>, live: &Policy, now: Timestamp) {
+        let Inputs { context, entry, desired, .. } = *inputs;
         let is_absent = |item: &&Item| inputs.live.binary_search(item).is_err();
         if !entry.has_all_writes_in(live) {
             self.maybe_live = entry.dropped.keys().filter(is_absent).cloned().collect();
@@ -164,7 +164,7 @@ impl Assessment {
                 source: None,
                 obstacle: None,
             };
-            desired.wants(item, now).is_none()
+            desired.wants(item, inputs.now).is_none()
                 && desired.owner(item).is_some()
                 && waiver(inputs, Guard::MassRevoke, &delta).is_none()
         };

@@ -31,6 +31,8 @@ pub struct Decision {
     pub(in crate::core) ownership: Ownership,
     /// Whether the entry is another directory's, which learns only of the write.
     pub(in crate::core) is_visitor: bool,
+    /// The moment by which the plan took grants to have expired.
+    pub(in crate::core) expiry_time: Timestamp,
     pub(in crate::core) history: AttemptHistory,
     /// Set where the read ended the attempt before a plan was made.
     pub(in crate::core) ended: Option<Next>,
@@ -59,6 +61,7 @@ pub fn decide(
     mut history: AttemptHistory,
     now: Timestamp,
 ) -> Decision {
+    let expiry_time = context.google_time.map_or(now, |at_google| at_google.min(now));
     let nothing = Desired::default();
     let desired = context.desired.map_or(&nothing, |desired| desired);
     let suspension = desired
@@ -80,7 +83,7 @@ pub fn decide(
     let is_left = orphaned.is_some();
     let ownership = Ownership::of(desired, context.rules);
     let is_on_record = entry.ownership_at_last_sync.intersection(&ownership) == ownership
-        && desired.wanted(now).map(|d| &d.item).eq(&entry.declared);
+        && desired.wanted(expiry_time).map(|d| &d.item).eq(&entry.declared);
     // What others granted while writes were stopped is a takeover, whether or not iamsync looked meanwhile.
     if stopped_by.is_none() && (entry.is_suspended || context.pauses.latest > entry.last_pause) {
         entry.ownership_at_last_sync = Ownership::default();
@@ -97,7 +100,7 @@ pub fn decide(
     let ended = history.verify_refusal(&live, &items, now);
 
     if ended.is_none() {
-        entry.substitutions.retain(|substitution| substitution.is_in_force(desired, &items, now));
+        entry.substitutions.retain(|substitution| substitution.is_in_force(desired, &items, expiry_time));
         entry.ownership_at_last_sync = entry.ownership_at_last_sync.intersection(&ownership);
         let is_settled = context.former.is_none() && context.verdicts.is_blank();
         // What will not be written needs no verdict.
@@ -107,9 +110,10 @@ pub fn decide(
             &ResourceContext { verdicts: unjudged.as_ref().unwrap_or(context.verdicts), ..*context };
         let refused = &history.refusals.in_force();
 
-        let mut assessment = assess(&mut entry, context, &items, refused, is_left, now);
-        let inputs = Inputs { context, entry: &entry, desired, live: &items, refused, is_left, now };
-        assessment.note_what_a_lag_may_hide(&inputs, &live);
+        let mut assessment = assess(&mut entry, context, &items, refused, is_left, expiry_time);
+        let inputs =
+            Inputs { context, entry: &entry, desired, live: &items, refused, is_left, now: expiry_time };
+        assessment.note_what_a_lag_may_hide(&inputs, &live, now);
         if is_visitor {
             // What the other directory would revoke here is its own to judge.
             assessment.maybe_live.extend(
@@ -125,6 +129,7 @@ pub fn decide(
         name: context.name.clone(),
         entry: unchanged.unwrap_or(entry),
         is_visitor,
+        expiry_time,
         live,
         items,
         desired: context.desired.cloned(),

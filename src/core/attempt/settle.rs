@@ -62,12 +62,12 @@ pub fn settle(mut decision: Decision, reply: Reply, now: Timestamp) -> Settlemen
     match reply {
         Reply::NoWrite => {
             let is_current = decision.entry.has_all_writes_in(&decision.live);
-            finish(decision, is_current, JournalUpdate::Keep, now)
+            finish(decision, is_current, JournalUpdate::Keep)
         }
         Reply::Stored(stored) => {
             compare_reply(&mut decision, &stored, now);
             let next = if decision.history.refusals.note_success() { Next::Replan } else { Next::Done };
-            Settlement { next, ..finish(decision, true, JournalUpdate::Confirm, now) }
+            Settlement { next, ..finish(decision, true, JournalUpdate::Confirm) }
         }
         Reply::Rejected(rejection) => {
             let next = note_rejection(&mut decision, rejection, now);
@@ -122,7 +122,7 @@ fn note_rejection(decision: &mut Decision, rejection: Rejection, now: Timestamp)
 /// The reply is the truth: a change counts as applied only if the reply shows it.
 fn compare_reply(decision: &mut Decision, reply: &Policy, now: Timestamp) {
     let desired = decision.desired.clone().unwrap_or_default();
-    let Decision { entry, live, items, history, .. } = decision;
+    let Decision { entry, live, items, history, expiry_time, .. } = decision;
     let Assessment { plan, faults, objections, vanished_from_hold, .. } = &mut history.assessment;
     vanished_from_hold.clear();
     history.used_waivers.append(&mut objections.waivers);
@@ -130,7 +130,7 @@ fn compare_reply(decision: &mut Decision, reply: &Policy, now: Timestamp) {
     entry.note_reply(&live.etag, reply, &stored, plan.items(Action::Add).into_iter().cloned().collect(), now);
     let mut sent: Vec<_> = plan.outcome(items).cloned().collect();
     sent.sort();
-    for substitution in Substitution::find(plan, &desired, &sent, &stored, now) {
+    for substitution in Substitution::find(plan, &desired, &sent, &stored, *expiry_time) {
         faults.push(desired.with_sources(&substitution.sent, &substitution));
         entry.remember(substitution.stored.iter().cloned());
         entry.substitutions.push(substitution);
@@ -147,7 +147,7 @@ fn compare_reply(decision: &mut Decision, reply: &Policy, now: Timestamp) {
 }
 
 /// Brings the entry up to date with the policy. `is_current` says that the policy shows all of iamsync's writes.
-fn finish(mut decision: Decision, is_current: bool, journal: JournalUpdate, now: Timestamp) -> Settlement {
+fn finish(mut decision: Decision, is_current: bool, journal: JournalUpdate) -> Settlement {
     if decision.is_visitor {
         return Settlement {
             ledger: LedgerUpdate::Amend(Box::new(decision.entry)),
@@ -164,7 +164,7 @@ fn finish(mut decision: Decision, is_current: bool, journal: JournalUpdate, now:
         (decision.entry.has_converged_without_admin, decision.entry.has_no_admin_under_rules) =
             decision.lacks_an_admin();
     }
-    let is_unsure = forget_what_is_gone(&mut decision, is_current, now);
+    let is_unsure = forget_what_is_gone(&mut decision, is_current);
     let Decision { entry, desired, mut history, .. } = decision;
     if is_unsure {
         let message = "a write of the last minute may not show yet, so what the files dropped stays on record. Apply again in a minute.";
@@ -189,7 +189,8 @@ fn finish(mut decision: Decision, is_current: bool, journal: JournalUpdate, now:
 
 /// Drops from the entry what is neither declared nor live. An item that a lagging read lacks may still be there,
 /// so it stays; the result says whether any did.
-fn forget_what_is_gone(decision: &mut Decision, is_current: bool, now: Timestamp) -> bool {
+fn forget_what_is_gone(decision: &mut Decision, is_current: bool) -> bool {
+    let now = decision.expiry_time;
     let Decision { entry, items, desired, history, .. } = decision;
     let desired: Option<&Desired> = desired.as_deref();
     let is_pruned =

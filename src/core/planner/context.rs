@@ -28,6 +28,8 @@ pub struct ResourceContext<'a> {
     pub shown: Option<&'a ShownPlan>,
     pub verdicts: &'a Verdicts,
     pub pauses: &'a Pauses,
+    /// The time at Google, if it is known. Nothing expires before it, whatever this machine's clock says.
+    pub google_time: Option<Timestamp>,
     /// Under `plan --base`, what the base declares for the resource.
     pub base: Option<&'a Desired>,
 }

@@ -31,6 +31,7 @@ pub struct Inputs<'a> {
     pub refused: &'a Refused,
     /// Whether the resource is an orphan that keeps what its entry lists. Only `revoke` rules are then for it.
     pub is_left: bool,
+    /// What has expired by this moment is no longer wanted.
     pub now: Timestamp,
 }
 

@@ -87,6 +87,7 @@ impl Story {
             verdicts: &Verdicts { passed: Some([].into()), ..self.verdicts.clone() },
             pauses: &crate::core::Pauses::default(),
             base: None,
+            google_time: None,
         };
         let decision = decide(self.entry.clone(), self.live.clone(), &context, history, self.now);
         let Some(submission) = decision.submission().filter(|it| !it.removals.is_empty()) else {

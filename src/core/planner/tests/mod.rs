@@ -46,6 +46,7 @@ impl Blank {
             verdicts: &self.verdicts,
             pauses: &Pauses::default(),
             base: None,
+            google_time: None,
         };
         work(&Inputs {
             context,

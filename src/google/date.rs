@@ -1,0 +1,30 @@
+//! The time by Google's clock, which is the one that ends an expiring grant.
+
+use std::sync::Mutex;
+
+use http::{HeaderMap, header};
+use jiff::Timestamp;
+use tokio::time::Instant;
+
+use crate::lock::lock;
+
+/// The `Date` of the latest reply that had one, and when that came.
+#[derive(Default)]
+pub struct GoogleDate(Mutex<Option<(Timestamp, Instant)>>);
+
+impl GoogleDate {
+    pub(super) fn note(&self, headers: &HeaderMap) {
+        let parser = jiff::fmt::rfc2822::DateTimeParser::new();
+        if let Some(date) =
+            headers.get(header::DATE).and_then(|date| parser.parse_timestamp(date.as_bytes()).ok())
+        {
+            *lock(&self.0) = Some((date, Instant::now()));
+        }
+    }
+
+    /// A moment that has passed at Google, if any reply has told. It is up to a second old.
+    pub fn now(&self) -> Option<Timestamp> {
+        let (date, received) = (*lock(&self.0))?;
+        date.checked_add(received.elapsed()).ok()
+    }
+}
