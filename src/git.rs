@@ -7,6 +7,9 @@ use std::time::Duration;
 
 use rustix::process::{Pid, Signal, kill_process_group};
 
+use crate::desired::Commit;
+use crate::text::clip;
+
 /// Variables by which a surrounding repository would take over.
 const FOREIGN: [&str; 5] =
     ["GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE", "GIT_OBJECT_DIRECTORY", "GIT_NAMESPACE"];
@@ -63,4 +66,18 @@ impl<'a> Git<'a> {
             Err(String::from_utf8_lossy(&output.stderr).split_whitespace().collect::<Vec<_>>().join(" "))
         }
     }
+}
+
+/// The author and subject of a revision, if it is a commit of the repository that holds `dir`.
+pub async fn describe(dir: &Path, revision: &str) -> Option<Commit> {
+    if revision.len() < 7 || !revision.bytes().all(|byte| byte.is_ascii_hexdigit()) {
+        return None;
+    }
+    let git = Git { dir, timeout: Duration::from_secs(5), environment: Vec::new() };
+    let text = git
+        .run(&["log", "-1", "--no-show-signature", "--format=%an <%ae>%n%s", revision, "--"])
+        .await
+        .ok()?;
+    let (author, subject) = text.split_once('\n').unwrap_or((&text, ""));
+    Some(Commit { author: clip(author, 200).into(), subject: clip(subject, 200).into() })
 }

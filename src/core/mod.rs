@@ -39,6 +39,7 @@ pub use ledger::origins::Origins;
 pub use ledger::ownership::Ownership;
 pub use ledger::substitution::Substitution;
 pub use ledger::upgrade::{Upgrade, was_agent_in_format_1};
+pub use plan::cause::WriteCause;
 pub use plan::delta::{Action, Delta, Plan, Reason};
 pub use plan::obstacle::{Obstacle, Status};
 pub use plan::risk::{Risk, risks};

@@ -30,13 +30,14 @@ pub mod yaml;
 pub use bounds::Bounds;
 pub use diagnostic::{Diagnostic, Diagnostics, Severity};
 pub use document::Purpose;
+pub use expiry::parse as parse_time;
 pub use glob::Glob;
 pub use loader::{Loader, Rejected};
 pub use match_rule::{MatchRule, MatchSpec};
 pub use model::{Declared, Desired, Guard, Mode};
 pub use placement::Placement;
 pub use selector::{SelectingDocument, Selector};
-pub use set::{DesiredSet, ListingGap};
+pub use set::{Commit, DesiredSet, ListingGap};
 pub use source::Source;
 
 #[cfg(test)]

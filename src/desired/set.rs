@@ -4,6 +4,8 @@ use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use super::{Desired, Diagnostics, Placement, SelectingDocument};
 use crate::resource::ResourceName;
 
@@ -22,6 +24,8 @@ pub struct DesiredSet {
     pub placements: BTreeMap<ResourceName, Placement>,
     /// The commit where the directory tells one, and otherwise a digest of the files.
     pub revision: String,
+    /// What the repository says of that commit.
+    pub commit: Option<Commit>,
     /// A digest of the files.
     pub(super) content: String,
     /// Sorted.
@@ -30,6 +34,12 @@ pub struct DesiredSet {
     pub sizes: Arc<[u64]>,
     pub warnings: Diagnostics,
     pub(super) grants: usize,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Commit {
+    pub author: String,
+    pub subject: String,
 }
 
 /// The default is for a resource that a listing has, or that no selector could pick.

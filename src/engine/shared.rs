@@ -34,6 +34,8 @@ pub struct Options {
     /// A daemon comes back to a resource, so its reconciles wait neither for a new member nor for a slow verdict.
     pub is_daemon: bool,
     pub fence: Option<Arc<dyn Fence>>,
+    /// Who ran the command, for the journal.
+    pub operator: Option<String>,
     /// What a reader must know about every plan.
     pub caveat: Option<String>,
 }

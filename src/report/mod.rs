@@ -6,7 +6,7 @@
 
 mod access;
 mod csv;
-pub mod history;
+mod history;
 mod holds;
 mod html;
 mod layout;
@@ -21,6 +21,7 @@ use std::fmt::Write as _;
 use serde::{Deserialize, Serialize};
 
 pub use access::{Access, GrantRow};
+pub use history::History;
 pub use holds::{Banner, HoldSummary, pause_banner};
 pub use html::CONTENT_SECURITY_POLICY;
 pub use layout::sign;

@@ -103,6 +103,11 @@ impl Sandbox {
         world.hierarchy.apply(change);
     }
 
+    #[cfg(test)]
+    pub fn unpack_seed(&self) {
+        self.world().data.unpack();
+    }
+
     pub fn set_behavior(&self, behavior: Behavior) {
         self.world().behavior = behavior;
     }

@@ -62,6 +62,13 @@ impl Data {
         Ok(Policy::from_seed(seed))
     }
 
+    /// Makes every policy now, and not at each read, for a small estate that is read often.
+    #[cfg(test)]
+    pub fn unpack(&mut self) {
+        self.changed =
+            self.seed.resources.iter().map(|(name, seed)| (name.clone(), Policy::from_seed(seed))).collect();
+    }
+
     fn file(&self, name: &ResourceName) -> Option<PathBuf> {
         Some(self.dir.as_ref()?.join(format!("{}.json", digest(name.as_str()))))
     }

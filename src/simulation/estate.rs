@@ -201,7 +201,7 @@ impl Estate {
         let (drifted, rogue) = (bucket(BUCKETS - 1), grant("rogue"));
         self.let_reads_fail(0.0);
         self.rig.meddle(&drifted, rogue.clone(), false);
-        self.rig.let_time_pass().await;
+        self.rig.let_an_interval_pass().await;
         self.run(AT_ONCE, false).await;
         assert!(!self.rig.grants(&drifted).contains(&rogue), "a repair waited");
         self.let_reads_fail(self.failure_rate);

@@ -20,6 +20,10 @@ mod selectors;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
+/// The long runs spend a quarter of their time in the system's allocator.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Plays one seed after another, on every core, until what `play` counts has reached the variable `length`.
 fn play_seeds(length: &str, default_length: u64, play: impl Fn(u64) -> u64 + Sync) {
     let setting =

@@ -114,6 +114,7 @@ impl Real {
             prune: false,
             is_daemon: true,
             fence: None,
+            operator: None,
             caveat: None,
         };
         Engine::new(

@@ -20,8 +20,8 @@ use crate::state::{InMemory, Records, Retention};
 use crate::{clock, daemon};
 
 /// Between two reconciles of a resource to which nothing happens.
-const INTERVAL: Duration = Duration::from_mins(9);
-/// Longer than the interval, and than the time for which a daemon adds changes up.
+const INTERVAL: Duration = Duration::from_mins(90);
+/// Longer than the time for which a daemon adds changes up.
 const APART: Duration = Duration::from_mins(11);
 
 pub struct Rig {
@@ -66,7 +66,9 @@ async fn answer(sandbox: Arc<Sandbox>, request: reqwest::Request) -> reqwest::Re
 
 impl Rig {
     pub fn new(seed: DesiredSet, behavior: Behavior, rules: Rules) -> Self {
-        Self::on(Sandbox::new(seed, None, behavior), rules)
+        let sandbox = Sandbox::new(seed, None, behavior);
+        sandbox.unpack_seed();
+        Self::on(sandbox, rules)
     }
 
     /// With an empty state.
@@ -81,6 +83,7 @@ impl Rig {
             prune: false,
             is_daemon: false,
             fence: None,
+            operator: None,
             caveat: None,
         };
         Self {
@@ -156,7 +159,12 @@ impl Rig {
         self.daemon.shutdown().await;
     }
 
-    /// Lets so much time pass at once that what comes next is another change. A daemon then has everything due.
+    /// Lets so much time pass at once that a daemon has every resource and its listing due.
+    pub async fn let_an_interval_pass(&self) {
+        tokio::time::advance(INTERVAL + APART).await;
+    }
+
+    /// Lets so much time pass at once that what comes next is another change.
     pub async fn let_time_pass(&self) {
         tokio::time::advance(APART).await;
     }

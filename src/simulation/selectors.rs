@@ -153,7 +153,7 @@ impl Organization {
                 self.rig.kill().await;
             }
             self.rig.run(&self.files);
-            self.rig.let_time_pass().await;
+            self.rig.let_an_interval_pass().await;
             sleep(Duration::from_secs(30)).await;
         }
 

@@ -3,41 +3,28 @@
 //! A record is stored before its write is sent, with the outcome `unknown`, and then confirmed or withdrawn. So
 //! a crash can leave a record of a write that was not made, and never a write without a record.
 
-use std::collections::HashMap;
+mod retention;
+
 use std::sync::Arc;
-use std::time::Duration;
 
 use futures_util::StreamExt as _;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+pub use self::retention::{Gap, GapCause, Retention};
 use super::store::{Error, Store, Stored, decode, encode};
 use crate::clock;
-use crate::core::{Action, Delta};
+use crate::core::{Action, Delta, WriteCause};
+use crate::desired::Commit;
 use crate::policy::{Item, Policy};
 use crate::resource::ResourceName;
-use crate::text::{Period, digest};
+use crate::text::digest;
 
 const VERSION: u64 = 1;
 const READS_AT_ONCE: usize = 16;
 const FOLDER: &str = "journal";
+const REPAIR: &str = "repair";
 const TIME: &str = "%Y%m%dT%H%M%S%.6fZ";
-
-/// How much of the journal is kept.
-#[derive(Clone, Copy, Debug, Deserialize, schemars::JsonSchema)]
-#[serde(default, rename_all = "camelCase", deny_unknown_fields)]
-pub struct Retention {
-    /// The newest entries kept for each resource, beside its oldest; default 20
-    pub keep_per_resource: usize,
-    /// No entry is kept longer than this; default `400d`
-    pub keep_for: Period,
-}
-
-impl Default for Retention {
-    fn default() -> Self {
-        Self { keep_per_resource: 20, keep_for: Period(Duration::from_hours(400 * 24)) }
-    }
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -53,6 +40,9 @@ pub struct Written {
     pub item: Item,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub source: Option<String>,
+    /// Earlier releases recorded none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cause: Option<WriteCause>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -67,6 +57,17 @@ pub struct Record {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub changed_by: Option<String>,
     pub revision: String,
+    /// The commit's author and subject, where the revision is one.
+    #[serde(flatten)]
+    pub commit: Option<Commit>,
+    /// Who ran `apply`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub applied_by: Option<String>,
+    /// The hold whose approval let removals into the write.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub hold: Option<Arc<str>>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub approved_by: Option<String>,
     pub outcome: WriteOutcome,
     pub changes: Vec<Written>,
     /// How many of the removals counted against the budget of `mass-revoke`.
@@ -76,9 +77,11 @@ pub struct Record {
 }
 
 impl Record {
-    /// As many of the removals as counted against the budget. They are those very ones, unless drift went with them.
+    /// As many of the removals as counted against the budget. They are those very ones, unless approved ones went with them.
     pub fn counted_removals(&self) -> Vec<Item> {
-        let removals = self.changes.iter().filter(|written| written.action == Action::Remove);
+        let removals = self.changes.iter().filter(|it| {
+            it.action == Action::Remove && !matches!(it.cause, Some(WriteCause::Drift | WriteCause::Expired))
+        });
         removals.take(self.counted).map(|written| written.item.clone()).collect()
     }
 
@@ -96,6 +99,10 @@ impl Record {
             resource,
             trigger: trigger.to_owned(),
             changed_by: None,
+            commit: None,
+            applied_by: None,
+            hold: None,
+            approved_by: None,
             revision: revision.to_owned(),
             outcome: WriteOutcome::Unknown,
             changes,
@@ -105,7 +112,9 @@ impl Record {
     }
 
     fn key(&self) -> String {
-        format!("{FOLDER}/{}-{}-{}.json", self.time.strftime(TIME), tag(&self.resource), self.id)
+        let is_repair = self.changes.iter().all(|written| written.cause == Some(WriteCause::Drift));
+        let kind = if is_repair { REPAIR } else { "change" };
+        format!("{FOLDER}/{}-{}-{}-{kind}.json", self.time.strftime(TIME), tag(&self.resource), self.id)
     }
 }
 
@@ -115,10 +124,10 @@ pub struct OpenRecord {
     stored: Stored,
 }
 
-impl From<&Delta> for Written {
-    fn from(change: &Delta) -> Self {
+impl From<&(Delta, Option<WriteCause>)> for Written {
+    fn from((change, cause): &(Delta, Option<WriteCause>)) -> Self {
         let source = change.source.as_ref().map(ToString::to_string);
-        Self { action: change.action, item: change.item.clone(), source }
+        Self { action: change.action, item: change.item.clone(), source, cause: *cause }
     }
 }
 
@@ -131,10 +140,34 @@ fn tag(resource: &ResourceName) -> String {
     digest(resource.as_str())[..16].to_owned()
 }
 
-/// A key's time, resource tag and id. Listing and trimming need no more, so they read no record.
-fn parts(key: &str) -> Option<(&str, &str, &str)> {
+/// What a record's key tells. Listing and trimming go by that, and so read few records.
+struct Key<'a> {
+    time: &'a str,
+    tag: &'a str,
+    id: &'a str,
+    /// Earlier releases wrote none.
+    kind: Option<&'a str>,
+}
+
+fn parts(key: &str) -> Option<Key<'_>> {
     let mut parts = key.strip_prefix(FOLDER)?.strip_prefix('/')?.strip_suffix(".json")?.split('-');
-    Some((parts.next()?, parts.next()?, parts.next()?))
+    Some(Key { time: parts.next()?, tag: parts.next()?, id: parts.next()?, kind: parts.next() })
+}
+
+/// Which records to look at.
+#[derive(Default)]
+pub struct Selection<'a> {
+    /// None means all.
+    pub resources: &'a [ResourceName],
+    pub since: Option<Timestamp>,
+    pub until: Option<Timestamp>,
+}
+
+impl Selection<'_> {
+    fn has_resource_of(&self) -> impl Fn(&Key<'_>) -> bool + use<> {
+        let tags: Vec<_> = self.resources.iter().map(tag).collect();
+        move |key| tags.is_empty() || tags.iter().any(|tag| tag == key.tag)
+    }
 }
 
 #[derive(Clone)]
@@ -176,27 +209,29 @@ impl Journal {
             .transpose()
     }
 
-    /// The newest records that `filter` lets through, of all resources or of those given. It may narrow them. A
+    /// The newest records that `filter` lets through, of those that `of` selects. It may narrow them. A
     /// damaged record does not hide the others.
     pub async fn recent(
         &self,
-        of: &[ResourceName],
+        of: &Selection<'_>,
         limit: usize,
         filter: impl Fn(Record) -> Option<Record>,
     ) -> Result<Vec<Result<Record, Error>>, Error> {
-        let tags: Vec<_> = of.iter().map(tag).collect();
+        let [since, until] =
+            [of.since, of.until].map(|moment| moment.map(|moment| moment.strftime(TIME).to_string()));
+        let is_in_period = |key: &Key<'_>| {
+            since.as_deref().is_none_or(|since| key.time >= since)
+                && until.as_deref().is_none_or(|until| key.time < until)
+        };
+        let has_resource = of.has_resource_of();
         let mut keys = self.newest_first().await?;
-        keys.retain(|key| {
-            tags.is_empty() || parts(key).is_some_and(|(_, tag, _)| tags.iter().any(|t| t == tag))
-        });
+        keys.retain(|key| parts(key).is_some_and(|key| has_resource(&key) && is_in_period(&key)));
         Ok(self.read_all(keys, limit, filter).await)
     }
 
     /// The records made since a moment, newest first.
     pub async fn since(&self, moment: Timestamp) -> Result<Vec<Result<Record, Error>>, Error> {
-        let (mut keys, moment) = (self.newest_first().await?, moment.strftime(TIME).to_string());
-        keys.retain(|key| parts(key).is_some_and(|(time, ..)| *time >= *moment));
-        Ok(self.read_all(keys, usize::MAX, Some).await)
+        self.recent(&Selection { since: Some(moment), ..Selection::default() }, usize::MAX, Some).await
     }
 
     async fn read_all(
@@ -218,33 +253,9 @@ impl Journal {
 
     pub async fn find(&self, id: &str) -> Result<Option<Record>, Error> {
         let keys = self.newest_first().await?;
-        match keys.iter().find(|key| parts(key).is_some_and(|(_, _, own)| own == id)) {
+        match keys.iter().find(|key| parts(key).is_some_and(|key| key.id == id)) {
             Some(key) => self.read(key).await,
             None => Ok(None),
         }
-    }
-
-    /// Deletes what retention no longer covers. A resource's oldest record is the policy from before iamsync,
-    /// which nothing else holds, so no number of later writes pushes it out.
-    pub async fn trim(&self, now: Timestamp) -> Result<(), Error> {
-        let cutoff = now
-            .checked_sub(self.retention.keep_for.0)
-            .unwrap_or(Timestamp::UNIX_EPOCH)
-            .strftime(TIME)
-            .to_string();
-        let keys = self.newest_first().await?;
-        let mut by_resource = HashMap::<_, Vec<_>>::new();
-        let mut doomed = Vec::new();
-        for (key, (time, tag, _)) in keys.iter().filter_map(|key| Some((key, parts(key)?))) {
-            if *time < *cutoff { doomed.push(key) } else { by_resource.entry(tag).or_default().push(key) }
-        }
-        for mut own in by_resource.into_values() {
-            own.pop();
-            doomed.extend(own.into_iter().skip(self.retention.keep_per_resource));
-        }
-        for key in doomed {
-            self.store.delete(key, None).await?;
-        }
-        Ok(())
     }
 }

@@ -20,7 +20,7 @@ pub use daemons::{DaemonRecord, Daemons};
 pub use directory::Directory;
 #[cfg(test)]
 pub use in_memory::InMemory;
-pub use journal::{Journal, OpenRecord, Record, Retention, WriteOutcome, Written};
+pub use journal::{Gap, GapCause, Journal, OpenRecord, Record, Retention, Selection, WriteOutcome, Written};
 pub use ledger::{Ledger, Scan, StoredEntry};
 pub use records::Records;
 pub use singleton::Singleton;

@@ -1,3 +1,4 @@
+use crate::daemon_git::{commit, grant};
 use crate::support::*;
 
 #[test]
@@ -59,9 +60,11 @@ fn retention_is_bounded_and_spares_the_policy_from_before_iamsync() {
         history["entries"].as_array().unwrap().iter().map(|entry| &entry["revision"]).collect::<Vec<_>>(),
         ["5", "4", "0"]
     );
+    assert_eq!(history["gaps"][0]["cause"], "keep-per-resource");
     world.write("config.yaml", "journal: {keepFor: 1ms}");
     world.apply("-c config.yaml", 0);
     assert!(world.state_files("journal").is_empty());
+    assert!(world.run("history").exits(0).stdout.contains("older than `journal.keepFor`"));
 }
 
 #[test]
@@ -80,4 +83,77 @@ fn history_shows_what_one_revision_did_or_what_was_done_to_one_member() {
     let of_ann = entries("--member Ann@x.com -n 3");
     assert_eq!((of_ann.len(), of_ann[0]["changes"].as_array().unwrap().len()), (3, 1));
     assert!(entries("--member cy@x.com --revision 0123456").is_empty());
+}
+
+#[test]
+fn an_approved_write_outlasts_any_number_of_repairs_and_the_gap_in_those_is_told() {
+    let world = World::new(&seed(P, &users(0..12)));
+    world.declare("additive", &["b ann"]);
+    world.apply("", 0);
+    world.declare("authoritative", &["b ann"]);
+    let id = world.report("plan", 2)["holds"][0]["id"].as_str().unwrap().to_owned();
+    world.run(&format!("approve {id} --by ciso")).exits(0);
+    world.apply("--by ops", 0);
+    for _ in 0..22 {
+        world.meddle(P, "a rogue");
+        world.apply("", 0);
+    }
+
+    let history = world.report("history --member u3@x.com", 0);
+    let entry = &history["entries"][0];
+    assert_eq!(
+        [&entry["approvedBy"], &entry["hold"], &entry["appliedBy"], &entry["changes"][0]["cause"]],
+        ["ciso", &id, "ops", "takeover"]
+    );
+    assert_eq!(
+        (&history["gaps"][0]["cause"], world.state_files("journal").len()),
+        (&json!("repairs-thinned"), 22)
+    );
+    assert_eq!(world.report("history", 0)["hasMore"], true);
+    for format in ["text", "markdown", "csv", "html", "yaml"] {
+        let text = world.run(&format!("history --since 1h --format {format}")).exits(0).stdout;
+        assert!(["ciso", "user:u3@x.com", "repairs"].iter().all(|phrase| text.contains(phrase)), "{text}");
+    }
+    let time = entry["time"].as_str().unwrap();
+    let of = |period: &str| world.report(&format!("history {period}"), 0);
+    let (before, after) = (of(&format!("--until {time}")), of(&format!("--since {time}")));
+    assert_eq!(
+        [&before["entries"], &before["gaps"], &after["entries"]].map(|list| list.as_array().unwrap().len()),
+        [1, 0, 21]
+    );
+}
+
+#[test]
+fn a_new_line_stays_one_until_it_lands_and_only_then_is_its_addition_a_repair() {
+    let world = World::new(EMPTY_P);
+    world.declare("additive", &["a ann"]);
+    world.behave(json!({"missing": ["user:ann@x.com"]}));
+    world.apply("--retry-for 0s", 1);
+    world.behave(json!({}));
+    let cause = || {
+        world.apply("", 0);
+        world.report("history", 0)["entries"][0]["changes"][0]["cause"].clone()
+    };
+    assert_eq!(cause(), "new-line");
+    world.set_policy(P, json!({"bindings": []}));
+    assert_eq!(cause(), "drift");
+    world.declare("additive", &NOBODY);
+    assert_eq!(cause(), "deleted-line");
+}
+
+#[test]
+fn an_entry_has_the_author_and_subject_of_its_commit_from_a_daemon_and_from_apply() {
+    let world = World::new(EMPTY_P);
+    crate::daemon_git::git(&world, "init -q -b main");
+    commit(&world, &grant("ann"));
+    let daemon = world.daemon("--git repo --policies iam");
+    world.await_grants(P, &["a ann"]);
+    daemon.stop();
+    let revision = commit(&world, &grant("bob"));
+    world.apply(&format!("--policies repo/iam --revision {revision}"), 0);
+    let subject = crate::daemon_git::git(&world, "log -1 --format=%s");
+    let history = world.report("history", 0);
+    for entry in [0, 1].map(|position| &history["entries"][position]) {
+        assert_eq!([&entry["author"], &entry["subject"]], ["test <test@example.com>", &subject]);
+    }
 }

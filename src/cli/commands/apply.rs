@@ -28,10 +28,11 @@ pub async fn run(settings: &Settings, args: ApplyArgs) -> Exit {
             "`dryRun: true` in the config is for `run` alone, and `apply` writes. `iamsync plan` only reports.",
         );
     }
+    let operator = args.author.name();
     let report = if let Some(path) = &args.plan {
-        apply_saved(settings, args.pass, path).await?
+        apply_saved(settings, args.pass, path, operator).await?
     } else {
-        let mut pass = pass::prepare(settings, args.pass, PassKind::Ledger, true).await?;
+        let mut pass = pass::prepare(settings, args.pass, PassKind::Ledger, Some(operator)).await?;
         if asks {
             return ask_and_apply(settings, &mut pass).await;
         }
@@ -41,7 +42,12 @@ pub async fn run(settings: &Settings, args: ApplyArgs) -> Exit {
     Ok(report.exit_code())
 }
 
-async fn apply_saved(settings: &Settings, pass: PassArgs, path: &Path) -> Result<Report, Fatal> {
+async fn apply_saved(
+    settings: &Settings,
+    pass: PassArgs,
+    path: &Path,
+    operator: String,
+) -> Result<Report, Fatal> {
     let refused = |why: String| format!("cannot apply {}: {why}", path.display());
     let bytes = file::read(path, MAX_SAVED_PLAN).map_err(|what| refused(what.message))?;
     let text = decode::text(&bytes).map_err(|what| refused(format!("it is damaged: {}", what.message)))?;
@@ -55,7 +61,7 @@ async fn apply_saved(settings: &Settings, pass: PassArgs, path: &Path) -> Result
         .into());
     }
     let names = saved.resources.iter().map(|saved| saved.resource.clone()).collect();
-    let mut pass = pass::prepare(settings, pass, PassKind::SavedPlan(names), true).await?;
+    let mut pass = pass::prepare(settings, pass, PassKind::SavedPlan(names), Some(operator)).await?;
     Ok(pass::apply(&mut pass, Permitted::Saved(&saved)).await)
 }
 

@@ -44,18 +44,20 @@ async fn open(settings: &Settings) -> Result<Records, Fatal> {
     Ok(records)
 }
 
-fn author(Author { by }: Author) -> String {
-    let variable = |name| std::env::var(name).ok().filter(|value| !value.is_empty());
-    let by = by.filter(|by| !by.trim().is_empty()).unwrap_or_else(|| {
-        let user = ["SUDO_USER", "USER", "LOGNAME"].into_iter().find_map(variable);
-        let user = user.unwrap_or_else(|| format!("uid {}", rustix::process::getuid().as_raw()));
-        format!("{user}@{}", rustix::system::uname().nodename().to_string_lossy())
-    });
-    clip(by.trim(), MAX_TEXT).into_owned()
+impl Author {
+    pub fn name(self) -> String {
+        let variable = |name| std::env::var(name).ok().filter(|value| !value.is_empty());
+        let by = self.by.filter(|by| !by.trim().is_empty()).unwrap_or_else(|| {
+            let user = ["SUDO_USER", "USER", "LOGNAME"].into_iter().find_map(variable);
+            let user = user.unwrap_or_else(|| format!("uid {}", rustix::process::getuid().as_raw()));
+            format!("{user}@{}", rustix::system::uname().nodename().to_string_lossy())
+        });
+        clip(by.trim(), MAX_TEXT).into_owned()
+    }
 }
 
 pub async fn approve(settings: &Settings, args: ApproveArgs) -> Exit {
-    let (records, by, at) = (open(settings).await?, author(args.author), Timestamp::now());
+    let (records, by, at) = (open(settings).await?, args.author.name(), Timestamp::now());
     if args.withdraw {
         return withdraw(&records, &args.holds).await;
     }
@@ -119,7 +121,7 @@ pub async fn pause(settings: &Settings, args: PauseArgs) -> Exit {
     if args.duration.is_some_and(|period| period.0.is_zero()) {
         return Err("--for must be longer than 0s".into());
     }
-    let (records, by, at) = (open(settings).await?, author(args.author), Timestamp::now());
+    let (records, by, at) = (open(settings).await?, args.author.name(), Timestamp::now());
     require_known(settings, &records, &args.resources).await?;
     let until = args.duration.map(|period| at + period.0);
     let reason = args
@@ -193,7 +195,7 @@ async fn require_known(settings: &Settings, records: &Records, names: &[Resource
 }
 
 pub async fn resume(settings: &Settings, args: ResumeArgs) -> Exit {
-    let (records, by, now) = (open(settings).await?, author(args.author), Timestamp::now());
+    let (records, by, now) = (open(settings).await?, args.author.name(), Timestamp::now());
     let mut ended = Vec::new();
     let end = |controls: &mut Controls| {
         ended = controls.resume(&args.resources, args.all, &by, now);

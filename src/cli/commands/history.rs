@@ -1,7 +1,5 @@
 //! `iamsync history`
 
-use serde_json::json;
-
 use crate::cli::settings::args::HistoryArgs;
 use crate::cli::settings::resolved::Settings;
 use crate::cli::settings::session::Session;
@@ -10,8 +8,8 @@ use crate::cli::terminal::output;
 use crate::desired::Mode;
 use crate::import::{Import, Keep, agents_on_record};
 use crate::policy::Member;
-use crate::report::{self, Format, yaml};
-use crate::state::{Journal, Ledger, Record, Records};
+use crate::report::{self, History};
+use crate::state::{Journal, Ledger, Record, Records, Selection};
 use crate::text::quoted;
 
 pub async fn run(settings: &Settings, args: HistoryArgs) -> Exit {
@@ -23,7 +21,15 @@ pub async fn run(settings: &Settings, args: HistoryArgs) -> Exit {
         return before(settings, &journal, &ledger, id).await;
     }
     let mut status = 0;
-    let limit = args.limit.unwrap_or(if args.revision.is_some() { usize::MAX } else { 20 });
+    if args.since.zip(args.until).is_some_and(|(since, until)| since >= until) {
+        return Err("--since must be before --until".into());
+    }
+    let selection = Selection { resources: &args.resources, since: args.since, until: args.until };
+    let limit = args.limit.unwrap_or(if args.revision.is_some() || args.since.or(args.until).is_some() {
+        usize::MAX
+    } else {
+        20
+    });
     let is_theirs = args.member.as_deref().map(report::member_filter);
     let narrow = |mut record: Record| {
         record
@@ -33,28 +39,21 @@ pub async fn run(settings: &Settings, args: HistoryArgs) -> Exit {
             args.revision.as_deref().is_none_or(|wanted| is_revision(&record.revision, wanted.trim()));
         (is_of_revision && !record.changes.is_empty()).then_some(record)
     };
-    let records = journal.recent(&args.resources, limit, narrow).await?.into_iter().filter_map(|record| {
-        let unreadable = |error: crate::state::Error| {
-            output::error(&error.to_string());
-            status = 1;
-        };
-        record.map_err(unreadable).ok()
-    });
+    let records =
+        journal.recent(&selection, limit.saturating_add(1), narrow).await?.into_iter().filter_map(|record| {
+            let unreadable = |error: crate::state::Error| {
+                output::error(&error.to_string());
+                status = 1;
+            };
+            record.map_err(unreadable).ok()
+        });
     let records: Vec<_> = records.collect();
     if records.is_empty() && args.revision.is_some() {
         output::note(
             "a write has a commit as its revision only under `run --git` or git-sync; otherwise it has a `files:` digest. `iamsync history` shows each write's revision.",
         );
     }
-    let whole = || json!({"schemaVersion": 1, "entries": records});
-    output::print(&match settings.format {
-        Format::Text => report::history::render(&records),
-        Format::Json => report::json(&whole()),
-        Format::Yaml => yaml::render(&whole()),
-        Format::Markdown | Format::Html | Format::Csv => {
-            return Err("`history` has the formats text, json and yaml".into());
-        }
-    })?;
+    output::print(&History::new(records, limit, journal.gaps(&selection).await?).render(settings.format))?;
     Ok(status)
 }
 

@@ -11,11 +11,12 @@ use crate::core::Reconciled;
 use crate::engine::{Copies, Pass, PassKind, PassRequest, Permitted, Signal};
 use crate::report::Report;
 
+/// `operator` is who applies. Without one, the pass only plans.
 pub async fn prepare(
     settings: &Settings,
     args: PassArgs,
     kind: PassKind,
-    will_apply: bool,
+    operator: Option<String>,
 ) -> Result<Pass, Fatal> {
     let open = || async {
         let session = Session::open(settings).await?;
@@ -36,7 +37,11 @@ pub async fn prepare(
         Some(session) => session?,
         None => open().await?,
     };
-    let mut options = settings.engine_options(!will_apply);
+    if operator.is_some() {
+        files.commit = crate::git::describe(&settings.policies(false), &files.revision).await;
+    }
+    let mut options = settings.engine_options(operator.is_none());
+    options.operator = operator;
     options.rules.waived.extend(args.allow);
     let place = settings.policies(false).display().to_string();
     let request = PassRequest { files, kind, resources: args.resources, copies, place };

@@ -18,7 +18,7 @@ pub async fn run(settings: &Settings, args: PlanArgs) -> Exit {
         Some(base) => PassKind::Base(Arc::new(base::load(base, &settings.policies(false)).await?)),
         None => PassKind::Ledger,
     };
-    let pass = pass::prepare(settings, args.pass, earlier, false).await?;
+    let pass = pass::prepare(settings, args.pass, earlier, None).await?;
     let (files, mut resources) = (&pass.workload.desired, Vec::new());
     let mut keeps = Vec::new();
     let save = |reconciled: &Reconciled| {

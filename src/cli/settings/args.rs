@@ -7,6 +7,7 @@ use std::path::PathBuf;
 
 use clap::builder::BoolishValueParser;
 use clap::{Args, Parser, Subcommand, ValueEnum};
+use jiff::Timestamp;
 
 pub use self::run::RunArgs;
 use crate::cli::terminal::logging::{LogFormat, LogLevel};
@@ -88,7 +89,7 @@ pub enum Command {
     Status(StatusArgs),
     /// List what was written, when and why
     #[command(
-        after_help = "Examples:\n  iamsync history projects/my-project\n  iamsync history --revision 4b0a4ee --member ann@example.com\n  iamsync history --before 3f9c01a27be4 > policies/my-project.yaml"
+        after_help = "Examples:\n  iamsync history projects/my-project\n  iamsync history --revision 4b0a4ee --member ann@example.com\n  iamsync history --since 2035-01-01 --until 2035-04-01 --format csv\n  iamsync history --before 3f9c01a27be4 > policies/my-project.yaml"
     )]
     History(HistoryArgs),
     /// Drop resources from the ledger, and leave their grants in place
@@ -186,6 +187,11 @@ pub struct PassArgs {
     /// Read live only what differs in Google's copies of the policies under this organization, folder or project
     #[arg(long, env = "IAMSYNC_INVENTORY", value_name = "SCOPE", value_parser = scope)]
     pub inventory: Option<ResourceName>,
+}
+
+fn moment(text: &str) -> Result<Timestamp, String> {
+    let ago = humantime::parse_duration(text).ok().and_then(|ago| Timestamp::now().checked_sub(ago).ok());
+    crate::desired::parse_time(text).ok().or(ago).ok_or_else(|| "write a date such as 2035-01-31, a time such as 2035-01-31T18:00:00Z, or how long ago, such as 30d".into())
 }
 
 pub fn scope(text: &str) -> Result<ResourceName, String> {
@@ -302,6 +308,8 @@ pub struct ApplyArgs {
     #[arg(long, value_name = "FILE", conflicts_with = "resources")]
     pub plan: Option<PathBuf>,
     #[command(flatten)]
+    pub author: Author,
+    #[command(flatten)]
     pub pass: PassArgs,
 }
 
@@ -326,7 +334,7 @@ pub struct HistoryArgs {
     /// Only these resources
     #[arg(value_name = "RESOURCE")]
     pub resources: Vec<ResourceName>,
-    /// How many entries to list, newest first [default: 20, or all of a revision]
+    /// How many entries to list, newest first [default: 20, or all of a revision or a period]
     #[arg(short = 'n', long, value_name = "N")]
     pub limit: Option<usize>,
     /// Only the changes for this member, address or pattern
@@ -335,8 +343,14 @@ pub struct HistoryArgs {
     /// Only the writes of this revision, such as a commit, which may be abbreviated
     #[arg(long, value_name = "LABEL")]
     pub revision: Option<String>,
+    /// Only from this time on: a date, a time, or how long ago, such as 30d
+    #[arg(long, value_name = "TIME", value_parser = moment)]
+    pub since: Option<Timestamp>,
+    /// Only before this time; a date alone is its midnight in UTC
+    #[arg(long, value_name = "TIME", value_parser = moment)]
+    pub until: Option<Timestamp>,
     /// Print the policy that this entry replaced, as a policy file
-    #[arg(long, value_name = "ID", conflicts_with_all = ["resources", "member", "revision"])]
+    #[arg(long, value_name = "ID", conflicts_with_all = ["resources", "member", "revision", "since", "until"])]
     pub before: Option<String>,
 }
 

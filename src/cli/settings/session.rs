@@ -78,6 +78,7 @@ impl Settings {
             prune: self.prune,
             is_daemon: false,
             fence: None,
+            operator: None,
             caveat: self.sandbox_caveat(),
         }
     }

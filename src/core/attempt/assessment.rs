@@ -10,9 +10,9 @@ use crate::core::ledger::entry::RIVAL_WRITE_LAG;
 use crate::core::plan::obstacle::Converges;
 use crate::core::planner::upgrade::upgrade;
 use crate::core::{
-    Action, Delta, Dropped, Entry, Inputs, LiveGrant, Note, Objections, Obstacle, Plan, Reason, RecordedHold,
-    Refused, RemovalStatus, RemovalStatuses, ResourceContext, Submission, diff, find_obstacles, live_grants,
-    notes, waiver,
+    Action, Delta, Dropped, Entry, Inputs, LiveGrant, Note, Objections, Obstacle, Ownership, Plan, Reason,
+    RecordedHold, Refused, RemovalStatus, RemovalStatuses, ResourceContext, Submission, diff, find_obstacles,
+    live_grants, notes, waiver,
 };
 use crate::desired::{Desired, Guard};
 use crate::policy::{Item, Policy};
@@ -34,6 +34,8 @@ pub struct Assessment {
     pub suspension: Option<String>,
     /// The id of the recorded hold that each held removal waits for.
     pub hold_ids: BTreeMap<Item, Arc<str>>,
+    /// What the files owned when each takeover that still waits was held.
+    pub held_takeovers: Vec<Ownership>,
     /// The ids of all the holds that are recorded for the resource.
     pub recorded_holds: Vec<Arc<str>>,
     /// How many removals of the write count against the budget, and were neither approved nor waived.
@@ -44,6 +46,8 @@ pub struct Assessment {
     pub maybe_live: Vec<Item>,
     /// The grants of a takeover that was held a moment ago, if the read shows none of them and may be lagging.
     pub vanished_from_hold: Vec<Item>,
+    /// The hold whose approval lets removals into the write, and who gave that.
+    pub approval: Option<(Arc<str>, String)>,
     /// The removals that are takeovers. Sorted.
     pub takeovers: Vec<Item>,
     /// Whether the ledger already had all that the files declare and own.
@@ -71,6 +75,12 @@ pub fn assess(
     }
     let mut edit = declaration::record(entry, desired, now);
     let mut plan = diff(&Inputs { context, entry, desired, live, refused, is_left, now });
+    let is_new = |item: &&Item| {
+        entry.upgrade.lacks_takeovers
+            || edit.added.binary_search(item).is_ok()
+            || entry.unlanded.binary_search(item).is_ok()
+    };
+    entry.unlanded = plan.items(Action::Add).into_iter().filter(is_new).cloned().collect();
     // These entries do not tell when an addition came, so any that is missing may have come with a removal.
     if entry.upgrade.is_pending || context.former.is_some() {
         edit.added = plan.items(Action::Add).into_iter().cloned().collect();
@@ -128,6 +138,20 @@ impl Assessment {
             match statuses.of(delta) {
                 RemovalStatus::Held(hold) if delta.obstacle == Some(Obstacle::InHold) => {
                     self.hold_ids.insert(delta.item.clone(), hold.id.clone());
+                    if delta.reason == Reason::Undeclared {
+                        // A line that was held and then forgotten has become a takeover of all that the files own.
+                        let owned = hold
+                            .removals
+                            .takeover
+                            .clone()
+                            .unwrap_or_else(|| Ownership::of(inputs.desired, inputs.context.rules));
+                        if !self.held_takeovers.contains(&owned) {
+                            self.held_takeovers.push(owned);
+                        }
+                    }
+                }
+                RemovalStatus::Released(hold) if delta.obstacle.is_none() => {
+                    self.approval = hold.approved_by.clone().map(|by| (hold.id.clone(), by));
                 }
                 RemovalStatus::Passed if delta.obstacle.is_none() => self.counted += 1,
                 _ => {}
@@ -148,7 +172,7 @@ impl Assessment {
             now.duration_since(hold.recorded_at).abs() <= RIVAL_WRITE_LAG
                 && !entry.proves_current_since(live, hold.recorded_at)
         };
-        let is_held_takeover = |hold: &&RecordedHold| hold.removals.takeover.is_some() && !hold.is_released;
+        let is_held_takeover = |hold: &&RecordedHold| hold.removals.takeover.is_some() && !hold.is_released();
         let vanished = context
             .verdicts
             .holds
@@ -172,12 +196,15 @@ impl Assessment {
         self.vanished_from_hold = items.filter(is_absent).filter(is_still_to_go).cloned().collect();
     }
 
-    /// Whether no removal is left undone that a later pass could mistake for drift, and so make unguarded.
+    /// Whether no removal is left undone that a later pass could mistake for drift, and so make unguarded. Takeovers in
+    /// `held_takeovers` are left aside.
     pub fn converges(&self) -> bool {
         let is_pending = |delta: &Delta| match delta.obstacle.map(|obstacle| obstacle.properties().converges)
         {
             None | Some(Converges::Yes) => false,
-            Some(Converges::UnlessTakeover) => delta.reason == Reason::Undeclared,
+            Some(Converges::UnlessTakeover) => {
+                delta.reason == Reason::Undeclared && !self.hold_ids.contains_key(&delta.item)
+            }
             Some(Converges::No) => true,
         };
         self.vanished_from_hold.is_empty() && !self.plan.deltas.iter().any(is_pending)

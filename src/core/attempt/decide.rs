@@ -9,8 +9,8 @@ use super::assessment::assess;
 use super::orphan;
 use crate::core::ledger::declaration::claim_for_directory;
 use crate::core::{
-    Action, Assessment, AttemptHistory, Delta, Entry, Estimate, Inputs, Next, Ownership, Requeue,
-    ResourceContext, Submission, Verdicts,
+    Action, Assessment, AttemptHistory, Delta, Entry, Estimate, Inputs, Next, Ownership, Reason, Requeue,
+    ResourceContext, Submission, Verdicts, WriteCause,
 };
 use crate::desired::Desired;
 use crate::policy::{Item, Policy};
@@ -47,7 +47,10 @@ pub struct Write<'a> {
     pub before: &'a Policy,
     /// It carries the etag of `before`.
     pub policy: Policy,
-    pub deltas: Vec<Delta>,
+    /// Each with its cause, where that can be told.
+    pub deltas: Vec<(Delta, Option<WriteCause>)>,
+    /// The hold whose approval lets removals into it, and who gave that.
+    pub approval: Option<(Arc<str>, String)>,
     /// How many of the changes count against the budget of `mass-revoke`.
     pub counted: usize,
     /// Whether it is the last attempt's unanswered write once more, which has its journal record already.
@@ -181,8 +184,8 @@ impl Decision {
 
     /// The write to make, if there is one.
     pub fn write(&self, now: Timestamp) -> Option<Write<'_>> {
-        let Assessment { plan, stopped_by, counted, .. } = &self.history.assessment;
-        let deltas: Vec<_> = plan.to_write().cloned().collect();
+        let Assessment { plan, stopped_by, counted, approval, .. } = &self.history.assessment;
+        let deltas: Vec<_> = plan.to_write().map(|delta| (delta.clone(), self.cause_of(delta))).collect();
         if deltas.is_empty() || stopped_by.is_some() || self.ended.is_some() {
             return None;
         }
@@ -194,8 +197,23 @@ impl Decision {
             before,
             policy,
             deltas,
+            approval: approval.clone(),
             counted: *counted,
             is_repeat: self.repeats_unanswered_write(),
+        })
+    }
+
+    fn cause_of(&self, delta: &Delta) -> Option<WriteCause> {
+        Some(match delta.reason {
+            Reason::Declared if self.entry.unlanded.binary_search(&delta.item).is_ok() => WriteCause::NewLine,
+            // The ledger does not tell which audit settings were there before the files owned them.
+            Reason::Undeclared if delta.item.grant().is_none() => return None,
+            Reason::Undeclared if self.history.assessment.takeovers.binary_search(&delta.item).is_ok() => {
+                WriteCause::Takeover
+            }
+            Reason::Declared | Reason::Undeclared => WriteCause::Drift,
+            Reason::NoLongerDeclared => WriteCause::DeletedLine,
+            Reason::Expired => WriteCause::Expired,
         })
     }
 

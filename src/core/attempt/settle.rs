@@ -157,12 +157,7 @@ fn finish(mut decision: Decision, is_current: bool, journal: JournalUpdate) -> S
         };
     }
     if decision.history.assessment.converges() {
-        decision.entry.takeovers.extend(decision.history.assessment.takeovers.iter().cloned());
-        decision.entry.sort();
-        decision.entry.ownership_at_last_sync = std::mem::take(&mut decision.ownership);
-        decision.entry.converged_under.clone_from(&decision.history.assessment.recorded_holds);
-        (decision.entry.has_converged_without_admin, decision.entry.has_no_admin_under_rules) =
-            decision.lacks_an_admin();
+        converge(&mut decision);
     }
     let is_unsure = forget_what_is_gone(&mut decision, is_current);
     let Decision { entry, desired, mut history, .. } = decision;
@@ -187,6 +182,26 @@ fn finish(mut decision: Decision, is_current: bool, journal: JournalUpdate) -> S
     Settlement { ledger, journal, history, next: Next::Done }
 }
 
+/// From now on, what appears within the files' ownership is drift. A held takeover keeps its own part of that back, and no
+/// more: a later change that has passed converges beside it.
+fn converge(decision: &mut Decision) {
+    let lacks_an_admin = decision.lacks_an_admin();
+    let Decision { entry, ownership, history, .. } = decision;
+    let Assessment { takeovers, held_takeovers, recorded_holds, .. } = &history.assessment;
+    let converged = &entry.ownership_at_last_sync;
+    let owned =
+        held_takeovers.iter().fold(std::mem::take(ownership), |owned, held| owned.without(held, converged));
+    if held_takeovers.is_empty() {
+        entry.converged_under.clone_from(recorded_holds);
+        (entry.has_converged_without_admin, entry.has_no_admin_under_rules) = lacks_an_admin;
+    } else if !owned.exceeds(converged) {
+        return;
+    }
+    entry.ownership_at_last_sync = owned;
+    entry.takeovers.extend(takeovers.iter().cloned());
+    entry.sort();
+}
+
 /// Drops from the entry what is neither declared nor live. An item that a lagging read lacks may still be there,
 /// so it stays; the result says whether any did.
 fn forget_what_is_gone(decision: &mut Decision, is_current: bool) -> bool {
@@ -207,6 +222,7 @@ fn forget_what_is_gone(decision: &mut Decision, is_current: bool) -> bool {
             !is_current
         }
     });
+    entry.unlanded.retain(|item| items.binary_search(item).is_err());
     let is_wanted = |item: &Item| desired.and_then(|desired| desired.wants(item, now)).is_some();
     for kept in [&mut entry.takeovers, &mut entry.upgrade.mass_revoke, &mut entry.upgrade.unresolved] {
         kept.retain(|item| !is_wanted(item) && (!is_current || items.binary_search(item).is_ok()));

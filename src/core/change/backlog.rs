@@ -130,6 +130,17 @@ impl Backlog {
         *self.changes.entry(id).or_default().spent.entry(name.clone()).or_default() += 1;
     }
 
+    /// A resource that several changes have left out may hold a takeover of any, so it goes with the one that has least room.
+    pub(super) fn leave_out(&mut self, name: &ResourceName, new: LeftOut) {
+        let earlier = self.of(name).and_then(|left| left.unread).unwrap_or(new);
+        let weight =
+            |id| self.change(id).map(|change| (change.must_hold, change.spent.values().sum::<usize>()));
+        let change = if weight(new.change) > weight(earlier.change) { new.change } else { earlier.change };
+        self.edit(name, |left| {
+            left.unread = Some(LeftOut { change, was_estimated: earlier.was_estimated && new.was_estimated });
+        });
+    }
+
     /// The resources that this change was judged without.
     pub(super) fn left_out_of(&self, change: ChangeId) -> impl Iterator<Item = &ResourceName> {
         let is_left_out = move |left: &Leftovers| left.unread.is_some_and(|unread| unread.change == change);

@@ -77,7 +77,7 @@ impl Holds {
                 id: hold.id.0.clone(),
                 removals,
                 recorded_at: hold.recorded_at,
-                is_released: hold.is_released(now),
+                approved_by: hold.approval.as_ref().filter(|it| it.is_valid(now)).map(|it| it.by.clone()),
             })
         };
         self.all.iter().filter_map(part).collect()

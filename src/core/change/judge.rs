@@ -17,8 +17,8 @@ use super::open_change::{Known, OpenChange, Unclaimed};
 use super::verdict::Verdict;
 use super::window::Window;
 use crate::core::{
-    Approval, Budget, Effects, Estimate, Event, Holds, Reconciled, Stage, Submission, Unreadable, Verdicts,
-    Wake,
+    Approval, Budget, Effects, Estimate, Event, Holds, Reconciled, RecordedHold, Stage, Submission,
+    Unreadable, Verdicts, Wake,
 };
 use crate::desired::DesiredSet;
 use crate::policy::Item;
@@ -309,7 +309,7 @@ impl Judge {
         stays_in_hold: impl Fn(&Item) -> Option<bool>,
         now: Timestamp,
     ) {
-        let released = self.holds.on(name, now).into_iter().filter(|hold| hold.is_released);
+        let released = self.holds.on(name, now).into_iter().filter(RecordedHold::is_released);
         let approved = released.flat_map(|hold| hold.removals.items.clone());
         let approved: Vec<_> = approved.filter(|item| stays_in_hold(item) == Some(false)).collect();
         self.version += u64::from(self.holds.retain(name, |item| stays_in_hold(item) == Some(true)));

@@ -62,7 +62,7 @@ impl Verdict<'_> {
         let change = if of_whole.is_some() { backlog.add_change(always_held, self.now) } else { id };
         for (name, unread) in left_out {
             let left_out = LeftOut { change, was_estimated: unread.known == Known::LinesOnly };
-            backlog.edit(name, |left| left.unread = left.unread.or(Some(left_out)));
+            backlog.leave_out(name, left_out);
         }
         must_store
     }

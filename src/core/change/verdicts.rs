@@ -47,10 +47,15 @@ pub struct RecordedHold {
     pub id: Arc<str>,
     pub removals: Arc<HeldRemovals>,
     pub recorded_at: Timestamp,
-    pub is_released: bool,
+    /// Who gave the approval that has released it.
+    pub approved_by: Option<String>,
 }
 
 impl RecordedHold {
+    pub fn is_released(&self) -> bool {
+        self.approved_by.is_some()
+    }
+
     /// Whether `plan` still has any removal of this hold's takeover.
     pub fn has_takeover_in(&self, plan: &Plan) -> bool {
         plan.deltas.iter().any(|c| c.reason == Reason::Undeclared && self.removals.items.contains(&c.item))

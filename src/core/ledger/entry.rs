@@ -39,6 +39,9 @@ pub struct Entry {
     pub declared: Vec<Item>,
     #[serde(default, skip_serializing_if = "DroppedItems::is_empty")]
     pub dropped: DroppedItems,
+    /// The declared items that no read or reply has shown since their line came. Adding any other is a repair. Sorted.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub unlanded: Vec<Item>,
     /// The file that last declared each item.
     #[serde(default, rename = "files", skip_serializing_if = "Origins::is_empty")]
     pub origins: Origins,
@@ -124,7 +127,7 @@ impl Entry {
     }
 
     pub fn sort(&mut self) {
-        for items in [&mut self.declared, &mut self.takeovers] {
+        for items in [&mut self.declared, &mut self.takeovers, &mut self.unlanded] {
             items.sort();
             items.dedup();
         }
@@ -182,6 +185,7 @@ impl Entry {
             self.origins = former.origins;
         }
         self.takeovers.extend(former.takeovers);
+        self.unlanded.extend(former.unlanded);
         former.dropped.retain(|item, _| self.declared.binary_search(item).is_err());
         self.dropped.append(&mut former.dropped);
         self.remember(former.declared);
@@ -204,6 +208,7 @@ impl Entry {
     pub(in crate::core) fn has_news_for(&self, stored: &Self) -> bool {
         let Self {
             declared,
+            unlanded,
             dropped,
             origins,
             swaps,
@@ -222,9 +227,10 @@ impl Entry {
             unanswered_write_at: _,
             last_write: _,
         } = stored;
-        (declared, dropped, origins, swaps, takeovers, substitutions)
+        (declared, unlanded, dropped, origins, swaps, takeovers, substitutions)
             != (
                 &self.declared,
+                &self.unlanded,
                 &self.dropped,
                 &self.origins,
                 &self.swaps,

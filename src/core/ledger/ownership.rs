@@ -51,6 +51,20 @@ impl Ownership {
         }
     }
 
+    /// What this owns, without what only the takeover of a hold has brought beside `converged`.
+    pub fn without(&self, held: &Self, converged: &Self) -> Self {
+        let held = held.intersection(self);
+        let keeps_role = |role: &&Role| converged.covers(role) || !held.covers(role);
+        let is_rule_kept =
+            |rule: &&MatchSpec| converged.revoked.contains(rule) || !held.revoked.contains(rule);
+        Self {
+            all: self.all && (converged.all || !held.all),
+            roles: self.roles.iter().filter(keeps_role).cloned().collect(),
+            revoked: self.revoked.iter().filter(is_rule_kept).cloned().collect(),
+            spared: self.spared.clone(),
+        }
+    }
+
     /// Whether this owns any role that `other` does not.
     pub fn exceeds(&self, other: &Self) -> bool {
         let is_within = self.revoked.is_subset(&other.revoked) && self.roles.is_subset(&other.roles);

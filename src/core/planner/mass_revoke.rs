@@ -15,7 +15,7 @@ pub enum RemovalStatus<'a> {
     /// Drift, an expired grant, a `deleted:` member, or no removal of a grant at all.
     Uncounted,
     Held(&'a RecordedHold),
-    Released,
+    Released(&'a RecordedHold),
     Pending,
     Passed,
     Unjudged,
@@ -47,10 +47,10 @@ impl<'a> RemovalStatuses<'a> {
         let Some(grant) = revoked(delta) else { return RemovalStatus::Uncounted };
         let (inputs, item) = (self.inputs, &delta.item);
         let in_hold = |hold: &'a RecordedHold| {
-            if hold.is_released { RemovalStatus::Released } else { RemovalStatus::Held(hold) }
+            if hold.is_released() { RemovalStatus::Released(hold) } else { RemovalStatus::Held(hold) }
         };
         let holds = inputs.context.verdicts.holds.iter().filter(|hold| hold.removals.items.contains(item));
-        if let Some(hold) = holds.max_by_key(|hold| hold.is_released) {
+        if let Some(hold) = holds.max_by_key(|hold| hold.is_released()) {
             in_hold(hold)
         } else if inputs.entry.is_drift(delta) || (grant.member.is_deleted() && !was_held(inputs, item)) {
             RemovalStatus::Uncounted

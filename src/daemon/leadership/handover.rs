@@ -10,7 +10,7 @@ use tokio::time::Instant;
 
 use crate::daemon::input::Input;
 use crate::daemon::status::board::Board;
-use crate::state::Journal;
+use crate::state::{Journal, Selection};
 
 /// Passes the lead on to the dispatcher, through the inbox, so that it arrives behind the revision.
 pub async fn relay(
@@ -45,7 +45,7 @@ async fn catch_up(board: &Board, journal: &Journal, refresh: &Notify) {
         if ours.source_error.is_none() {
             return;
         }
-        let Ok(newest) = journal.recent(&[], 1, Some).await else { continue };
+        let Ok(newest) = journal.recent(&Selection::default(), 1, Some).await else { continue };
         let is_ahead = |record: &crate::state::Record| {
             Some(&record.revision) != ours.applied_revision.as_ref() && Some(record.time) > ours.last_load
         };

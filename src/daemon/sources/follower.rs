@@ -99,7 +99,7 @@ impl Source {
             #[cfg(test)]
             Self::Given(mut revisions) => loop {
                 let revision = revisions.borrow_and_update().clone();
-                follower.publish(Ok(revision)).await;
+                follower.publish(Ok(revision), Path::new("")).await;
                 revisions.changed().await.expect("the test outlives its daemon");
             },
         }
@@ -139,7 +139,7 @@ impl Follower {
                 if let Ok(set) = &result {
                     watch.note_loaded(set, started.into_std());
                 }
-                self.publish(result).await;
+                self.publish(result, path).await;
                 self.board.load_attempted.send_replace(Some(started));
                 let rescan = match &self.current {
                     Some((_, files)) => rescan.unwrap_or_else(|| default_rescan(files.len())),
@@ -172,7 +172,7 @@ impl Follower {
                     if let Some(signatures) = signatures.as_mut().filter(|_| result.is_ok()) {
                         signatures.note_loaded().await;
                     }
-                    self.publish(result).await;
+                    self.publish(result, &dir).await;
                 }
                 Ok((commit, Err(error))) => self.reject(Some(commit), error),
                 Err(error) => self.reject(None, error),
@@ -205,8 +205,8 @@ impl Follower {
         })
     }
 
-    async fn publish(&mut self, result: Result<DesiredSet, Rejected>) {
-        let set = match result {
+    async fn publish(&mut self, result: Result<DesiredSet, Rejected>, dir: &Path) {
+        let mut set = match result {
             Ok(set) => set,
             Err(Rejected { revision, diagnostics }) => {
                 return self.reject(Some(revision), diagnostics.to_string());
@@ -231,6 +231,7 @@ impl Follower {
             if let Some(warnings) = warnings {
                 tracing::warn!("{warnings}");
             }
+            set.commit = crate::git::describe(dir, &set.revision).await;
             self.current = Some((set.identity(), set.files.clone()));
             let _ = self.inbox.send(Input::Loaded(set)).await;
         }

@@ -77,7 +77,7 @@ impl Reconcile<'_> {
             engine.records.journal.begin(record).await.map(|open| Some(Box::new(open)))
         });
         let record = record?;
-        let audit_changed = write.deltas.iter().any(|change| change.item.grant().is_none());
+        let audit_changed = write.deltas.iter().any(|(delta, _)| delta.item.grant().is_none());
         let result = match recorded {
             Ok(()) => self.send(&write.policy, audit_changed).await,
             Err(error) => Err(error.into()),
@@ -96,6 +96,9 @@ impl Reconcile<'_> {
             write.before.clone(),
         );
         record.counted = write.counted;
+        (record.hold, record.approved_by) = write.approval.clone().unzip();
+        record.commit.clone_from(&workload.desired.commit);
+        record.applied_by.clone_from(&self.engine.options.operator);
         record.changed_by = trigger.actor().map(String::from);
         record
     }

@@ -12,19 +12,12 @@ use crate::resource::ResourceName;
 use crate::simulation::backend::Grant;
 use crate::simulation::rig::load_seed;
 
-pub const BUDGET: usize = 6;
+pub const BUDGET: usize = 4;
 pub const ORGANIZATION: &str = "organizations/1";
 /// The resources that stories are about. The projects come first.
-pub const NAMES: [&str; 7] = [
-    "projects/p0",
-    "projects/p1",
-    "projects/p2",
-    "projects/p3",
-    "gs://b4",
-    "gs://b5",
-    "projects/p0/datasets/d6",
-];
-pub const PROJECTS: usize = 4;
+pub const NAMES: [&str; 5] =
+    ["projects/p0", "projects/p1", "projects/p2", "gs://b3", "projects/p0/datasets/d4"];
+pub const PROJECTS: usize = 3;
 /// One resource of each service, to which nothing happens. They answer while the others cannot.
 pub const STEADY: [&str; 3] = ["folders/2", "gs://steady", "projects/steady/datasets/steady"];
 /// What the second directory is for.

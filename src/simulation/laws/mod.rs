@@ -16,11 +16,10 @@ use routes::Route;
 use scene::Scene;
 use story::Story;
 
-const ROUTES: [Route; 7] = [
+const ROUTES: [Route; 6] = [
     Route::Apply,
-    Route::ApplyWithInventory,
     Route::ReviewedPlans,
-    Route::ApplyThroughFaults,
+    Route::TroubledApply,
     Route::Daemon,
     Route::TroubledDaemon,
     Route::BesideBystanders,
@@ -86,5 +85,5 @@ fn play(seed: u64) -> u64 {
 
 #[test]
 fn every_story_keeps_the_laws_by_every_route() {
-    super::play_seeds("IAMSYNC_STORIES", 24, play);
+    super::play_seeds("IAMSYNC_STORIES", 40, play);
 }

@@ -23,10 +23,10 @@ use crate::simulation::rig::{Rig, on_a_paused_clock};
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Route {
     Apply,
-    ApplyWithInventory,
     /// By turns: `plan --out` and `apply --plan`, and an `apply` that asks first.
     ReviewedPlans,
-    ApplyThroughFaults,
+    /// With `--inventory`, and faults that pass.
+    TroubledApply,
     Daemon,
     /// With `--inventory`, crashes, and faults that pass.
     TroubledDaemon,
@@ -70,6 +70,8 @@ struct Player {
     route: Route,
     dice: fastrand::Rng,
     has_bystanding_document: bool,
+    /// The organization also holds the second directory's project.
+    bystanders_scope: &'static str,
     has_stored_unasked: bool,
 }
 
@@ -79,7 +81,7 @@ pub fn play(story: &Story, scenes: &[Scene], route: Route, may_be_estimated: &[b
         let mut rig = Rig::new(estate::SEED.clone(), scenes[0].behavior(Vec::new()), estate::rules());
         rig.options.prune = story.prunes;
         rig.options.directory = DIRECTORIES[0].clone();
-        if matches!(route, Route::ApplyWithInventory | Route::TroubledDaemon) {
+        if matches!(route, Route::TroubledApply | Route::TroubledDaemon) {
             rig.inventory = ORGANIZATION.parse().ok();
         }
         let mut player = Player {
@@ -88,6 +90,7 @@ pub fn play(story: &Story, scenes: &[Scene], route: Route, may_be_estimated: &[b
             dice: fastrand::Rng::with_seed(!story.seed),
             has_bystanding_document: !exceptions::selects_what_is_unlisted(scenes)
                 && !exceptions::prunes_a_number(story, scenes),
+            bystanders_scope: if story.seed.is_multiple_of(4) { ORGANIZATION } else { "folders/2" },
             has_stored_unasked: false,
         };
         let mut observations = Vec::<Observation>::new();
@@ -128,7 +131,7 @@ impl Player {
         let before =
             if is_by_hand { self.grants() } else { last.map(|seen| seen.after.clone()).unwrap_or_default() };
         let has_faults =
-            matches!(self.route, Route::ApplyThroughFaults | Route::TroubledDaemon) && self.dice.u8(..3) == 0;
+            matches!(self.route, Route::TroubledApply | Route::TroubledDaemon) && self.dice.u8(..3) == 0;
         if has_faults {
             self.begin_faults(scene, if may_be_estimated { FAULT_LASTS } else { Duration::from_millis(150) });
         }
@@ -233,7 +236,7 @@ impl Player {
                 || matches!(step, Step::Pause(_) | Step::Resume | Step::Approve | Step::Waive(_))
         });
         if !is_noticed {
-            self.rig.let_time_pass().await;
+            self.rig.let_an_interval_pass().await;
         }
         if self.route == Route::TroubledDaemon && self.dice.u8(..4) == 0 {
             sleep(Duration::from_millis(self.dice.u64(..80))).await;
@@ -243,8 +246,13 @@ impl Player {
         let is_slow = has_faults || scene.unavailable != Subset::default();
         let work = Duration::from_secs(if is_slow { 50 } else { 4 });
         sleep(work).await;
-        self.rig.let_time_pass().await;
-        sleep(if scene.unavailable == Subset::default() { Duration::from_secs(4) } else { work }).await;
+        // A sweep must change nothing, so some steps have one and some do not.
+        if self.dice.u8(..5) == 0 {
+            self.rig.let_an_interval_pass().await;
+        } else {
+            self.rig.let_time_pass().await;
+        }
+        sleep(if scene.unavailable == Subset::default() { Duration::from_secs(2) } else { work }).await;
     }
 
     async fn apply(&mut self, scene: &Scene, has_faults: bool) -> Report {
@@ -288,7 +296,7 @@ impl Player {
         let rig = &self.rig;
         let lot = self.dice.u8(..5);
         if lot == 0 {
-            let other_files = scene::load(scene.documents().into_iter().take(1));
+            let other_files = scene::load([scene::steady_document(1)]);
             let stored = rig.store.contents();
             rig.pass(&other_files, PassKind::Ledger, rig.options.clone()).await.plan(&mut |_| {}).await;
             self.has_stored_unasked |= stored != rig.store.contents();
@@ -297,7 +305,10 @@ impl Player {
             let mut pass = rig.pass(&SECOND_DIRECTORY, PassKind::Ledger, options).await;
             pass.apply(Permitted::Everything, None, &mut |_| {}).await;
         }
-        let bystander = ("bystander".into(), scene::revoking_document("user:nobody@x.com", &Guard::ALL));
+        let bystander = (
+            "bystander".into(),
+            scene::revoking_document(self.bystanders_scope, "user:nobody@x.com", &Guard::ALL),
+        );
         rig.apply(&scene::load(
             scene.documents().into_iter().chain(self.has_bystanding_document.then_some(bystander)),
         ))

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 
-use super::estate::{self, Line, NAMES, ORGANIZATION, PROJECTS, STEADY, Subset, TYPO};
+use super::estate::{self, Line, NAMES, PROJECTS, STEADY, Subset, TYPO};
 use super::story::{Edit, Leavers, Step, Story};
 use crate::desired::{DesiredSet, Guard, Mode};
 use crate::sandbox::Behavior;
@@ -34,7 +34,7 @@ pub struct Scene {
     pub unlisted: Subset,
     pub unavailable: Subset,
     pub deleted: Subset,
-    /// How many of the steady resources the files name. Only a story with an outage needs them all.
+    /// How many of the steady resources the files name. Only a story with an outage needs them.
     steady: usize,
     loaded: OnceCell<DesiredSet>,
 }
@@ -71,8 +71,12 @@ impl File {
     }
 }
 
-pub fn revoking_document(member: &str, allows: &[Guard]) -> Value {
-    json!({"select": {"under": ORGANIZATION}, "mode": "additive", "revoke": [{"member": member}], "allow": allows})
+pub fn steady_document(resources: usize) -> (String, Value) {
+    ("steady".into(), json!({"resources": STEADY[..resources], "mode": "additive", "bindings": []}))
+}
+
+pub fn revoking_document(scope: &str, member: &str, allows: &[Guard]) -> Value {
+    json!({"select": {"under": scope}, "mode": "additive", "revoke": [{"member": member}], "allow": allows})
 }
 
 pub fn load(documents: impl IntoIterator<Item = (String, Value)>) -> DesiredSet {
@@ -105,7 +109,7 @@ impl Scene {
             unlisted: Subset::default(),
             unavailable: Subset::default(),
             deleted: Subset::default(),
-            steady: if has(|step| matches!(step, Step::Outage(_))) { STEADY.len() } else { 1 },
+            steady: if has(|step| matches!(step, Step::Outage(_))) { STEADY.len() } else { 0 },
             loaded: OnceCell::new(),
         };
         story.opening.iter().for_each(|step| scene.follow(*step));
@@ -142,10 +146,7 @@ impl Scene {
 
     /// Each document, with the name of its file.
     pub fn documents(&self) -> Vec<(String, Value)> {
-        let mut all = vec![(
-            "steady".into(),
-            json!({"resources": STEADY[..self.steady], "mode": "additive", "bindings": []}),
-        )];
+        let mut all = Vec::new();
         let own = self.files.iter().enumerate().filter(|(_, file)| file.exists);
         all.extend(own.map(|(index, file)| (format!("own{index}"), file.document(index))));
         all.extend(self.selector.map(|mode| {
@@ -155,8 +156,13 @@ impl Scene {
             ("selector".into(), json!({"select": select, "mode": mode, "bindings": bindings}))
         }));
         all.extend(
-            self.leavers.map(|it| ("leavers".into(), revoking_document(it.member, it.allows.as_slice()))),
+            self.leavers.map(|it| {
+                ("leavers".into(), revoking_document("folders/2", it.member, it.allows.as_slice()))
+            }),
         );
+        // A directory without any document does not load.
+        let steady = self.steady.max(self.files.iter().all(|file| !file.exists).into());
+        all.extend((steady > 0).then(|| steady_document(steady)));
         all
     }
 

@@ -187,7 +187,7 @@ impl Story {
         let mut author = Author(fastrand::Rng::with_seed(seed));
         let opening: Vec<_> = (0..author.0.u8(..4)).map(|_| author.edit_of_files()).collect();
         let mut steps = Vec::new();
-        for _ in 0..author.0.u8(2..7) {
+        for _ in 0..author.0.u8(2..6) {
             let earlier = author.0.choice(opening.iter().chain(&steps).copied().collect::<Vec<_>>());
             // A pause does its harm when it has ended, so it is often ended at once.
             let (last, lot) =

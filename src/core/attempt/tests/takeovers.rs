@@ -22,8 +22,12 @@ impl Story {
             takeover,
             ..HeldRemovals::default()
         };
-        let hold =
-            RecordedHold { id: "1".into(), removals: Arc::new(removals), recorded_at: self.now, is_released };
+        let hold = RecordedHold {
+            id: "1".into(),
+            removals: Arc::new(removals),
+            recorded_at: self.now,
+            approved_by: is_released.then(|| "someone".into()),
+        };
         self.verdicts.holds.push(hold);
     }
 
