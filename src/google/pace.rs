@@ -43,6 +43,7 @@ pub(super) struct Pacer {
     gap: Duration,
     burst: u32,
     per_minute: usize,
+    max_slowdown: f64,
     clock: Mutex<Clock>,
     /// One line a priority; only its head waits on the clock.
     lines: [tokio::sync::Mutex<()>; 3],
@@ -77,16 +78,18 @@ impl Pacer {
             gap,
             burst,
             per_minute: per_minute as usize,
+            max_slowdown: MAX_SLOWDOWN,
             clock,
             lines: Default::default(),
             waiting: Default::default(),
         }
     }
 
-    /// Spaces no turns until a quota error shows that others use the quota too.
+    /// Spaces no turns until a quota error shows that others use the quota too, such as the run before this one. It then
+    /// spaces them and no more: a listing has too few calls to recover from a slowdown, and each backs off by itself.
     pub fn unspaced(self) -> Self {
         self.clock().unspaced = Some(VecDeque::new());
-        self
+        Self { max_slowdown: 1.0, ..self }
     }
 
     fn clock(&self) -> MutexGuard<'_, Clock> {
@@ -134,7 +137,7 @@ impl Pacer {
         let (mut clock, now) = (self.clock(), Instant::now());
         clock.unspaced = None;
         if clock.paused_until <= now {
-            clock.slowdown = (clock.slowdown * 2.0).min(MAX_SLOWDOWN);
+            clock.slowdown = (clock.slowdown * 2.0).min(self.max_slowdown);
         }
         let pause = retry_after.unwrap_or(Duration::from_millis(100).mul_f64(clock.slowdown));
         clock.paused_until = clock.paused_until.max(now + pause.min(LONGEST_PAUSE));
@@ -214,8 +217,12 @@ mod tests {
         assert_eq!(turns_within(&pacer, second).await, 95);
         assert_eq!(turns_within(&pacer, second * 58).await, 0);
         assert_eq!(turns_within(&pacer, second * 2).await, 95);
-        pacer.refused(None);
-        assert!(turns_within(&pacer, second * 120).await <= 96);
+        for _ in 0..5 {
+            pacer.refused(None);
+            tokio::time::sleep(second).await;
+        }
+        assert!(turns_within(&pacer, second).await <= 2);
+        assert!((94..=96).contains(&turns_within(&pacer, second * 60).await));
     }
 
     #[tokio::test(start_paused = true)]
