@@ -65,14 +65,15 @@ impl<'a> RemovalStatuses<'a> {
         }
     }
 
-    /// The held takeover that a later grant waits with. What a guard kept was there before, and no approval of that hold
-    /// has covered it.
+    /// The held takeover that a grant outside it waits with. What was kept from being judged waits too, but it was there
+    /// before, so the hold's approval does not cover it and it is judged then.
     fn takeover_joined_by(&self, delta: &Delta) -> Option<&'a RecordedHold> {
         let Verdicts { kept, passed, .. } = self.inputs.context.verdicts;
-        if kept.contains(&delta.item) || passed.as_ref().is_some_and(|passed| passed.contains(&delta.item)) {
+        if passed.as_ref().is_some_and(|passed| passed.contains(&delta.item)) {
             return None;
         }
-        self.takeovers.iter().find(|(_, ownership)| ownership.owns(delta)).map(|(hold, _)| *hold)
+        let (hold, _) = self.takeovers.iter().find(|(_, ownership)| ownership.owns(delta))?;
+        if hold.is_released() && kept.contains(&delta.item) { None } else { Some(hold) }
     }
 
     /// Whether the guard judges this delta on this resource. It judges a later change apart from an earlier one.
