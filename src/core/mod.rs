@@ -17,7 +17,7 @@ pub use attempt::absent::{Absence, decide_absent};
 pub use attempt::assessment::Assessment;
 pub use attempt::decide::{Decision, Write, decide, estimate};
 pub use attempt::history::{AttemptHistory, Next};
-pub use attempt::orphan::{Orphan, decide_orphan};
+pub use attempt::orphan::{Orphan, decide_orphan, leave_under_rules};
 pub use attempt::outcome::{FollowUp, Outcome, Reconciled, Remaining, ReportedDelta, Requeue, State};
 pub use attempt::refusal::{Cause, Refusal, Rejection};
 pub use attempt::refusals::Refusals;
@@ -25,7 +25,7 @@ pub use attempt::settle::{JournalUpdate, LedgerUpdate, Reply, Settlement, settle
 pub use attempt::submission::{Estimate, Removal, Stage, Submission};
 pub use change::backlog::Backlog;
 pub use change::budget::Budget;
-pub use change::controls::{APPROVAL_LASTS, Approval, Controls, Pause};
+pub use change::controls::{APPROVAL_LASTS, Approval, Controls, Forgetting, Pause};
 pub use change::event::{Effects, Event, SLOW_READ, Unreadable, Wake};
 pub use change::hold::{Hold, Holds};
 pub use change::hold_id::HoldId;

@@ -89,7 +89,10 @@ pub fn assess(
         (entry.upgrade, entry.takeovers) =
             upgrade(&Inputs { context, entry, desired, live, refused, is_left, now }, &plan);
     }
-    record_swaps(entry, edit, &plan, |item| desired.wants(item, now).is_some());
+    // An orphan's swaps stay as they are, for when its file comes back.
+    if !is_left {
+        record_swaps(entry, edit, &plan, |item| desired.wants(item, now).is_some());
+    }
 
     let inputs = Inputs { context, entry, desired, live, refused, is_left, now };
     let objections = find_obstacles(&inputs, &mut plan);

@@ -72,6 +72,7 @@ pub fn decide(
         .as_ref()
         .map(|source| format!("`suspend` ({source}) stops every write to this resource."));
     let stopped_by = context.pauses.in_force.clone().or_else(|| suspension.clone());
+    orphan::leave_under_rules(&mut entry, context);
     // Rules that reach another directory's resource leave its entry as it is.
     let is_visitor = desired.only_revokes && orphan::other_owner(&entry, context).is_some();
     let mut unchanged = (stopped_by.is_some() || is_visitor).then(|| entry.clone());
@@ -85,11 +86,13 @@ pub fn decide(
     let orphaned = of_another.or_else(|| orphan::under_rules(&entry, context));
     let is_left = orphaned.is_some();
     let ownership = Ownership::of(desired, context.rules);
-    let is_on_record = entry.ownership_at_last_sync.intersection(&ownership) == ownership
-        && desired.wanted(expiry_time).map(|d| &d.item).eq(&entry.declared);
+    let mut converged = entry.ownership_at_last_sync.intersection(&ownership);
+    let is_on_record =
+        converged == ownership && desired.wanted(expiry_time).map(|d| &d.item).eq(&entry.declared);
     // What others granted while writes were stopped is a takeover, whether or not iamsync looked meanwhile.
     if stopped_by.is_none() && (entry.is_suspended || context.pauses.latest > entry.last_pause) {
         entry.ownership_at_last_sync = Ownership::default();
+        converged = Ownership::default();
     }
     entry.last_pause = entry.last_pause.max(context.pauses.latest);
     // While writes are stopped, the entry records that, and nothing of what the files declare meanwhile.
@@ -104,7 +107,7 @@ pub fn decide(
 
     if ended.is_none() {
         entry.substitutions.retain(|substitution| substitution.is_in_force(desired, &items, expiry_time));
-        entry.ownership_at_last_sync = entry.ownership_at_last_sync.intersection(&ownership);
+        entry.ownership_at_last_sync = converged;
         let is_settled = context.former.is_none() && context.verdicts.is_blank();
         // What will not be written needs no verdict.
         let unjudged =

@@ -79,3 +79,16 @@ pub(super) fn under_rules(entry: &Entry, context: &ResourceContext<'_>) -> Optio
     let is_pruned = context.prune && !entry.is_suspended;
     other_owner(entry, context).map(belongs_to).or_else(|| (!is_pruned).then(|| left_in_place(entry).into()))
 }
+
+/// Records that an orphan under `revoke` rules keeps what its entry lists. As for any orphan, that holds from the moment
+/// at which its file is lost, even if its policy cannot be read or written then.
+pub fn leave_under_rules(entry: &mut Entry, context: &ResourceContext<'_>) {
+    let is_left = other_owner(entry, context).is_none() && under_rules(entry, context).is_some();
+    if let Some(desired) = context.desired
+        && is_left
+    {
+        let ownership = Ownership::of(desired, context.rules);
+        entry.ownership_at_last_sync = entry.ownership_at_last_sync.intersection(&ownership);
+        entry.drop_all(&Dropped::LeftInPlace);
+    }
+}

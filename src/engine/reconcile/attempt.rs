@@ -20,7 +20,7 @@ impl Reconcile<'_> {
             return Ok(Attempted::Unplanned(Box::new(left)));
         }
         let (live, stored, context) = match self.read().await {
-            Err(failure) => return Box::pin(self.excuse_if_deleted(failure)).await,
+            Err(failure) => return Box::pin(self.go_on_unread(failure)).await,
             Ok(read) => read,
         };
 

@@ -2,7 +2,7 @@
 
 use super::failure::Failure;
 use super::progress::{Attempted, Reconcile};
-use crate::core::{Absence, Orphan, Reconciled, decide_absent, decide_orphan};
+use crate::core::{Absence, Orphan, Reconciled, decide_absent, decide_orphan, leave_under_rules};
 use crate::engine::EarlierLines;
 use crate::engine::context::Context;
 use crate::engine::workload::Aliases;
@@ -12,6 +12,8 @@ impl Reconcile<'_> {
     /// The outcome for a resource that no document names, or `None` if it is to be pruned.
     pub async fn leave_orphan(&self) -> Result<Option<Reconciled>, Failure> {
         let Self { engine, job, control, .. } = *self;
+
+        // Even a resource that has no entry may have a part in a hold, which must be known before that part can end.
         engine.judge.prepare().await.map_err(Failure::Controls)?;
         let mut stored = engine.records.ledger.open(&job.name).await?;
         let has_lines_beside_the_ledger = matches!(&job.earlier_lines, EarlierLines::Base(_))
@@ -37,22 +39,30 @@ impl Reconcile<'_> {
         Ok(Some(outcome))
     }
 
-    /// A read has failed. That is no failure if it shows that what a selector picked has been deleted.
-    pub async fn excuse_if_deleted(&self, failure: Failure) -> Result<Attempted, Failure> {
+    /// A read has failed. That is no failure if it shows that what a selector picked has been deleted, and an orphan under
+    /// rules is recorded as one all the same.
+    pub async fn go_on_unread(&self, failure: Failure) -> Result<Attempted, Failure> {
         let Self { engine, job, .. } = *self;
         let absence = match &failure {
-            Failure::Read(error) if error.is_absent() => Absence::NotFound,
-            Failure::Read(error) if error.class == Class::Denied => Absence::Denied,
+            Failure::Read(error) if error.is_absent() => Some(Absence::NotFound),
+            Failure::Read(error) if error.class == Class::Denied => Some(Absence::Denied),
+            Failure::Read(_) if job.desired().is_some_and(|desired| desired.only_revokes) => None,
             _ => return Err(failure),
         };
         let mut stored = engine.records.ledger.open(&job.name).await?;
         let context = Context::gather(engine, job, self.aliases.clone()).await?;
-        let reconciled = context
-            .lend_to(&stored.entry, |entry, context| decide_absent(&entry, context, absence))
-            .ok_or(failure)?;
-        if reconciled.follow_up.is_forgotten && !engine.options.dry_run {
-            engine.records.ledger.remove(&mut stored).await?;
+        let (entry, reconciled) = context.lend_to(&stored.entry, |mut entry, context| {
+            leave_under_rules(&mut entry, context);
+            let reconciled = absence.and_then(|absence| decide_absent(&entry, context, absence));
+            (entry, reconciled)
+        });
+        match &reconciled {
+            _ if !stored.exists() || engine.options.dry_run => {}
+            Some(reconciled) if reconciled.follow_up.is_forgotten => {
+                engine.records.ledger.remove(&mut stored).await?
+            }
+            _ => engine.records.ledger.save(&mut stored, entry).await?,
         }
-        Ok(Attempted::Unplanned(Box::new(reconciled)))
+        Ok(Attempted::Unplanned(Box::new(reconciled.ok_or(failure)?)))
     }
 }
