@@ -49,6 +49,8 @@ pub struct LeftOut {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 pub struct PastChange {
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub revision: String,
     /// How many of its removals have passed on each resource.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub spent: BTreeMap<ResourceName, usize>,
@@ -124,6 +126,12 @@ impl Backlog {
         let id = after_the_last.map_or(now, |next| next.max(now));
         self.changes.insert(id, change);
         id
+    }
+
+    /// The latest change, if it was of this revision.
+    pub(super) fn latest_of(&self, revision: &str) -> Option<ChangeId> {
+        let (id, latest) = self.changes.iter().rfind(|(_, change)| !change.must_hold)?;
+        (latest.revision == revision).then_some(*id)
     }
 
     pub(super) fn spend(&mut self, id: ChangeId, name: &ResourceName) {

@@ -50,8 +50,15 @@ impl Verdict<'_> {
             return must_store;
         }
         let backlog = &mut self.holds.backlog;
-        let past = PastChange { spent, hold: hold_id.filter(|_| of_whole.is_some()), must_hold: false };
-        let id = backlog.add_change(past, self.now);
+        // A daemon finds resource by resource what one `apply` finds at once, so what turns up under the same files is one change.
+        let is_only_kept = spent.is_empty() && hold_id.is_none();
+        let id = match backlog.latest_of(&revision) {
+            Some(latest) if is_only_kept => latest,
+            _ => {
+                let hold = if of_whole.is_some() { hold_id } else { None };
+                backlog.add_change(PastChange { revision, spent, hold, must_hold: false }, self.now)
+            }
+        };
         for (name, items) in kept {
             backlog.edit(&name, |left| {
                 let new: Vec<_> = items.into_iter().filter(|item| !left.knows(item)).collect();
