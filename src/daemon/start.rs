@@ -85,7 +85,8 @@ pub async fn run(engine: Arc<Engine>, options: Options, stop: impl Future<Output
         parts.spawn(watcher.follow(selectors.listings(), dispatcher.workloads()));
     }
     let ((unresolved, revisions), moved) = (mpsc::channel(1), Arc::new(Notify::new()));
-    parts.spawn(selectors.follow(revisions, elector.is_none(), moved.clone()));
+    let forgotten = Arc::new(Notify::new());
+    parts.spawn(selectors.follow(revisions, elector.is_none(), moved.clone(), forgotten.clone()));
     parts.spawn(source.follow(
         engine.options.bounds.clone(),
         board.clone(),
@@ -96,11 +97,13 @@ pub async fn run(engine: Arc<Engine>, options: Options, stop: impl Future<Output
         engine.clone(),
         board.clone(),
         dispatcher.workloads(),
+        dispatcher.scan_wanted(),
         inbox.clone(),
         interval,
     ));
     parts.spawn(
-        ControlsWatcher::new(engine.clone(), board.clone(), inbox.clone()).follow(dispatcher.workloads()),
+        ControlsWatcher::new(engine.clone(), board.clone(), inbox.clone(), forgotten)
+            .follow(dispatcher.workloads()),
     );
     if let Some(config) = options.config {
         parts.spawn(config.watch(board.clone()));

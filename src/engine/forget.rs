@@ -17,7 +17,8 @@ pub enum Forgotten {
 
 pub async fn forget(records: &Records, name: &ResourceName) -> Result<Forgotten, Error> {
     let mut stored = records.ledger.open(name).await?;
-    let was_known = Memory::in_state(records).forget(&[name.clone()].into()).await? || stored.exists();
+    let was_selected = Memory::in_state(records).forget(&[name.clone()].into()).await?;
+    let was_known = was_selected || stored.exists();
     records.ledger.remove(&mut stored).await?;
     let mut was_held = false;
     let end_holds = |holds: &mut Holds| {
@@ -27,7 +28,7 @@ pub async fn forget(records: &Records, name: &ResourceName) -> Result<Forgotten,
     records.holds.update(end_holds).await?;
     let tell_daemons = |controls: &mut Controls| {
         controls.forget(name.clone(), clock::now());
-        was_held
+        was_held || was_selected
     };
     records.controls.update(tell_daemons).await?;
     Ok(if was_held {

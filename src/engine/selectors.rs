@@ -54,7 +54,7 @@ impl Selectors {
     }
 
     /// What this process has learned and not stored stays, because no other knows it.
-    async fn read_memory(&mut self, files: &DesiredSet) {
+    pub async fn read_memory(&mut self, files: &DesiredSet) {
         if files.selecting.is_empty() {
             return;
         }

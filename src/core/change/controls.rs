@@ -15,7 +15,7 @@ pub struct Controls {
     pub approvals: Vec<Approval>,
     /// Each person's latest pause of each resource, and of all resources, be it in force or over.
     pub pauses: Vec<Pause>,
-    /// The resources that were lately forgotten while the holds had them. A daemon has its own copy of those.
+    /// The resources that were lately forgotten while the holds or the selectors had them. A daemon has its own copy of those.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub forgotten: Vec<Forgetting>,
 }

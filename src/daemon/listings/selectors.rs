@@ -78,8 +78,15 @@ impl SelectorWatcher {
         self.listing.subscribe()
     }
 
-    /// Never ends. It passes `inputs` on in their order. `moved` tells that a project was made, moved or relabelled.
-    pub async fn follow(mut self, mut inputs: mpsc::Receiver<Input>, is_leading: bool, moved: Arc<Notify>) {
+    /// Never ends. It passes `inputs` on in their order. `moved` tells that a project was made, moved or relabelled,
+    /// and `forgotten` that someone has run `forget`.
+    pub async fn follow(
+        mut self,
+        mut inputs: mpsc::Receiver<Input>,
+        is_leading: bool,
+        moved: Arc<Notify>,
+        forgotten: Arc<Notify>,
+    ) {
         self.lead(is_leading);
         loop {
             let may_list = self.is_leading
@@ -94,7 +101,8 @@ impl SelectorWatcher {
             Some(placements) = self.placing.join_next() => { self.take_placements(placements.unwrap_or_default()); self.publish(false).await; }
             () = sleep_until(self.place_at) => { self.place(false).await; self.publish(false).await; }
             () = sleep_until(self.awaited_until) => self.stop_waiting().await,
-                            () = moved.notified() => self.timetable.note_event(Instant::now()),
+                            () = forgotten.notified() => self.read_memory_again().await,
+                () = moved.notified() => self.timetable.note_event(Instant::now()),
                             () = tokio::time::sleep_until(self.timetable.next()), if may_list => self.start_listing().await,
                         }
         }
@@ -116,6 +124,14 @@ impl SelectorWatcher {
                 let _ = self.dispatcher.send(input).await;
             }
             other => drop(self.dispatcher.send(other).await),
+        }
+    }
+
+    async fn read_memory_again(&mut self) {
+        if self.is_leading && !self.files.selecting.is_empty() {
+            self.selectors.read_memory(&self.files).await;
+            self.place(false).await;
+            self.publish(false).await;
         }
     }
 

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::mpsc;
+use tokio::sync::{Notify, mpsc};
 
 use crate::clock;
-use crate::core::{Approval, Controls, Pause};
+use crate::core::{Approval, Controls, Forgetting, Pause};
 use crate::daemon::input::{Input, Workloads};
 use crate::daemon::notifications::{About, EventKind, Notice};
 use crate::daemon::status::board::Board;
@@ -23,6 +23,9 @@ pub struct ControlsWatcher {
     board: Arc<Board>,
     inbox: mpsc::Sender<Input>,
     approvals: Vec<Approval>,
+    /// Told when someone has run `forget`.
+    forgotten: Arc<Notify>,
+    last_forgotten: Option<Forgetting>,
     /// The pauses that this instance has acknowledged in the state since it took the lead.
     acknowledged: Option<Vec<Pause>>,
     /// The version of the holds that the board shows, and since when.
@@ -30,8 +33,22 @@ pub struct ControlsWatcher {
 }
 
 impl ControlsWatcher {
-    pub fn new(engine: Arc<Engine>, board: Arc<Board>, inbox: mpsc::Sender<Input>) -> Self {
-        Self { engine, board, inbox, approvals: Vec::new(), acknowledged: None, summarized: None }
+    pub fn new(
+        engine: Arc<Engine>,
+        board: Arc<Board>,
+        inbox: mpsc::Sender<Input>,
+        forgotten: Arc<Notify>,
+    ) -> Self {
+        Self {
+            engine,
+            board,
+            inbox,
+            approvals: Vec::new(),
+            forgotten,
+            last_forgotten: None,
+            acknowledged: None,
+            summarized: None,
+        }
     }
 
     /// Never ends. It costs one read of the state a second, however many resources there are.
@@ -100,6 +117,10 @@ impl ControlsWatcher {
             tracing::info!(%hold, by = %printable(by), "approved");
         }
         self.approvals.clone_from(&controls.approvals);
+        if controls.forgotten.last() != self.last_forgotten.as_ref() {
+            self.last_forgotten = controls.forgotten.last().cloned();
+            self.forgotten.notify_one();
+        }
 
         let pauses: Vec<_> = controls.in_force(now).cloned().collect();
         let earlier = std::mem::replace(&mut self.board.facts().pauses, pauses.clone());

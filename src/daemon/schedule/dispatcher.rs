@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::{mpsc, watch};
+use tokio::sync::{Notify, mpsc, watch};
 use tokio::task::JoinSet;
 use tokio::time::Instant;
 
@@ -47,8 +47,10 @@ pub struct Dispatcher {
     workload: Arc<Workload>,
     published: watch::Sender<Option<Arc<Workload>>>,
     leading: bool,
-    /// Whether a scan of the state has yet to add the orphans to the first change.
+    /// Whether a scan of the state has yet to find the orphans. Nothing starts before that, because any of them may be a
+    /// resource's former name.
     awaits_scan: bool,
+    scan_wanted: Arc<Notify>,
     awaits_listing: bool,
     scheduler: Scheduler,
     /// Lanes that have work and wait for a worker.
@@ -69,6 +71,7 @@ impl Dispatcher {
             published: watch::Sender::new(None),
             leading: false,
             awaits_scan: false,
+            scan_wanted: Arc::default(),
             awaits_listing: false,
             awaiting_worker: BTreeSet::new(),
             free_workers: JoinSet::new(),
@@ -79,6 +82,10 @@ impl Dispatcher {
 
     pub fn workloads(&self) -> Workloads {
         self.published.subscribe()
+    }
+
+    pub fn scan_wanted(&self) -> Arc<Notify> {
+        self.scan_wanted.clone()
     }
 
     pub async fn run(
@@ -122,6 +129,9 @@ impl Dispatcher {
 
     /// Asks for a worker for each lane that has work due, and returns when the next other lane will have some.
     fn request_workers(&mut self, now: Instant) -> Option<Instant> {
+        if self.awaits_scan {
+            return None;
+        }
         let mut next = None::<Instant>;
         for (lane, due) in self.scheduler.deadlines() {
             if due > now {
@@ -248,7 +258,10 @@ impl Dispatcher {
             raise(sender, Signal::Abandon);
         }
         self.scheduler.add(&changed, cause == Cause::Edit, Instant::now());
-        self.awaits_scan |= cause == Cause::Start;
+        if cause == Cause::Start {
+            self.awaits_scan = true;
+            self.scan_wanted.notify_one();
+        }
         if cause == Cause::Start || is_new_revision {
             self.begin_change(&changed, cause == Cause::Start || self.awaits_listing);
         } else {

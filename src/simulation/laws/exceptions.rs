@@ -34,8 +34,7 @@ pub fn where_estimates_are_exact(scenes: &[Scene], reported: &[Observation]) -> 
 pub fn selects_what_is_unlisted(scenes: &[Scene]) -> bool {
     let is_unplaced = |scene: &Scene, index: usize| index >= PROJECTS || !scene.files[index].exists;
     scenes.iter().any(|scene| {
-        matches!(scene.step, Some(Step::Selector(Some(_)) | Step::Leavers(Some(_))))
-            && scene.unlisted.iter().any(|index| is_unplaced(scene, index))
+        needs_a_new_listing(scene) && scene.unlisted.iter().any(|index| is_unplaced(scene, index))
     })
 }
 
@@ -46,4 +45,10 @@ pub fn prunes_a_number(story: &Story, scenes: &[Scene]) -> bool {
     story.prunes
         && (0..PROJECTS)
             .any(|index| was_numbered(index) && scenes.iter().any(|scene| !scene.files[index].exists))
+}
+
+/// *A change waits only so long for a listing.* If a new selector's scope cannot be listed for `--retry-for`, the resources
+/// that are known are judged without the others. Says whether the scene brings a selector.
+pub fn needs_a_new_listing(scene: &Scene) -> bool {
+    matches!(scene.step, Some(Step::Selector(Some(_)) | Step::Leavers(Some(_))))
 }

@@ -214,7 +214,7 @@ impl Player {
         let down = if self.dice.bool() { Subset::ALL } else { Subset(self.dice.u8(..Subset::ALL.0)) };
         let mut outage: Vec<_> =
             down.iter().map(|index| json!({"fault": "unavailable", "resource": NAMES[index]})).collect();
-        if lasting == FAULT_LASTS && self.dice.u8(..4) == 0 {
+        if lasting == FAULT_LASTS && self.dice.u8(..4) == 0 && !exceptions::needs_a_new_listing(scene) {
             (outage, lasting) = (vec![json!({"fault": "unavailable"})], OUTAGE_LASTS);
         }
         let others = ["lost-reply", "internal", "reset"].map(|fault| json!({"fault": fault, "rate": 0.1}));
@@ -235,6 +235,9 @@ impl Player {
             step.edits_files()
                 || matches!(step, Step::Pause(_) | Step::Resume | Step::Approve | Step::Waive(_))
         });
+        if matches!(scene.step, Some(Step::Forget(_))) {
+            sleep(Duration::from_secs(3)).await;
+        }
         if !is_noticed {
             self.rig.let_an_interval_pass().await;
         }
