@@ -99,7 +99,7 @@ impl Selectors {
 
     /// A resource is remembered so that a short listing cannot end its document. Once it is missing, and neither a
     /// file nor the ledger has it, there is nothing to protect.
-    async fn drop_what_nothing_tracks(&mut self, files: &DesiredSet) {
+    pub async fn drop_what_nothing_tracks(&mut self, files: &DesiredSet) {
         let Some(Ok(stored)) = &self.stored else { return };
         let listing = &self.listing;
         let is_in_a_listed_scope = |name, asset: &inventory::Asset| {

@@ -111,7 +111,12 @@ impl SelectorWatcher {
     async fn receive(&mut self, input: Input) {
         match input {
             Input::Loaded(files) => {
+                let has_lost_a_name = !self.files.selecting.is_empty()
+                    && self.files.resources.keys().any(|name| !files.resources.contains_key(name));
                 self.files = files;
+                if has_lost_a_name {
+                    self.selectors.drop_what_nothing_tracks(&self.files).await;
+                }
                 self.catch_up().await;
                 self.publish(true).await;
             }

@@ -293,6 +293,13 @@ impl Dispatcher {
         for (why, trigger) in [(Wake::Verdict, Trigger::Edit), (Wake::Approval, Trigger::Approval)] {
             let names: Vec<_> =
                 woken.iter().filter(|(_, own)| *own == why).map(|(name, _)| name.clone()).collect();
+            if why == Wake::Approval && !names.is_empty() {
+                // What waited beside the hold, and is not covered by its approval, is one change.
+                self.begin_change(
+                    &Vec::from_iter(names.iter().filter(|name| self.scheduler.knows(name))),
+                    false,
+                );
+            }
             self.scheduler.bring_forward(&names, &trigger, Instant::now());
         }
     }
