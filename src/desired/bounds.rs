@@ -22,7 +22,7 @@ pub struct Bounds {
     denied_roles: Vec<Glob>,
     /// Refuse `allUsers` and `allAuthenticatedUsers`
     deny_public_members: bool,
-    /// Keys that no document may use: any of `allow`, `ignore` and `suspend`
+    /// Keys that no document may use: any of `allow`, `always`, `ignore` and `suspend`; `ignore` denies `always` too
     denied_keys: Vec<DeniableKey>,
     /// The config file, for warnings to name.
     #[serde(skip)]
@@ -33,10 +33,11 @@ pub struct Bounds {
 }
 
 /// The keys by which a document weakens enforcement.
-#[derive(Clone, Copy, Debug, Deserialize, schemars::JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, schemars::JsonSchema)]
 #[serde(rename_all = "lowercase")]
 enum DeniableKey {
     Allow,
+    Always,
     Ignore,
     Suspend,
 }
@@ -67,11 +68,19 @@ impl Bounds {
         self.denied_keys.iter().map(|key| {
             let key = match key {
                 DeniableKey::Allow => "allow",
+                DeniableKey::Always => "always",
                 DeniableKey::Ignore => "ignore",
                 DeniableKey::Suspend => "suspend",
             };
             (key, refusal(key, "deniedKeys"))
         })
+    }
+
+    /// Whoever denies `ignore` does not want one file to overrule another, which is what `always` does.
+    pub fn refusal_of_always(&self) -> Option<Invalid> {
+        let is_denied =
+            [DeniableKey::Always, DeniableKey::Ignore].iter().any(|key| self.denied_keys.contains(key));
+        is_denied.then(|| refusal("always", "deniedKeys"))
     }
 
     /// The bounds that bound nothing. A mistake in any other refuses files, and so shows by itself.

@@ -37,6 +37,8 @@ const SEED_KEYS: &[&str] = &[
     "labels",
 ];
 pub(super) const KEYS: &[&str] = SEED_KEYS.split_at(SEED_KEYS.len() - 2).0;
+const REVOKE_KEYS: &[&str] = &["member", "role", "conditionTitle", "auditService", "always"];
+const IGNORE_KEYS: &[&str] = REVOKE_KEYS.split_at(REVOKE_KEYS.len() - 1).0;
 const MODES: [(&str, Mode); 3] =
     [("additive", Mode::Additive), ("roles", Mode::Roles), ("authoritative", Mode::Authoritative)];
 const TRUTHS: [(&str, bool); 6] =
@@ -84,6 +86,7 @@ pub fn read(node: &Node<'_>, file: &ArcStr, purpose: &Purpose, findings: &mut Fi
         kinds: Vec::new(),
         declared: Vec::with_capacity(32),
         mode: Mode::Additive,
+        selects_by_labels: false,
         is_export: fields.get("etag").is_some(),
         desired,
     };
@@ -117,6 +120,7 @@ struct Reader<'r> {
     kinds: Vec<&'static ResourceType>,
     mode: Mode,
     is_export: bool,
+    selects_by_labels: bool,
     declared: Vec<Declared>,
     desired: Desired,
 }
@@ -162,6 +166,7 @@ impl Reader<'_> {
             self.findings.error(field.key_at, "`types` is missing", help);
         }
         self.kinds.clone_from(&selector.types);
+        self.selects_by_labels = !selector.labels.is_empty();
         self.desired.selected_by = [selector.source.clone()].into();
         Some(selector)
     }
@@ -262,8 +267,8 @@ impl Reader<'_> {
                 self.findings.report(field.key_at, refusal);
             }
         }
-        self.desired.ignore = self.rules(fields.get("ignore"), "an ignore rule");
-        self.desired.revoke = self.rules(fields.get("revoke"), "a revoke rule");
+        self.desired.ignore = self.rules(fields.get("ignore"), "an ignore rule", IGNORE_KEYS);
+        self.desired.revoke = self.rules(fields.get("revoke"), "a revoke rule", REVOKE_KEYS);
         for entry in self.findings.entries(fields.get("allow")) {
             if let Some(guard) = self.findings.choice(entry, &Guard::ALL.map(|guard| (guard.name(), guard))) {
                 let source = self.source(entry.node.at);
@@ -286,16 +291,39 @@ impl Reader<'_> {
         }
     }
 
-    fn rules(&mut self, list: Option<Field<'_, '_>>, what: &str) -> Vec<MatchRule> {
+    /// Whether a rule is `always`. That beats other people's documents, so not every document may say it.
+    fn always(&mut self, field: Field<'_, '_>) -> bool {
+        if self.findings.choice(field, &TRUTHS) != Some(true) {
+            return false;
+        }
+        if let Some(refusal) = self.purpose.bounds().and_then(Bounds::refusal_of_always) {
+            self.findings.report(field.key_at, refusal);
+        } else if self.selects_by_labels {
+            self.findings.error(
+                field.key_at,
+                "a document that selects by `labels` may not use `always`",
+                "whoever can edit a resource can label it: select by `under` and `names`",
+            );
+        }
+        true
+    }
+
+    fn rules(
+        &mut self,
+        list: Option<Field<'_, '_>>,
+        what: &str,
+        keys: &'static [&'static str],
+    ) -> Vec<MatchRule> {
         let mut rules = Vec::new();
         for entry in self.findings.entries(list) {
-            let keys = &["member", "role", "conditionTitle", "auditService"];
             let errors = self.findings.errors;
             let Some(given) = self.findings.map(entry.node, what, keys) else { continue };
             let [member, role, condition_title, audit_service] =
-                keys.map(|key| given.get(key).and_then(|field| self.findings.text(field)).map(String::from));
+                ["member", "role", "conditionTitle", "auditService"]
+                    .map(|key| given.get(key).and_then(|field| self.findings.text(field)).map(String::from));
             let role = role.map(|role| self.as_iam_role(&role).to_owned());
-            let spec = MatchSpec { member, role, condition_title, audit_service };
+            let always = given.get("always").is_some_and(|field| keys == REVOKE_KEYS && self.always(field));
+            let spec = MatchSpec { member, role, condition_title, audit_service, always };
             if errors == self.findings.errors
                 && let Some(mut checked) = self.findings.check(given.at, MatchRule::try_from(spec))
             {

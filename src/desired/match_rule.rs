@@ -29,6 +29,10 @@ pub struct MatchSpec {
     /// Makes the rule one for this service's audit settings, and not for grants
     #[serde(skip_serializing_if = "Option::is_none")]
     pub audit_service: Option<String>,
+    // For `revoke` rules alone, whose schema describes it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    #[schemars(skip)]
+    pub always: bool,
 }
 
 /// A checked [`MatchSpec`]. A rule that could never match is refused: it would protect nobody, silently.
@@ -54,7 +58,7 @@ impl TryFrom<MatchSpec> for MatchRule {
             refuse_placeholder(pattern)?;
             *pattern = pattern.trim().to_owned();
         }
-        if spec == MatchSpec::default() {
+        if spec == (MatchSpec { always: spec.always, ..MatchSpec::default() }) {
             return Err(Invalid::new("this rule is empty", "give it a `member`, `role` or `conditionTitle`"));
         }
         if spec.audit_service.is_some() && (spec.role.is_some() || spec.condition_title.is_some()) {
@@ -65,7 +69,7 @@ impl TryFrom<MatchSpec> for MatchRule {
         }
         spec.member = spec.member.as_deref().map(tidy_member_pattern).transpose()?;
         let glob = |pattern: &Option<String>| pattern.as_deref().map(Glob::new);
-        Ok(Self {
+        let rule = Self {
             member: glob(&spec.member),
             role: glob(&spec.role),
             condition_title: glob(&spec.condition_title),
@@ -73,7 +77,14 @@ impl TryFrom<MatchSpec> for MatchRule {
             source: None,
             allow: BTreeMap::new(),
             spec,
-        })
+        };
+        if rule.spec.always && (!rule.names_a_member() || rule.spec.audit_service.is_some()) {
+            return Err(Invalid::new(
+                "`always` is for the grants of one member, without wildcards",
+                "write a rule for each member, or take `always` out",
+            ));
+        }
+        Ok(rule)
     }
 }
 
@@ -99,7 +110,7 @@ impl MatchRule {
     }
 
     pub fn has_wildcards(&self) -> bool {
-        let MatchSpec { member, role, condition_title, audit_service } = &self.spec;
+        let MatchSpec { member, role, condition_title, audit_service, .. } = &self.spec;
         [member, role, condition_title, audit_service]
             .into_iter()
             .flatten()
@@ -116,7 +127,7 @@ impl MatchRule {
         let fits = |glob: &Option<Glob>, text: &Option<String>| {
             glob.as_ref().is_none_or(|glob| glob.matches(text.as_deref().unwrap_or_default()))
         };
-        let MatchSpec { member, role, condition_title, audit_service } = &exact.spec;
+        let MatchSpec { member, role, condition_title, audit_service, .. } = &exact.spec;
         let member = Member::live(member.as_deref().unwrap_or_default());
         self.member.as_ref().is_none_or(|glob| glob.matches_member(&member))
             && fits(&self.role, role)
@@ -147,15 +158,18 @@ impl MatchRule {
 
 impl fmt::Display for MatchRule {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let MatchSpec { member, role, condition_title, audit_service } = &self.spec;
+        let MatchSpec { member, role, condition_title, audit_service, always } = &self.spec;
         let keys = [
             ("member", member),
             ("role", role),
             ("conditionTitle", condition_title),
             ("auditService", audit_service),
         ];
-        let given: Vec<_> =
-            keys.iter().filter_map(|(key, value)| Some(format!("{key}: {}", value.as_ref()?))).collect();
+        let given: Vec<_> = keys
+            .iter()
+            .filter_map(|(key, value)| Some(format!("{key}: {}", value.as_ref()?)))
+            .chain(always.then(|| "always: true".into()))
+            .collect();
         match &self.source {
             Some(source) => write!(f, "{} ({source})", given.join(", ")),
             None => write!(f, "{} (config)", given.join(", ")),

@@ -91,6 +91,14 @@ fn check(name: &ResourceName, desired: &Desired, shown: &Path) -> Vec<Diagnostic
             Diagnostic::of_line(shown, &desired.source, what)
         }));
     }
+    problems.extend(desired.defeats_of_lines().map(|(line, message)| {
+        Diagnostic::of_line(
+            shown,
+            &line.source(),
+            Invalid::new(message, "this line has no effect: delete it"),
+        )
+        .into_warning()
+    }));
     problems.extend(desired.defeats_of_revoke_rules().into_iter().map(|(source, message)| {
         Diagnostic::of_line(
             shown,

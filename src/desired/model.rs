@@ -130,6 +130,8 @@ impl<K: Ord + Clone> Owned<K> {
 pub struct Desired {
     /// Sorted, and each item once. A union shares it with the one document that declares anything, if only one does.
     pub declared: Arc<[Declared]>,
+    /// The lines that an `always` rule has taken out of `declared`.
+    pub defeated: Box<[Declared]>,
     pub roles: Owned<Role>,
     pub services: Owned<String>,
     pub ignore: Vec<MatchRule>,
@@ -162,6 +164,7 @@ impl Desired {
             all.services.absorb(&document.services);
             all.ignore.extend_from_slice(&document.ignore);
             all.revoke.extend_from_slice(&document.revoke);
+            all.defeated = all.defeated.iter().chain(&document.defeated).cloned().collect();
             all.only_revokes &= document.only_revokes;
             all.is_named |= document.is_named;
             all.selected_by = all.selected_by.iter().chain(&document.selected_by).cloned().collect();
@@ -207,6 +210,14 @@ impl Desired {
             });
             rules.shrink_to_fit();
         }
+        if self.revoke.iter().any(|rule| rule.spec().always)
+            && self.declared.iter().any(|line| self.always_rule(&line.item).is_some())
+        {
+            let (defeated, declared): (Vec<_>, Vec<_>) =
+                self.declared.iter().cloned().partition(|line| self.always_rule(&line.item).is_some());
+            self.defeated = self.defeated.iter().cloned().chain(defeated).collect();
+            self.declared = declared.into();
+        }
     }
 
     pub fn find(&self, item: &Item) -> Option<&Declared> {
@@ -225,13 +236,38 @@ impl Desired {
 
     /// The first `revoke` rule that matches `item`.
     pub fn revoke_rule(&self, item: &Item) -> Option<&MatchRule> {
-        self.revoke.iter().find(|rule| rule.matches(item))
+        self.always_rule(item).or_else(|| self.revoke.iter().find(|rule| rule.matches(item)))
+    }
+
+    pub fn always_rule(&self, item: &Item) -> Option<&MatchRule> {
+        self.revoke.iter().find(|rule| rule.spec().always && rule.matches(item))
+    }
+
+    /// What these documents ask of a resource that only their `always` rules reach, if they have any.
+    pub fn only_always(&self) -> Option<Self> {
+        let revoke: Vec<_> = self.revoke.iter().filter(|rule| rule.spec().always).cloned().collect();
+        let (selected_by, source) = (self.selected_by.clone(), self.source.clone());
+        (!revoke.is_empty()).then(|| Self {
+            revoke,
+            only_revokes: true,
+            selected_by,
+            source,
+            ..Self::default()
+        })
+    }
+
+    /// Each line that an `always` rule defeats, with a warning that names both.
+    pub fn defeats_of_lines(&self) -> impl Iterator<Item = (&Declared, String)> {
+        self.defeated.iter().filter_map(|line| {
+            let (source, item, rule) = (line.source(), &line.item, self.always_rule(&line.item)?);
+            Some((line, format!("{source} declares {item}, which the revoke rule {rule} defeats")))
+        })
     }
 
     /// The lines and `ignore` rules that keep what a `revoke` rule without wildcards names, each with a warning.
     pub fn defeats_of_revoke_rules(&self) -> Vec<(Source, String)> {
         let mut defeats = Vec::new();
-        for rule in self.revoke.iter().filter(|rule| !rule.has_wildcards()) {
+        for rule in self.revoke.iter().filter(|rule| !rule.has_wildcards() && !rule.spec().always) {
             let lines = self.wanted(Timestamp::now()).filter(|declared| rule.matches(&declared.item));
             defeats.extend(lines.map(|d| {
                 (

@@ -49,7 +49,7 @@ struct Document {
     audit_configs: Vec<AuditConfig>,
     /// Live grants that go unless a document declares them, in any mode
     #[serde(default)]
-    revoke: Vec<MatchSpec>,
+    revoke: Vec<RevokeSpec>,
     /// Live grants that are never revoked
     #[serde(default)]
     ignore: Vec<MatchSpec>,
@@ -73,6 +73,17 @@ struct Document {
     rules: Option<Vec<serde_json::Value>>,
     /// Deprecated by Google; no effect
     iam_owned: Option<bool>,
+}
+
+/// Picks live grants to revoke. `*` and `?` are wildcards, and every key given must match.
+#[derive(JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct RevokeSpec {
+    #[serde(flatten)]
+    grants: MatchSpec,
+    /// For one member: revoke in spite of lines, `ignore` rules, swaps and other changes' holds
+    #[serde(default)]
+    always: bool,
 }
 
 /// Picks the resources, in the place of `resource`

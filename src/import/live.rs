@@ -95,6 +95,7 @@ fn rule_for(item: &Item) -> MatchSpec {
         if text.is_empty() { "*".into() } else { kept.collect() }
     };
     let exact = MatchSpec {
+        always: false,
         member: item.member().map(|member| pattern(member.as_str())),
         role: item.grant().map(|grant| pattern(grant.role.as_str())),
         condition_title: item

@@ -67,6 +67,7 @@ pub fn resolve(
         }
         new.extend((!known.contains_key(name)).then(|| (name.clone(), asset.clone())));
     }
+    picker.reach_with_always_rules(listing, &known);
     for (name, _) in
         unlisted_projects(files, listing, remembered).into_iter().filter(|(_, asset)| asset.is_none())
     {
@@ -196,8 +197,50 @@ impl<'a> Picker<'a> {
 
     /// Returns the name by which the files know the resource.
     fn give(&mut self, name: &ResourceName, picks: Vec<usize>) -> ResourceName {
-        let name = self.numbered.get(name).unwrap_or(name);
-        let selecting = picks.into_iter().map(|index| &self.files.selecting[index].desired);
+        let (name, files) = (self.numbered.get(name).unwrap_or(name).clone(), self.files);
+        self.add_documents(&name, picks.into_iter().map(|index| &files.selecting[index].desired));
+        name
+    }
+
+    /// Gives `always` rules to the named resources that no listing has, if their name holds a project under the scope.
+    fn reach_with_always_rules(&mut self, listing: &Listing, known: &Assets) {
+        let files = self.files;
+        let rules =
+            files.selecting.iter().filter_map(|it| Some((&it.selector, Arc::new(it.desired.only_always()?))));
+        let rules: Vec<_> = rules.collect();
+        if rules.is_empty() {
+            return;
+        }
+        let asset_of = |name: &ResourceName| listing.assets.get(name).or_else(|| known.get(name));
+        for name in files
+            .resources
+            .keys()
+            .filter(|name| name.level().is_none() && asset_of(&listing.by_id(name)).is_none())
+        {
+            let project = name
+                .split_project()
+                .and_then(|(id, _)| ResourceName::project(id))
+                .map(|it| listing.by_id(&it));
+            let Some((project, asset)) = project.as_ref().and_then(|it| Some((it, asset_of(it)?))) else {
+                continue;
+            };
+            let reaches = |selector: &Selector| {
+                asset.is_under(project, &selector.under)
+                    && !selector.except_under.iter().any(|scope| asset.is_under(project, scope))
+                    && selector.fits(name, None)
+            };
+            let reaching: Vec<_> =
+                rules.iter().filter(|(selector, _)| reaches(selector)).map(|(_, rules)| rules).collect();
+            if !reaching.is_empty() {
+                self.add_documents(name, reaching.into_iter());
+            }
+        }
+    }
+
+    fn add_documents<'d>(&mut self, name: &ResourceName, selecting: impl Iterator<Item = &'d Arc<Desired>>)
+    where
+        'a: 'd,
+    {
         let documents: Vec<_> = self.files.resources.get(name).into_iter().chain(selecting).collect();
         let union =
             self.unions.entry(documents.iter().copied().map(Arc::as_ptr).collect()).or_insert_with(|| {
@@ -206,6 +249,5 @@ impl<'a> Picker<'a> {
                 Arc::new(union)
             });
         self.changes.push((name.clone(), Some(union.clone())));
-        name.clone()
     }
 }

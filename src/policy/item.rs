@@ -110,6 +110,10 @@ impl Item {
         }
     }
 
+    pub fn is_exemption(&self) -> bool {
+        self.audit_setting().is_some_and(|setting| setting.exempted_member.is_some())
+    }
+
     pub fn member(&self) -> Option<&Member> {
         match self {
             Self::Grant(grant) => Some(&grant.member),

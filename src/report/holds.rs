@@ -7,6 +7,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use crate::core::{APPROVAL_LASTS, Approval, Hold, HoldId, Holds, Pause};
+use crate::policy::{Item, Member};
 use crate::resource::ResourceName;
 use crate::text::count;
 
@@ -64,14 +65,16 @@ impl HoldSummary {
         all
     }
 
-    fn of(hold: &Hold, now: Timestamp) -> Self {
-        let grants = || hold.resources.values().flat_map(|held| &held.items).filter_map(|item| item.grant());
+    fn of<'a>(hold: &'a Hold, now: Timestamp) -> Self {
+        let items = || hold.resources.values().flat_map(|held| &held.items);
+        let role = |item: &'a Item| item.grant().map_or("audit logs", |grant| grant.role.as_str());
+        let member = |item: &'a Item| item.member().map_or("everyone's audit logs", Member::as_str);
         let files = hold.resources.values().flat_map(|held| {
             held.items.iter().map(|item| (held.files.of(item).map_or("deleted documents", |file| file), 1))
         });
         Self {
             id: hold.id.clone(),
-            grants: grants().count(),
+            grants: items().count(),
             resources: hold.resources.len(),
             reason: hold.reason.clone(),
             revision: hold.revision.clone(),
@@ -80,8 +83,8 @@ impl HoldSummary {
                 .as_ref()
                 .filter(|_| hold.is_released(now))
                 .map(|approval| approval.by.clone()),
-            members: tally(grants().map(|grant| (grant.member.as_str(), 1))),
-            roles: tally(grants().map(|grant| (grant.role.as_str(), 1))),
+            members: tally(items().map(|item| (member(item), 1))),
+            roles: tally(items().map(|item| (role(item), 1))),
             files: tally(files),
         }
     }

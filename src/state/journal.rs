@@ -124,10 +124,10 @@ pub struct OpenRecord {
     stored: Stored,
 }
 
-impl From<&(Delta, Option<WriteCause>)> for Written {
-    fn from((change, cause): &(Delta, Option<WriteCause>)) -> Self {
+impl From<&(Delta, WriteCause)> for Written {
+    fn from((change, cause): &(Delta, WriteCause)) -> Self {
         let source = change.source.as_ref().map(ToString::to_string);
-        Self { action: change.action, item: change.item.clone(), source, cause: *cause }
+        Self { action: change.action, item: change.item.clone(), source, cause: Some(*cause) }
     }
 }
 

@@ -212,6 +212,9 @@ fn rules(mut identities: Vec<Member>, config: &Config) -> Result<Rules, Fatal> {
             return Err(format!("`massRevoke.{key}` in the config must be at most 100").into());
         }
     }
+    if config.ignore.iter().any(|rule| rule.spec().always) {
+        return Err("`ignore` in the config: `always` is for `revoke` rules".into());
+    }
     Ok(Rules {
         manage_service_agents: config.ignore_service_agents == Some(false),
         ignore: config.ignore.clone(),

@@ -132,10 +132,7 @@ impl Assessment {
     fn note_statuses(&mut self, inputs: &Inputs<'_>, plan: &Plan) {
         let statuses = RemovalStatuses::new(inputs, plan);
         for delta in &plan.deltas {
-            if delta.reason == Reason::Undeclared
-                && delta.item.grant().is_some()
-                && !inputs.entry.is_drift(delta)
-            {
+            if delta.reason == Reason::Undeclared && !inputs.entry.is_drift(delta) {
                 self.takeovers.push(delta.item.clone());
             }
             match statuses.of(delta) {

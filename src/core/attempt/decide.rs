@@ -9,7 +9,7 @@ use super::assessment::assess;
 use super::orphan;
 use crate::core::ledger::declaration::claim_for_directory;
 use crate::core::{
-    Action, Assessment, AttemptHistory, Delta, Entry, Estimate, Inputs, Next, Ownership, Reason, Requeue,
+    Assessment, AttemptHistory, Delta, Entry, Estimate, Inputs, Next, Ownership, Reason, Requeue,
     ResourceContext, Submission, Verdicts, WriteCause,
 };
 use crate::desired::Desired;
@@ -47,8 +47,7 @@ pub struct Write<'a> {
     pub before: &'a Policy,
     /// It carries the etag of `before`.
     pub policy: Policy,
-    /// Each with its cause, where that can be told.
-    pub deltas: Vec<(Delta, Option<WriteCause>)>,
+    pub deltas: Vec<(Delta, WriteCause)>,
     /// The hold whose approval lets removals into it, and who gave that.
     pub approval: Option<(Arc<str>, String)>,
     /// How many of the changes count against the budget of `mass-revoke`.
@@ -150,7 +149,12 @@ pub fn decide(
 pub fn estimate(entry: Entry, context: &ResourceContext<'_>, now: Timestamp) -> Estimate {
     let entries = context.former.into_iter().chain([&entry]);
     let listed = entries.flat_map(|entry| entry.declared.iter().chain(&entry.takeovers));
-    let on_record: BTreeSet<_> = listed.chain(context.verdicts.on_record()).collect();
+    let mut on_record: BTreeSet<_> = listed.chain(context.verdicts.on_record()).collect();
+    // An exemption is on the judge's record because it is to come.
+    on_record.retain(|item| {
+        entry.unlanded.binary_search(item).is_err()
+            && (!item.is_exemption() || entry.declared.binary_search(item).is_ok())
+    });
     let assumed = Policy::default().edited(&Vec::from_iter(on_record), &[]);
     // No plan can have shown what could not be read, and its deleted lines count in the change all the same.
     let decision =
@@ -164,7 +168,7 @@ pub fn estimate(entry: Entry, context: &ResourceContext<'_>, now: Timestamp) -> 
     let may_miss_takeover =
         seen.all(|seen| decision.ownership.exceeds(&seen.intersection(&decision.ownership)));
     let removals =
-        plan.deltas.iter().filter(|delta| delta.action == Action::Remove).map(|delta| delta.item.clone());
+        plan.deltas.iter().filter(|delta| delta.is_for_the_budget()).map(|delta| delta.item.clone());
     Estimate {
         removals: removals.collect(),
         submission: decision.submission().unwrap_or_default(),
@@ -206,18 +210,17 @@ impl Decision {
         })
     }
 
-    fn cause_of(&self, delta: &Delta) -> Option<WriteCause> {
-        Some(match delta.reason {
+    fn cause_of(&self, delta: &Delta) -> WriteCause {
+        match delta.reason {
             Reason::Declared if self.entry.unlanded.binary_search(&delta.item).is_ok() => WriteCause::NewLine,
-            // The ledger does not tell which audit settings were there before the files owned them.
-            Reason::Undeclared if delta.item.grant().is_none() => return None,
+
             Reason::Undeclared if self.history.assessment.takeovers.binary_search(&delta.item).is_ok() => {
                 WriteCause::Takeover
             }
             Reason::Declared | Reason::Undeclared => WriteCause::Drift,
             Reason::NoLongerDeclared => WriteCause::DeletedLine,
             Reason::Expired => WriteCause::Expired,
-        })
+        }
     }
 
     pub(in crate::core) fn repeats_unanswered_write(&self) -> bool {

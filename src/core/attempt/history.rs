@@ -194,7 +194,7 @@ impl AttemptHistory {
         }
         messages.extend(others.into_iter().map(|why| why.message()).chain(orphaned));
 
-        let unwritten = plan.deltas.iter().filter(|delta| delta.action == Action::Remove);
+        let unwritten = plan.deltas.iter().filter(|delta| delta.is_for_the_budget());
         let unwritten = unwritten.map(|delta| (delta.item.clone(), delta.obstacle));
         let removals = maybe_live.into_iter().map(|item| (item, None)).chain(unwritten).collect();
         let left = plan.deltas.into_iter().map(|delta| (Status::of_unwritten(delta.obstacle), delta));

@@ -39,6 +39,7 @@ pub struct Removal {
     pub is_takeover: bool,
     /// An earlier release held it, and so it needs an approval whatever the thresholds say today.
     pub was_held: bool,
+    pub is_always: bool,
     /// The file whose deleted line, mode or rule asks for it, if that is known.
     pub file: Option<ArcStr>,
 }
@@ -90,6 +91,7 @@ impl Submission {
             let removal = Removal {
                 stage,
                 is_takeover: delta.reason == Reason::Undeclared,
+                is_always: inputs.desired.always_rule(&delta.item).is_some(),
                 was_held: inputs.entry.upgrade.mass_revoke.contains(&delta.item),
                 file: deleted_from.or(source.map(|source| &source.file)).cloned(),
             };

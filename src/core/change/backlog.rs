@@ -33,6 +33,9 @@ pub struct Leftovers {
     /// Removals that a guard, a pause or an outage kept from being judged with their change.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub kept: BTreeMap<ChangeId, BTreeSet<Item>>,
+    /// Removals that an `always` rule asks for, and that are therefore no part of an earlier change any more.
+    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
+    pub always: BTreeSet<Item>,
     /// Set if a change was judged without this resource, and a read may show more of that change.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub unread: Option<LeftOut>,
@@ -163,6 +166,7 @@ impl Backlog {
                 left.kept.entry(change).or_default().extend(items);
             }
             left.pass(moved.passed);
+            left.always.extend(moved.always);
             left.unread = left.unread.or(moved.unread);
         });
         has_changed

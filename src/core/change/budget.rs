@@ -56,11 +56,9 @@ impl Budget {
     pub fn objection(self, grants: usize, resources: usize, declared: usize) -> Option<String> {
         let limit = self.across_resources;
         let estate = declared + grants;
-        if resources <= 1 {
-            None
-        } else if grants > limit.grants {
+        if grants > limit.grants {
             Some(format!("one change may revoke only {} grants", limit.grants))
-        } else if grants * 5 > limit.grants && grants * 100 > estate * limit.percent {
+        } else if resources > 1 && grants * 5 > limit.grants && grants * 100 > estate * limit.percent {
             Some(format!("one change may revoke only {}% of the estate's {estate} grants", limit.percent))
         } else {
             None

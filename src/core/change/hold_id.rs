@@ -20,14 +20,14 @@ impl HoldId {
     /// `removals` are sorted. This is a stored format: an approval may be made by one release and used by the next.
     pub fn of<'a>(removals: impl Iterator<Item = (&'a ResourceName, &'a Item)>) -> Self {
         let line = |(name, item): (&ResourceName, &Item)| {
-            let grant = item.grant()?;
+            let Item::Grant(grant) = item else { return json!([name, item]).to_string() + "\n" };
             let member = grant.member.as_str();
             let member =
                 if grant.member.is_addressed() { member.to_ascii_lowercase() } else { member.to_owned() };
             let condition = grant.condition.as_ref().map(|c| [&c.title, &c.description, &c.expression]);
-            Some(json!([name, grant.role, member, condition]).to_string() + "\n")
+            json!([name, grant.role, member, condition]).to_string() + "\n"
         };
-        Self(digest(removals.filter_map(line).collect::<String>()).into())
+        Self(digest(removals.map(line).collect::<String>()).into())
     }
 }
 

@@ -136,6 +136,7 @@ impl Judge {
             pending: parts.flat_map(|part| part.removals.keys().cloned()).collect(),
             passed: Some(left.passed),
             kept: left.kept.into_values().flatten().collect(),
+            always: left.always,
             was_unread: left.unread.is_some(),
             is_stopped: false,
         }
@@ -219,6 +220,7 @@ impl Judge {
     /// Each removal goes to the oldest open change whose files already asked for it, so an edit that comes while a
     /// large change is being read does not wait for that change. One that no open change asked for is a change alone.
     fn submit(&mut self, name: &ResourceName, epoch: u64, submission: Submission, known: Known) {
+        self.hand_over_to_always(name, &submission);
         let (backlog, removals) = (&self.holds.backlog, &submission.removals);
         let left = backlog.of(name);
         let now_judged = removals.iter().filter(|(_, removal)| removal.stage == Stage::Unjudged);
@@ -237,6 +239,28 @@ impl Judge {
             change.claim_all(name, unclaimed);
             self.open.push(change);
         }
+    }
+
+    /// Takes what an `always` rule newly asks for out of the changes that asked for it before.
+    fn hand_over_to_always(&mut self, name: &ResourceName, submission: &Submission) {
+        let known = self.holds.backlog.of(name).map(|left| &left.always);
+        let always =
+            submission.removals.iter().filter(|(_, removal)| removal.is_always).map(|(item, _)| item);
+        let new: BTreeSet<_> =
+            always.filter(|item| known.is_none_or(|known| !known.contains(item))).collect();
+        if new.is_empty() {
+            return;
+        }
+        for part in self.open.iter_mut().filter_map(|change| change.parts.get_mut(name)) {
+            part.removals.retain(|item, _| !new.contains(item));
+        }
+        self.holds.retain(name, |item| !new.contains(item));
+        self.holds.take_ended();
+        self.holds.backlog.edit(name, |left| {
+            left.kept.values_mut().for_each(|kept| kept.retain(|item| !new.contains(item)));
+            left.always.extend(new.iter().copied().cloned());
+        });
+        self.version += 1;
     }
 
     fn go_on_without(
@@ -329,7 +353,10 @@ impl Judge {
         );
         self.holds.backlog.edit(name, |left| {
             left.pass(approved);
-            left.kept.values_mut().chain([&mut left.passed]).for_each(|items| items.retain(is_to_do));
+            left.kept
+                .values_mut()
+                .chain([&mut left.passed, &mut left.always])
+                .for_each(|items| items.retain(is_to_do));
         });
         self.version += u64::from(self.holds.backlog.is_unstored(name));
     }

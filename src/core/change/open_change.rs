@@ -77,6 +77,12 @@ impl Unread {
     /// Whether the declaration already asked for the removal.
     fn asks_for(&self, item: &Item, removal: &Removal) -> bool {
         let Some(desired) = &self.declaration else { return !removal.is_takeover };
+        if removal.is_always {
+            return desired.always_rule(item).is_some();
+        }
+        if item.is_exemption() {
+            return desired.find(item).is_some();
+        }
         let is_ignored = desired.ignore.iter().any(|rule| rule.matches(item));
         desired.find(item).is_none() && !is_ignored && (!removal.is_takeover || desired.owner(item).is_some())
     }

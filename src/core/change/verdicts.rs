@@ -19,6 +19,8 @@ pub struct Verdicts {
     pub passed: Option<BTreeSet<Item>>,
     /// Removals of earlier changes that were kept from being judged.
     pub kept: BTreeSet<Item>,
+    /// Removals that are on record as an `always` rule's.
+    pub always: BTreeSet<Item>,
     /// Whether an earlier change was judged without this resource, which may hold a takeover of it.
     pub was_unread: bool,
     /// Whether writes are stopped, so that nothing waits for a verdict.

@@ -1,4 +1,4 @@
-//! The roles, and the `revoke` rules, by which the files revoke whatever they do not declare.
+//! The roles, the audited services and the `revoke` rules, by which the files revoke whatever they do not declare.
 //!
 //! The ledger stores the ownership under which a resource last converged. An undeclared grant within that ownership
 //! was made afterwards, so removing it repairs drift and is not the effect of a new declaration.
@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::core::{Delta, Reason, Rules};
 use crate::desired::{Desired, MatchRule, MatchSpec};
-use crate::policy::Role;
+use crate::policy::{Item, Role};
 use crate::text::digest;
 
 /// The default owns nothing.
@@ -19,6 +19,11 @@ pub struct Ownership {
     all: bool,
     #[serde(skip_serializing_if = "BTreeSet::is_empty")]
     roles: BTreeSet<Role>,
+    /// The same two for audit settings.
+    #[serde(rename = "allServices", skip_serializing_if = "std::ops::Not::not")]
+    all_services: bool,
+    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
+    services: BTreeSet<String>,
     /// The `revoke` rules.
     #[serde(skip_serializing_if = "BTreeSet::is_empty")]
     revoked: BTreeSet<MatchSpec>,
@@ -32,6 +37,8 @@ impl Ownership {
         Self {
             all: desired.roles.all.is_some(),
             roles: desired.roles.listed.keys().cloned().collect(),
+            all_services: desired.services.all.is_some(),
+            services: desired.services.listed.keys().cloned().collect(),
             revoked: desired.revoke.iter().map(MatchRule::spec).cloned().collect(),
             spared: digest(serde_json::json!([ignore, rules.manage_service_agents]).to_string()),
         }
@@ -43,7 +50,10 @@ impl Ownership {
             return Self::default();
         }
         let roles = self.roles.union(&other.roles).filter(|role| self.covers(role) && other.covers(role));
+        let services = self.services.union(&other.services).filter(|it| self.audits(it) && other.audits(it));
         Self {
+            all_services: self.all_services && other.all_services,
+            services: services.cloned().collect(),
             all: self.all && other.all,
             roles: roles.cloned().collect(),
             revoked: &self.revoked & &other.revoked,
@@ -57,7 +67,10 @@ impl Ownership {
         let keeps_role = |role: &&Role| converged.covers(role) || !held.covers(role);
         let is_rule_kept =
             |rule: &&MatchSpec| converged.revoked.contains(rule) || !held.revoked.contains(rule);
+        let keeps_service = |service: &&String| converged.audits(service) || !held.audits(service);
         Self {
+            all_services: self.all_services && (converged.all_services || !held.all_services),
+            services: self.services.iter().filter(keeps_service).cloned().collect(),
             all: self.all && (converged.all || !held.all),
             roles: self.roles.iter().filter(keeps_role).cloned().collect(),
             revoked: self.revoked.iter().filter(is_rule_kept).cloned().collect(),
@@ -65,24 +78,29 @@ impl Ownership {
         }
     }
 
-    /// Whether this owns any role that `other` does not.
+    /// Whether this owns any role or service that `other` does not.
     pub fn exceeds(&self, other: &Self) -> bool {
         let is_within = self.revoked.is_subset(&other.revoked) && self.roles.is_subset(&other.roles);
-        !other.all && (self.all || !is_within)
+        let audits_more = self.all_services || !self.services.is_subset(&other.services);
+        (!other.all && (self.all || !is_within)) || (!other.all_services && audits_more)
     }
 
     fn covers(&self, role: &Role) -> bool {
         self.all || self.roles.contains(role)
     }
 
-    /// Whether the delta removes a grant that no file has declared, and that lies within this ownership.
+    fn audits(&self, service: &str) -> bool {
+        self.all_services || self.services.contains(service)
+    }
+
+    /// Whether the delta removes an item that no file has declared, and that lies within this ownership.
     pub fn owns(&self, delta: &Delta) -> bool {
         let revokes =
             |spec: &MatchSpec| MatchRule::try_from(spec.clone()).is_ok_and(|rule| rule.matches(&delta.item));
-        delta.reason == Reason::Undeclared
-            && delta
-                .item
-                .grant()
-                .is_some_and(|grant| self.covers(&grant.role) || self.revoked.iter().any(revokes))
+        let is_covered = match &delta.item {
+            Item::Grant(grant) => self.covers(&grant.role),
+            Item::Audit(setting) => self.audits(&setting.service),
+        };
+        delta.reason == Reason::Undeclared && (is_covered || self.revoked.iter().any(revokes))
     }
 }

@@ -36,6 +36,13 @@ pub struct Delta {
     pub obstacle: Option<Obstacle>,
 }
 
+impl Delta {
+    /// Whether `mass-revoke` follows it among the removals. An exemption that comes removes logging.
+    pub fn is_for_the_budget(&self) -> bool {
+        (self.action == Action::Remove) != self.item.is_exemption()
+    }
+}
+
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Plan {
     /// Sorted by item.

@@ -31,6 +31,9 @@ pub(in crate::core) fn spared_by(inputs: &Inputs<'_>, item: &Item) -> Option<Str
     if agents::treatment(inputs, item) == Treatment::Spare {
         return Some("service agent".into());
     }
+    if inputs.desired.always_rule(item).is_some() {
+        return None;
+    }
     inputs.context.rules.ignore_rule(inputs.desired, item).map(ToString::to_string)
 }
 

@@ -1,18 +1,17 @@
 //! The `mass-revoke` guard, as one resource sees it.
 //!
-//! A removal *counts* if it takes access away because the files changed: a deleted line, a prune, a takeover. Each
-//! that does waits for the verdict on its change, which the [`crate::core::Judge`] gives.
+//! A removal *counts* if it takes access away because the files changed: a deleted line, a prune, a takeover. So
+//! does an audit log that goes, and an exemption that comes. Each that does waits for the verdict on its change, which the [`crate::core::Judge`] gives.
 
 use super::diff::spared_by;
-use super::guards::revoked;
 use super::objection::Objection;
-use crate::core::{Budget, Delta, Inputs, Obstacle, Ownership, Plan, RecordedHold, Verdicts, waiver};
+use crate::core::{Budget, Delta, Inputs, Obstacle, Ownership, Plan, Reason, RecordedHold, Verdicts, waiver};
 use crate::desired::Guard;
-use crate::policy::Item;
+use crate::policy::{Item, Member};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum RemovalStatus<'a> {
-    /// Drift, an expired grant, a `deleted:` member, or no removal of a grant at all.
+    /// Drift, an expired grant, a `deleted:` member, or nothing that takes access or logging away.
     Uncounted,
     Held(&'a RecordedHold),
     Released(&'a RecordedHold),
@@ -44,19 +43,29 @@ impl<'a> RemovalStatuses<'a> {
     }
 
     pub fn of(&self, delta: &Delta) -> RemovalStatus<'a> {
-        let Some(grant) = revoked(delta) else { return RemovalStatus::Uncounted };
         let (inputs, item) = (self.inputs, &delta.item);
+        let is_repair =
+            delta.reason == Reason::Declared && inputs.entry.unlanded.binary_search(item).is_err();
+        if !delta.is_for_the_budget() || delta.reason == Reason::Expired || is_repair {
+            return RemovalStatus::Uncounted;
+        }
         let in_hold = |hold: &'a RecordedHold| {
             if hold.is_released() { RemovalStatus::Released(hold) } else { RemovalStatus::Held(hold) }
         };
         let holds = inputs.context.verdicts.holds.iter().filter(|hold| hold.removals.items.contains(item));
+        // An `always` rule takes a removal out of the change that asked for it before, unless that has been approved.
+        let is_always = inputs.desired.always_rule(item).is_some();
+        let changes_hands = is_always && !inputs.context.verdicts.always.contains(item);
+        let holds = holds.filter(|hold| hold.is_released() || !changes_hands);
         if let Some(hold) = holds.max_by_key(|hold| hold.is_released()) {
             in_hold(hold)
-        } else if inputs.entry.is_drift(delta) || (grant.member.is_deleted() && !was_held(inputs, item)) {
+        } else if inputs.entry.is_drift(delta)
+            || (item.member().is_some_and(Member::is_deleted) && !was_held(inputs, item))
+        {
             RemovalStatus::Uncounted
         } else if let Some(hold) = self.takeover_joined_by(delta) {
             in_hold(hold)
-        } else if inputs.context.verdicts.pending.contains(item) {
+        } else if !changes_hands && inputs.context.verdicts.pending.contains(item) {
             RemovalStatus::Pending
         } else if inputs.context.verdicts.passed.as_ref().is_none_or(|passed| passed.contains(item)) {
             RemovalStatus::Passed
@@ -69,7 +78,9 @@ impl<'a> RemovalStatuses<'a> {
     /// before, so the hold's approval does not cover it and it is judged then.
     fn takeover_joined_by(&self, delta: &Delta) -> Option<&'a RecordedHold> {
         let Verdicts { kept, passed, .. } = self.inputs.context.verdicts;
-        if passed.as_ref().is_some_and(|passed| passed.contains(&delta.item)) {
+        if passed.as_ref().is_some_and(|passed| passed.contains(&delta.item))
+            || self.inputs.desired.always_rule(&delta.item).is_some()
+        {
             return None;
         }
         let (hold, _) = self.takeovers.iter().find(|(_, ownership)| ownership.owns(delta))?;
@@ -110,7 +121,7 @@ pub fn in_a_recorded_hold(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection>
 pub fn grants_at_stake(inputs: &Inputs<'_>, plan: &Plan) -> usize {
     let is_revocable =
         |item: &&Item| inputs.desired.wants(item, inputs.now).is_some() && spared_by(inputs, item).is_none();
-    let declared = inputs.live.iter().filter(|item| item.grant().is_some()).filter(is_revocable).count();
+    let declared = inputs.live.iter().filter(|item| !item.is_exemption()).filter(is_revocable).count();
     let statuses = RemovalStatuses::new(inputs, plan);
     let undeclared = plan.deltas.iter().filter(|delta| {
         statuses.is_judged_here(delta)

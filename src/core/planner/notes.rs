@@ -22,6 +22,7 @@ pub enum NoteKind {
     Waived,
     Suspended,
     RevokeDefeated,
+    LineDefeated,
     Gone,
 }
 
@@ -90,6 +91,9 @@ pub fn notes(inputs: &Inputs<'_>, plan: &Plan) -> Vec<Note> {
                 format!("{item} stays in spite of the revoke rule {rule}, because of: {spared_by}"),
             );
         }
+    }
+    for (line, message) in inputs.desired.defeats_of_lines() {
+        note(NoteKind::LineDefeated, &line.item, message);
     }
     for usage in limits::usage(plan.outcome(inputs.live)).into_iter().filter(|usage| usage.is_near()) {
         notes.push(Note::new(NoteKind::NearLimit, format!("the policy has {usage}")));

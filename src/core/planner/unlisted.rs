@@ -28,7 +28,11 @@ pub fn may_be_selected(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
             .find(|document| keeps(document))
             .map(|document| document.selector.source.to_string())
     };
-    let is_claimed = |delta: &Delta| delta.action == Action::Remove && claimant(&delta.item).is_some();
+    let is_claimed = |delta: &Delta| {
+        delta.action == Action::Remove
+            && inputs.desired.always_rule(&delta.item).is_none()
+            && claimant(&delta.item).is_some()
+    };
     Some(Objection::to(plan, is_claimed)?.because(|items| {
         let doubt = if inputs.context.gap.unplaced.is_some() {
             "it is not known where it lies"

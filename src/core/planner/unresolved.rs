@@ -46,7 +46,11 @@ pub fn may_be_declared_by_number(inputs: &Inputs<'_>, plan: &Plan) -> Option<Obj
         let was_kept = inputs.entry.upgrade.unresolved.contains(item);
         declares.or_else(|| was_kept.then(|| unresolved.ignoring(item))?)
     };
-    let is_claimed = |delta: &Delta| delta.action == Action::Remove && claimant(&delta.item).is_some();
+    let is_claimed = |delta: &Delta| {
+        delta.action == Action::Remove
+            && inputs.desired.always_rule(&delta.item).is_none()
+            && claimant(&delta.item).is_some()
+    };
     Some(Objection::to(plan, is_claimed)?.because(|items| {
         let claimants: BTreeMap<_, _> = items.iter().filter_map(claimant).map(|(name, d)| (name, &d.source)).collect();
         let lines = claimants.into_iter().map(|(name, source)| {

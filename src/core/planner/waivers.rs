@@ -2,12 +2,15 @@
 //! In a document that only revokes, `allow` covers what its own rules remove, and a deleted line is never among that.
 
 use crate::core::{Delta, Inputs, Reason};
-use crate::desired::Guard;
+use crate::desired::{Guard, MatchRule};
 
 /// The waiver that covers this delta, in words for the report.
 pub fn waiver(inputs: &Inputs<'_>, guard: Guard, delta: &Delta) -> Option<String> {
     let by_its_rule = || {
-        let rules = inputs.desired.revoke.iter().filter(|_| delta.reason == Reason::Undeclared);
+        let is_defeated = inputs.desired.defeated.iter().any(|line| line.item == delta.item);
+        let is_its_removal =
+            |rule: &&MatchRule| delta.reason == Reason::Undeclared || (is_defeated && rule.spec().always);
+        let rules = inputs.desired.revoke.iter().filter(is_its_removal);
         rules.filter(|rule| rule.matches(&delta.item)).find_map(|rule| rule.allow.get(&guard))
     };
     match inputs.desired.allow.get(&guard).or_else(by_its_rule) {
