@@ -25,7 +25,7 @@ pub enum Mode {
     Authoritative,
 }
 
-/// A check that holds back revocations until it is waived.
+/// A check that holds back changes until it is waived.
 #[derive(
     Clone,
     Copy,
@@ -49,10 +49,13 @@ pub enum Guard {
     MassRevoke,
     /// Removing a powerful or doubtful grant of what looks like one of Google's service agents
     ServiceAgent,
+    /// Granting much at once, where the config has `massGrant`
+    MassGrant,
 }
 
 impl Guard {
-    pub const ALL: [Self; 4] = [Self::SelfRevoke, Self::LastAdmin, Self::MassRevoke, Self::ServiceAgent];
+    pub const ALL: [Self; 5] =
+        [Self::SelfRevoke, Self::LastAdmin, Self::MassRevoke, Self::ServiceAgent, Self::MassGrant];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -60,6 +63,7 @@ impl Guard {
             Self::LastAdmin => "last-admin",
             Self::MassRevoke => "mass-revoke",
             Self::ServiceAgent => "service-agent",
+            Self::MassGrant => "mass-grant",
         }
     }
 }

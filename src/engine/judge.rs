@@ -10,7 +10,10 @@ use tokio::time::Instant;
 
 use super::Trigger;
 use crate::clock;
-use crate::core::{Approval, Budget, Controls, Effects, Event, Holds, Judge, Verdicts, WINDOW, Wake};
+use crate::core::{
+    Approval, Budget, Controls, Effects, Event, Holds, Intents, Judge, Rules, Verdicts, WINDOW, Wake,
+};
+use crate::desired::Desired;
 use crate::lock::lock;
 use crate::report::HoldSummary;
 use crate::resource::ResourceName;
@@ -37,11 +40,11 @@ pub struct SharedJudge {
 }
 
 impl SharedJudge {
-    pub(super) fn new(records: Records, budget: Option<Budget>, is_dry_run: bool, is_daemon: bool) -> Self {
+    pub(super) fn new(records: Records, rules: &Rules, is_dry_run: bool, is_daemon: bool) -> Self {
         // One `apply` is one change, however long it takes.
         let window = if is_daemon { WINDOW } else { SignedDuration::MAX };
         Self {
-            judge: Mutex::new(Judge::new(budget, window)),
+            judge: Mutex::new(Judge::new(Budget::of(rules.mass_revoke), rules.mass_grant, window)),
             woken: Mutex::default(),
             records,
             is_dry_run,
@@ -55,8 +58,10 @@ impl SharedJudge {
 
     fn handle(&self, event: Event<'_>) -> bool {
         let Effects { has_verdict, wake } = lock(&self.judge).handle(event, clock::now());
-        if self.is_daemon && !wake.is_empty() {
-            lock(&self.woken).extend(wake);
+        if !wake.is_empty() {
+            if self.is_daemon {
+                lock(&self.woken).extend(wake);
+            }
             if !has_verdict {
                 self.announce();
             }
@@ -100,6 +105,23 @@ impl SharedJudge {
 
     pub(super) fn has_verdict_coming(&self, name: &ResourceName) -> bool {
         lock(&self.judge).has_verdict_coming(name)
+    }
+
+    pub(super) fn to_count(
+        &self,
+        name: &ResourceName,
+        intents: &Intents,
+    ) -> Vec<(ResourceName, Option<Arc<Desired>>)> {
+        lock(&self.judge).to_count(name, intents)
+    }
+
+    pub(super) fn has_awaited_addition(&self, name: &ResourceName) -> bool {
+        lock(&self.judge).has_awaited_addition(name)
+    }
+
+    /// Waits until each addition that a removal here waits for has landed, or is kept back.
+    pub(super) async fn wait_for_additions(&self, name: &ResourceName) {
+        let _ = self.announcements().wait_for(|()| !lock(&self.judge).has_addition_coming(name)).await;
     }
 
     /// Says so if a change waits for a service that does not answer.

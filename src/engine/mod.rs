@@ -6,6 +6,7 @@ mod assess;
 mod batch;
 mod context;
 mod copies;
+mod counting;
 mod directories;
 mod forget;
 mod job;

@@ -2,6 +2,7 @@
 
 pub mod applying;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use tokio::sync::watch;
@@ -142,7 +143,7 @@ impl Pass {
         // A hold ends only by a live read, and what a member keeps is told only from one.
         let _ = engine.judge.sync().await;
         let needs_read = |outcome: &Outcome| {
-            !outcome.live_grants.is_empty() || !engine.judge.verdicts(&outcome.resource).holds.is_empty()
+            !outcome.live_grants.is_empty() || engine.judge.verdicts(&outcome.resource).has_holds()
         };
         let mut is_cleared = vec![false; self.names.len()];
         let result = loop {
@@ -198,6 +199,13 @@ impl Pass {
             .judge
             .tell(Event::Began { files: &self.workload.desired, names: &names, is_incomplete: false })
             .await;
+        if self.base.is_none() && names.len() + self.by_copy.len() < self.workload.names().count() {
+            let read: BTreeSet<_> =
+                names.iter().copied().chain(self.by_copy.iter().map(|resource| &resource.name)).collect();
+            let aside: Vec<_> =
+                self.workload.desired.resources.keys().filter(|name| !read.contains(name)).collect();
+            engine.judge.tell(Event::LeftAside(&aside)).await;
+        }
         resources.extend(self.by_copy.iter().cloned());
         let expected = resources.len() + jobs.len();
         let collect = |reconciled: Reconciled| {

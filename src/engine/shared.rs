@@ -9,7 +9,7 @@ use tokio::sync::{OnceCell, Semaphore};
 use super::OwnDirectory;
 use super::judge::SharedJudge;
 use super::probe::Probes;
-use crate::core::{Budget, Rules};
+use crate::core::Rules;
 use crate::desired::Bounds;
 use crate::google::{self, Client, Priority, Schedule};
 use crate::lock::lock;
@@ -56,24 +56,23 @@ pub struct Engine {
     pub judge: Arc<SharedJudge>,
     pub options: Options,
     pub(super) probes: Probes,
+    /// Held while new lines are counted, so that each is counted once.
+    pub(super) counting: tokio::sync::Mutex<()>,
     rules: OnceCell<Rules>,
     workers: Mutex<BTreeMap<Lane, Arc<Semaphore>>>,
 }
 
 impl Engine {
     pub fn new(client: Arc<Client>, records: Records, options: Options) -> Self {
-        let judge = Arc::new(SharedJudge::new(
-            records.clone(),
-            Budget::of(options.rules.mass_revoke),
-            options.dry_run,
-            options.is_daemon,
-        ));
+        let judge =
+            Arc::new(SharedJudge::new(records.clone(), &options.rules, options.dry_run, options.is_daemon));
         Self {
             client,
             records,
             judge,
             options,
             probes: Probes::default(),
+            counting: tokio::sync::Mutex::default(),
             rules: OnceCell::new(),
             workers: Mutex::default(),
         }

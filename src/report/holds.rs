@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::core::{APPROVAL_LASTS, Approval, Hold, HoldId, Holds, Pause};
+use crate::core::{APPROVAL_LASTS, Approval, Hold, HoldId, HoldKind, Holds, Pause};
 use crate::policy::{Item, Member};
 use crate::resource::ResourceName;
 use crate::text::count;
@@ -19,6 +19,8 @@ const SHOWN: usize = 5;
 #[serde(rename_all = "camelCase")]
 pub struct HoldSummary {
     pub id: HoldId,
+    #[serde(default)]
+    pub held_by: HoldKind,
     /// What remains of the hold.
     pub grants: usize,
     pub resources: usize,
@@ -74,6 +76,7 @@ impl HoldSummary {
         });
         Self {
             id: hold.id.clone(),
+            held_by: hold.kind,
             grants: items().count(),
             resources: hold.resources.len(),
             reason: hold.reason.clone(),
@@ -103,14 +106,34 @@ impl HoldSummary {
             ("Files", list(&self.files)),
             ("Revision", self.revision.clone()),
         ];
+        let (guard, verb, doing, [to_release, to_drop], revert) = match self.held_by {
+            HoldKind::MassRevoke => (
+                "mass-revoke",
+                "revoke",
+                "revoking",
+                ["To revoke", "To keep"],
+                "put the lines back, or undo the change of mode",
+            ),
+            HoldKind::MassGrant => (
+                "mass-grant",
+                "add",
+                "adding",
+                ["To grant", "To drop"],
+                "take the lines out, or correct the selector",
+            ),
+        };
         let headline = if let Some(by) = &self.approved_by {
             facts.push(("Hold", format!("{}, approved by {by}", self.id)));
-            format!("Approved: revoking {what}.")
+            format!("Approved: {doing} {what}.")
         } else {
-            facts.push(("To revoke", format!("iamsync approve {}", self.id)));
-            facts.push(("To keep", "put the lines back, or undo the change of mode".into()));
-            format!("Held by mass-revoke: this would revoke {what}, and {}.", self.reason)
+            facts.push((to_release, format!("iamsync approve {}", self.id)));
+            facts.push((to_drop, revert.into()));
+            format!("Held by {guard}: this would {verb} {what}, and {}.", self.reason)
         };
+        facts.push((
+            "To undo",
+            format!("revert, and run `iamsync undo {}` for what was written", self.revision),
+        ));
         Banner { headline, facts }
     }
 }

@@ -176,7 +176,7 @@ impl Backend for Memory {
             base: None,
             google_time: None,
         };
-        let mut judge = Judge::new(Budget::of(rules.mass_revoke), WINDOW);
+        let mut judge = Judge::new(Budget::of(rules.mass_revoke), rules.mass_grant, WINDOW);
         self.sync(&mut judge)?;
         let mut history = AttemptHistory::default();
         for _ in 0..200 {

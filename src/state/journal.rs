@@ -43,6 +43,9 @@ pub struct Written {
     /// Earlier releases recorded none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cause: Option<WriteCause>,
+    /// The revision that asked for it, if that is an earlier one than the entry's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub revision: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -127,7 +130,7 @@ pub struct OpenRecord {
 impl From<&(Delta, WriteCause)> for Written {
     fn from((change, cause): &(Delta, WriteCause)) -> Self {
         let source = change.source.as_ref().map(ToString::to_string);
-        Self { action: change.action, item: change.item.clone(), source, cause: Some(*cause) }
+        Self { action: change.action, item: change.item.clone(), source, cause: Some(*cause), revision: None }
     }
 }
 

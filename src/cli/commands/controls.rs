@@ -11,7 +11,7 @@ use crate::cli::settings::resolved::Settings;
 use crate::cli::settings::session::Session;
 use crate::cli::terminal::exit::{Exit, Fatal};
 use crate::cli::terminal::output;
-use crate::core::{APPROVAL_LASTS, Approval, Controls, HoldId, Pause};
+use crate::core::{APPROVAL_LASTS, Approval, Controls, HoldId, HoldKind, Pause};
 use crate::report::HoldSummary;
 use crate::resource::ResourceName;
 use crate::state::{DaemonRecord, Records};
@@ -71,9 +71,10 @@ pub async fn approve(settings: &Settings, args: ApproveArgs) -> Exit {
     for id in &args.holds {
         say(&match holds.iter().find(|hold| hold.id == *id) {
             Some(hold) => format!(
-                "Approved {id}, as {by}: {} on {}. A daemon revokes them now; otherwise run `iamsync apply` with the flags that showed the hold, such as --prune.",
+                "Approved {id}, as {by}: {} on {}. A daemon {} them now; otherwise run `iamsync apply` with the flags that showed the hold, such as --prune.",
                 count(hold.grants, "grant"),
-                count(hold.resources, "resource")
+                count(hold.resources, "resource"),
+                if hold.held_by == HoldKind::MassGrant { "adds" } else { "revokes" }
             ),
             None => format!(
                 "Approved {id}, as {by}. This state has no such hold yet; it is released if it comes before {:.0}.",

@@ -69,7 +69,7 @@ pub enum Command {
     /// Add to the files the live grants that a plan would revoke
     #[command(after_help = "Example:\n  iamsync adopt projects/my-project --member ann@example.com")]
     Adopt(AdoptArgs),
-    /// Release what `mass-revoke` holds
+    /// Release what `mass-revoke` or `mass-grant` holds
     #[command(
         after_help = "Example:\n  iamsync approve 3f9c01a27be4d5e6f708192a3b4c5d6e --state gs://my-bucket/iam"
     )]

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 
 use crate::cli::terminal::logging::{LogFormat, LogLevel};
-use crate::core::MassRevoke;
+use crate::core::{MassGrant, MassRevoke};
 use crate::daemon::{EventKind, Style};
 use crate::desired::yaml::{self, Node, Position, Problem, Value};
 use crate::desired::{Bounds, Diagnostic, Diagnostics, Glob, MatchRule, MatchSpec, Severity, decode, file};
@@ -59,6 +59,8 @@ pub struct Config {
     pub ignore: Vec<MatchRule>,
     /// When the `mass-revoke` guard objects
     pub mass_revoke: MassRevoke,
+    /// When the `mass-grant` guard objects; off by default
+    pub mass_grant: MassGrant,
     /// What policy files may ask for
     pub bounds: Bounds,
     /// Reports mark members of other domains as a risk; default `bounds.allowedDomains`

@@ -220,6 +220,7 @@ fn rules(mut identities: Vec<Member>, config: &Config) -> Result<Rules, Fatal> {
         ignore: config.ignore.clone(),
         identities,
         mass_revoke: config.mass_revoke,
+        mass_grant: config.mass_grant,
         waived: std::collections::BTreeSet::new(),
         listed_members: None,
         trusted_domains: config

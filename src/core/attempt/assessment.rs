@@ -8,6 +8,7 @@ use jiff::Timestamp;
 use crate::core::ledger::declaration::{self, Edit};
 use crate::core::ledger::entry::RIVAL_WRITE_LAG;
 use crate::core::plan::obstacle::Converges;
+use crate::core::planner::mass_grant;
 use crate::core::planner::upgrade::upgrade;
 use crate::core::{
     Action, Delta, Dropped, Entry, Inputs, LiveGrant, Note, Objections, Obstacle, Ownership, Plan, Reason,
@@ -34,6 +35,8 @@ pub struct Assessment {
     pub suspension: Option<String>,
     /// The id of the recorded hold that each held removal waits for.
     pub hold_ids: BTreeMap<Item, Arc<str>>,
+    /// The revision that asked for each delta, where the judge has that on record.
+    pub revisions: BTreeMap<Item, Arc<str>>,
     /// What the files owned when each takeover that still waits was held.
     pub held_takeovers: Vec<Ownership>,
     /// The ids of all the holds that are recorded for the resource.
@@ -76,9 +79,7 @@ pub fn assess(
     let mut edit = declaration::record(entry, desired, now);
     let mut plan = diff(&Inputs { context, entry, desired, live, refused, is_left, now });
     let is_new = |item: &&Item| {
-        entry.upgrade.lacks_takeovers
-            || edit.added.binary_search(item).is_ok()
-            || entry.unlanded.binary_search(item).is_ok()
+        entry.upgrade.lacks_takeovers || edit.added.binary_search(item).is_ok() || entry.is_unlanded(item)
     };
     entry.unlanded = plan.items(Action::Add).into_iter().filter(is_new).cloned().collect();
     // These entries do not tell when an addition came, so any that is missing may have come with a removal.
@@ -135,6 +136,25 @@ impl Assessment {
             if delta.reason == Reason::Undeclared && !inputs.entry.is_drift(delta) {
                 self.takeovers.push(delta.item.clone());
             }
+            match mass_grant::hold_of(inputs, delta) {
+                Some(hold) if delta.obstacle == Some(Obstacle::InGrantHold) => {
+                    drop(self.hold_ids.insert(delta.item.clone(), hold.id.clone()))
+                }
+                Some(RecordedHold { id, approved_by: Some(by), .. }) if delta.obstacle.is_none() => {
+                    self.approval = Some((id.clone(), by.clone()))
+                }
+                _ => {}
+            }
+            let verdicts = inputs.context.verdicts;
+            let of_hold = verdicts
+                .holds
+                .iter()
+                .find(|hold| hold.removals.items.contains(&delta.item))
+                .map(|hold| &hold.revision);
+            let task =
+                verdicts.unfinished.get(&delta.item).filter(|task| task.intent.action() == delta.action);
+            let revision = of_hold.or(task.map(|task| &task.provenance.revision));
+            self.revisions.extend(revision.map(|revision| (delta.item.clone(), revision.clone())));
             match statuses.of(delta) {
                 RemovalStatus::Held(hold) if delta.obstacle == Some(Obstacle::InHold) => {
                     self.hold_ids.insert(delta.item.clone(), hold.id.clone());

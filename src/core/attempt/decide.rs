@@ -1,6 +1,6 @@
 //! From a ledger entry and a live policy to what should be written.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use jiff::Timestamp;
@@ -9,8 +9,8 @@ use super::assessment::assess;
 use super::orphan;
 use crate::core::ledger::declaration::claim_for_directory;
 use crate::core::{
-    Assessment, AttemptHistory, Delta, Entry, Estimate, Inputs, Next, Ownership, Reason, Requeue,
-    ResourceContext, Submission, Verdicts, WriteCause,
+    Action, Assessment, AttemptHistory, Delta, Entry, Estimate, Inputs, Next, Obstacle, Ownership, Reason,
+    Requeue, ResourceContext, Submission, Verdicts, WriteCause,
 };
 use crate::desired::Desired;
 use crate::policy::{Item, Policy};
@@ -48,6 +48,8 @@ pub struct Write<'a> {
     /// It carries the etag of `before`.
     pub policy: Policy,
     pub deltas: Vec<(Delta, WriteCause)>,
+    /// The revision that asked for each delta, where that may be an earlier one.
+    pub revisions: &'a BTreeMap<Item, Arc<str>>,
     /// The hold whose approval lets removals into it, and who gave that.
     pub approval: Option<(Arc<str>, String)>,
     /// How many of the changes count against the budget of `mass-revoke`.
@@ -152,8 +154,7 @@ pub fn estimate(entry: Entry, context: &ResourceContext<'_>, now: Timestamp) -> 
     let mut on_record: BTreeSet<_> = listed.chain(context.verdicts.on_record()).collect();
     // An exemption is on the judge's record because it is to come.
     on_record.retain(|item| {
-        entry.unlanded.binary_search(item).is_err()
-            && (!item.is_exemption() || entry.declared.binary_search(item).is_ok())
+        !entry.is_unlanded(item) && (!item.is_exemption() || entry.declared.binary_search(item).is_ok())
     });
     let assumed = Policy::default().edited(&Vec::from_iter(on_record), &[]);
     // No plan can have shown what could not be read, and its deleted lines count in the change all the same.
@@ -189,9 +190,24 @@ impl Decision {
         Self { confirms_unanswered_write, ..decide(entry, self.live, context, self.history, now) }
     }
 
+    pub fn awaits_additions(&self) -> bool {
+        self.history.awaits_additions()
+    }
+
+    /// Whether a removal waits for an addition on another resource, be that coming or kept back.
+    pub fn has_waiting_removal(&self) -> bool {
+        self.awaits_additions() || self.history.assessment.plan.has_obstacle(Obstacle::SwapElsewhere)
+    }
+
+    /// What its write would add.
+    pub fn would_grant(&self) -> Vec<Item> {
+        let Assessment { plan, stopped_by, .. } = &self.history.assessment;
+        if stopped_by.is_some() { Vec::new() } else { plan.items(Action::Add).into_iter().cloned().collect() }
+    }
+
     /// The write to make, if there is one.
     pub fn write(&self, now: Timestamp) -> Option<Write<'_>> {
-        let Assessment { plan, stopped_by, counted, approval, .. } = &self.history.assessment;
+        let Assessment { plan, stopped_by, counted, approval, revisions, .. } = &self.history.assessment;
         let deltas: Vec<_> = plan.to_write().map(|delta| (delta.clone(), self.cause_of(delta))).collect();
         if deltas.is_empty() || stopped_by.is_some() || self.ended.is_some() {
             return None;
@@ -204,6 +220,7 @@ impl Decision {
             before,
             policy,
             deltas,
+            revisions,
             approval: approval.clone(),
             counted: *counted,
             is_repeat: self.repeats_unanswered_write(),
@@ -212,7 +229,7 @@ impl Decision {
 
     fn cause_of(&self, delta: &Delta) -> WriteCause {
         match delta.reason {
-            Reason::Declared if self.entry.unlanded.binary_search(&delta.item).is_ok() => WriteCause::NewLine,
+            Reason::Declared if self.entry.is_unlanded(&delta.item) => WriteCause::NewLine,
 
             Reason::Undeclared if self.history.assessment.takeovers.binary_search(&delta.item).is_ok() => {
                 WriteCause::Takeover

@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 
 use crate::core::ledger::entry::RIVAL_WRITE_LAG;
-use crate::core::plan::obstacle::Fails;
+use crate::core::plan::obstacle::{Fails, ShownAs};
 use crate::core::{
     Action, Assessment, Cause, Delta, Entry, FollowUp, Note, NoteKind, Obstacle, Outcome, Reconciled,
     Refusal, Refusals, Remaining, ReportedDelta, Requeue, Rules, State, Status, risks,
@@ -68,6 +68,19 @@ pub(in crate::core) fn is_made(delta: &Delta, items: &[Item]) -> bool {
 impl AttemptHistory {
     pub fn has_written(&self) -> bool {
         !self.applied.is_empty()
+    }
+
+    pub fn granted(&self) -> Vec<Item> {
+        self.applied
+            .iter()
+            .filter(|delta| delta.action == Action::Add)
+            .map(|delta| delta.item.clone())
+            .collect()
+    }
+
+    /// Whether a removal waits for an addition on another resource, whose write is still to be tried.
+    pub fn awaits_additions(&self) -> bool {
+        self.assessment.stopped_by.is_none() && self.assessment.plan.has_obstacle(Obstacle::AwaitingAddition)
     }
 
     /// Starts a reconcile with the refusals that the last one ended on.
@@ -184,7 +197,9 @@ impl AttemptHistory {
             (_, true) if applied.is_empty() => State::InSync,
             (_, true) => State::Applied,
             _ if stopped_by.is_some() => State::Suspended,
-            _ if plan.has_obstacle(Obstacle::AwaitingVerdict) => State::Pending,
+            _ if others.iter().any(|why| why.obstacle.properties().shown_as == ShownAs::Pending) => {
+                State::Pending
+            }
             _ if others.iter().any(|why| why.obstacle.name().is_some()) => State::Blocked,
             _ => State::Drifted,
         };
@@ -197,6 +212,8 @@ impl AttemptHistory {
         let unwritten = plan.deltas.iter().filter(|delta| delta.is_for_the_budget());
         let unwritten = unwritten.map(|delta| (delta.item.clone(), delta.obstacle));
         let removals = maybe_live.into_iter().map(|item| (item, None)).chain(unwritten).collect();
+        let others = plan.deltas.iter().filter(|delta| !delta.is_for_the_budget());
+        let others = others.map(|delta| (delta.item.clone(), delta.obstacle)).collect();
         let left = plan.deltas.into_iter().map(|delta| (Status::of_unwritten(delta.obstacle), delta));
         let all = applied.into_iter().map(|delta| (Status::Applied, delta)).chain(left);
         let mut deltas: Vec<_> = all
@@ -226,6 +243,7 @@ impl AttemptHistory {
             follow_up: FollowUp { requeue, refusals, ..FollowUp::default() },
             remaining: Remaining {
                 removals: has_planned.then_some(removals),
+                others,
                 is_unrecorded: !is_on_record,
                 is_settled,
             },

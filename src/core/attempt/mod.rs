@@ -12,6 +12,7 @@
 pub mod assessment;
 pub mod decide;
 pub mod history;
+pub mod intent;
 pub mod orphan;
 pub mod outcome;
 pub mod refusal;

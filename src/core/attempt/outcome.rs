@@ -109,6 +109,8 @@ pub struct FollowUp {
 pub struct Remaining {
     /// What may still have to be revoked, each with its obstacle. It is `None` if that is not known at all.
     pub removals: Option<BTreeMap<Item, Option<Obstacle>>>,
+    /// The other deltas that were not written, which are mostly additions.
+    pub others: BTreeMap<Item, Option<Obstacle>>,
     /// Whether the ledger had yet to learn anything of what the files declare and own.
     pub is_unrecorded: bool,
     /// After a dry run: whether an `apply` would have had nothing at all to store.
@@ -149,12 +151,26 @@ impl Outcome {
 
 impl Remaining {
     pub fn nothing() -> Self {
-        Self { removals: Some(BTreeMap::new()), is_unrecorded: true, is_settled: false }
+        Self {
+            removals: Some(BTreeMap::new()),
+            others: BTreeMap::new(),
+            is_unrecorded: true,
+            is_settled: false,
+        }
     }
 
-    /// Whether some removals were left out because their change had no verdict yet.
+    pub fn awaits_verdict_on_grants(&self) -> bool {
+        self.others.values().any(|obstacle| *obstacle == Some(Obstacle::AwaitingGrantVerdict))
+    }
+
+    /// Whether some deltas were left out because their change had no verdict yet.
     pub fn awaits_verdict(&self) -> bool {
-        self.removals.iter().flatten().any(|(_, obstacle)| *obstacle == Some(Obstacle::AwaitingVerdict))
+        self.awaits_verdict_on_grants()
+            || self
+                .removals
+                .iter()
+                .flatten()
+                .any(|(_, obstacle)| *obstacle == Some(Obstacle::AwaitingVerdict))
     }
 }
 

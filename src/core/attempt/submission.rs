@@ -1,11 +1,12 @@
-//! What a decision hands to the judge: its removals that count.
+//! What a decision hands to the judge: its removals that count, and all that its change means to do.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use arcstr::ArcStr;
 
+use super::intent::intents;
 use crate::core::{
-    Delta, Inputs, Objections, Obstacle, Ownership, Plan, Reason, RemovalStatus, RemovalStatuses,
+    Delta, Inputs, Intents, Objections, Obstacle, Ownership, Plan, Reason, RemovalStatus, RemovalStatuses,
     grants_at_stake, waiver,
 };
 use crate::desired::Guard;
@@ -13,6 +14,7 @@ use crate::policy::Item;
 
 #[derive(Clone, Debug, Default)]
 pub struct Submission {
+    pub intents: Intents,
     pub removals: BTreeMap<Item, Removal>,
     /// The number of grants of which `mass-revoke` takes its share on this resource.
     pub at_stake: usize,
@@ -78,7 +80,16 @@ impl Submission {
                 (RemovalStatus::Pending, Some(Obstacle::AwaitingVerdict)) => Stage::Pending,
                 (RemovalStatus::Unjudged, Some(Obstacle::AwaitingVerdict)) => Stage::Unjudged,
                 (RemovalStatus::Unjudged, Some(Obstacle::LastAdmin)) => Stage::LastAdmin,
-                (RemovalStatus::Passed, None | Some(Obstacle::LastAdmin | Obstacle::Swap)) => Stage::Passed,
+                (
+                    RemovalStatus::Passed,
+                    None
+                    | Some(
+                        Obstacle::LastAdmin
+                        | Obstacle::Swap
+                        | Obstacle::AwaitingAddition
+                        | Obstacle::SwapElsewhere,
+                    ),
+                ) => Stage::Passed,
                 (RemovalStatus::Unjudged | RemovalStatus::Pending, _) => Stage::Kept,
                 (RemovalStatus::Held(_), Some(obstacle)) if !obstacle.properties().stays_in_hold => {
                     Stage::Kept
@@ -99,10 +110,11 @@ impl Submission {
         };
         let removals: BTreeMap<_, _> = plan.deltas.iter().filter_map(removal).collect();
         let waived = objections.unjudged.clone();
+        let intents = intents(inputs, plan);
         if removals.is_empty() {
-            return Self { waived, ..Self::default() };
+            return Self { intents, waived, ..Self::default() };
         }
         let ownership = Ownership::of(inputs.desired, inputs.context.rules);
-        Self { removals, at_stake: grants_at_stake(inputs, plan), ownership, waived }
+        Self { intents, removals, at_stake: grants_at_stake(inputs, plan), ownership, waived }
     }
 }

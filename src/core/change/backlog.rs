@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use crate::core::{HoldId, Removal};
+use crate::core::{HoldId, Removal, Unfinished};
 use crate::policy::Item;
 use crate::resource::ResourceName;
 
@@ -36,6 +36,8 @@ pub struct Leftovers {
     /// Removals that an `always` rule asks for, and that are therefore no part of an earlier change any more.
     #[serde(skip_serializing_if = "BTreeSet::is_empty")]
     pub always: BTreeSet<Item>,
+    #[serde(skip_serializing_if = "Unfinished::is_empty")]
+    pub unfinished: Unfinished,
     /// Set if a change was judged without this resource, and a read may show more of that change.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub unread: Option<LeftOut>,
@@ -103,6 +105,10 @@ impl Backlog {
         self.resources.get(name)
     }
 
+    pub(super) fn all(&self) -> impl Iterator<Item = (&ResourceName, &Leftovers)> {
+        self.resources.iter()
+    }
+
     /// Lets `change` change a resource's leftovers, and says whether it did.
     pub(super) fn edit(&mut self, name: &ResourceName, change: impl FnOnce(&mut Leftovers)) -> bool {
         let before = self.resources.remove(name).unwrap_or_default();
@@ -166,6 +172,9 @@ impl Backlog {
                 left.kept.entry(change).or_default().extend(items);
             }
             left.pass(moved.passed);
+            if !moved.unfinished.is_empty() {
+                left.unfinished = moved.unfinished;
+            }
             left.always.extend(moved.always);
             left.unread = left.unread.or(moved.unread);
         });

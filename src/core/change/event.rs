@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
-use crate::core::{Estimate, Holds, Reconciled, Submission};
+use crate::core::{Estimate, Holds, Intents, Reconciled, Submission};
 use crate::desired::DesiredSet;
 use crate::policy::Item;
 use crate::resource::ResourceName;
@@ -15,6 +15,12 @@ pub enum Event<'a> {
     Began { files: &'a DesiredSet, names: &'a [&'a ResourceName], is_incomplete: bool },
     /// More resources join the latest incomplete change. If there is none, they are a change of their own.
     Joined { files: &'a DesiredSet, names: &'a [&'a ResourceName] },
+    /// The latest change leaves these resources of the files alone. A removal may still have to wait for their new lines.
+    LeftAside(&'a [&'a ResourceName]),
+    /// The ledger says that these lines of a resource have never taken effect.
+    Counted { name: &'a ResourceName, lines: Intents },
+    /// A reconcile has granted this, and will grant no more. In a dry run, it would have.
+    Tried { name: &'a ResourceName, granted: &'a [Item] },
     /// No more resources will join any change.
     Completed,
     /// The files call a resource by its other name now.
@@ -55,7 +61,7 @@ pub const SLOW_READ: Duration = Duration::from_secs(5);
 /// Why a resource should be reconciled now.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Wake {
-    /// It left removals out for want of a verdict, and has one now; or a verdict waits for it.
+    /// It left removals out for want of a verdict, or of an addition elsewhere, and has that now; or a verdict waits for it.
     Verdict,
     /// An approval has released its hold.
     Approval,

@@ -1,4 +1,4 @@
-//! What `mass-revoke` holds.
+//! What `mass-revoke` and `mass-grant` hold. A hold of the latter has additions where this speaks of removals.
 //!
 //! A hold's id and removals are fixed when it is recorded. From then on it only shrinks: a removal leaves it when it
 //! has been made, when the files no longer ask for it, or when another guard keeps it. It ends with its last removal.
@@ -14,10 +14,21 @@ use crate::core::{Approval, Backlog, HeldRemovals, HoldId, RecordedHold};
 use crate::policy::Item;
 use crate::resource::ResourceName;
 
+/// The guard that holds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum HoldKind {
+    #[default]
+    MassRevoke,
+    MassGrant,
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Hold {
     pub id: HoldId,
+    #[serde(default)]
+    pub kind: HoldKind,
     pub recorded_at: Timestamp,
     pub revision: String,
     /// Why it is held.
@@ -45,16 +56,18 @@ pub struct Holds {
 
 impl Hold {
     pub fn new(
+        kind: HoldKind,
         resources: BTreeMap<ResourceName, HeldRemovals>,
         reason: String,
         revision: &str,
         now: Timestamp,
     ) -> Self {
         let id = HoldId::of(
+            kind,
             resources.iter().flat_map(|(name, held)| held.items.iter().map(move |item| (name, item))),
         );
         let resources = resources.into_iter().map(|(name, held)| (name, Arc::new(held))).collect();
-        Self { id, recorded_at: now, revision: revision.to_owned(), reason, resources, approval: None }
+        Self { id, kind, recorded_at: now, revision: revision.to_owned(), reason, resources, approval: None }
     }
 
     pub fn is_released(&self, now: Timestamp) -> bool {
@@ -70,23 +83,29 @@ impl Holds {
         id
     }
 
-    pub fn on(&self, name: &ResourceName, now: Timestamp) -> Vec<RecordedHold> {
+    pub fn on(&self, kind: HoldKind, name: &ResourceName, now: Timestamp) -> Vec<RecordedHold> {
         let part = |hold: &Hold| {
             let removals = hold.resources.get(name)?.clone();
             Some(RecordedHold {
                 id: hold.id.0.clone(),
                 removals,
                 recorded_at: hold.recorded_at,
+                revision: hold.revision.as_str().into(),
                 approved_by: hold.approval.as_ref().filter(|it| it.is_valid(now)).map(|it| it.by.clone()),
             })
         };
-        self.all.iter().filter_map(part).collect()
+        self.all.iter().filter(|hold| hold.kind == kind).filter_map(part).collect()
     }
 
     /// Keeps those of a resource's held removals that are still to do, and says whether any was not.
-    pub(in crate::core) fn retain(&mut self, name: &ResourceName, is_to_do: impl Fn(&Item) -> bool) -> bool {
+    pub(in crate::core) fn retain(
+        &mut self,
+        kind: HoldKind,
+        name: &ResourceName,
+        is_to_do: impl Fn(&Item) -> bool,
+    ) -> bool {
         let mut has_changed = false;
-        for hold in &mut self.all {
+        for hold in self.all.iter_mut().filter(|hold| hold.kind == kind) {
             if let Some(held) = hold.resources.get_mut(name).filter(|held| !held.items.iter().all(&is_to_do))
             {
                 Arc::make_mut(held).items.retain(&is_to_do);
@@ -101,8 +120,9 @@ impl Holds {
 
     /// Drops all that is on record for a resource, and says whether there was anything.
     pub fn forget(&mut self, name: &ResourceName) -> bool {
-        let was_on_record =
-            self.retain(name, |_| false) | self.backlog.edit(name, |left| *left = Leftovers::default());
+        let was_on_record = self.retain(HoldKind::MassRevoke, name, |_| false)
+            | self.retain(HoldKind::MassGrant, name, |_| false)
+            | self.backlog.edit(name, |left| *left = Leftovers::default());
         self.take_ended();
         was_on_record
     }

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
+use crate::core::HoldKind;
 use crate::policy::Item;
 use crate::resource::ResourceName;
 use crate::text::{digest, quoted};
@@ -18,7 +19,7 @@ pub struct HoldId(pub Arc<str>);
 
 impl HoldId {
     /// `removals` are sorted. This is a stored format: an approval may be made by one release and used by the next.
-    pub fn of<'a>(removals: impl Iterator<Item = (&'a ResourceName, &'a Item)>) -> Self {
+    pub fn of<'a>(kind: HoldKind, removals: impl Iterator<Item = (&'a ResourceName, &'a Item)>) -> Self {
         let line = |(name, item): (&ResourceName, &Item)| {
             let Item::Grant(grant) = item else { return json!([name, item]).to_string() + "\n" };
             let member = grant.member.as_str();
@@ -27,7 +28,8 @@ impl HoldId {
             let condition = grant.condition.as_ref().map(|c| [&c.title, &c.description, &c.expression]);
             json!([name, grant.role, member, condition]).to_string() + "\n"
         };
-        Self(digest(removals.map(line).collect::<String>()).into())
+        let heading = if kind == HoldKind::MassGrant { "add\n" } else { "" };
+        Self(digest(std::iter::once(heading.to_owned()).chain(removals.map(line)).collect::<String>()).into())
     }
 }
 

@@ -8,17 +8,20 @@
 //!
 //! A removal leaves this life at any point when the files no longer ask for it.
 
+mod additions;
+
 use std::collections::BTreeSet;
 use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
 
+use super::moves::Moves;
 use super::open_change::{Known, OpenChange, Unclaimed};
 use super::verdict::Verdict;
 use super::window::Window;
 use crate::core::{
-    Approval, Budget, Effects, Estimate, Event, Holds, Reconciled, RecordedHold, Stage, Submission,
-    Unreadable, Verdicts, Wake,
+    Approval, Budget, Effects, Estimate, Event, HoldKind, Holds, MassGrant, Reconciled, RecordedHold, Stage,
+    Submission, Tier, Unreadable, Verdicts, Wake,
 };
 use crate::desired::DesiredSet;
 use crate::policy::Item;
@@ -30,8 +33,12 @@ use crate::text::count;
 const FAILING_READ: Duration = Duration::from_secs(2);
 
 pub struct Judge {
-    /// `None` turns the verdicts off.
+    /// `None` turns the verdicts on removals off.
     budget: Option<Budget>,
+    mass_grant: MassGrant,
+    moves: Moves,
+    /// The resources of a change whose additions are being tried.
+    writing: BTreeSet<ResourceName>,
     window: Window,
     holds: Holds,
     /// Raised whenever `holds` changes.
@@ -50,9 +57,12 @@ pub struct Judge {
 
 impl Judge {
     /// A removal that has passed counts against later changes for the length of `window`.
-    pub fn new(budget: Option<Budget>, window: SignedDuration) -> Self {
+    pub fn new(budget: Option<Budget>, mass_grant: MassGrant, window: SignedDuration) -> Self {
         Self {
             budget,
+            mass_grant,
+            moves: Moves::default(),
+            writing: BTreeSet::new(),
             window: Window::new(window),
             holds: Holds::default(),
             version: 0,
@@ -67,13 +77,29 @@ impl Judge {
 
     pub fn handle(&mut self, event: Event<'_>, now: Timestamp) -> Effects {
         let (mut effects, stalled_before) = (Effects::default(), self.stalled().count());
+        let reader = if let Event::Read { name, .. } = event { Some(name) } else { None };
+        let has_news = match event {
+            Event::Read { name, .. }
+            | Event::Unread { name, .. }
+            | Event::Tried { name, .. }
+            | Event::Forgotten(name)
+            | Event::Renamed { from: name, .. } => Some(name),
+            Event::Finished { reconciled, .. } => Some(&reconciled.outcome.resource),
+            _ => None,
+        };
         match event {
-            Event::Began { files, names, is_incomplete } => self.begin(files, names, is_incomplete),
-            Event::Joined { files, names } => self.join(files, names),
+            Event::Began { files, names, is_incomplete } => self.begin(files, names, is_incomplete, now),
+            Event::Joined { files, names } => self.join(files, names, now),
+            Event::LeftAside(names) => self.leave_aside(names),
+            Event::Counted { name, lines } => self.note_counted(name, &lines, now),
+            Event::Tried { name, granted } => self.note_tried(name, granted),
             Event::Completed => self.open.iter_mut().for_each(|change| change.is_incomplete = false),
-            Event::Renamed { from, to } => self.version += u64::from(self.holds.rename(from, to)),
+            Event::Renamed { from, to } => {
+                self.version += u64::from(self.holds.rename(from, to));
+                self.moves.reindex(&self.holds.backlog);
+            }
             Event::Forgotten(name) => self.version += u64::from(self.holds.forget(name)),
-            Event::Read { name, epoch, submission } => self.read(name, epoch, submission, &mut effects),
+            Event::Read { name, epoch, submission } => self.read(name, epoch, submission, now, &mut effects),
             Event::Unread { name, epoch, estimate, why } => {
                 self.go_on_without(name, epoch, estimate, why, now);
             }
@@ -82,20 +108,23 @@ impl Judge {
             Event::Stored(stored) => self.note_stored(stored, now, &mut effects),
             Event::RevokedEarlier { name, items, at } => self.window.add(name, items, at),
             Event::Restarted => {
-                let blank = Self::new(self.budget, self.window.length);
+                let blank = Self::new(self.budget, self.mass_grant, self.window.length);
                 *self = Self { epoch: self.epoch + 1, version: self.version + 1, ..blank };
                 effects.has_verdict = true;
             }
         }
-        let is_complete = |change: &mut OpenChange| change.awaited == 0 && !change.is_incomplete;
-        for change in self.open.extract_if(.., is_complete).collect::<Vec<_>>() {
+        self.judge_new_grants(reader, now, &mut effects);
+        if let Some(name) = has_news {
+            self.wake_those_waiting_for(name, &mut effects);
+        }
+        for change in self.open.extract_if(.., |change| change.is_read()).collect::<Vec<_>>() {
             self.give_verdict(change, now);
             effects.has_verdict = true;
         }
         effects.has_verdict |= self.stalled().count() > stalled_before;
         if effects.has_verdict {
             let open = &self.open;
-            let is_judged = |name: &ResourceName| open.iter().all(|change| !change.parts.contains_key(name));
+            let is_judged = |name: &ResourceName| open.iter().all(|change| !change.has_part_on(name));
             effects
                 .wake
                 .extend(self.awaiting_verdict.extract_if(.., is_judged).map(|name| (name, Wake::Verdict)));
@@ -122,23 +151,29 @@ impl Judge {
 
     /// What a plan for this resource must know.
     pub fn verdicts(&self, name: &ResourceName, now: Timestamp) -> Verdicts {
+        let left = self.holds.backlog.of(name).cloned().unwrap_or_default();
+        let of_additions = Verdicts {
+            grant_holds: self.holds.on(HoldKind::MassGrant, name, now),
+            unfinished: left.unfinished,
+            awaited: self.awaited_by(name),
+            ..Verdicts::default()
+        };
         if self.budget.is_none() {
-            return Verdicts::default();
+            return of_additions;
         }
         let parts = self
             .open
             .iter()
             .filter(|change| !change.unread.contains_key(name))
             .filter_map(|change| change.parts.get(name));
-        let left = self.holds.backlog.of(name).cloned().unwrap_or_default();
         Verdicts {
-            holds: self.holds.on(name, now),
+            holds: self.holds.on(HoldKind::MassRevoke, name, now),
             pending: parts.flat_map(|part| part.removals.keys().cloned()).collect(),
             passed: Some(left.passed),
             kept: left.kept.into_values().flatten().collect(),
             always: left.always,
             was_unread: left.unread.is_some(),
-            is_stopped: false,
+            ..of_additions
         }
     }
 
@@ -147,14 +182,14 @@ impl Judge {
         self.open.iter().any(|change| change.known_of(name, epoch).is_some_and(Known::is_awaited))
     }
 
-    /// Whether any removal on this resource is waiting for a verdict.
+    /// Whether anything on this resource is waiting for a verdict.
     fn is_pending(&self, name: &ResourceName) -> bool {
-        self.open.iter().any(|change| change.parts.contains_key(name))
+        self.open.iter().any(|change| change.has_part_on(name))
     }
 
     /// Whether one is waiting for a verdict that needs no end of an outage.
     pub fn has_verdict_coming(&self, name: &ResourceName) -> bool {
-        self.open.iter().any(|change| change.parts.contains_key(name) && !change.is_stalled())
+        self.open.iter().any(|change| change.has_part_on(name) && !change.is_stalled())
     }
 
     fn stalled(&self) -> impl Iterator<Item = &OpenChange> {
@@ -163,28 +198,38 @@ impl Judge {
 
     /// The resources whose service does not answer, and for which removals elsewhere wait.
     pub fn holding_up(&self) -> BTreeSet<&ResourceName> {
-        let unread =
-            self.stalled().filter(|change| !change.parts.is_empty()).flat_map(|change| &change.unread);
+        let unread = self
+            .stalled()
+            .filter(|change| !change.parts.is_empty() || !change.new_grants.is_empty())
+            .flat_map(|change| &change.unread);
         unread.filter(|(_, unread)| unread.known == Known::Stalled).map(|(name, _)| name).collect()
     }
 
-    fn begin(&mut self, files: &DesiredSet, names: &[&ResourceName], is_incomplete: bool) {
+    fn begin(&mut self, files: &DesiredSet, names: &[&ResourceName], is_incomplete: bool, now: Timestamp) {
         self.epoch += 1;
         self.files.clone_from(files);
-        let mut change = OpenChange { is_incomplete, ..OpenChange::new(&files.revision) };
+        let mut change = OpenChange { is_incomplete, ..OpenChange::new(&files.revision, now) };
         change.expect(files, names.iter().copied(), self.epoch);
         if change.awaited > 0 || is_incomplete {
             self.open.push(change);
         }
     }
 
-    fn join(&mut self, files: &DesiredSet, names: &[&ResourceName]) {
+    fn join(&mut self, files: &DesiredSet, names: &[&ResourceName], now: Timestamp) {
         let Some(change) = self.open.iter_mut().rfind(|change| change.is_incomplete) else {
-            return self.begin(files, names, false);
+            return self.begin(files, names, false, now);
         };
         self.epoch += 1;
         self.files.clone_from(files);
         change.expect(files, names.iter().copied(), self.epoch);
+    }
+
+    fn leave_aside(&mut self, names: &[&ResourceName]) {
+        if let Some(change) = self.open.last_mut() {
+            for name in names {
+                change.aside.entry(Tier::of(name)).or_default().insert((*name).clone());
+            }
+        }
     }
 
     fn note_later_grants(&mut self, name: &ResourceName, items: &[Item]) {
@@ -195,7 +240,18 @@ impl Judge {
         }
     }
 
-    fn read(&mut self, name: &ResourceName, epoch: u64, submission: Submission, effects: &mut Effects) {
+    fn read(
+        &mut self,
+        name: &ResourceName,
+        epoch: u64,
+        submission: Submission,
+        now: Timestamp,
+        effects: &mut Effects,
+    ) {
+        if self.awaits(name, epoch) && submission.intents.values().any(|intent| intent.is_grant()) {
+            self.writing.insert(name.clone());
+        }
+        self.note_intents(name, epoch, &submission.intents, true, now);
         if let Some(left_out) = self.holds.backlog.of(name).and_then(|left| left.unread) {
             // Those that a change left out are judged together, so the others are read now too.
             if submission.needs_verdict() && !self.awaits(name, epoch) {
@@ -204,7 +260,7 @@ impl Judge {
                     .backlog
                     .left_out_of(left_out.change)
                     .filter(|it| self.files.resources.contains_key(it));
-                let mut change = OpenChange::new(&self.files.revision);
+                let mut change = OpenChange::new(&self.files.revision, now);
                 change.expect(&self.files, all, 0);
                 effects.wake.extend(
                     change.unread.keys().filter(|it| *it != name).map(|it| (it.clone(), Wake::Verdict)),
@@ -214,12 +270,19 @@ impl Judge {
             self.version +=
                 u64::from(self.holds.backlog.edit(name, |left| left.note_read(&submission.removals)));
         }
-        self.submit(name, epoch, submission, Known::Policy);
+        self.submit(name, epoch, submission, Known::Policy, now);
     }
 
     /// Each removal goes to the oldest open change whose files already asked for it, so an edit that comes while a
     /// large change is being read does not wait for that change. One that no open change asked for is a change alone.
-    fn submit(&mut self, name: &ResourceName, epoch: u64, submission: Submission, known: Known) {
+    fn submit(
+        &mut self,
+        name: &ResourceName,
+        epoch: u64,
+        submission: Submission,
+        known: Known,
+        now: Timestamp,
+    ) {
         self.hand_over_to_always(name, &submission);
         let (backlog, removals) = (&self.holds.backlog, &submission.removals);
         let left = backlog.of(name);
@@ -235,7 +298,7 @@ impl Judge {
             change.claim(name, epoch, &mut unclaimed);
         }
         if known == Known::Policy && !unclaimed.is_empty() {
-            let mut change = OpenChange::new(&self.files.revision);
+            let mut change = OpenChange::new(&self.files.revision, now);
             change.claim_all(name, unclaimed);
             self.open.push(change);
         }
@@ -254,7 +317,7 @@ impl Judge {
         for part in self.open.iter_mut().filter_map(|change| change.parts.get_mut(name)) {
             part.removals.retain(|item, _| !new.contains(item));
         }
-        self.holds.retain(name, |item| !new.contains(item));
+        self.holds.retain(HoldKind::MassRevoke, name, |item| !new.contains(item));
         self.holds.take_ended();
         self.holds.backlog.edit(name, |left| {
             left.kept.values_mut().for_each(|kept| kept.retain(|item| !new.contains(item)));
@@ -281,13 +344,19 @@ impl Judge {
             Unreadable::Failing(duration) => known == Known::Lines && duration >= FAILING_READ,
             Unreadable::Slow | Unreadable::Outage => known == Known::Lines,
         };
+        if self.awaits(name, epoch) && matches!(why, Unreadable::Slow | Unreadable::Failing(_)) {
+            self.writing.insert(name.clone());
+        }
+        if let Some(estimate) = &estimate {
+            self.note_intents(name, epoch, &estimate.submission.intents, false, now);
+        }
         if let Some(estimate) =
             estimate.as_ref().filter(|_| matches!(why, Unreadable::GivenUp | Unreadable::Outage))
         {
             self.drop_what_is_done(name, |item| estimate.removals.contains(item).then_some(true), now);
         }
         if is_left_out && self.awaits(name, epoch) {
-            self.submit(name, epoch, estimate.unwrap_or_default().submission, known);
+            self.submit(name, epoch, estimate.unwrap_or_default().submission, known, now);
         } else if why == Unreadable::Outage {
             let awaiting =
                 self.open.iter_mut().filter(|change| change.known_of(name, epoch) == Some(Known::Nothing));
@@ -297,6 +366,7 @@ impl Judge {
 
     fn finish(&mut self, reconciled: &Reconciled, epoch: u64, now: Timestamp, effects: &mut Effects) {
         let (name, remaining) = (&reconciled.outcome.resource, &reconciled.remaining);
+        self.finish_intents(name, remaining, effects);
         // However else it ended, its change waits for it only through an outage.
         let is_awaited = |change: &OpenChange| match change.known_of(name, epoch) {
             Some(Known::Stalled) => remaining.removals.is_some(),
@@ -308,6 +378,7 @@ impl Judge {
                 epoch,
                 Submission::default(),
                 if remaining.removals.is_some() { Known::Policy } else { Known::Lines },
+                now,
             );
         }
         self.awaiting_verdict.remove(name);
@@ -333,15 +404,19 @@ impl Judge {
         stays_in_hold: impl Fn(&Item) -> Option<bool>,
         now: Timestamp,
     ) {
-        let released = self.holds.on(name, now).into_iter().filter(RecordedHold::is_released);
+        let released =
+            self.holds.on(HoldKind::MassRevoke, name, now).into_iter().filter(RecordedHold::is_released);
         let approved = released.flat_map(|hold| hold.removals.items.clone());
         let approved: Vec<_> = approved.filter(|item| stays_in_hold(item) == Some(false)).collect();
-        self.version += u64::from(self.holds.retain(name, |item| stays_in_hold(item) == Some(true)));
+        self.version += u64::from(
+            self.holds.retain(HoldKind::MassRevoke, name, |item| stays_in_hold(item) == Some(true)),
+        );
         for Approval { hold, by, at } in self.holds.take_ended().into_iter().filter_map(|hold| hold.approval)
         {
             self.notices.push(format!("hold {hold} has ended; {by} approved it at {at:.0}"));
         }
         if self.holds.backlog.of(name).is_none() && approved.is_empty() {
+            self.version += u64::from(self.holds.backlog.is_unstored(name));
             return;
         }
         let is_to_do = |item: &Item| stays_in_hold(item).is_some();
@@ -365,6 +440,7 @@ impl Judge {
         let unreleased = self.holds.all.iter().filter(|hold| !hold.is_released(now));
         let unreleased: Vec<_> = unreleased.map(|hold| hold.id.clone()).collect();
         self.holds.note_stored(stored);
+        self.moves.reindex(&self.holds.backlog);
         self.version += 1;
         for hold in
             self.holds.all.iter().filter(|hold| hold.is_released(now) && unreleased.contains(&hold.id))

@@ -3,15 +3,26 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use jiff::Timestamp;
+
 use super::backlog::Leftovers;
-use crate::core::{HeldRemovals, Origins, Ownership, Removal, Stage, Submission};
+use super::new_grants::NewGrants;
+use crate::core::{HeldRemovals, Origins, Ownership, Removal, Stage, Submission, Tier};
 use crate::desired::{Desired, DesiredSet};
 use crate::policy::Item;
 use crate::resource::ResourceName;
 
+type ByTier = BTreeMap<Tier, BTreeSet<ResourceName>>;
+
 #[derive(Default)]
 pub struct OpenChange {
     pub revision: String,
+    pub began_at: Timestamp,
+    /// Those of the unread resources whose new lines are not known yet, even from the ledger.
+    pub uncounted: ByTier,
+    /// The same, of the resources that the change leaves alone.
+    pub aside: ByTier,
+    pub new_grants: NewGrants,
     pub unread: BTreeMap<ResourceName, Unread>,
     /// How many of the unread resources the change waits for, and how many of those are stalled.
     pub awaited: usize,
@@ -139,8 +150,41 @@ impl Unclaimed {
 }
 
 impl OpenChange {
-    pub fn new(revision: &str) -> Self {
-        Self { revision: revision.to_owned(), ..Self::default() }
+    pub fn new(revision: &str, began_at: Timestamp) -> Self {
+        Self { revision: revision.to_owned(), began_at, ..Self::default() }
+    }
+
+    /// Whether it waits for no more resources.
+    pub fn is_read(&self) -> bool {
+        self.awaited == 0 && !self.is_incomplete
+    }
+
+    pub fn is_counted(&self) -> bool {
+        !self.is_incomplete && self.uncounted.values().all(BTreeSet::is_empty)
+    }
+
+    pub fn has_aside(&self, name: &ResourceName) -> bool {
+        self.aside.get(&Tier::of(name)).is_some_and(|names| names.contains(name))
+    }
+
+    pub fn is_uncounted(&self, name: &ResourceName) -> bool {
+        self.has_aside(name) || self.uncounted.get(&Tier::of(name)).is_some_and(|names| names.contains(name))
+    }
+
+    pub fn note_counted(&mut self, name: &ResourceName, epoch: u64) {
+        if self.unread.get(name).is_none_or(|unread| unread.epoch <= epoch) {
+            for names in [&mut self.uncounted, &mut self.aside]
+                .into_iter()
+                .filter_map(|all| all.get_mut(&Tier::of(name)))
+            {
+                names.remove(name);
+            }
+        }
+    }
+
+    /// Whether anything on this resource waits for its verdict.
+    pub fn has_part_on(&self, name: &ResourceName) -> bool {
+        self.parts.contains_key(name) || self.new_grants.has(name)
     }
 
     pub fn expect<'a>(
@@ -153,6 +197,7 @@ impl OpenChange {
             self.learn(name, Known::Policy);
             let declaration = files.resources.get(name).cloned();
             self.unread.insert(name.clone(), Unread { declaration, epoch, known: Known::Nothing });
+            self.uncounted.entry(Tier::of(name)).or_default().insert(name.clone());
             self.awaited += 1;
         }
     }

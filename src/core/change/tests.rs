@@ -4,6 +4,7 @@ use crate::core::{
     Approval, Budget, Controls, Event, HoldId, Holds, Judge, MassRevoke, Pause, Removal, SavedPlan,
     Submission, Unreadable, WINDOW,
 };
+use crate::core::{HoldKind, MassGrant};
 use crate::desired::DesiredSet;
 use crate::policy::{Grant, Item, Member, Role};
 use crate::resource::ResourceName;
@@ -29,7 +30,7 @@ fn removals(count: usize) -> Submission {
 
 fn new_judge() -> Judge {
     let config = MassRevoke { estate_grants: Some(10), estate_percent: Some(100), ..MassRevoke::default() };
-    Judge::new(Budget::of(config), WINDOW)
+    Judge::new(Budget::of(config), MassGrant::default(), WINDOW)
 }
 
 fn begin(judge: &mut Judge, names: &[ResourceName]) {
@@ -148,7 +149,7 @@ fn an_approval_releases_its_own_hold_once_and_for_a_day() {
 
 #[test]
 fn a_holds_id_is_a_stored_format_and_ignores_the_case_of_addresses() {
-    let id = |member| HoldId::of([(&bucket(0), &item(member))].into_iter()).to_string();
+    let id = |member| HoldId::of(HoldKind::MassRevoke, [(&bucket(0), &item(member))].into_iter()).to_string();
     assert_eq!(id("user:Ann@X.com"), "c7b9d37bfd9d904da4d35d73f8b8623a");
     assert_ne!(id("principal://a"), id("principal://A"));
 }

@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use super::backlog::{ChangeId, LeftOut, PastChange};
 use super::open_change::{Known, OpenChange, Part};
 use super::window::Window;
-use crate::core::{Budget, Hold, Holds};
+use crate::core::{Budget, Hold, HoldKind, Holds};
 use crate::resource::ResourceName;
 use crate::text::count;
 
@@ -38,7 +38,7 @@ impl Verdict<'_> {
             let on_one_resource = || "that is more than a resource may lose at once".into();
             let reason = of_whole.clone().or(of_leftovers).unwrap_or_else(on_one_resource);
             let held = held.into_iter().map(|(name, part)| (name, part.into_held())).collect();
-            self.holds.add(Hold::new(held, reason, &revision, self.now))
+            self.holds.add(Hold::new(HoldKind::MassRevoke, held, reason, &revision, self.now))
         });
         let (spent, has_paid_for_leftovers) = self.pass(parts);
 

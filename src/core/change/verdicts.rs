@@ -1,18 +1,24 @@
 //! What the judge tells a plan.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::core::{Origins, Ownership, Plan, Reason};
+use crate::core::{Awaited, Origins, Ownership, Plan, Reason, Unfinished};
 use crate::policy::Item;
 
 /// What the judge has decided so far about one resource's removals.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Verdicts {
+    /// Those of `mass-revoke`.
     pub holds: Vec<RecordedHold>,
+    /// Those of `mass-grant`.
+    pub grant_holds: Vec<RecordedHold>,
+    pub unfinished: Unfinished,
+    /// The addition on another resource that each removal waits for.
+    pub awaited: BTreeMap<Item, Awaited>,
     /// Removals whose change has no verdict yet.
     pub pending: BTreeSet<Item>,
     /// Removals whose change was within the budget. `None` means that there is no budget, so that none need a verdict.
@@ -30,7 +36,14 @@ pub struct Verdicts {
 impl Verdicts {
     /// Whether the state has nothing on record.
     pub fn is_blank(&self) -> bool {
-        self.on_record().next().is_none() && !self.was_unread
+        self.on_record().next().is_none()
+            && !self.was_unread
+            && self.unfinished.is_empty()
+            && !self.has_holds()
+    }
+
+    pub fn has_holds(&self) -> bool {
+        !self.holds.is_empty() || !self.grant_holds.is_empty()
     }
 
     /// The removals that the state has on record.
@@ -49,6 +62,7 @@ pub struct RecordedHold {
     pub id: Arc<str>,
     pub removals: Arc<HeldRemovals>,
     pub recorded_at: Timestamp,
+    pub revision: Arc<str>,
     /// Who gave the approval that has released it.
     pub approved_by: Option<String>,
 }
@@ -66,6 +80,7 @@ impl RecordedHold {
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct HeldRemovals {
+    /// In a hold of `mass-grant`, these are to be added.
     pub items: BTreeSet<Item>,
     /// If some of them are a takeover, what the files owned then. Later grants within that wait with the hold.
     #[serde(default, skip_serializing_if = "Option::is_none")]

@@ -121,6 +121,10 @@ impl Entry {
         self.ownership_at_last_sync.owns(delta) && self.takeovers.binary_search(&delta.item).is_err()
     }
 
+    pub fn is_unlanded(&self, item: &Item) -> bool {
+        self.unlanded.binary_search(item).is_ok()
+    }
+
     pub fn remember(&mut self, items: impl IntoIterator<Item = Item>) {
         self.declared.extend(items);
         self.sort();

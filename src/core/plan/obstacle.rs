@@ -16,6 +16,10 @@ pub enum Obstacle {
     InHold,
     /// A removal whose change has not been judged whole yet.
     AwaitingVerdict,
+    /// An addition in a hold that `mass-grant` has recorded.
+    InGrantHold,
+    /// A new line whose change `mass-grant` has not judged yet.
+    AwaitingGrantVerdict,
     /// Google refused it by name, or stores something else in its place.
     Refused,
     /// An addition in a write that Google refused without naming a cause.
@@ -28,6 +32,10 @@ pub enum Obstacle {
     OverLimit,
     /// A removal that waits for the addition which was to take its place.
     Swap,
+    /// A removal that waits for an addition on another resource, whose write is still to be tried.
+    AwaitingAddition,
+    /// The same, where something keeps that addition back.
+    SwapElsewhere,
     /// A removal of what a document declares that may be for this resource: under a number that cannot be looked up,
     /// or with a selector whose scope cannot be listed.
     Unresolved,
@@ -52,6 +60,8 @@ pub enum Status {
 #[derive(Clone, Copy, PartialEq)]
 pub enum ShownAs {
     Planned,
+    /// As planned too. It waits for something that is under way, and the resource is `pending`.
+    Pending,
     /// With the name for `heldBy`. The resource is `blocked`.
     Held(&'static str),
     Refused,
@@ -93,21 +103,25 @@ impl Obstacle {
     #[expect(clippy::match_same_arms, reason = "each obstacle has a row of its own")]
     pub fn properties(self) -> Properties {
         use Converges as C;
-        use ShownAs::{Held, Planned, Refused};
+        use ShownAs::{Held, Pending, Planned, Refused};
         let (guard, shown_as, fails, converges, is_at_stake, stays_in_hold) = match self {
-            Self::SelfRevoke      => (Some(Guard::SelfRevoke),   Held("self-revoke"),   Fails::No,     C::Yes,            true,  false),
-            Self::LastAdmin       => (Some(Guard::LastAdmin),    Held("last-admin"),    Fails::No,     C::Yes,            true,  false),
-            Self::ServiceAgent    => (Some(Guard::ServiceAgent), Held("service-agent"), Fails::No,     C::Yes,            false, false),
-            Self::InHold          => (Some(Guard::MassRevoke),   Held("mass-revoke"),   Fails::No,     C::UnlessTakeover, true,  true),
-            Self::AwaitingVerdict => (Some(Guard::MassRevoke),   Planned,               Fails::No,     C::UnlessTakeover, true,  true),
-            Self::Refused         => (None,                      Refused,               Fails::No,     C::Yes,            true,  true),
-            Self::RefusedUnnamed  => (None,                      Refused,               Fails::No,     C::Yes,            true,  true),
-            Self::SharedState     => (None,                      Held("shared-state"),  Fails::No,     C::No,             false, true),
-            Self::LeftInPlace     => (None,                      Held("left-in-place"), Fails::No,     C::Yes,            false, true),
-            Self::OverLimit       => (None,                      Refused,               Fails::Yes,    C::Yes,            true,  true),
-            Self::Swap            => (None,                      Held("swap"),          Fails::No,     C::Yes,            true,  true),
-            Self::Unresolved      => (None,                      Planned,               Fails::ForNow, C::No,             true,  true),
-            Self::NotShown        => (None,                      Planned,               Fails::No,     C::No,             true,  true),
+            Self::SelfRevoke           => (Some(Guard::SelfRevoke),   Held("self-revoke"),   Fails::No,     C::Yes,            true,  false),
+            Self::LastAdmin            => (Some(Guard::LastAdmin),    Held("last-admin"),    Fails::No,     C::Yes,            true,  false),
+            Self::ServiceAgent         => (Some(Guard::ServiceAgent), Held("service-agent"), Fails::No,     C::Yes,            false, false),
+            Self::InHold               => (Some(Guard::MassRevoke),   Held("mass-revoke"),   Fails::No,     C::UnlessTakeover, true,  true),
+            Self::AwaitingVerdict      => (Some(Guard::MassRevoke),   Pending,               Fails::No,     C::UnlessTakeover, true,  true),
+            Self::InGrantHold          => (Some(Guard::MassGrant),    Held("mass-grant"),    Fails::No,     C::Yes,            true,  true),
+            Self::AwaitingGrantVerdict => (Some(Guard::MassGrant),    Pending,               Fails::No,     C::Yes,            true,  true),
+            Self::Refused              => (None,                      Refused,               Fails::No,     C::Yes,            true,  true),
+            Self::RefusedUnnamed       => (None,                      Refused,               Fails::No,     C::Yes,            true,  true),
+            Self::SharedState          => (None,                      Held("shared-state"),  Fails::No,     C::No,             false, true),
+            Self::LeftInPlace          => (None,                      Held("left-in-place"), Fails::No,     C::Yes,            false, true),
+            Self::OverLimit            => (None,                      Refused,               Fails::Yes,    C::Yes,            true,  true),
+            Self::Swap                 => (None,                      Held("swap"),          Fails::No,     C::Yes,            true,  true),
+            Self::AwaitingAddition     => (None,                      Pending,               Fails::No,     C::Yes,            true,  true),
+            Self::SwapElsewhere        => (None,                      Held("swap"),          Fails::No,     C::Yes,            true,  true),
+            Self::Unresolved           => (None,                      Planned,               Fails::ForNow, C::No,             true,  true),
+            Self::NotShown             => (None,                      Planned,               Fails::No,     C::No,             true,  true),
         };
         Properties { guard, shown_as, fails, converges, is_at_stake, stays_in_hold }
     }
@@ -120,7 +134,7 @@ impl Obstacle {
     pub fn name(self) -> Option<&'static str> {
         match self.properties().shown_as {
             ShownAs::Held(name) => Some(name),
-            ShownAs::Planned | ShownAs::Refused => None,
+            ShownAs::Planned | ShownAs::Pending | ShownAs::Refused => None,
         }
     }
 }
@@ -128,7 +142,7 @@ impl Obstacle {
 impl Status {
     pub(in crate::core) fn of_unwritten(obstacle: Option<Obstacle>) -> Self {
         match obstacle.map(|obstacle| obstacle.properties().shown_as) {
-            None | Some(ShownAs::Planned) => Self::Planned,
+            None | Some(ShownAs::Planned | ShownAs::Pending) => Self::Planned,
             Some(ShownAs::Held(_)) => Self::Held,
             Some(ShownAs::Refused) => Self::Refused,
         }

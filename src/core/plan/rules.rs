@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use serde::Deserialize;
 
+use crate::core::MassGrant;
 use crate::desired::{Desired, Glob, Guard, MatchRule};
 use crate::policy::{Item, Member};
 
@@ -15,6 +16,7 @@ pub struct Rules {
     /// The members through which the controller has its access.
     pub identities: Vec<Member>,
     pub mass_revoke: MassRevoke,
+    pub mass_grant: MassGrant,
     pub waived: BTreeSet<Guard>,
     /// Where this is not empty, members of other domains are marked as a risk.
     pub trusted_domains: Vec<Glob>,

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::objection::Objection;
-use super::{guards, mass_revoke, swap, unlisted, unresolved};
+use super::{guards, mass_grant, mass_revoke, moved, swap, unlisted, unresolved};
 use crate::core::{Action, Delta, Dropped, Inputs, Note, NoteKind, Obstacle, Plan, waiver};
 use crate::desired::Guard;
 use crate::policy::Item;
@@ -12,7 +12,7 @@ use crate::text::count;
 type Check = fn(&Inputs<'_>, &Plan) -> Option<Objection>;
 
 /// Each check sees only the deltas that the rows above it have left in the write.
-const CHECKS: [(Obstacle, Check); 17] = [
+const CHECKS: [(Obstacle, Check); 22] = [
     // What cannot be written, or is not these files' to revoke, comes first, so that no guard counts it.
     (Obstacle::Refused, refused_by_name),
     (Obstacle::NotShown, not_shown),
@@ -20,6 +20,7 @@ const CHECKS: [(Obstacle, Check); 17] = [
     (Obstacle::LeftInPlace, left_in_place),
     (Obstacle::Unresolved, unresolved::may_be_declared_by_number),
     (Obstacle::Unresolved, unlisted::may_be_selected),
+    (Obstacle::Unresolved, moved::may_move_to_what_is_unlisted),
     (Obstacle::ServiceAgent, guards::service_agent),
     (Obstacle::SelfRevoke, guards::self_revoke),
     // Above the swap, so that a mass revocation cannot pass in part because the rest of it waits.
@@ -28,6 +29,10 @@ const CHECKS: [(Obstacle, Check); 17] = [
     // A grant that another guard keeps may be the administrator that this guard looks for.
     (Obstacle::LastAdmin, guards::last_admin),
     (Obstacle::AwaitingVerdict, mass_revoke::unjudged),
+    (Obstacle::InGrantHold, mass_grant::in_a_recorded_hold),
+    (Obstacle::AwaitingGrantVerdict, mass_grant::unjudged),
+    (Obstacle::AwaitingAddition, moved::waits_for_a_coming_addition),
+    (Obstacle::SwapElsewhere, moved::waits_for_a_kept_addition),
     // Below the guards, so that what they still hold is shown as theirs.
     (Obstacle::NotShown, shown_as_held),
     (Obstacle::OverLimit, over_a_limit),
@@ -50,7 +55,7 @@ impl Explanation {
             return self.why.clone();
         };
         // A standing waiver would let every later mistake through, and a hold's own words already name `approve`.
-        if guard == Guard::MassRevoke {
+        if matches!(guard, Guard::MassRevoke | Guard::MassGrant) {
             return format!("{name}: {}.", self.why);
         }
         let (guard, why) = (guard.name(), &self.why);
@@ -92,7 +97,7 @@ pub fn find_obstacles(inputs: &Inputs<'_>, plan: &mut Plan) -> Objections {
             Some(waiver) if obstacle == Obstacle::AwaitingVerdict => {
                 objections.unjudged = Some((covered.len(), waiver));
             }
-            Some(waiver) if !kept.is_empty() => {
+            Some(waiver) if !kept.is_empty() || obstacle.guard() == Some(Guard::MassGrant) => {
                 objections.waivers.push(Note::new(
                     NoteKind::Waived,
                     format!("{waiver} for {}", count(covered.len(), "grant")),

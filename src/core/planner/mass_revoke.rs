@@ -44,8 +44,7 @@ impl<'a> RemovalStatuses<'a> {
 
     pub fn of(&self, delta: &Delta) -> RemovalStatus<'a> {
         let (inputs, item) = (self.inputs, &delta.item);
-        let is_repair =
-            delta.reason == Reason::Declared && inputs.entry.unlanded.binary_search(item).is_err();
+        let is_repair = delta.reason == Reason::Declared && !inputs.entry.is_unlanded(item);
         if !delta.is_for_the_budget() || delta.reason == Reason::Expired || is_repair {
             return RemovalStatus::Uncounted;
         }
@@ -135,8 +134,14 @@ pub fn waived_objection(inputs: &Inputs<'_>, plan: &Plan) -> Option<(String, Str
     let waiver_of = |delta: &Delta| waiver(inputs, Guard::MassRevoke, delta);
     plan.deltas.iter().find_map(waiver_of)?;
     let statuses = RemovalStatuses::new(inputs, plan);
-    let is_reached =
-        |delta: &&Delta| matches!(delta.obstacle, None | Some(Obstacle::LastAdmin | Obstacle::Swap));
+    let is_reached = |delta: &&Delta| {
+        matches!(
+            delta.obstacle,
+            None | Some(
+                Obstacle::LastAdmin | Obstacle::Swap | Obstacle::AwaitingAddition | Obstacle::SwapElsewhere
+            )
+        )
+    };
     let judged = plan.deltas.iter().filter(is_reached).filter(|delta| statuses.is_judged_here(delta));
     let mut waivers = judged.filter_map(waiver_of);
     let waiver = waivers.next()?;

@@ -29,7 +29,7 @@ pub enum EventKind {
     Recovery,
     /// No document names a resource any more
     Orphan,
-    /// A change would revoke too much, and waits for an approval
+    /// A change would revoke or grant too much, and waits for an approval
     Hold,
     /// A hold was approved
     Approval,

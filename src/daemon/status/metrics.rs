@@ -11,7 +11,7 @@ use prometheus_client::metrics::histogram::Histogram;
 use prometheus_client::registry::Registry;
 
 use super::facts::Facts;
-use crate::core::{Action, Outcome, State, Status};
+use crate::core::{Action, HoldKind, Outcome, State, Status};
 use crate::engine::Trigger;
 
 type Labels<const N: usize> = [(&'static str, &'static str); N];
@@ -144,13 +144,11 @@ fn gauges(registry: &mut Registry, facts: &Facts) {
     let seconds = |at: Option<Timestamp>| at.map_or(0.0, |at| at.as_duration().as_secs_f64());
     let fights = facts.resources.values().filter(|resource| resource.is_fought_over()).count();
     let waiting = || facts.holds.iter().filter(|hold| hold.approved_by.is_none());
+    let held = |kind| level(waiting().filter(|hold| hold.held_by == kind).map(|hold| hold.grants).sum());
     for (name, help, value) in [
         ("holds", "Holds that wait for an approval", level(waiting().count())),
-        (
-            "held_grants",
-            "Grants that those holds would revoke",
-            level(waiting().map(|hold| hold.grants).sum()),
-        ),
+        ("held_grants", "Grants that those holds would revoke", held(HoldKind::MassRevoke)),
+        ("held_additions", "Grants that those holds would add", held(HoldKind::MassGrant)),
         ("pauses", "Pauses in force, be they of one resource or of all", level(facts.pauses.len())),
         (
             "listing_healthy",

@@ -5,8 +5,9 @@ use std::time::{Duration, Instant};
 use super::failure::Failure;
 use super::progress::{Attempted, Reconcile};
 use crate::clock;
-use crate::core::{Decision, Event, decide};
+use crate::core::{Decision, Event, Intent, decide};
 use crate::engine::Trigger;
+use crate::policy::Item;
 
 /// How long a daemon keeps a decision for the verdict on its change. After that it writes all but the removals that
 /// count, and comes back for those.
@@ -30,27 +31,58 @@ impl Reconcile<'_> {
         let ((members, changes), micros) = (decision.size(), started.elapsed().as_secs_f64() * 1e6);
         tracing::debug!(resource = %self.job.name, members, changes, micros, "planned");
 
-        if self.submit(&decision).await {
-            if let Err(failure) = Box::pin(self.await_verdict()).await {
+        let reconsider = |decision: Decision| {
+            context.lend_to(&stored.entry, |entry, context| decision.reconsider(entry, context, now))
+        };
+        match self.submit(&decision).await {
+            Ok(false) => {}
+            Ok(true) => decision = reconsider(decision),
+            Err(failure) => {
                 self.history = decision.into_history();
                 return Err(failure);
             }
-            decision =
-                context.lend_to(&stored.entry, |entry, context| decision.reconsider(entry, context, now));
         }
         if self.engine.options.dry_run {
+            // A plan shows what an `apply` would do once its additions had landed.
+            if Box::pin(self.await_additions(decision.would_grant(), decision.awaits_additions())).await? {
+                decision = reconsider(decision);
+            }
             self.history = decision.into_plan(&stored.entry);
             return Ok(Attempted::Done);
         }
         Box::pin(self.carry_out(decision, stored, context.former)).await
     }
 
-    /// Tells the judge what the decision would revoke, and says whether anything of it needs a verdict.
-    async fn submit(&self, decision: &Decision) -> bool {
-        let Some(submission) = decision.submission() else { return false };
-        let needs_verdict = submission.needs_verdict();
-        self.engine.judge.tell(Event::Read { name: &self.job.name, epoch: self.job.epoch, submission }).await;
-        needs_verdict
+    /// Tells the judge what the decision would do, waits for the verdict, and says whether that bears on the decision.
+    async fn submit(&mut self, decision: &Decision) -> Result<bool, Failure> {
+        let Self { engine, job, .. } = *self;
+        let Some(submission) = decision.submission() else { return Ok(false) };
+        let has_any = |picks: fn(Intent) -> bool| submission.intents.values().copied().any(picks);
+        let (has_new_lines, may_wait) = (has_any(Intent::is_unjudged_grant), has_any(Intent::may_wait));
+        if has_new_lines || may_wait {
+            Box::pin(engine.count_new_lines(job, &submission.intents)).await?;
+        }
+        let needs_verdict = has_new_lines || submission.needs_verdict();
+        let has_waited = decision.has_waiting_removal();
+        engine.judge.tell(Event::Read { name: &job.name, epoch: job.epoch, submission }).await;
+        if needs_verdict {
+            Box::pin(self.await_verdict()).await?;
+        }
+        Ok(needs_verdict || has_waited || (may_wait && engine.judge.has_awaited_addition(&job.name)))
+    }
+
+    /// Tells the judge that this resource has `granted` all that it can. If it `awaits` additions elsewhere, a command then
+    /// waits for them, and the result says so. A daemon comes back instead.
+    pub async fn await_additions(&mut self, granted: Vec<Item>, awaits: bool) -> Result<bool, Failure> {
+        let Self { engine, job, .. } = *self;
+        if awaits || !granted.is_empty() {
+            engine.judge.tell(Event::Tried { name: &job.name, granted: &granted }).await;
+        }
+        let waits = awaits && !engine.options.is_daemon;
+        if waits {
+            self.wait_without_worker(engine.judge.wait_for_additions(&job.name)).await?;
+        }
+        Ok(waits)
     }
 
     async fn await_verdict(&mut self) -> Result<(), Failure> {

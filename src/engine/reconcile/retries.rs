@@ -57,6 +57,11 @@ impl Reconcile<'_> {
                 Ok(Attempted::Unplanned(reconciled)) => return Ok(Some(reconciled)),
                 Ok(Attempted::Done) => match self.wait_for_new_members(&mut new_member_retry) {
                     Some(wait) => wait,
+                    None if self.history.awaits_additions()
+                        && Box::pin(self.await_additions(self.history.granted(), true)).await? =>
+                    {
+                        continue;
+                    }
                     None => return Ok(None),
                 },
                 Err(Failure::Interrupted) => return Err(Failure::Interrupted),

@@ -3,7 +3,9 @@
 use super::failure::Failure;
 use super::progress::{Attempted, Reconcile};
 use crate::clock;
-use crate::core::{Decision, JournalUpdate, LedgerUpdate, Next, Reply, Settlement, Write, settle};
+use crate::core::{
+    Decision, Delta, JournalUpdate, LedgerUpdate, Next, Reply, Settlement, Write, WriteCause, settle,
+};
 use crate::engine::Signal;
 use crate::google::{self, Class, Priority};
 use crate::policy::Policy;
@@ -87,7 +89,14 @@ impl Reconcile<'_> {
 
     fn journal_record(&self, write: &Write<'_>) -> Record {
         let crate::engine::Job { name, workload, trigger, .. } = self.job;
-        let changes = write.deltas.iter().map(Written::from).collect();
+        let written = |delta: &(Delta, WriteCause)| {
+            let revision = write
+                .revisions
+                .get(&delta.0.item)
+                .filter(|revision| ***revision != *workload.desired.revision);
+            Written { revision: revision.map(ToString::to_string), ..delta.into() }
+        };
+        let changes = write.deltas.iter().map(written).collect();
         let mut record = Record::new(
             name.clone(),
             trigger.name(),

@@ -69,7 +69,7 @@ impl Story {
 
     /// Decides, has a judge who knows of no other resource give its verdict, and decides again.
     fn decide(&self, files: &str, history: AttemptHistory) -> Decision {
-        let mut judge = Judge::new(Budget::of(self.rules.mass_revoke), WINDOW);
+        let mut judge = Judge::new(Budget::of(self.rules.mass_revoke), self.rules.mass_grant, WINDOW);
         let files =
             load(&json!({"resource": "gs://b", "mode": self.mode, "bindings": bindings(files)}).to_string());
         let (name, desired) = files.resources.first_key_value().unwrap();

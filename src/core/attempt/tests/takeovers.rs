@@ -26,6 +26,7 @@ impl Story {
             id: "1".into(),
             removals: Arc::new(removals),
             recorded_at: self.now,
+            revision: "".into(),
             approved_by: is_released.then(|| "someone".into()),
         };
         self.verdicts.holds.push(hold);

@@ -130,7 +130,7 @@ impl Case {
             let objections = find_obstacles(inputs, &mut plan);
             (Submission::of(inputs, &plan, &objections), (plan, objections.explanations))
         };
-        let mut judge = Judge::new(Budget::of(self.rules.mass_revoke), WINDOW);
+        let mut judge = Judge::new(Budget::of(self.rules.mass_revoke), self.rules.mass_grant, WINDOW);
         let (submission, _) = self.with_verdicts(judge.verdicts(name, NOW), plan);
         judge.handle(Event::Read { name, epoch: 0, submission }, NOW);
         self.with_verdicts(judge.verdicts(name, NOW), plan).1

@@ -1,0 +1,67 @@
+//! How much one change may grant without an approval, and the count of what it would.
+
+use std::collections::BTreeMap;
+
+use serde::Deserialize;
+
+use crate::resource::ResourceName;
+use crate::text::count;
+
+/// When the `mass-grant` guard objects. It is off without either key.
+#[derive(Clone, Copy, Debug, Default, Deserialize, schemars::JsonSchema)]
+#[serde(default, rename_all = "camelCase", deny_unknown_fields)]
+pub struct MassGrant {
+    /// One change's new lines would add more than this many grants
+    pub grants: Option<usize>,
+    /// They would add risky grants, other than viewer and reader, on more than this many resources
+    pub risky_resources: Option<usize>,
+}
+
+impl MassGrant {
+    pub fn is_off(self) -> bool {
+        self.grants.is_none() && self.risky_resources.is_none()
+    }
+}
+
+/// One change's new grants.
+#[derive(Default)]
+pub struct NewGrants {
+    /// For each resource whose new lines are unjudged: how many they are, and whether any is risky.
+    unjudged: BTreeMap<ResourceName, (usize, bool)>,
+    /// These two include what has passed.
+    grants: usize,
+    risky_resources: usize,
+}
+
+impl NewGrants {
+    pub fn is_empty(&self) -> bool {
+        self.unjudged.is_empty()
+    }
+
+    pub fn has(&self, name: &ResourceName) -> bool {
+        self.unjudged.contains_key(name)
+    }
+
+    /// Replaces what is known of one resource.
+    pub fn set(&mut self, name: &ResourceName, grants: usize, is_risky: bool) {
+        let (earlier, was_risky) = self.unjudged.remove(name).unwrap_or_default();
+        self.grants = self.grants + grants - earlier;
+        self.risky_resources = self.risky_resources + usize::from(is_risky) - usize::from(was_risky);
+        self.unjudged.extend((grants > 0).then(|| (name.clone(), (grants, is_risky))));
+    }
+
+    /// Hands the resources over to be passed or held.
+    pub fn take(&mut self) -> impl Iterator<Item = ResourceName> + use<> {
+        std::mem::take(&mut self.unjudged).into_keys()
+    }
+
+    pub fn objection(&self, limits: MassGrant) -> Option<String> {
+        let passed = |limit: Option<usize>, figure: usize| limit.filter(|limit| figure > *limit);
+        let too_many = passed(limits.grants, self.grants)
+            .map(|limit| format!("one change may add only {}", count(limit, "grant")));
+        too_many.or_else(|| {
+            let limit = passed(limits.risky_resources, self.risky_resources)?;
+            Some(format!("one change may add risky grants on only {}", count(limit, "resource")))
+        })
+    }
+}
