@@ -176,3 +176,7 @@ pub fn some_of(all: impl ExactSizeIterator<Item = String>) -> Option<String> {
     let more = (all.len() > SHOWN).then(|| "…".to_owned());
     Some(all.take(SHOWN).chain(more).collect::<Vec<_>>().join(", ")).filter(|text| !text.is_empty())
 }
+
+pub fn host_name() -> String {
+    rustix::system::uname().nodename().to_string_lossy().into()
+}

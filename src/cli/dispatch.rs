@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use clap::FromArgMatches as _;
 
 use super::commands::{
-    access, adopt, apply, controls, forget, history, import, init, plan, run, sandbox, schema, status,
+    access, adopt, apply, controls, forget, history, import, init, plan, run, sandbox, schema, status, undo,
     validate,
 };
 use super::settings::args::{AccessArgs, AdoptArgs, Cli, Command};
@@ -68,6 +68,7 @@ fn dispatch(Cli { common, command }: Cli, matches: &clap::ArgMatches) -> Exit {
             Command::Access(args) => access::run(&settings, args).await,
             Command::Adopt(args) => adopt::run(&settings, args).await,
             Command::Approve(args) => controls::approve(&settings, args).await,
+            Command::Undo(args) => undo::run(&settings, args).await,
             Command::Pause(args) => controls::pause(&settings, args).await,
             Command::Resume(args) => controls::resume(&settings, args).await,
             Command::Status(args) => status::run(&settings, args).await,

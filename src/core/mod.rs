@@ -13,17 +13,23 @@ mod attempt;
 
 mod change;
 
+mod undo;
+
 pub use attempt::absent::{Absence, decide_absent};
 pub use attempt::assessment::Assessment;
 pub use attempt::decide::{Decision, Write, decide, estimate};
 pub use attempt::history::{AttemptHistory, Next};
 pub use attempt::intent::{Intent, Intents, new_lines};
 pub use attempt::orphan::{Orphan, decide_orphan, leave_under_rules};
-pub use attempt::outcome::{FollowUp, Outcome, Reconciled, Remaining, ReportedDelta, Requeue, State};
+pub use attempt::outcome::{
+    FollowUp, KeptGrant, Outcome, Reconciled, Remaining, ReportedDelta, Requeue, State,
+};
 pub use attempt::refusal::{Cause, Refusal, Rejection};
 pub use attempt::refusals::Refusals;
 pub use attempt::settle::{JournalUpdate, LedgerUpdate, Reply, Settlement, settle};
 pub use attempt::submission::{Estimate, Removal, Stage, Submission};
+pub use attempt::unchanged::is_unchanged;
+pub use attempt::undoing::decide_undo;
 pub use change::backlog::Backlog;
 pub use change::budget::Budget;
 pub use change::containment::Tier;
@@ -63,6 +69,7 @@ pub use planner::swap::Swaps;
 pub use planner::tests::Blank;
 pub use planner::unresolved::Unresolved;
 pub use planner::waivers::waiver;
+pub use undo::{Link, PastWrite, Reversal, Undo};
 
 #[cfg(test)]
 mod purity;

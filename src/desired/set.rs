@@ -27,7 +27,7 @@ pub struct DesiredSet {
     /// What the repository says of that commit.
     pub commit: Option<Commit>,
     /// A digest of the files.
-    pub(super) content: String,
+    pub content: String,
     /// Sorted.
     pub files: Arc<[Arc<str>]>,
     /// The size of each of `files`, in bytes.

@@ -1,4 +1,4 @@
-//! Compares the files with a policy that was read elsewhere. Nothing is written or recorded.
+//! Compares the files with the ledger, or with a policy that was read elsewhere. Nothing is written or recorded.
 
 use std::sync::Arc;
 
@@ -6,7 +6,7 @@ use super::context::Context;
 use super::reconcile::failure::Failure;
 use super::{Engine, Job, Trigger, Workload};
 use crate::clock;
-use crate::core::{AttemptHistory, Entry, Reconciled, decide};
+use crate::core::{AttemptHistory, Entry, Reconciled, decide, is_unchanged};
 use crate::google::Priority;
 use crate::policy::Policy;
 use crate::resource::ResourceName;
@@ -20,17 +20,7 @@ impl Engine {
         policy: Policy,
     ) -> Result<Reconciled, String> {
         let job = Job::new(name.clone(), workload.clone(), Trigger::Command, 0);
-        let gather = async {
-            // What the ledger lists for an orphan was left in place, and is no drift.
-            let stored = if job.desired().is_some() {
-                self.records.ledger.open(name).await?.entry
-            } else {
-                Entry::default()
-            };
-            let aliases = self.follow_aliases(&job, Priority::Bulk).await?;
-            Ok::<_, Failure>((stored, Context::gather(self, &job, aliases).await?))
-        };
-        let (stored, context) = gather.await.map_err(|failure| failure.to_string())?;
+        let (stored, context) = self.gather(&job).await.map_err(|failure| failure.to_string())?;
         let decision = context.lend_to(&stored, |entry, context| {
             decide(entry, policy, context, AttemptHistory::default(), clock::now())
         });
@@ -38,5 +28,24 @@ impl Engine {
         reconciled.outcome.selected_by = job.selected_by();
         reconciled.remaining.is_unrecorded |= stored.unanswered_write_at.is_some();
         Ok(reconciled)
+    }
+
+    /// Whether `--changed` may leave the resource out. What cannot be told is for a reconcile to report.
+    pub(super) async fn is_unchanged(&self, workload: &Arc<Workload>, name: &ResourceName) -> bool {
+        let job = Job::new(name.clone(), workload.clone(), Trigger::Command, 0);
+        self.gather(&job).await.is_ok_and(|(stored, context)| {
+            context.lend_to(&stored, |entry, context| is_unchanged(&entry, context, clock::now()))
+        })
+    }
+
+    async fn gather<'a>(&'a self, job: &'a Job) -> Result<(Entry, Context<'a>), Failure> {
+        // What the ledger lists for an orphan was left in place, and is no drift.
+        let stored = if job.desired().is_some() {
+            self.records.ledger.open(&job.name).await?.entry
+        } else {
+            Entry::default()
+        };
+        let aliases = self.follow_aliases(job, Priority::Bulk).await?;
+        Ok((stored, Context::gather(self, job, aliases).await?))
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use tokio::sync::watch;
 
 use super::Workload;
-use crate::core::{Entry, Refusals, Rules, ShownPlan};
+use crate::core::{Entry, Refusals, Reversal, Rules, ShownPlan};
 use crate::desired::{Desired, DesiredSet, Source};
 use crate::google::Priority;
 use crate::policy::Item;
@@ -15,6 +15,8 @@ use crate::resource::ResourceName;
 pub enum Trigger {
     /// Someone ran `plan` or `apply`.
     Command,
+    /// Someone ran `undo` for this revision.
+    Undo(String),
     /// The daemon started, or took the lead.
     Start,
     Edit,
@@ -34,6 +36,7 @@ impl Trigger {
     pub fn name(&self) -> &'static str {
         match self {
             Self::Command => "apply",
+            Self::Undo(_) => "undo",
             Self::Start => "start",
             Self::Edit => "edit",
             Self::Event(_) => "event",
@@ -59,6 +62,8 @@ pub struct Job {
     /// What Google refused in the last reconcile of this resource.
     pub refusals: Refusals,
     pub earlier_lines: EarlierLines,
+    /// Set for an undo, which does this and nothing else.
+    pub reversal: Option<Reversal>,
     /// The judge's epoch when the job began. The job answers for no later change.
     pub epoch: u64,
 }
@@ -81,6 +86,7 @@ impl Job {
             shown: None,
             refusals: Refusals::default(),
             earlier_lines: EarlierLines::Ledger,
+            reversal: None,
             epoch,
         }
     }

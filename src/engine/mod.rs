@@ -1,4 +1,4 @@
-//! Drives the core: it reads, records, writes and waits, and makes no judgement of its own. `plan`, `apply` and `run`
+//! Drives the core: it reads, records, writes and waits, and makes no judgement of its own. `plan`, `apply`, `undo` and `run`
 //! all come through [`Engine::reconcile`], and differ only in what tells them to.
 
 mod aliases;
@@ -7,6 +7,7 @@ mod batch;
 mod context;
 mod copies;
 mod counting;
+mod daemons;
 mod directories;
 mod forget;
 mod job;
@@ -17,15 +18,19 @@ mod reconcile;
 mod renames;
 mod selectors;
 mod shared;
+mod undo;
 mod workload;
 
 pub use copies::{Copies, CopyComparison, Standard};
+pub use daemons::{await_daemons, daemon_on_other_files};
 pub use directories::OwnDirectory;
 pub use forget::{Forgotten, forget};
 pub use job::{EarlierLines, Job, RunControl, Signal, Trigger};
 pub use judge::CONTROLS_LAST;
 pub use pass::applying::Permitted;
+pub use pass::undoing::Undoing;
 pub use pass::{Pass, PassKind, PassRequest};
 pub use selectors::Selectors;
 pub use shared::{Engine, Fence, Lane, Options, Worker};
+pub use undo::{Found, find_writes, note_in_force};
 pub use workload::Workload;

@@ -1,10 +1,12 @@
 //! What `plan` and `apply` share: one pass over the resources, which is one change.
 
 pub mod applying;
+pub mod undoing;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use futures_util::StreamExt as _;
 use tokio::sync::watch;
 
 use super::{Copies, EarlierLines, Engine, Job, Options, Selectors, Signal, Standard, Trigger, Workload};
@@ -25,6 +27,8 @@ pub struct PassRequest {
     pub resources: Vec<ResourceName>,
     /// Under `--inventory`, the copies that say what need not be read.
     pub copies: Option<Copies>,
+    /// Under `--changed`, only what differs from the ledger or has work left is read.
+    pub only_changed: bool,
     /// Where the files are, for messages.
     pub place: String,
 }
@@ -32,8 +36,8 @@ pub struct PassRequest {
 /// Where a pass learns of the resources that no document names any more.
 pub enum PassKind {
     Ledger,
-    /// The ledger, and these resources of a saved plan.
-    SavedPlan(Vec<ResourceName>),
+    /// The ledger, and these resources of a saved plan or an undo.
+    LedgerAnd(Vec<ResourceName>),
     /// The base of `plan --base`. No state is read.
     Base(Arc<DesiredSet>),
 }
@@ -64,7 +68,7 @@ impl Pass {
         options: Options,
         request: PassRequest,
     ) -> Result<Self, String> {
-        let PassRequest { files, kind, resources: mut names, copies, place } = request;
+        let PassRequest { files, kind, resources: mut names, copies, only_changed, place } = request;
         let mut query = Query::of_selectors([&files]);
         if let PassKind::Base(base) = &kind {
             records = Records::none();
@@ -89,7 +93,7 @@ impl Pass {
         } else {
             records.ledger.scan(desired.resources.keys()).await
         };
-        if let PassKind::SavedPlan(names) = kind {
+        if let PassKind::LedgerAnd(names) = kind {
             scan.orphans.extend(names);
         }
         let workload = Arc::new(Workload::new(Arc::new(desired), scan.orphans));
@@ -115,6 +119,9 @@ impl Pass {
         let by_copy = Vec::new();
         let mut pass =
             Self { client, records, options, selectors, workload, names, by_copy, base, errors, warnings };
+        if only_changed {
+            pass.leave_out_unchanged().await;
+        }
         if let Some(mut copies) = copies {
             let failure =
                 pass.clear_by_copies(&mut copies, standard).await.err().map(|error| error.to_string());
@@ -131,6 +138,19 @@ impl Pass {
     fn engine(&self, dry_run: bool) -> Arc<Engine> {
         let options = Options { dry_run, ..self.options.clone() };
         Arc::new(Engine::new(self.client.clone(), self.records.clone(), options))
+    }
+
+    async fn leave_out_unchanged(&mut self) {
+        let (engine, workload) = (&self.engine(true), &self.workload);
+        let all = std::mem::take(&mut self.names);
+        let before = all.len();
+        let look = |name| async move { (!engine.is_unchanged(workload, &name).await).then_some(name) };
+        let looks = futures_util::stream::iter(all).map(look).buffered(self.client.concurrency());
+        self.names = looks.filter_map(std::future::ready).collect().await;
+        if let unread @ 1.. = before - self.names.len() {
+            let unread = count(unread, "resource");
+            self.warnings.push(format!("--changed left out {unread} that the files have not changed, so drift there was not looked for."));
+        }
     }
 
     /// Takes the resources whose copy agrees with the files out of those to read.
@@ -214,18 +234,26 @@ impl Pass {
         };
         engine.reconcile_all(jobs, signal, collect).await;
 
-        let revision = Some(self.workload.desired.revision.clone());
-        let mut report = Report::new(if dry_run { "plan" } else { "apply" }, revision, resources);
+        self.report(if dry_run { "plan" } else { "apply" }, resources, expected, &engine).await
+    }
+
+    async fn report(
+        &self,
+        command: &str,
+        resources: Vec<Arc<Resource>>,
+        expected: usize,
+        engine: &Engine,
+    ) -> Report {
+        let mut report = Report::new(command, Some(self.workload.desired.revision.clone()), resources);
         report.errors.clone_from(&self.errors);
         if let left @ 1.. = expected - report.resources.len() {
             let left = count(left, "resource");
-            report
-                .errors
-                .push(format!("interrupted with {left} not done; `iamsync plan` shows what is left"));
+            let next = if command == "undo" { "run it again" } else { "`iamsync plan` shows what is left" };
+            report.errors.push(format!("interrupted with {left} not done; {next}"));
         }
         report.warnings.extend(engine.caveats().into_iter().chain(self.warnings.iter().cloned()));
         report.warn_of_copies();
-        add_holds_and_pauses(&mut report, &engine).await;
+        add_holds_and_pauses(&mut report, engine).await;
         report
     }
 }

@@ -8,12 +8,11 @@ use http::{HeaderMap, Method, header};
 use serde::de::DeserializeOwned;
 use url::Url;
 
-use super::date::GoogleDate;
+use super::date::{self, GoogleDate};
 use super::lookup_cache::LookupCache;
 use super::pace::{Pacer, Slot, Slots};
-use super::quotas;
 use super::write_limit::WriteLimit;
-use super::{Access, Class, Credentials, Endpoint, Error, Priority, is_loopback};
+use super::{Access, Class, Credentials, Endpoint, Error, Priority, is_loopback, quotas};
 use crate::lock::lock;
 use crate::resource::ResourceName;
 use crate::text::{causes, clip};
@@ -289,7 +288,7 @@ impl Client {
 pub fn retry_after(headers: &HeaderMap) -> Option<Duration> {
     let text = headers.get(header::RETRY_AFTER)?.to_str().ok()?.trim();
     text.parse().map(Duration::from_secs).ok().or_else(|| {
-        let at = jiff::fmt::rfc2822::DateTimeParser::new().parse_timestamp(text).ok()?;
+        let at = date::parse(text.as_bytes())?;
         at.duration_since(jiff::Timestamp::now()).try_into().ok()
     })
 }

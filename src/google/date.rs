@@ -12,12 +12,14 @@ use crate::lock::lock;
 #[derive(Default)]
 pub struct GoogleDate(Mutex<Option<(Timestamp, Instant)>>);
 
+/// A date as HTTP writes it.
+pub(super) fn parse(text: &[u8]) -> Option<Timestamp> {
+    jiff::fmt::rfc2822::DateTimeParser::new().parse_timestamp(text).ok()
+}
+
 impl GoogleDate {
     pub(super) fn note(&self, headers: &HeaderMap) {
-        let parser = jiff::fmt::rfc2822::DateTimeParser::new();
-        if let Some(date) =
-            headers.get(header::DATE).and_then(|date| parser.parse_timestamp(date.as_bytes()).ok())
-        {
+        if let Some(date) = headers.get(header::DATE).and_then(|date| parse(date.as_bytes())) {
             *lock(&self.0) = Some((date, Instant::now()));
         }
     }

@@ -152,6 +152,13 @@ pub fn render(report: &Report) -> String {
             ];
             write(&[&own, &cells, &item_cells(&change.item)]);
         }
+        for kept in &resource.keeps {
+            let cells = [
+                ("kind", "keeps".into()),
+                ("risks", kept.risks.iter().map(word).collect::<Vec<_>>().join(" ")),
+            ];
+            write(&[&own, &cells, &item_cells(&kept.item)]);
+        }
         for ignored in &resource.ignored {
             write(&[
                 &own,

@@ -10,6 +10,7 @@ use super::layout::{Group, Line, sign};
 use super::markdown::span;
 use super::text::{BOLD, DIM, YELLOW, paint, sign_style};
 use super::{Format, html, yaml};
+use crate::core::WriteCause;
 use crate::resource::ResourceName;
 use crate::state::{Gap, GapCause, Record, WriteOutcome, Written};
 use crate::text::{count, printable};
@@ -63,13 +64,15 @@ fn facts(record: &Record) -> String {
     facts.extend(
         record.hold.iter().zip(&record.approved_by).map(|(hold, by)| format!("hold {hold} approved by {by}")),
     );
+    facts.extend(record.undoes.iter().map(|revision| format!("undoing {revision}")));
     facts.extend(record.changed_by.iter().map(|actor| format!("after a change by {actor}")));
     facts.extend((record.outcome == WriteOutcome::Unknown).then(|| "outcome unknown".into()));
     facts.join(", ")
 }
 
 fn cause(written: &Written) -> String {
-    word(&written.cause).replace('-', " ")
+    let of_revision = written.revision.as_ref().map(|revision| format!(" of revision {revision}"));
+    word(&written.cause).replace('-', " ") + &of_revision.unwrap_or_default()
 }
 
 fn describe(Gap { resource, from, until, cause }: &Gap) -> String {
@@ -112,6 +115,26 @@ impl History {
         self.gaps.iter().take(gaps_shown).map(describe).chain(other_gaps).chain(more)
     }
 
+    /// How to take back each revision that did more than repair drift, newest first.
+    fn undo_hints(&self) -> Vec<String> {
+        let mut revisions = Vec::new();
+        for (record, written) in
+            self.entries.iter().flat_map(|record| record.changes.iter().map(move |it| (record, it)))
+        {
+            let is_a_change = matches!(
+                written.cause,
+                Some(WriteCause::NewLine | WriteCause::Takeover | WriteCause::DeletedLine)
+            );
+            if is_a_change && !revisions.contains(&record.revision_of(written)) {
+                revisions.push(record.revision_of(written));
+            }
+        }
+        revisions
+            .into_iter()
+            .map(|revision| format!("To take {revision} back, revert it and run: iamsync undo {revision}"))
+            .collect()
+    }
+
     fn summary(&self) -> String {
         if self.entries.is_empty() {
             "No writes are on record.".into()
@@ -142,12 +165,15 @@ impl History {
         if self.entries.is_empty() {
             return out + &self.summary() + "\n";
         }
+        for hint in self.undo_hints() {
+            let _ = writeln!(out, "{}", paint(DIM, &hint));
+        }
         out + &paint(DIM, "`iamsync history --before ID` prints the policy that an entry replaced.") + "\n"
     }
 
     fn markdown(&self) -> String {
         let mut out = format!("## iamsync history\n\n**{}**\n\n", self.summary());
-        for caveat in self.caveats(GAPS_SHOWN) {
+        for caveat in self.caveats(GAPS_SHOWN).chain(self.undo_hints()) {
             let _ = writeln!(out, "- {}", span(&caveat));
         }
         for record in &self.entries {
@@ -186,7 +212,7 @@ impl History {
                 ("resource", record.resource.to_string()),
                 ("outcome", word(&record.outcome)),
                 ("trigger", record.trigger.clone()),
-                ("revision", record.revision.clone()),
+                ("detail", record.undoes.iter().map(|revision| format!("undoing {revision}")).collect()),
                 ("author", author),
                 ("subject", subject),
                 ("applied_by", word(&record.applied_by)),
@@ -198,6 +224,7 @@ impl History {
                 let own = [
                     ("action", word(&written.action)),
                     ("cause", word(&written.cause)),
+                    ("revision", record.revision_of(written).to_owned()),
                     ("source", word(&written.source)),
                 ];
                 table.write(&[&entry, &own, &item_cells(&written.item)]);
@@ -217,7 +244,7 @@ impl History {
             "banners": [],
             "facts": [],
             "errors": [],
-            "warnings": self.caveats(GAPS_SHOWN).collect::<Vec<_>>(),
+            "warnings": self.caveats(GAPS_SHOWN).chain(self.undo_hints()).collect::<Vec<_>>(),
             "writes": [],
             "states": states.collect::<Vec<_>>(),
         });

@@ -7,8 +7,8 @@ use serde::Serialize;
 use super::holds::approval_banner;
 use super::sections::Section;
 use super::{Banner, Change, HoldSummary, Report, Resource, pause_banner};
-use crate::core::{Action, Reason, State, Status};
-use crate::policy::{Condition, Item};
+use crate::core::{Action, KeptGrant, Reason, State, Status};
+use crate::policy::{Condition, Grant, Item};
 use crate::text::count;
 
 /// The changes to one binding, or to one service's audit config.
@@ -22,7 +22,7 @@ pub struct Group {
 
 #[derive(Serialize)]
 pub struct Line {
-    /// `+`, `-`, or `~` for a change of condition.
+    /// `+`, `-`, `~` for a change of condition, or `=` for what an orphan keeps.
     pub sign: char,
     pub subject: String,
     pub risks: Vec<&'static str>,
@@ -75,18 +75,37 @@ pub fn groups(resource: &Resource) -> Vec<Group> {
             Group { heading, conditions, lines }
         })
         .collect();
+    groups.extend(kept_groups(&resource.keeps));
     groups.sort_by_key(|group| (group.lines[0].is_preexisting, group.lines[0].risks.is_empty()));
     groups
+}
+
+fn kept_groups(keeps: &[KeptGrant]) -> impl Iterator<Item = Group> {
+    let line = |kept: &KeptGrant| Line {
+        sign: '=',
+        subject: kept.item.member().map(ToString::to_string).unwrap_or_default(),
+        risks: kept.risks.iter().map(|risk| risk.label()).collect(),
+        fate: None,
+        origin: "kept".into(),
+        is_preexisting: false,
+    };
+    let bindings = keeps.chunk_by(|a, b| a.item.shares_binding_with(&b.item));
+    bindings.filter_map(move |together| {
+        let mut lines: Vec<_> = together.iter().map(line).collect();
+        lines.sort_by_key(|line| line.risks.is_empty());
+        let grant = together[0].item.grant()?;
+        Some(Group { heading: grant.role.to_string(), conditions: only_if(grant), lines })
+    })
+}
+
+fn only_if(grant: &Grant) -> Vec<String> {
+    grant.condition.iter().map(|it| format!("if {}", condition(Some(it)))).collect()
 }
 
 fn key(change: &Change) -> (bool, String, Vec<String>) {
     match (&change.item, &change.replaces) {
         (Item::Audit(setting), _) => (true, format!("audit logs of {}", setting.service), Vec::new()),
-        (Item::Grant(grant), None) => (
-            false,
-            grant.role.to_string(),
-            grant.condition.iter().map(|c| format!("if {}", condition(Some(c)))).collect(),
-        ),
+        (Item::Grant(grant), None) => (false, grant.role.to_string(), only_if(grant)),
         (Item::Grant(grant), Some(before)) => (
             false,
             grant.role.to_string(),
@@ -139,7 +158,7 @@ fn line(change: &Change, state: State) -> Line {
         },
     };
     let why = match change.reason {
-        Reason::Declared => None,
+        Reason::Declared | Reason::Undo => None,
         Reason::Undeclared => Some("not declared"),
         Reason::NoLongerDeclared => Some("no longer declared"),
         Reason::Expired => Some("expired"),
@@ -196,6 +215,7 @@ pub fn summary(report: &Report) -> String {
     let mut sentences = vec![match report.summary.resources {
         0 if report.member.is_some() => "Nothing changes for this member.".to_owned(),
         0 if report.base.is_some() => "No declaration differs from the base.".to_owned(),
+        0 if report.command == "undo" => "The revision has left nothing to undo.".to_owned(),
         0 => "No resources.".to_owned(),
         n => format!("{}: {}.", count(n, "resource"), states.collect::<Vec<_>>().join(", ")),
     }];

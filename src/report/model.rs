@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use super::{GrantRow, HoldSummary};
 use crate::core::{
-    Action, Approval, Note, NoteKind, Obstacle, Outcome, Pause, Reason, ReportedDelta, Risk, ShownPlan,
-    State, Status,
+    Action, Approval, KeptGrant, Note, NoteKind, Obstacle, Outcome, Pause, Reason, ReportedDelta, Risk,
+    ShownPlan, State, Status,
 };
 use crate::desired::Glob;
 use crate::policy::{Condition, Item, Member};
@@ -19,7 +19,7 @@ use crate::resource::ResourceName;
 #[serde(rename_all = "camelCase")]
 pub struct Report {
     schema_version: u32,
-    /// `plan`, `apply` or `status`.
+    /// `plan`, `apply`, `undo` or `status`.
     pub command: String,
     pub generated_at: Timestamp,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -115,6 +115,9 @@ pub struct Resource {
     pub ignored: Vec<Ignored>,
     #[serde(default)]
     pub unmanaged: usize,
+    /// For an orphan: the grants that were left in place.
+    #[serde(default, skip_serializing_if = "<[_]>::is_empty")]
+    pub keeps: Box<[KeptGrant]>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub notes: Vec<Note>,
     /// In a daemon's status: who last changed the policy, where an event told.
@@ -202,6 +205,7 @@ impl From<Outcome> for Resource {
             audit_changes,
             ignored: outcome.ignored.into_iter().map(|(item, rule)| Ignored { item, rule }).collect(),
             unmanaged: outcome.unmanaged,
+            keeps: outcome.keeps.into(),
             notes: outcome.notes,
             changed_by: None,
             checked_at: None,
@@ -246,6 +250,10 @@ impl Resource {
             .collect()
     }
 
+    pub fn keeps_a_risky_grant(&self) -> bool {
+        self.keeps.iter().any(|kept| !kept.risks.is_empty())
+    }
+
     pub fn is_fought_over(&self) -> bool {
         self.notes.iter().any(|note| note.kind == NoteKind::Fight)
     }
@@ -257,8 +265,10 @@ impl Resource {
         resource.audit_changes.retain(|change| is_theirs(change.item.member()));
         resource.ignored.retain(|ignored| is_theirs(ignored.item.member()));
         resource.notes.retain(|note| is_theirs(note.member.as_ref()));
+        resource.keeps = self.keeps.iter().filter(|kept| is_theirs(kept.item.member())).cloned().collect();
         resource.unmanaged = 0;
         if resource.all_changes().next().is_none()
+            && resource.keeps.is_empty()
             && !matches!(resource.state, State::Failed | State::Pending)
         {
             if resource.ignored.is_empty() && resource.notes.is_empty() {
@@ -333,6 +343,11 @@ impl Report {
                 "{copied} in sync by the inventory's copy alone, and not read live. {COPIES_CAN_LAG}."
             ));
         }
+    }
+
+    /// Whether anything that it shows could be written.
+    pub fn has_work(&self) -> bool {
+        self.resources.iter().any(|resource| resource.shown_plan().into_values().any(|may_write| may_write))
     }
 
     pub fn count(&self, state: State) -> usize {

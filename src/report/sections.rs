@@ -38,6 +38,7 @@ enum Fact<'a> {
         held_by: Option<&'a str>,
         is_preexisting: bool,
     },
+    Keeps(&'a Item),
     Message(&'a str),
     Note(&'a str),
 }
@@ -60,6 +61,7 @@ impl<'a> Fact<'a> {
         let has_pairs = resource.changes.iter().any(|change| change.replaces.is_some());
         let changes = resource.all_changes().filter(move |_| !has_pairs).map(Self::of_change);
         changes
+            .chain(resource.keeps.iter().map(|kept| Self::Keeps(&kept.item)))
             .chain(resource.message.as_deref().map(Self::Message))
             .chain(resource.notes.iter().map(|note| Self::Note(&note.message)))
     }
@@ -72,6 +74,7 @@ fn narrowed<'a>(resource: &'a Resource, keeps: impl Fn(Fact<'a>) -> bool) -> Res
     Resource {
         changes: changes(&resource.changes),
         audit_changes: changes(&resource.audit_changes),
+        keeps: resource.keeps.iter().filter(|kept| keeps(Fact::Keeps(&kept.item))).cloned().collect(),
         message: resource
             .message
             .as_deref()
@@ -96,11 +99,12 @@ impl Section<'_> {
         }
     }
 
-    /// Whether it has failed, is held, or has a risky change that was not made.
+    /// Whether it has failed, is held, keeps a risky grant, or has a risky change that was not made.
     pub fn needs_a_person(&self) -> bool {
         let is_open_risk = |change: &Change| !change.risks.is_empty() && change.status != Status::Applied;
         matches!(self.content.state, State::Failed | State::Blocked)
             || self.content.all_changes().any(is_open_risk)
+            || self.content.keeps_a_risky_grant()
     }
 
     fn shared<'a>(facts: &[Fact<'a>], resources: &[&'a Resource]) -> Self {
@@ -174,7 +178,11 @@ pub fn sections(report: &Report, verbose: bool) -> Sections<'_> {
         }
         let rest = narrowed(resource, |fact| !is_shared(fact));
         let changes_elsewhere = resource.all_changes().count() - rest.all_changes().count();
-        if rest.all_changes().next().is_some() || rest.message.is_some() || !rest.notes.is_empty() {
+        if rest.all_changes().next().is_some()
+            || rest.message.is_some()
+            || !rest.notes.is_empty()
+            || !rest.keeps.is_empty()
+        {
             listed.push(Section { content: Cow::Owned(rest), resources: Vec::new(), changes_elsewhere });
         } else {
             others.push(resource);
@@ -182,7 +190,9 @@ pub fn sections(report: &Report, verbose: bool) -> Sections<'_> {
     }
     listed.sort_by_cached_key(|Section { content, .. }| {
         let is_preexisting = report.base.is_some() && content.all_changes().all(|change| change.preexisting);
-        (is_preexisting, content.all_changes().all(|change| change.risks.is_empty()), content.state)
+        let is_risky =
+            content.keeps_a_risky_grant() || content.all_changes().any(|change| !change.risks.is_empty());
+        (is_preexisting, !is_risky, content.state)
     });
     Sections { listed, others }
 }

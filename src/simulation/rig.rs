@@ -117,8 +117,14 @@ impl Rig {
         let client = self.client();
         let scope = self.inventory.as_ref().filter(|_| matches!(kind, PassKind::Ledger));
         let copies = scope.map(|scope| Copies::start(scope, client.clone(), options.retry));
-        let request =
-            PassRequest { files: files.clone(), kind, resources: Vec::new(), copies, place: String::new() };
+        let request = PassRequest {
+            files: files.clone(),
+            kind,
+            resources: Vec::new(),
+            copies,
+            only_changed: false,
+            place: String::new(),
+        };
         Pass::prepare(client, self.records.clone(), options, request).await.unwrap()
     }
 

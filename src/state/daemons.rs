@@ -18,4 +18,10 @@ pub struct DaemonRecord {
     pub name: String,
     /// The pauses that it heeds. One that has run out by its own clock is not among them.
     pub pauses: Vec<Pause>,
+    /// The revision that it enforces, and a digest of those files.
+    pub revision: String,
+    pub files: String,
+    /// The latest roll call that it has seen.
+    #[serde(rename = "rollCall")]
+    pub roll_call: u64,
 }

@@ -71,6 +71,9 @@ pub struct Record {
     pub hold: Option<Arc<str>>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub approved_by: Option<String>,
+    /// For a write of `undo`: the revision that it took back.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub undoes: Option<String>,
     pub outcome: WriteOutcome,
     pub changes: Vec<Written>,
     /// How many of the removals counted against the budget of `mass-revoke`.
@@ -80,6 +83,11 @@ pub struct Record {
 }
 
 impl Record {
+    /// The revision that asked for one of its changes.
+    pub fn revision_of<'a>(&'a self, written: &'a Written) -> &'a str {
+        written.revision.as_deref().unwrap_or(&self.revision)
+    }
+
     /// As many of the removals as counted against the budget. They are those very ones, unless approved ones went with them.
     pub fn counted_removals(&self) -> Vec<Item> {
         let removals = self.changes.iter().filter(|it| {
@@ -106,6 +114,7 @@ impl Record {
             applied_by: None,
             hold: None,
             approved_by: None,
+            undoes: None,
             revision: revision.to_owned(),
             outcome: WriteOutcome::Unknown,
             changes,

@@ -12,6 +12,7 @@ mod in_memory;
 mod journal;
 mod ledger;
 mod records;
+mod revisions;
 mod singleton;
 mod store;
 
@@ -23,5 +24,6 @@ pub use in_memory::InMemory;
 pub use journal::{Gap, GapCause, Journal, OpenRecord, Record, Retention, Selection, WriteOutcome, Written};
 pub use ledger::{Ledger, Scan, StoredEntry};
 pub use records::Records;
+pub use revisions::{InForce, Revisions, is_revision};
 pub use singleton::Singleton;
 pub use store::{Error, Store, Stored};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use futures_util::FutureExt as _;
 use futures_util::future::{BoxFuture, ready};
 
-use super::{Daemons, Error, Journal, Ledger, Retention, Singleton, Store, Stored};
+use super::{Daemons, Error, Journal, Ledger, Retention, Revisions, Singleton, Store, Stored};
 use crate::core::{Controls, Holds};
 
 #[derive(Clone)]
@@ -19,6 +19,8 @@ pub struct Records {
     pub holds: Singleton<Holds>,
     /// Written by `run`.
     pub daemons: Singleton<Daemons>,
+    /// Written by `apply` and `run`.
+    pub revisions: Singleton<Revisions>,
 }
 
 impl Records {
@@ -29,6 +31,7 @@ impl Records {
             controls: Singleton::new(store.clone(), "controls", 1),
             holds: Singleton::new(store.clone(), "holds", 2),
             daemons: Singleton::new(store.clone(), "daemons", 1),
+            revisions: Singleton::new(store.clone(), "revisions", 1),
             store,
         }
     }

@@ -11,7 +11,7 @@ use crate::cli::terminal::output;
 use crate::core::SavedPlan;
 use crate::desired::{decode, file};
 use crate::engine::{Pass, PassKind, Permitted};
-use crate::report::{Format, Report};
+use crate::report::Report;
 
 const MAX_SAVED_PLAN: u64 = 1 << 30;
 
@@ -38,8 +38,7 @@ pub async fn run(settings: &Settings, args: ApplyArgs) -> Exit {
         }
         pass::apply(&mut pass, Permitted::Everything).await
     };
-    output::print(&report.render(settings.format, settings.verbose))?;
-    Ok(report.exit_code())
+    pass::print_result(settings, &report, false)
 }
 
 async fn apply_saved(
@@ -61,35 +60,15 @@ async fn apply_saved(
         .into());
     }
     let names = saved.resources.iter().map(|saved| saved.resource.clone()).collect();
-    let mut pass = pass::prepare(settings, pass, PassKind::SavedPlan(names), Some(operator)).await?;
+    let mut pass = pass::prepare(settings, pass, PassKind::LedgerAnd(names), Some(operator)).await?;
     Ok(pass::apply(&mut pass, Permitted::Saved(&saved)).await)
 }
 
 async fn ask_and_apply(settings: &Settings, pass: &mut Pass) -> Exit {
     let shown = pass::plan(pass, |_| {}).await;
-    let has_work =
-        shown.resources.iter().any(|resource| resource.shown_plan().into_values().any(|may_write| may_write));
-    if has_work {
-        output::tell(&format!(
-            "{}\nApply these changes? [y/N] ",
-            shown.render(Format::Text, settings.verbose)
-        ));
-        let mut answer = String::new();
-        std::io::stdin().read_line(&mut answer)?;
-        if !["y", "yes"].contains(&answer.trim().to_lowercase().as_str()) {
-            output::tell("Nothing was changed.\n");
-            return Ok(shown.exit_code());
-        }
+    if shown.has_work() && !pass::ask(settings, &shown, "Apply these changes?")? {
+        return Ok(shown.exit_code());
     }
     let report = pass::apply(pass, Permitted::Shown(&shown)).await;
-    let is_as_shown = has_work
-        && settings.format == Format::Text
-        && report.exit_code() == 0
-        && std::io::stdout().is_terminal();
-    output::print(&if is_as_shown {
-        report.render_summary()
-    } else {
-        report.render(settings.format, settings.verbose)
-    })?;
-    Ok(report.exit_code())
+    pass::print_result(settings, &report, shown.has_work())
 }

@@ -1,10 +1,7 @@
 //! `iamsync approve`, `pause` and `resume`. Each writes a record into the state, where every iamsync that shares it
 //! finds it.
 
-use std::time::Duration;
-
 use jiff::Timestamp;
-use tokio::time::Instant;
 
 use crate::cli::settings::args::{ApproveArgs, Author, PauseArgs, ResumeArgs};
 use crate::cli::settings::resolved::Settings;
@@ -12,15 +9,13 @@ use crate::cli::settings::session::Session;
 use crate::cli::terminal::exit::{Exit, Fatal};
 use crate::cli::terminal::output;
 use crate::core::{APPROVAL_LASTS, Approval, Controls, HoldId, HoldKind, Pause};
+use crate::engine::await_daemons;
 use crate::report::HoldSummary;
 use crate::resource::ResourceName;
 use crate::state::{DaemonRecord, Records};
-use crate::text::{clip, count, printable};
+use crate::text::{clip, count, host_name, printable};
 
 const MAX_TEXT: usize = 500;
-/// A daemon reads the pauses every second, and heeds one within three.
-const ACKNOWLEDGEMENT_WAIT: Duration = Duration::from_millis(4500);
-const POLL: Duration = Duration::from_millis(200);
 
 fn say(line: &str) -> Result<(), Fatal> {
     output::print(&format!("{}\n", printable(line)))
@@ -50,7 +45,7 @@ impl Author {
         let by = self.by.filter(|by| !by.trim().is_empty()).unwrap_or_else(|| {
             let user = ["SUDO_USER", "USER", "LOGNAME"].into_iter().find_map(variable);
             let user = user.unwrap_or_else(|| format!("uid {}", rustix::process::getuid().as_raw()));
-            format!("{user}@{}", rustix::system::uname().nodename().to_string_lossy())
+            format!("{user}@{}", host_name())
         });
         clip(by.trim(), MAX_TEXT).into_owned()
     }
@@ -156,12 +151,7 @@ pub async fn pause(settings: &Settings, args: PauseArgs) -> Exit {
 /// Says which daemons heed the pauses, and whether any does.
 async fn report_acknowledgements(records: &Records, pauses: &[Pause]) -> Result<bool, Fatal> {
     let heeds = |daemon: &DaemonRecord| pauses.iter().all(|pause| daemon.pauses.contains(pause));
-    let deadline = Instant::now() + ACKNOWLEDGEMENT_WAIT;
-    let mut daemons = records.daemons.read().await?.daemons;
-    while !daemons.values().all(heeds) && Instant::now() + POLL < deadline {
-        tokio::time::sleep(POLL).await;
-        daemons = records.daemons.read().await?.daemons;
-    }
+    let daemons = await_daemons(records, heeds).await?;
     for (source, daemon) in daemons.iter().filter(|(_, daemon)| heeds(daemon)) {
         say(&format!("The daemon on {}, which follows {source}, has acknowledged the pause.", daemon.name))?;
     }

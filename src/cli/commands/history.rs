@@ -9,7 +9,7 @@ use crate::desired::Mode;
 use crate::import::{Import, Keep, agents_on_record};
 use crate::policy::Member;
 use crate::report::{self, History};
-use crate::state::{Journal, Ledger, Record, Records, Selection};
+use crate::state::{Journal, Ledger, Record, Records, Selection, is_revision};
 use crate::text::quoted;
 
 pub async fn run(settings: &Settings, args: HistoryArgs) -> Exit {
@@ -32,12 +32,15 @@ pub async fn run(settings: &Settings, args: HistoryArgs) -> Exit {
     });
     let is_theirs = args.member.as_deref().map(report::member_filter);
     let narrow = |mut record: Record| {
-        record
-            .changes
-            .retain(|change| is_theirs.as_ref().is_none_or(|is_theirs| is_theirs(change.item.member())));
-        let is_of_revision =
-            args.revision.as_deref().is_none_or(|wanted| is_revision(&record.revision, wanted.trim()));
-        (is_of_revision && !record.changes.is_empty()).then_some(record)
+        let revision = record.revision.clone();
+        record.changes.retain(|change| {
+            let is_asked_by = |wanted: &str| {
+                [&revision].into_iter().chain(&change.revision).any(|own| is_revision(own, wanted.trim()))
+            };
+            is_theirs.as_ref().is_none_or(|is_theirs| is_theirs(change.item.member()))
+                && args.revision.as_deref().is_none_or(is_asked_by)
+        });
+        (!record.changes.is_empty()).then_some(record)
     };
     let records =
         journal.recent(&selection, limit.saturating_add(1), narrow).await?.into_iter().filter_map(|record| {
@@ -55,14 +58,6 @@ pub async fn run(settings: &Settings, args: HistoryArgs) -> Exit {
     }
     output::print(&History::new(records, limit, journal.gaps(&selection).await?).render(settings.format))?;
     Ok(status)
-}
-
-/// A commit or a digest may be abbreviated. Any other label must match whole, so that `v1` does not find `v10`.
-fn is_revision(revision: &str, wanted: &str) -> bool {
-    let digits = |label: &str| label.strip_prefix("files:").unwrap_or(label).to_ascii_lowercase();
-    let is_abbreviation =
-        digits(wanted).len() >= 4 && digits(wanted).bytes().all(|byte| byte.is_ascii_hexdigit());
-    revision == wanted || (is_abbreviation && digits(revision).starts_with(&digits(wanted)))
 }
 
 async fn before(settings: &Settings, journal: &Journal, ledger: &Ledger, id: &str) -> Exit {

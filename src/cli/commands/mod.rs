@@ -15,4 +15,5 @@ pub mod run;
 pub mod sandbox;
 pub mod schema;
 pub mod status;
+pub mod undo;
 pub mod validate;

@@ -1,15 +1,17 @@
-//! What `plan` and `apply` share: from their flags to a pass, and its progress on the terminal.
+//! What `plan`, `apply` and `undo` share: from their flags to a pass, and its progress on the terminal.
+
+use std::io::IsTerminal as _;
 
 use tokio::sync::watch;
 
 use crate::cli::settings::args::PassArgs;
 use crate::cli::settings::resolved::Settings;
 use crate::cli::settings::session::Session;
-use crate::cli::terminal::exit::Fatal;
+use crate::cli::terminal::exit::{Exit, Fatal};
 use crate::cli::terminal::{output, signals};
 use crate::core::Reconciled;
 use crate::engine::{Copies, Pass, PassKind, PassRequest, Permitted, Signal};
-use crate::report::Report;
+use crate::report::{Format, Report};
 
 /// `operator` is who applies. Without one, the pass only plans.
 pub async fn prepare(
@@ -23,8 +25,9 @@ pub async fn prepare(
         session.check_credentials(settings).await?;
         Ok::<_, Fatal>(session)
     };
-    // A base and a saved plan already say what to read.
-    let scope = settings.inventory(args.inventory)?.filter(|_| matches!(kind, PassKind::Ledger));
+    // A base, a saved plan, an undo and `--changed` already say what to read.
+    let scope =
+        settings.inventory(args.inventory)?.filter(|_| matches!(kind, PassKind::Ledger) && !args.changed);
     // Copies have the smallest quota, so they are asked for first. A fault in the files is still the first to be told.
     let early = if scope.is_some() { Some(open().await) } else { None };
     let client = early.iter().flatten().map(|session| session.client.clone()).next();
@@ -44,7 +47,8 @@ pub async fn prepare(
     options.operator = operator;
     options.rules.waived.extend(args.allow);
     let place = settings.policies(false).display().to_string();
-    let request = PassRequest { files, kind, resources: args.resources, copies, place };
+    let request =
+        PassRequest { files, kind, resources: args.resources, copies, only_changed: args.changed, place };
     Ok(Pass::prepare(session.client, session.records, options, request).await?)
 }
 
@@ -66,7 +70,33 @@ pub async fn apply(pass: &mut Pass, permitted: Permitted<'_>) -> Report {
     pass.apply(permitted, interruption(), &mut |_| bar.inc(1)).await
 }
 
-fn interruption() -> Option<watch::Receiver<Signal>> {
+/// Shows what would be done, and says whether the person agrees.
+pub fn ask(settings: &Settings, shown: &Report, question: &str) -> Result<bool, Fatal> {
+    output::tell(&format!("{}\n{question} [y/N] ", shown.render(Format::Text, settings.verbose)));
+    let mut answer = String::new();
+    std::io::stdin().read_line(&mut answer)?;
+    let agrees = ["y", "yes"].contains(&answer.trim().to_lowercase().as_str());
+    if !agrees {
+        output::tell("Nothing was changed.\n");
+    }
+    Ok(agrees)
+}
+
+/// Prints what was done. A person who `was_asked` and got just that needs only the summary.
+pub fn print_result(settings: &Settings, report: &Report, was_asked: bool) -> Exit {
+    let is_as_shown = was_asked
+        && settings.format == Format::Text
+        && report.exit_code() == 0
+        && std::io::stdout().is_terminal();
+    output::print(&if is_as_shown {
+        report.render_summary()
+    } else {
+        report.render(settings.format, settings.verbose)
+    })?;
+    Ok(report.exit_code())
+}
+
+pub fn interruption() -> Option<watch::Receiver<Signal>> {
     let stop = signals::stop().ok()?;
     let (sender, signal) = watch::channel(Signal::Go);
     tokio::spawn(async move {

@@ -74,6 +74,11 @@ pub enum Command {
         after_help = "Example:\n  iamsync approve 3f9c01a27be4d5e6f708192a3b4c5d6e --state gs://my-bucket/iam"
     )]
     Approve(ApproveArgs),
+    /// Reverse what a revision wrote, once it has been reverted
+    #[command(
+        after_help = "Examples:\n  iamsync undo 4b0a4ee --dry-run\n  iamsync undo 4b0a4ee --state gs://my-bucket/iam"
+    )]
+    Undo(UndoArgs),
     /// Stop writes, by `run` and `apply` alike
     #[command(
         after_help = "Examples:\n  iamsync pause --reason 'bad merge'\n  iamsync pause projects/my-project --for 2h --reason 'incident 12'"
@@ -173,7 +178,7 @@ pub struct Common {
     pub check_settings: bool,
 }
 
-#[derive(Args)]
+#[derive(Args, Default)]
 pub struct PassArgs {
     /// Only these resources
     #[arg(value_name = "RESOURCE")]
@@ -187,6 +192,9 @@ pub struct PassArgs {
     /// Read live only what differs in Google's copies of the policies under this organization, folder or project
     #[arg(long, env = "IAMSYNC_INVENTORY", value_name = "SCOPE", value_parser = scope)]
     pub inventory: Option<ResourceName>,
+    /// Only the resources whose declaration differs from the ledger, or that an earlier change has left work on
+    #[arg(long)]
+    pub changed: bool,
 }
 
 fn moment(text: &str) -> Result<Timestamp, String> {
@@ -241,7 +249,7 @@ pub struct PlanArgs {
     #[arg(long)]
     pub member: Option<String>,
     /// Read only the resources whose declaration differs from this directory's or Git ref's, and use no state
-    #[arg(long, value_name = "DIR_OR_GIT_REF")]
+    #[arg(long, value_name = "DIR_OR_GIT_REF", conflicts_with = "changed")]
     pub base: Option<String>,
     /// Also save the plan, for `apply --plan`
     #[arg(long, value_name = "FILE", conflicts_with = "member")]
@@ -305,12 +313,30 @@ pub struct ApplyArgs {
     #[arg(short, long, env = "IAMSYNC_YES", value_parser = BoolishValueParser::new())]
     pub yes: bool,
     /// Make the changes that `plan --out` saved, and no others, without asking
-    #[arg(long, value_name = "FILE", conflicts_with = "resources")]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["resources", "changed"])]
     pub plan: Option<PathBuf>,
     #[command(flatten)]
     pub author: Author,
     #[command(flatten)]
     pub pass: PassArgs,
+}
+
+#[derive(Args)]
+pub struct UndoArgs {
+    /// The revision, as `history` shows it; a commit may be abbreviated
+    #[arg(value_name = "REVISION")]
+    pub revision: String,
+    /// Do not ask; needed where there is no terminal
+    #[arg(short, long, env = "IAMSYNC_YES", value_parser = BoolishValueParser::new())]
+    pub yes: bool,
+    /// Show what would be done, and write nothing
+    #[arg(long)]
+    pub dry_run: bool,
+    /// Waive a guard; may be repeated
+    #[arg(long, env = "IAMSYNC_ALLOW", value_name = "GUARD", value_delimiter = ',')]
+    pub allow: Vec<Guard>,
+    #[command(flatten)]
+    pub author: Author,
 }
 
 #[derive(Args)]

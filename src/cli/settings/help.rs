@@ -22,7 +22,16 @@ const GROUPS: [(&str, &[(&str, &str)]); 5] = [
         &[("access", "policies format"), ("status", "format verbose"), ("history", "state format")],
     ),
     ("Write policy files", &[("import", "quota_project"), ("adopt", "policies")]),
-    ("Step in", &[("approve", "state"), ("pause", "state"), ("resume", "state"), ("forget", "state")]),
+    (
+        "Step in",
+        &[
+            ("approve", "state"),
+            ("undo", "policies state"),
+            ("pause", "state"),
+            ("resume", "state"),
+            ("forget", "state"),
+        ],
+    ),
     ("Try it, and set it up", &[("init", ""), ("sandbox", "sandbox"), ("schema", ""), ("completions", "")]),
 ];
 

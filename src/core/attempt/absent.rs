@@ -1,8 +1,9 @@
-//! A resource that only selectors are for, and whose policy Google says is not there. Resources come and go all day
+//! A resource that no document names, and whose policy Google says is not there. Resources come and go all day
 //! under a selector, and a listing lags behind both.
 
 use super::orphan;
 use crate::core::{Entry, Note, NoteKind, Outcome, Reconciled, Requeue, ResourceContext, State};
+use crate::desired::Desired;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Absence {
@@ -13,9 +14,15 @@ pub enum Absence {
 
 /// The outcome, if the resource counts as deleted. Otherwise its read has failed.
 pub fn decide_absent(entry: &Entry, context: &ResourceContext<'_>, absence: Absence) -> Option<Reconciled> {
-    let desired = context.desired.filter(|desired| !desired.is_named)?;
-    let (is_unlisted, has_nothing_declared) =
-        (context.gap.is_missing, desired.declared.is_empty() && entry.declared.is_empty());
+    let nothing = Desired::default();
+    let desired = context.desired.map_or(&nothing, |desired| desired);
+    if desired.is_named {
+        return None;
+    }
+    let (is_unlisted, has_nothing_declared) = (
+        context.gap.is_missing || (context.desired.is_none() && absence == Absence::NotFound),
+        desired.declared.is_empty() && entry.declared.is_empty(),
+    );
     // Without the rules it would be an orphan, which is never read and so never fails.
     let orphaned = orphan::under_rules(entry, context);
     let is_deleted = absence == Absence::NotFound || (is_unlisted && has_nothing_declared);

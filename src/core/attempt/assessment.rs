@@ -11,9 +11,9 @@ use crate::core::plan::obstacle::Converges;
 use crate::core::planner::mass_grant;
 use crate::core::planner::upgrade::upgrade;
 use crate::core::{
-    Action, Delta, Dropped, Entry, Inputs, LiveGrant, Note, Objections, Obstacle, Ownership, Plan, Reason,
-    RecordedHold, Refused, RemovalStatus, RemovalStatuses, ResourceContext, Submission, diff, find_obstacles,
-    live_grants, notes, waiver,
+    Action, Delta, Dropped, Entry, Inputs, KeptGrant, LiveGrant, Note, Objections, Obstacle, Ownership, Plan,
+    Reason, RecordedHold, Refused, RemovalStatus, RemovalStatuses, ResourceContext, Submission, diff,
+    find_obstacles, live_grants, notes, waiver,
 };
 use crate::desired::{Desired, Guard};
 use crate::policy::{Item, Policy};
@@ -58,6 +58,7 @@ pub struct Assessment {
     /// Whether an `apply` would have nothing at all to store for the resource.
     pub is_settled: bool,
     pub live_grants: Vec<LiveGrant>,
+    pub keeps: Vec<KeptGrant>,
 }
 
 /// Plans, and records in `entry` what later plans must know of this one.

@@ -29,8 +29,7 @@ pub struct Decision {
     /// `None` for an orphan.
     pub(in crate::core) desired: Option<Arc<Desired>>,
     pub(in crate::core) ownership: Ownership,
-    /// Whether the entry is another directory's, which learns only of the write.
-    pub(in crate::core) is_visitor: bool,
+    pub(in crate::core) kind: Kind,
     /// The moment by which the plan took grants to have expired.
     pub(in crate::core) expiry_time: Timestamp,
     pub(in crate::core) history: AttemptHistory,
@@ -38,6 +37,16 @@ pub struct Decision {
     pub(in crate::core) ended: Option<Next>,
     /// Whether the read showed that the last attempt's unanswered write was made.
     pub confirms_unanswered_write: bool,
+}
+
+/// What a decision is for, which says what its entry learns.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(in crate::core) enum Kind {
+    Reconcile,
+    /// The entry is another directory's, and learns only of the write.
+    Visit,
+    /// The entry learns of the write, and forgets what that takes back.
+    Undo,
 }
 
 /// A write, and what must be on record before it is sent.
@@ -65,13 +74,10 @@ pub fn decide(
     mut history: AttemptHistory,
     now: Timestamp,
 ) -> Decision {
-    let expiry_time = context.google_time.map_or(now, |at_google| at_google.min(now));
+    let expiry_time = context.expiry_time(now);
     let nothing = Desired::default();
     let desired = context.desired.map_or(&nothing, |desired| desired);
-    let suspension = desired
-        .suspend
-        .as_ref()
-        .map(|source| format!("`suspend` ({source}) stops every write to this resource."));
+    let suspension = context.suspension();
     let stopped_by = context.pauses.in_force.clone().or_else(|| suspension.clone());
     orphan::leave_under_rules(&mut entry, context);
     // Rules that reach another directory's resource leave its entry as it is.
@@ -127,15 +133,20 @@ pub fn decide(
                 context.verdicts.on_record().filter(|item| items.binary_search(item).is_ok()).cloned(),
             );
         }
+        let keeps = if is_left && !is_visitor {
+            orphan::keeps(&entry, Some(&items), context.rules)
+        } else {
+            Vec::new()
+        };
         history.assessment =
-            Assessment { stopped_by, orphaned, suspension, is_on_record, is_settled, ..assessment };
+            Assessment { keeps, stopped_by, orphaned, suspension, is_on_record, is_settled, ..assessment };
         history.requeue = Requeue::AtResync;
         history.has_planned = true;
     }
     Decision {
         name: context.name.clone(),
         entry: unchanged.unwrap_or(entry),
-        is_visitor,
+        kind: if is_visitor { Kind::Visit } else { Kind::Reconcile },
         expiry_time,
         live,
         items,
@@ -178,10 +189,10 @@ pub fn estimate(entry: Entry, context: &ResourceContext<'_>, now: Timestamp) -> 
 }
 
 impl Decision {
-    /// What the judge must see before this resource's removals are written. It is `None` where the read ended
-    /// the attempt before a plan was made.
+    /// What the judge must see before this resource's removals are written. It is `None` for an undo, and
+    /// where the read ended the attempt before a plan was made.
     pub fn submission(&self) -> Option<Submission> {
-        self.ended.is_none().then(|| self.history.assessment.submission.clone())
+        (self.ended.is_none() && self.kind != Kind::Undo).then(|| self.history.assessment.submission.clone())
     }
 
     /// Decides again from the same read, now that `context` has the verdict. `entry` and `now` are as they were.
@@ -237,6 +248,7 @@ impl Decision {
             Reason::Declared | Reason::Undeclared => WriteCause::Drift,
             Reason::NoLongerDeclared => WriteCause::DeletedLine,
             Reason::Expired => WriteCause::Expired,
+            Reason::Undo => WriteCause::Undo,
         }
     }
 

@@ -167,9 +167,11 @@ impl AttemptHistory {
             is_on_record,
             is_settled,
             live_grants,
+            mut keeps,
             ..
         } = assessment;
         refusals.retain_for(&plan.deltas);
+        keeps.retain(|kept| applied.iter().chain(&plan.deltas).all(|delta| delta.item != kept.item));
         maybe_live.extend(vanished_from_hold);
         for waiver in used_waivers.into_iter().chain(objections.waivers) {
             if !notes.contains(&waiver) {
@@ -232,6 +234,7 @@ impl AttemptHistory {
             deltas,
             ignored: plan.ignored,
             unmanaged: plan.unmanaged,
+            keeps,
             notes,
             message: Some(messages.join("\n")).filter(|message| !message.is_empty()),
             conflicts,

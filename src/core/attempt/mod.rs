@@ -19,6 +19,8 @@ pub mod refusal;
 pub mod refusals;
 pub mod settle;
 pub mod submission;
+pub mod unchanged;
+pub mod undoing;
 
 pub mod absent;
 #[cfg(test)]

@@ -1,21 +1,26 @@
 //! A resource that the ledger knows and no document names. Documents that only revoke do not count: under them it is
 //! an orphan all the same, although it is read, and their rules act on it.
 
+use crate::core::plan::risk;
 use crate::core::{
-    Dropped, Entry, Outcome, Ownership, Reconciled, Remaining, Requeue, ResourceContext, State,
+    Action, Dropped, Entry, KeptGrant, Outcome, Ownership, Reconciled, Remaining, Requeue, ResourceContext,
+    Rules, State,
 };
+use crate::policy::Item;
 use crate::resource::ResourceName;
 
 pub enum Orphan {
     /// Reconcile it against no declaration, which revokes what the ledger lists.
     Prune,
-    /// Leave its policy unread and unwritten. Store the entry or, without one, remove it, and report the outcome.
+    /// Leave its policy as it is. Store the entry or, without one, remove it, and report the outcome.
     Leave(Box<(Option<Entry>, Reconciled)>),
 }
 
 /// `renamed_to` is the resource's other name, if the files now declare it under that.
+/// `live` is the policy's meaning, if it was read.
 pub fn decide_orphan(
     mut entry: Entry,
+    live: Option<&[Item]>,
     context: &ResourceContext<'_>,
     renamed_to: Option<ResourceName>,
 ) -> Orphan {
@@ -45,9 +50,19 @@ pub fn decide_orphan(
         // If a document comes back, what others granted in the meantime is a takeover and not drift.
         entry.ownership_at_last_sync = Ownership::default();
         entry.drop_all(&Dropped::LeftInPlace);
-        orphaned(left_in_place(&entry).into(), Requeue::AtResync)
+        let mut reconciled = orphaned(left_in_place(&entry).into(), Requeue::AtResync);
+        reconciled.outcome.keeps = keeps(&entry, live, context.rules);
+        reconciled
     };
     Orphan::Leave(Box::new((Some(entry), reconciled)))
+}
+
+/// The grants that an orphan keeps. Without a read, they are all that its entry lists and that ever landed.
+pub(super) fn keeps(entry: &Entry, live: Option<&[Item]>, rules: &Rules) -> Vec<KeptGrant> {
+    let is_kept =
+        |item: &&Item| live.map_or(!entry.is_unlanded(item), |live| live.binary_search(item).is_ok());
+    let kept = |item: &Item| KeptGrant { item: item.clone(), risks: risk::of_item(item, Action::Add, rules) };
+    entry.declared.iter().filter(|item| item.grant().is_some()).filter(is_kept).map(kept).collect()
 }
 
 /// The other policy directory whose entry this is, if it is not these files'.

@@ -61,6 +61,14 @@ pub struct ReportedDelta {
     pub is_preexisting: bool,
 }
 
+/// A grant that was left in place when its resource became an orphan.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct KeptGrant {
+    #[serde(flatten)]
+    pub item: Item,
+    pub risks: Vec<Risk>,
+}
+
 /// When the resource should be looked at next.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Requeue {
@@ -82,6 +90,7 @@ pub struct Outcome {
     pub deltas: Vec<ReportedDelta>,
     pub ignored: Vec<(Item, String)>,
     pub unmanaged: usize,
+    pub keeps: Vec<KeptGrant>,
     pub notes: Vec<Note>,
     pub message: Option<String>,
     /// Writes that lost to someone else's.
@@ -133,6 +142,7 @@ impl Outcome {
             deltas: Vec::new(),
             ignored: Vec::new(),
             unmanaged: 0,
+            keeps: Vec::new(),
             notes: Vec::new(),
             message,
             conflicts: 0,

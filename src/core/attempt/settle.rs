@@ -2,6 +2,7 @@
 
 use jiff::Timestamp;
 
+use super::decide::Kind;
 use super::history::{UnansweredWrite, UnverifiedRefusal, is_made};
 use crate::core::{
     Action, Assessment, AttemptHistory, Decision, Entry, Next, Note, NoteKind, Obstacle, Refusal, Rejection,
@@ -102,7 +103,7 @@ fn undo_record(decision: Decision, next: Next) -> Settlement {
     if decision.repeats_unanswered_write() {
         return leave_state(decision.history, next);
     }
-    let ledger = LedgerUpdate::Save(Box::new(decision.entry));
+    let ledger = LedgerUpdate::Amend(Box::new(decision.entry));
     Settlement { ledger, journal: JournalUpdate::Withdraw, history: decision.history, next }
 }
 
@@ -148,13 +149,16 @@ fn compare_reply(decision: &mut Decision, reply: &Policy, now: Timestamp) {
 
 /// Brings the entry up to date with the policy. `is_current` says that the policy shows all of iamsync's writes.
 fn finish(mut decision: Decision, is_current: bool, journal: JournalUpdate) -> Settlement {
-    if decision.is_visitor {
-        return Settlement {
-            ledger: LedgerUpdate::Amend(Box::new(decision.entry)),
-            journal,
-            history: decision.history,
-            next: Next::Done,
-        };
+    if decision.kind != Kind::Reconcile {
+        let Decision { mut entry, history, desired, kind, .. } = decision;
+        let is_taken_back =
+            |item: &Item| history.applied.iter().any(|it| it.action == Action::Remove && it.item == *item);
+        if kind == Kind::Undo {
+            entry.retain(|item| !is_taken_back(item));
+        }
+        let is_over = kind == Kind::Undo && desired.is_none() && entry.declared.is_empty();
+        let ledger = if is_over { LedgerUpdate::Remove } else { LedgerUpdate::Amend(Box::new(entry)) };
+        return Settlement { ledger, journal, history, next: Next::Done };
     }
     if decision.history.assessment.converges() {
         converge(&mut decision);

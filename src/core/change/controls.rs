@@ -18,6 +18,9 @@ pub struct Controls {
     /// The resources that were lately forgotten while the holds or the selectors had them. A daemon has its own copy of those.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub forgotten: Vec<Forgetting>,
+    /// A command raises this to ask which daemons are running. Each answers by copying it into its own record.
+    #[serde(default, rename = "rollCall")]
+    pub roll_call: u64,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -1,10 +1,9 @@
 use jiff::{SignedDuration, Timestamp};
 
 use crate::core::{
-    Approval, Budget, Controls, Event, HoldId, Holds, Judge, MassRevoke, Pause, Removal, SavedPlan,
-    Submission, Unreadable, WINDOW,
+    Approval, Budget, Controls, Event, HoldId, HoldKind, Holds, Judge, MassGrant, MassRevoke, Pause, Removal,
+    SavedPlan, Submission, Unreadable, WINDOW,
 };
-use crate::core::{HoldKind, MassGrant};
 use crate::desired::DesiredSet;
 use crate::policy::{Grant, Item, Member, Role};
 use crate::resource::ResourceName;
@@ -60,7 +59,8 @@ fn the_budget_follows_the_config() {
     for (config, grants, resources, declared, objects) in [
         ("{}", 100, 2, 10_000, false),
         ("{}", 101, 2, 10_000, true),
-        ("{}", 101, 1, 10_000, false),
+        ("{}", 101, 1, 10_000, true),
+        ("{}", 100, 1, 0, false),
         ("{}", 20, 2, 0, false),
         ("{}", 21, 2, 84, false),
         ("{}", 21, 2, 83, true),

@@ -13,4 +13,6 @@ pub enum WriteCause {
     Takeover,
     DeletedLine,
     Expired,
+    /// `iamsync undo` reversed an earlier write.
+    Undo,
 }

@@ -14,6 +14,12 @@ pub enum Action {
     Remove,
 }
 
+impl Action {
+    pub fn opposite(self) -> Self {
+        if self == Self::Add { Self::Remove } else { Self::Add }
+    }
+}
+
 /// Why a delta is wanted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -24,6 +30,8 @@ pub enum Reason {
     /// The ledger remembers it from an earlier version of the files.
     NoLongerDeclared,
     Expired,
+    /// It reverses a write of the revision that is being undone.
+    Undo,
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -41,6 +41,12 @@ pub enum Obstacle {
     Unresolved,
     /// It was not in the plan that a person reviewed.
     NotShown,
+    /// In an undo: the next reconcile would reverse it, or a rule of today spares the grant.
+    AgainstFiles,
+    /// In an undo: the config's bounds refuse it.
+    OutOfBounds,
+    /// In an undo: an earlier release made the write, and did not record whether it repaired drift.
+    MayBeDrift,
 }
 
 /// What became of one delta.
@@ -122,6 +128,9 @@ impl Obstacle {
             Self::SwapElsewhere        => (None,                      Held("swap"),          Fails::No,     C::Yes,            true,  true),
             Self::Unresolved           => (None,                      Planned,               Fails::ForNow, C::No,             true,  true),
             Self::NotShown             => (None,                      Planned,               Fails::No,     C::No,             true,  true),
+            Self::AgainstFiles         => (None,                      Held("files"),         Fails::No,     C::No,             false, false),
+            Self::OutOfBounds          => (None,                      Held("bounds"),        Fails::No,     C::No,             false, false),
+            Self::MayBeDrift           => (None,                      Held("may-be-drift"),  Fails::No,     C::No,             false, false),
         };
         Properties { guard, shown_as, fails, converges, is_at_stake, stays_in_hold }
     }

@@ -34,6 +34,19 @@ pub struct ResourceContext<'a> {
     pub base: Option<&'a Desired>,
 }
 
+impl ResourceContext<'_> {
+    /// The moment by which grants are taken to have expired.
+    pub fn expiry_time(&self, now: Timestamp) -> Timestamp {
+        self.google_time.map_or(now, |at_google| at_google.min(now))
+    }
+
+    /// The words for the report, if a document suspends the resource.
+    pub fn suspension(&self) -> Option<String> {
+        let source = self.desired?.suspend.as_ref()?;
+        Some(format!("`suspend` ({source}) stops every write to this resource."))
+    }
+}
+
 /// The pauses that cover a resource.
 #[derive(Clone, Debug, Default)]
 pub struct Pauses {

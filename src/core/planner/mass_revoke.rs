@@ -11,7 +11,7 @@ use crate::policy::{Item, Member};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum RemovalStatus<'a> {
-    /// Drift, an expired grant, a `deleted:` member, or nothing that takes access or logging away.
+    /// Drift, an expired grant, an undo, a `deleted:` member, or nothing that takes access or logging away.
     Uncounted,
     Held(&'a RecordedHold),
     Released(&'a RecordedHold),
@@ -45,7 +45,7 @@ impl<'a> RemovalStatuses<'a> {
     pub fn of(&self, delta: &Delta) -> RemovalStatus<'a> {
         let (inputs, item) = (self.inputs, &delta.item);
         let is_repair = delta.reason == Reason::Declared && !inputs.entry.is_unlanded(item);
-        if !delta.is_for_the_budget() || delta.reason == Reason::Expired || is_repair {
+        if !delta.is_for_the_budget() || matches!(delta.reason, Reason::Expired | Reason::Undo) || is_repair {
             return RemovalStatus::Uncounted;
         }
         let in_hold = |hold: &'a RecordedHold| {

@@ -13,6 +13,7 @@ pub mod mass_revoke;
 pub mod moved;
 pub mod notes;
 pub mod objection;
+pub mod reversal;
 pub mod swap;
 pub mod unlisted;
 pub mod unresolved;

@@ -160,7 +160,7 @@ pub fn waits_for_an_addition(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objecti
         inputs.desired.revoke_rule(&delta.item).is_none() && waiting.iter().any(|(swap, _)| is_its_swap(swap))
     };
     let waits_in_any_case = |delta: &Delta| match delta.reason {
-        Reason::Undeclared => waits_by(delta, |link| link != Link::Role),
+        Reason::Undeclared | Reason::Undo => waits_by(delta, |link| link != Link::Role),
         _ => waits_by(delta, |_| true),
     };
     // A grant that no file ever declared waits for another member's addition only if its role would have no holder.

@@ -11,9 +11,10 @@ use crate::daemon::input::{Input, Workloads};
 use crate::daemon::notifications::{About, EventKind, Notice};
 use crate::daemon::status::board::Board;
 use crate::daemon::status::facts::Concern;
-use crate::engine::{CONTROLS_LAST, Engine, Workload};
+use crate::desired::DesiredSet;
+use crate::engine::{CONTROLS_LAST, Engine, Workload, note_in_force};
 use crate::state::{DaemonRecord, Daemons};
-use crate::text::printable;
+use crate::text::{host_name, printable};
 
 /// How often the holds are summed up although they have not changed. An approval can run out meanwhile.
 const SUMMARY_LASTS: Duration = Duration::from_secs(30);
@@ -26,8 +27,8 @@ pub struct ControlsWatcher {
     /// Told when someone has run `forget`.
     forgotten: Arc<Notify>,
     last_forgotten: Option<Forgetting>,
-    /// The pauses that this instance has acknowledged in the state since it took the lead.
-    acknowledged: Option<Vec<Pause>>,
+    /// What this instance has stored of itself since it took the lead.
+    acknowledged: Option<DaemonRecord>,
     /// The version of the holds that the board shows, and since when.
     summarized: Option<(u64, tokio::time::Instant)>,
 }
@@ -82,24 +83,32 @@ impl ControlsWatcher {
         let synced = engine.judge.sync().await;
         self.follow_holds(&workload);
         self.board.facts().approvals = engine.judge.unused_approvals(&controls);
-        self.acknowledge(&controls).await;
+        self.acknowledge(&controls, &workload.desired).await;
         synced.map_err(|error| format!("no approval takes effect while the holds cannot be stored: {error}"))
     }
 
-    /// Tells `pause`, through the state, which pauses this daemon heeds. If that fails, the next check tries again.
-    async fn acknowledge(&mut self, controls: &Controls) {
-        let pauses: Vec<_> = controls.in_force(clock::now()).cloned().collect();
-        if self.engine.options.dry_run || self.acknowledged.as_ref() == Some(&pauses) {
+    /// Tells commands, through the state, what this daemon enforces and which pauses it heeds. If that fails, the next
+    /// check tries again.
+    async fn acknowledge(&mut self, controls: &Controls, files: &DesiredSet) {
+        let Engine { records, options, .. } = &*self.engine;
+        let record = DaemonRecord {
+            name: host_name(),
+            pauses: controls.in_force(clock::now()).cloned().collect(),
+            revision: files.revision.clone(),
+            files: files.content.clone(),
+            roll_call: controls.roll_call,
+        };
+        if options.dry_run || self.acknowledged.as_ref() == Some(&record) {
             return;
         }
         let source = self.board.facts().controller.source.clone();
-        let record =
-            DaemonRecord { name: rustix::system::uname().nodename().to_string_lossy().into(), pauses };
         let replace = |stored: &mut Daemons| {
             stored.daemons.insert(source.clone(), record.clone()).as_ref() != Some(&record)
         };
-        if self.engine.records.daemons.update(replace).await.is_ok() {
-            self.acknowledged = Some(record.pauses);
+        let (stored, noted) =
+            tokio::join!(records.daemons.update(replace), note_in_force(records, options, &files.revision));
+        if stored.is_ok() && noted.is_ok() {
+            self.acknowledged = Some(record);
         }
     }
 

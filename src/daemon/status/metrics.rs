@@ -143,12 +143,15 @@ fn gauges(registry: &mut Registry, facts: &Facts) {
     let controller = &facts.controller;
     let seconds = |at: Option<Timestamp>| at.map_or(0.0, |at| at.as_duration().as_secs_f64());
     let fights = facts.resources.values().filter(|resource| resource.is_fought_over()).count();
+    let keeps = facts.resources.values().flat_map(|resource| &resource.keeps);
+    let risky_keeps = keeps.filter(|kept| !kept.risks.is_empty()).count();
     let waiting = || facts.holds.iter().filter(|hold| hold.approved_by.is_none());
     let held = |kind| level(waiting().filter(|hold| hold.held_by == kind).map(|hold| hold.grants).sum());
     for (name, help, value) in [
         ("holds", "Holds that wait for an approval", level(waiting().count())),
         ("held_grants", "Grants that those holds would revoke", held(HoldKind::MassRevoke)),
         ("held_additions", "Grants that those holds would add", held(HoldKind::MassGrant)),
+        ("orphaned_risky_grants", "Risky grants that orphans keep", level(risky_keeps)),
         ("pauses", "Pauses in force, be they of one resource or of all", level(facts.pauses.len())),
         (
             "listing_healthy",

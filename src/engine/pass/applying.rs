@@ -8,7 +8,7 @@ use tokio::sync::watch;
 use super::{Observer, Pass};
 use crate::clock;
 use crate::core::{Outcome, Reconciled, SavedPlan, State};
-use crate::engine::{EarlierLines, Job, Signal};
+use crate::engine::{EarlierLines, Job, Signal, note_in_force};
 use crate::report::{Report, Resource};
 
 /// What an `apply` may do.
@@ -36,6 +36,7 @@ impl Pass {
             }
         };
         let stored = self.selectors.store().await;
+        let noted = note_in_force(&self.records, &self.options, &self.workload.desired.revision).await;
         let mut deleted = BTreeSet::new();
         let observe = &mut |reconciled: &Reconciled| {
             deleted.extend(reconciled.follow_up.is_forgotten.then(|| reconciled.outcome.resource.clone()));
@@ -43,6 +44,7 @@ impl Pass {
         };
         let mut report = self.run(false, jobs, skipped, signal, observe).await;
         report.errors.extend(stored.err());
+        report.warnings.extend(noted.err());
         if let Err(error) = self.selectors.forget(&deleted).await {
             report
                 .warnings

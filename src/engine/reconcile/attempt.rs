@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use super::failure::Failure;
 use super::progress::{Attempted, Reconcile};
 use crate::clock;
-use crate::core::{Decision, Event, Intent, decide};
+use crate::core::{Decision, Event, Intent, decide, decide_undo};
 use crate::engine::Trigger;
 use crate::policy::Item;
 
@@ -16,6 +16,7 @@ const DAEMON_WAITS: Duration = Duration::from_secs(2);
 impl Reconcile<'_> {
     pub async fn attempt(&mut self) -> Result<Attempted, Failure> {
         if self.job.desired().is_none()
+            && self.job.reversal.is_none()
             && let Some(left) = Box::pin(self.leave_orphan()).await?
         {
             return Ok(Attempted::Unplanned(Box::new(left)));
@@ -26,8 +27,10 @@ impl Reconcile<'_> {
         };
 
         let (history, now, started) = (std::mem::take(&mut self.history), clock::now(), Instant::now());
-        let mut decision =
-            context.lend_to(&stored.entry, |entry, context| decide(entry, live, context, history, now));
+        let mut decision = context.lend_to(&stored.entry, |entry, context| match &self.job.reversal {
+            Some(reversal) => decide_undo(entry, live, reversal, context, history, now),
+            None => decide(entry, live, context, history, now),
+        });
         let ((members, changes), micros) = (decision.size(), started.elapsed().as_secs_f64() * 1e6);
         tracing::debug!(resource = %self.job.name, members, changes, micros, "planned");
 
@@ -64,7 +67,7 @@ impl Reconcile<'_> {
         }
         let needs_verdict = has_new_lines || submission.needs_verdict();
         let has_waited = decision.has_waiting_removal();
-        engine.judge.tell(Event::Read { name: &job.name, epoch: job.epoch, submission }).await;
+        self.tell_judge(Event::Read { name: &job.name, epoch: job.epoch, submission }).await;
         if needs_verdict {
             Box::pin(self.await_verdict()).await?;
         }
@@ -76,7 +79,7 @@ impl Reconcile<'_> {
     pub async fn await_additions(&mut self, granted: Vec<Item>, awaits: bool) -> Result<bool, Failure> {
         let Self { engine, job, .. } = *self;
         if awaits || !granted.is_empty() {
-            engine.judge.tell(Event::Tried { name: &job.name, granted: &granted }).await;
+            self.tell_judge(Event::Tried { name: &job.name, granted: &granted }).await;
         }
         let waits = awaits && !engine.options.is_daemon;
         if waits {

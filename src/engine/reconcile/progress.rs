@@ -1,7 +1,7 @@
 //! The state of one resource's reconcile, which the steps in `reading`, `attempt` and `writing` share.
 
 use super::failure::Failure;
-use crate::core::{AttemptHistory, Reconciled};
+use crate::core::{AttemptHistory, Event, Reconciled};
 use crate::engine::workload::Aliases;
 use crate::engine::{Engine, Job, RunControl, Worker};
 use crate::resource::ResourceName;
@@ -39,6 +39,13 @@ impl Reconcile<'_> {
         };
         self.worker = Some(self.control.unless_interrupted(back_to_work).await.ok_or(Failure::Interrupted)?);
         Ok(())
+    }
+
+    /// An undo is no part of any change, and what it leaves undone must not end a hold.
+    pub async fn tell_judge(&self, event: Event<'_>) {
+        if self.job.reversal.is_none() {
+            self.engine.judge.tell(event).await;
+        }
     }
 
     pub fn names(&self) -> Vec<&ResourceName> {

@@ -60,6 +60,6 @@ impl<'a> Reconcile<'a> {
         let estimate = context.ok().zip(stored.ok()).map(|(context, stored)| {
             context.lend_to(&stored.entry, |entry, context| estimate(entry, context, clock::now()))
         });
-        engine.judge.tell(Event::Unread { name: &job.name, epoch: job.epoch, estimate, why }).await;
+        self.tell_judge(Event::Unread { name: &job.name, epoch: job.epoch, estimate, why }).await;
     }
 }

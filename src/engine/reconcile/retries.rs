@@ -32,7 +32,8 @@ impl Engine {
             Err(Failure::Permanent("iamsync failed on a bug of its own; see its log".into()))
         });
         let has_written = reconcile.history.has_written();
-        let finish = |failure| reconcile.history.finish(job.name.clone(), &self.options.rules, failure);
+        let history = std::mem::take(&mut reconcile.history);
+        let finish = |failure| history.finish(job.name.clone(), &self.options.rules, failure);
         let mut reconciled = match result {
             Ok(Some(unplanned)) => *unplanned,
             Err(Failure::Interrupted) if !has_written => return None,
@@ -40,7 +41,7 @@ impl Engine {
             Err(failure) => finish(Some((failure.to_string(), failure.requeue()))),
         };
         reconciled.outcome.selected_by = job.selected_by();
-        self.judge.tell(Event::Finished { reconciled: &reconciled, epoch: job.epoch }).await;
+        reconcile.tell_judge(Event::Finished { reconciled: &reconciled, epoch: job.epoch }).await;
         Some(reconciled)
     }
 }
@@ -98,7 +99,10 @@ impl Reconcile<'_> {
 
     /// How long to wait before sending again a member that Google does not know, which may only be new.
     fn wait_for_new_members(&mut self, retry: &mut Retry) -> Option<Duration> {
-        let said = self.history.unknown_to_google().filter(|_| !self.engine.options.is_daemon)?;
+        if self.engine.options.is_daemon || self.job.reversal.is_some() {
+            return None;
+        }
+        let said = self.history.unknown_to_google()?;
         let (wait, resource) = (retry.next_wait(Duration::ZERO)?, self.job.name.short());
         tracing::warn!(%resource, "{said} It may be new: trying again in {}s", wait.as_secs().max(1));
         self.history.retry_unknown(retry.ends_within(wait));

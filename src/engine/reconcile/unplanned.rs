@@ -2,11 +2,14 @@
 
 use super::failure::Failure;
 use super::progress::{Attempted, Reconcile};
-use crate::core::{Absence, Orphan, Reconciled, decide_absent, decide_orphan, leave_under_rules};
+use crate::core::{
+    Absence, Note, NoteKind, Orphan, Reconciled, decide_absent, decide_orphan, leave_under_rules,
+};
 use crate::engine::EarlierLines;
 use crate::engine::context::Context;
 use crate::engine::workload::Aliases;
 use crate::google::Class;
+use crate::policy::Item;
 
 impl Reconcile<'_> {
     /// The outcome for a resource that no document names, or `None` if it is to be pruned.
@@ -27,8 +30,17 @@ impl Reconcile<'_> {
             aliases => aliases?,
         };
         let context = Context::gather(engine, job, aliases.clone()).await?;
-        let decided =
-            context.lend_to(&stored.entry, |entry, context| decide_orphan(entry, context, aliases.other));
+        let decide = |live: Option<&[Item]>| {
+            context.lend_to(&stored.entry, |entry, context| {
+                decide_orphan(entry, live, context, aliases.other.clone())
+            })
+        };
+        let mut decided = decide(None);
+        // An alert is raised for a risky grant, so it matters whether that is still there.
+        if matches!(&decided, Orphan::Leave(left) if left.1.outcome.keeps.iter().any(|kept| !kept.risks.is_empty()))
+        {
+            decided = decide(self.look_at_orphan().await.as_deref());
+        }
         let Orphan::Leave(left) = decided else { return Ok(None) };
         let (entry, outcome) = *left;
         match entry {
@@ -37,6 +49,17 @@ impl Reconcile<'_> {
             None => engine.records.ledger.remove(&mut stored).await?,
         }
         Ok(Some(outcome))
+    }
+
+    /// What an orphan's policy holds, if one read tells. Nothing depends on it but the report, so it cannot fail.
+    async fn look_at_orphan(&self) -> Option<Vec<Item>> {
+        let (client, name) = (&self.engine.client, &self.job.name);
+        let _slot =
+            self.control.unless_interrupted(client.admit(name.service(), self.control.priority)).await?;
+        match client.get_policy(name).await {
+            Ok(policy) => Some(policy.items()),
+            Err(error) => error.is_absent().then(Vec::new),
+        }
     }
 
     /// A read has failed. That is no failure if it shows that what a selector picked has been deleted, and an orphan under
@@ -49,6 +72,17 @@ impl Reconcile<'_> {
             Failure::Read(_) if job.desired().is_some_and(|desired| desired.only_revokes) => None,
             _ => return Err(failure),
         };
+        if job.reversal.is_some() {
+            let mut gone = Reconciled::gone(job.name.clone());
+            gone.outcome
+                .notes
+                .push(Note::new(NoteKind::Gone, "it has been deleted, so there is nothing to undo".into()));
+            return if absence == Some(Absence::NotFound) {
+                Ok(Attempted::Unplanned(Box::new(gone)))
+            } else {
+                Err(failure)
+            };
+        }
         let mut stored = engine.records.ledger.open(&job.name).await?;
         let context = Context::gather(engine, job, self.aliases.clone()).await?;
         let (entry, reconciled) = context.lend_to(&stored.entry, |mut entry, context| {

@@ -6,7 +6,7 @@ use crate::clock;
 use crate::core::{
     Decision, Delta, JournalUpdate, LedgerUpdate, Next, Reply, Settlement, Write, WriteCause, settle,
 };
-use crate::engine::Signal;
+use crate::engine::{Signal, Trigger};
 use crate::google::{self, Class, Priority};
 use crate::policy::Policy;
 use crate::state::{OpenRecord, Record, StoredEntry, Written};
@@ -74,7 +74,14 @@ impl Reconcile<'_> {
         let turn = engine.client.pace_write(&job.name, control.priority);
         control.unless_interrupted(turn).await.ok_or(Failure::Interrupted)?;
         let record = (!write.is_repeat).then(|| self.journal_record(&write));
-        let (recorded, record) = tokio::join!(engine.records.ledger.save(stored, write.entry), async {
+        let save = async {
+            // An entry that only an undo had made would be an orphan.
+            if job.reversal.is_some() && !stored.exists() {
+                return Ok(());
+            }
+            engine.records.ledger.save(stored, write.entry).await
+        };
+        let (recorded, record) = tokio::join!(save, async {
             let Some(record) = record else { return Ok(None) };
             engine.records.journal.begin(record).await.map(|open| Some(Box::new(open)))
         });
@@ -105,6 +112,9 @@ impl Reconcile<'_> {
             write.before.clone(),
         );
         record.counted = write.counted;
+        if let Trigger::Undo(revision) = trigger {
+            record.undoes = Some(revision.clone());
+        }
         (record.hold, record.approved_by) = write.approval.clone().unzip();
         record.commit.clone_from(&workload.desired.commit);
         record.applied_by.clone_from(&self.engine.options.operator);

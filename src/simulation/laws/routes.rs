@@ -291,7 +291,7 @@ impl Player {
         };
         let plan = SavedPlan::decode(&plan.encode()).unwrap();
         let names = plan.resources.iter().map(|saved| saved.resource.clone()).collect();
-        let mut pass = rig.pass(files, PassKind::SavedPlan(names), rig.options.clone()).await;
+        let mut pass = rig.pass(files, PassKind::LedgerAnd(names), rig.options.clone()).await;
         pass.apply(Permitted::Saved(&plan), None, &mut |_| {}).await
     }
 

@@ -1,0 +1,79 @@
+//! The decision of an undo. It changes the policy, and leaves it to the next reconcile to record what the files declare.
+
+use jiff::Timestamp;
+
+use super::decide::Kind;
+use crate::core::ledger::declaration::{self, claim_for_directory};
+use crate::core::planner::reversal::plan_reversal;
+use crate::core::{
+    Action, Assessment, AttemptHistory, Decision, Dropped, Entry, Inputs, Ownership, ResourceContext,
+    Reversal, Swaps, Verdicts,
+};
+use crate::desired::Desired;
+use crate::policy::{Item, Policy};
+
+pub fn decide_undo(
+    mut entry: Entry,
+    read: Policy,
+    reversal: &Reversal,
+    context: &ResourceContext<'_>,
+    mut history: AttemptHistory,
+    now: Timestamp,
+) -> Decision {
+    let expiry_time = context.expiry_time(now);
+    let nothing = Desired::default();
+    let desired = context.desired.map_or(&nothing, |desired| desired);
+    // What is restored was there before, and so is no drift if the files come to own it again.
+    entry.ownership_at_last_sync =
+        entry.ownership_at_last_sync.intersection(&Ownership::of(desired, context.rules));
+    entry.forget_old_writes(now);
+    let live = entry.freshest(read);
+    let items = live.items();
+    let confirms_unanswered_write = history.resolve_unanswered_write(&mut entry, &items);
+    let ended = history.verify_refusal(&live, &items, now);
+    if ended.is_none() {
+        let steps = |action| {
+            reversal.iter().filter(move |(_, step)| step.action == action).map(|(item, _)| item.clone())
+        };
+        let restorations: Vec<Item> = steps(Action::Add).collect();
+        let mut todays = entry.clone();
+        claim_for_directory(&mut todays, context.directories);
+        declaration::record(&mut todays, desired, expiry_time);
+        // The revision's own grants are neither left in place nor spared as a service agent's.
+        todays
+            .dropped
+            .retain(|item, dropped| !reversal.contains_key(item) || *dropped != Dropped::LeftInPlace);
+        todays.remember(steps(Action::Remove));
+        todays.swaps = Swaps::default();
+        todays.swaps.follow(&restorations, steps(Action::Remove).collect(), |_| false);
+
+        let context = &ResourceContext { verdicts: &Verdicts::default(), ..*context };
+        let refused = &history.refusals.in_force();
+        let inputs = Inputs {
+            context,
+            entry: &todays,
+            desired,
+            live: &items,
+            refused,
+            is_left: false,
+            now: expiry_time,
+        };
+        let (plan, objections) = plan_reversal(&inputs, reversal);
+        let stopped_by = context.pauses.in_force.clone().or_else(|| context.suspension());
+        history.assessment = Assessment { plan, objections, stopped_by, ..Assessment::default() };
+        history.has_planned = true;
+    }
+    Decision {
+        name: context.name.clone(),
+        entry,
+        kind: Kind::Undo,
+        expiry_time,
+        live,
+        items,
+        desired: context.desired.cloned(),
+        ownership: Ownership::default(),
+        history,
+        ended,
+        confirms_unanswered_write,
+    }
+}

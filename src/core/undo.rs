@@ -1,0 +1,125 @@
+//! What it takes to reverse a revision's writes, going by the journal.
+//!
+//! | The revision's write | Its reversal |
+//! |---|---|
+//! | Granted a new line | Takes the grant back |
+//! | Revoked a takeover, by a mode or by a rule | Restores the grant |
+//! | Revoked a deleted line's grant | None: a revert grants it again |
+//! | Repaired drift, or removed an expired grant | None |
+//! | Has no cause on record | Is named, and not made |
+//!
+//! A write that a later revision or an earlier undo has reversed or repeated is no longer this revision's.
+
+use std::collections::BTreeMap;
+
+use crate::core::change::containment::{Tier, may_nest};
+use crate::core::{Action, Obstacle, WriteCause};
+use crate::desired::Bounds;
+use crate::policy::{Item, Member};
+use crate::resource::ResourceName;
+
+/// One change that the journal has on record.
+pub struct PastWrite<'a> {
+    pub resource: &'a ResourceName,
+    pub action: Action,
+    pub item: &'a Item,
+    pub cause: Option<WriteCause>,
+    /// Whether the revision that is being undone asked for it.
+    pub is_of_revision: bool,
+    /// Whether Google's reply or a read has shown it.
+    pub is_confirmed: bool,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Step {
+    pub action: Action,
+    /// What is known to keep it from being made before the policy is read, with the words for the report.
+    pub obstacle: Option<(Obstacle, String)>,
+}
+
+/// What is to be taken back and restored on one resource.
+pub type Reversal = BTreeMap<Item, Step>;
+
+#[derive(Clone, Default)]
+pub struct Undo {
+    pub reversals: BTreeMap<ResourceName, Reversal>,
+    /// How many grants of deleted lines the revision revoked, and nothing has granted since.
+    pub deleted_lines: usize,
+}
+
+/// A removal that takes back what stood in for a grant on another resource, which is to be restored first.
+pub struct Link {
+    pub removal: (ResourceName, Item),
+    pub restoration: (ResourceName, Item),
+}
+
+impl Undo {
+    /// `writes` come oldest first.
+    pub fn of<'a>(writes: impl Iterator<Item = PastWrite<'a>>) -> Self {
+        let mut latest = BTreeMap::new();
+        for write in writes.filter(|write| write.cause != Some(WriteCause::Drift)) {
+            if write.is_of_revision && write.cause != Some(WriteCause::Undo) {
+                latest.insert((write.resource, write.item), (write.action, write.cause));
+            } else if write.is_confirmed {
+                latest.remove(&(write.resource, write.item));
+            }
+        }
+        let mut undo = Self::default();
+        for ((resource, item), (action, cause)) in latest {
+            let obstacle = match cause {
+                // Google takes no grant for an account that has been deleted, and it gave no access.
+                _ if item.member().is_some_and(Member::is_deleted) => continue,
+                Some(WriteCause::NewLine | WriteCause::Takeover) => None,
+                Some(WriteCause::DeletedLine) => {
+                    undo.deleted_lines += 1;
+                    continue;
+                }
+                Some(WriteCause::Drift | WriteCause::Expired | WriteCause::Undo) => continue,
+                None => Some((Obstacle::MayBeDrift, "an earlier release wrote this, and did not record whether it repaired drift. `iamsync history` shows the write".into())),
+            };
+            let step = Step { action: action.opposite(), obstacle };
+            undo.reversals.entry(resource.clone()).or_default().insert(item.clone(), step);
+        }
+        undo
+    }
+
+    /// Keeps back the steps that no file could ask for.
+    pub fn keep_within(&mut self, bounds: &Bounds) {
+        for (name, reversal) in &mut self.reversals {
+            for (item, step) in reversal.iter_mut().filter(|(_, step)| step.obstacle.is_none()) {
+                let mut verdict = bounds.check_resource(name);
+                if step.action == Action::Add {
+                    verdict = verdict.and(item.member().map_or(Ok(()), |member| bounds.check_member(member)));
+                    verdict =
+                        verdict.and(item.grant().map_or(Ok(()), |grant| bounds.check_role(&grant.role)));
+                }
+                step.obstacle = verdict.err().map(|refusal| (Obstacle::OutOfBounds, refusal.message));
+            }
+        }
+    }
+
+    /// Grant, then revoke: each removal, with every restoration for its member above or below it.
+    pub fn links(&self) -> Vec<Link> {
+        let steps = |action| {
+            let all =
+                self.reversals.iter().flat_map(|(name, steps)| steps.iter().map(move |step| (name, step)));
+            all.filter(move |(_, (_, step))| step.action == action && step.obstacle.is_none())
+                .filter_map(|(name, (item, _))| Some((&item.grant()?.member, name, item)))
+        };
+        let mut restorations = BTreeMap::<_, Vec<_>>::new();
+        for (member, name, item) in steps(Action::Add) {
+            restorations.entry((member, Tier::of(name))).or_default().push((name, item));
+        }
+        let mut links = Vec::new();
+        for (member, name, item) in steps(Action::Remove) {
+            let related = Tier::of(name).related().filter_map(|tier| restorations.get(&(member, tier)));
+            links.extend(related.flatten().filter(|(other, _)| may_nest(name, other)).map(
+                |(other, restored)| Link {
+                    removal: (name.clone(), item.clone()),
+                    restoration: ((*other).clone(), (*restored).clone()),
+                },
+            ));
+        }
+        links
+    }
+}

@@ -1,0 +1,123 @@
+//! An undo, as a pass over the resources that a revision wrote to.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use tokio::sync::watch;
+
+use super::{Observer, Pass};
+use crate::core::{Action, Link, Obstacle, Outcome, Reversal, State, Status, Undo};
+use crate::engine::{Engine, Found, Job, Signal, Trigger};
+use crate::google::Priority;
+use crate::report::{Report, Resource};
+use crate::resource::ResourceName;
+use crate::text::count;
+
+/// How an undo is run.
+pub struct Undoing<'a> {
+    pub found: &'a Found,
+    pub dry_run: bool,
+    /// Where a person reviewed it, the only changes that may be made.
+    pub shown: Option<&'a Report>,
+    pub signal: Option<watch::Receiver<Signal>>,
+}
+
+type Outcomes = BTreeMap<ResourceName, Outcome>;
+
+impl Pass {
+    /// A removal that is linked to a restoration is made in a second round, and only if that has landed.
+    pub async fn undo(&self, undoing: Undoing<'_>, observe: Observer<'_>) -> Report {
+        let mut undo = self.under_todays_names(&undoing.found.undo).await;
+        undo.keep_within(&self.options.bounds);
+        let (engine, links) = (self.engine(undoing.dry_run), undo.links());
+
+        let mut first = undo.reversals.clone();
+        for Link { removal: (name, item), .. } in &links {
+            first.entry(name.clone()).or_default().remove(item);
+        }
+        first.retain(|_, reversal| !reversal.is_empty());
+        let mut outcomes = self.reverse(&engine, first, &undoing, observe).await;
+
+        let mut second = BTreeMap::new();
+        for link @ Link { removal: (name, item), restoration: (other, restored) } in &links {
+            let reversal: &mut Reversal =
+                second.entry(name.clone()).or_insert_with(|| undo.reversals[name].clone());
+            if let Some(step) = reversal.get_mut(item).filter(|_| must_wait(link, &outcomes, undoing.dry_run))
+            {
+                let why = format!(
+                    "this stays until {restored} has been restored on {}. Then run the undo again",
+                    other.short()
+                );
+                step.obstacle = Some((Obstacle::SwapElsewhere, why));
+            }
+        }
+        for (name, mut outcome) in self.reverse(&engine, second, &undoing, observe).await {
+            let earlier = outcomes.remove(&name).into_iter().flat_map(|earlier| earlier.deltas);
+            outcome.deltas.extend(earlier.filter(|reported| reported.status == Status::Applied));
+            if outcome.state == State::InSync && !outcome.deltas.is_empty() {
+                outcome.state = State::Applied;
+            }
+            outcomes.insert(name, outcome);
+        }
+
+        let resources = outcomes.into_values().map(|outcome| Arc::new(Resource::from(outcome))).collect();
+        let mut report = self.report("undo", resources, undo.reversals.len(), &engine).await;
+        report.revision = Some(undoing.found.revision.clone());
+        report.errors.extend(undoing.found.errors.iter().cloned());
+        if undo.deleted_lines > 0 {
+            let grants = count(undo.deleted_lines, "grant");
+            report.warnings.push(format!("the revision also revoked {grants} whose line it deleted. A revert grants those again, and an undo does not."));
+        }
+        report
+    }
+
+    /// The journal has the name that the files used then, and they may call a project by its other one now.
+    async fn under_todays_names(&self, undo: &Undo) -> Undo {
+        let mut renamed = Undo { deleted_lines: undo.deleted_lines, ..Undo::default() };
+        for (name, reversal) in &undo.reversals {
+            let aliases = self.workload.aliases(name, &self.client, Priority::Sweep).await;
+            let is_declared = |name: &ResourceName| self.workload.desired.resources.contains_key(name);
+            let name = aliases
+                .ok()
+                .and_then(|aliases| aliases.other)
+                .filter(is_declared)
+                .unwrap_or_else(|| name.clone());
+            renamed.reversals.entry(name).or_default().extend(reversal.clone());
+        }
+        renamed
+    }
+
+    async fn reverse(
+        &self,
+        engine: &Arc<Engine>,
+        reversals: BTreeMap<ResourceName, Reversal>,
+        undoing: &Undoing<'_>,
+        observe: Observer<'_>,
+    ) -> Outcomes {
+        let jobs = reversals.into_iter().map(|(name, reversal)| {
+            let shown = undoing.shown.map(|report| {
+                let position = report.resources.binary_search_by(|resource| resource.name.cmp(&name));
+                position.map(|position| report.resources[position].shown_plan()).unwrap_or_default()
+            });
+            let trigger = Trigger::Undo(undoing.found.revision.clone());
+            Job { reversal: Some(reversal), shown, trigger, ..self.job(&name) }
+        });
+        let mut outcomes = Outcomes::new();
+        let collect = |reconciled| {
+            observe(&reconciled);
+            outcomes.insert(reconciled.outcome.resource.clone(), reconciled.outcome);
+        };
+        engine.reconcile_all(jobs, undoing.signal.clone(), collect).await;
+        outcomes
+    }
+}
+
+/// What today's files would revoke again is not meant to be there, so nothing waits for it.
+fn must_wait(Link { restoration: (name, item), .. }: &Link, outcomes: &Outcomes, dry_run: bool) -> bool {
+    let Some(outcome) = outcomes.get(name) else { return true };
+    match outcome.deltas.iter().find(|it| it.delta.action == Action::Add && it.delta.item == *item) {
+        Some(it) if it.status == Status::Planned => !dry_run || outcome.state == State::Suspended,
+        Some(it) => it.status != Status::Applied && it.delta.obstacle != Some(Obstacle::AgainstFiles),
+        None => outcome.state == State::Failed && outcome.deltas.is_empty(),
+    }
+}

@@ -1,0 +1,93 @@
+//! When each revision came into force. The journal cannot tell that, because a revert may need no write.
+
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+/// For a revision that has dropped out, `undo` goes by the whole journal.
+const KEPT: usize = 1000;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Revisions {
+    /// Oldest first.
+    revisions: Vec<InForce>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct InForce {
+    pub revision: String,
+    /// Two directories that share a state do not replace each other's revisions.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub directory: Option<Arc<str>>,
+    pub since: Timestamp,
+}
+
+/// The last time that one revision was in force.
+#[derive(Debug, Default, PartialEq)]
+pub struct Term {
+    /// If it had been in force before: when that ended. Its writes from before this moment are not of this term.
+    pub after: Option<Timestamp>,
+    pub since: Option<Timestamp>,
+    pub until: Option<Timestamp>,
+}
+
+impl Revisions {
+    /// Says whether the revision is news for its directory.
+    pub fn note(&mut self, new: InForce) -> bool {
+        let latest = self.revisions.iter().rfind(|known| known.directory == new.directory);
+        let is_news = latest.is_none_or(|latest| latest.revision != new.revision);
+        if is_news {
+            self.revisions.push(new);
+            self.revisions.drain(..self.revisions.len().saturating_sub(KEPT));
+        }
+        is_news
+    }
+
+    pub fn labels(&self) -> impl Iterator<Item = &str> {
+        self.revisions.iter().map(|known| known.revision.as_str())
+    }
+
+    pub fn last_term(&self, revision: &str) -> Term {
+        let mut term = Term::default();
+        let mut directories = Vec::new();
+        for known in &self.revisions {
+            if known.revision == revision {
+                if term.since.is_none() || term.until.is_some() {
+                    term = Term { after: term.until, since: Some(known.since), until: None };
+                }
+                directories.push(&known.directory);
+            } else if directories.contains(&&known.directory) {
+                term.until.get_or_insert(known.since);
+            }
+        }
+        term
+    }
+}
+
+/// Whether `wanted` stands for `revision`. A commit or a digest may be abbreviated. Any other label must match whole, so
+/// that `v1` does not find `v10`.
+pub fn is_revision(revision: &str, wanted: &str) -> bool {
+    let digits = |label: &str| label.strip_prefix("files:").unwrap_or(label).to_ascii_lowercase();
+    let is_abbreviation =
+        digits(wanted).len() >= 4 && digits(wanted).bytes().all(|byte| byte.is_ascii_hexdigit());
+    revision == wanted || (is_abbreviation && digits(revision).starts_with(&digits(wanted)))
+}
+
+#[test]
+fn a_term_begins_anew_only_after_its_own_directory_has_had_another_revision() {
+    let at = |second| Timestamp::from_second(second).ok();
+    let mut log = Revisions::default();
+    let applies =
+        [("a", "x"), ("a", "x"), ("other", "y"), ("a", "z"), ("b", "x"), ("c", "x"), ("b", "x"), ("d", "x")];
+    for (second, (revision, directory)) in (0..).zip(applies) {
+        log.note(InForce {
+            revision: revision.into(),
+            directory: Some(directory.into()),
+            since: at(second).unwrap(),
+        });
+    }
+    assert_eq!(log.last_term("a"), Term { after: None, since: at(0), until: at(4) });
+    assert_eq!(log.last_term("b"), Term { after: at(5), since: at(6), until: at(7) });
+    assert_eq!(log.last_term("unknown"), Term::default());
+}
