@@ -12,8 +12,8 @@ use crate::core::planner::mass_grant;
 use crate::core::planner::upgrade::upgrade;
 use crate::core::{
     Action, Delta, Dropped, Entry, Inputs, KeptGrant, LiveGrant, Note, Objections, Obstacle, Ownership, Plan,
-    Reason, RecordedHold, Refused, RemovalStatus, RemovalStatuses, ResourceContext, Submission, diff,
-    find_obstacles, live_grants, notes, waiver,
+    Reason, RecordedHold, Refused, RemovalStatus, RemovalStatuses, ResourceContext, Submission, Verdicts,
+    diff, find_obstacles, live_grants, notes, waiver,
 };
 use crate::desired::{Desired, Guard};
 use crate::policy::{Item, Policy};
@@ -215,6 +215,17 @@ impl Assessment {
         };
         let items = vanished.flat_map(|hold| &hold.removals.items);
         self.vanished_from_hold = items.filter(is_absent).filter(is_still_to_go).cloned().collect();
+    }
+
+    /// On another directory's resource: what that would grant or revoke here is its own to judge, and stays on record.
+    pub fn leave_to_its_directory(&mut self, verdicts: &Verdicts, live: &[Item]) {
+        self.maybe_live.extend(verdicts.on_record().filter(|item| live.binary_search(item).is_ok()).cloned());
+        for task in verdicts.unfinished.tasks() {
+            if live.binary_search(&task.item).is_ok() == (task.intent.action() == Action::Remove) {
+                self.submission.intents.entry(task.item.clone()).or_insert(task.intent);
+                self.maybe_live.push(task.item.clone());
+            }
+        }
     }
 
     /// Whether no removal is left undone that a later pass could mistake for drift, and so make unguarded. Takeovers in

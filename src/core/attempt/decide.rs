@@ -128,10 +128,7 @@ pub fn decide(
             Inputs { context, entry: &entry, desired, live: &items, refused, is_left, now: expiry_time };
         assessment.note_what_a_lag_may_hide(&inputs, &live, now);
         if is_visitor {
-            // What the other directory would revoke here is its own to judge.
-            assessment.maybe_live.extend(
-                context.verdicts.on_record().filter(|item| items.binary_search(item).is_ok()).cloned(),
-            );
+            assessment.leave_to_its_directory(context.verdicts, &items);
         }
         let keeps = if is_left && !is_visitor {
             orphan::keeps(&entry, Some(&items), context.rules)

@@ -158,10 +158,9 @@ impl Backlog {
         });
     }
 
-    /// The resources that this change was judged without.
-    pub(super) fn left_out_of(&self, change: ChangeId) -> impl Iterator<Item = &ResourceName> {
-        let is_left_out = move |left: &Leftovers| left.unread.is_some_and(|unread| unread.change == change);
-        self.resources.iter().filter(move |(_, left)| is_left_out(left)).map(|(name, _)| name)
+    /// The resources that some change was judged without.
+    pub(super) fn left_out(&self) -> impl Iterator<Item = &ResourceName> {
+        self.resources.iter().filter(|(_, left)| left.unread.is_some()).map(|(name, _)| name)
     }
 
     pub(super) fn rename(&mut self, from: &ResourceName, to: &ResourceName) -> bool {

@@ -98,7 +98,7 @@ impl Judge {
                 self.version += u64::from(self.holds.rename(from, to));
                 self.moves.reindex(&self.holds.backlog);
             }
-            Event::Forgotten(name) => self.version += u64::from(self.holds.forget(name)),
+            Event::Forgotten(name) => self.forget(name, now, &mut effects),
             Event::Read { name, epoch, submission } => self.read(name, epoch, submission, now, &mut effects),
             Event::Unread { name, epoch, estimate, why } => {
                 self.go_on_without(name, epoch, estimate, why, now);
@@ -224,9 +224,21 @@ impl Judge {
         change.expect(files, names.iter().copied(), self.epoch);
     }
 
+    /// What the files still ask of a forgotten resource is a new change.
+    fn forget(&mut self, name: &ResourceName, now: Timestamp, effects: &mut Effects) {
+        self.version += u64::from(self.holds.forget(name));
+        if self.files.resources.contains_key(name) {
+            self.begin(&self.files.clone(), &[name], false, now);
+            effects.wake.push((name.clone(), Wake::Verdict));
+        }
+    }
+
     fn leave_aside(&mut self, names: &[&ResourceName]) {
         if let Some(change) = self.open.last_mut() {
-            for name in names {
+            let has_lines = |name: &&&ResourceName| {
+                self.files.resources.get(name).is_some_and(|it| !it.declared.is_empty())
+            };
+            for name in names.iter().filter(has_lines) {
                 change.aside.entry(Tier::of(name)).or_default().insert((*name).clone());
             }
         }
@@ -252,14 +264,10 @@ impl Judge {
             self.writing.insert(name.clone());
         }
         self.note_intents(name, epoch, &submission.intents, true, now);
-        if let Some(left_out) = self.holds.backlog.of(name).and_then(|left| left.unread) {
-            // Those that a change left out are judged together, so the others are read now too.
+        if self.holds.backlog.of(name).is_some_and(|left| left.unread.is_some()) {
+            // Those that changes have left out are judged together, so the others are read now too.
             if submission.needs_verdict() && !self.awaits(name, epoch) {
-                let all = self
-                    .holds
-                    .backlog
-                    .left_out_of(left_out.change)
-                    .filter(|it| self.files.resources.contains_key(it));
+                let all = self.holds.backlog.left_out().filter(|it| self.files.resources.contains_key(it));
                 let mut change = OpenChange::new(&self.files.revision, now);
                 change.expect(&self.files, all, 0);
                 effects.wake.extend(
@@ -339,11 +347,6 @@ impl Judge {
             Some(_) => Known::Lines,
             None => Known::NoEntry,
         };
-        let is_left_out = match why {
-            Unreadable::GivenUp => true,
-            Unreadable::Failing(duration) => known == Known::Lines && duration >= FAILING_READ,
-            Unreadable::Slow | Unreadable::Outage => known == Known::Lines,
-        };
         if self.awaits(name, epoch) && matches!(why, Unreadable::Slow | Unreadable::Failing(_)) {
             self.writing.insert(name.clone());
         }
@@ -354,7 +357,16 @@ impl Judge {
             estimate.as_ref().filter(|_| matches!(why, Unreadable::GivenUp | Unreadable::Outage))
         {
             self.drop_what_is_done(name, |item| estimate.removals.contains(item).then_some(true), now);
+            self.drop_withdrawn_removals(name, &estimate.submission.intents);
         }
+        // New lines that are over a limit may be live already, which only a read can show.
+        let is_enough = known == Known::Lines && self.open.iter().all(|change| !change.new_grants.has(name));
+        let is_left_out = match why {
+            Unreadable::GivenUp => true,
+            Unreadable::Outage => known == Known::Lines,
+            Unreadable::Failing(duration) => is_enough && duration >= FAILING_READ,
+            Unreadable::Slow => is_enough,
+        };
         if is_left_out && self.awaits(name, epoch) {
             self.submit(name, epoch, estimate.unwrap_or_default().submission, known, now);
         } else if why == Unreadable::Outage {
@@ -411,10 +423,7 @@ impl Judge {
         self.version += u64::from(
             self.holds.retain(HoldKind::MassRevoke, name, |item| stays_in_hold(item) == Some(true)),
         );
-        for Approval { hold, by, at } in self.holds.take_ended().into_iter().filter_map(|hold| hold.approval)
-        {
-            self.notices.push(format!("hold {hold} has ended; {by} approved it at {at:.0}"));
-        }
+        self.end_empty_holds();
         if self.holds.backlog.of(name).is_none() && approved.is_empty() {
             self.version += u64::from(self.holds.backlog.is_unstored(name));
             return;
@@ -434,6 +443,13 @@ impl Judge {
                 .for_each(|items| items.retain(is_to_do));
         });
         self.version += u64::from(self.holds.backlog.is_unstored(name));
+    }
+
+    fn end_empty_holds(&mut self) {
+        for Approval { hold, by, at } in self.holds.take_ended().into_iter().filter_map(|hold| hold.approval)
+        {
+            self.notices.push(format!("hold {hold} has ended; {by} approved it at {at:.0}"));
+        }
     }
 
     fn note_stored(&mut self, stored: Holds, now: Timestamp, effects: &mut Effects) {

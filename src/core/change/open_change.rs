@@ -196,8 +196,10 @@ impl OpenChange {
         for name in names {
             self.learn(name, Known::Policy);
             let declaration = files.resources.get(name).cloned();
+            if declaration.as_ref().is_some_and(|desired| !desired.declared.is_empty()) {
+                self.uncounted.entry(Tier::of(name)).or_default().insert(name.clone());
+            }
             self.unread.insert(name.clone(), Unread { declaration, epoch, known: Known::Nothing });
-            self.uncounted.entry(Tier::of(name)).or_default().insert(name.clone());
             self.awaited += 1;
         }
     }

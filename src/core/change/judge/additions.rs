@@ -108,6 +108,15 @@ impl Judge {
         self.open.iter_mut().for_each(|change| change.note_counted(name, epoch));
     }
 
+    /// For a resource that cannot be read: drops the removals that the ledger does not ask for, and that are no takeover.
+    pub(super) fn drop_withdrawn_removals(&mut self, name: &ResourceName, estimated: &Intents) {
+        let desired = self.files.resources.get(name).cloned().unwrap_or_default();
+        let is_owned = |item: &Item| desired.find(item).is_none() && desired.owner(item).is_some();
+        self.edit_unfinished(name, |unfinished| {
+            unfinished.retain(|task| estimated.contains_key(&task.item) || is_owned(&task.item))
+        });
+    }
+
     /// A hold of new grants keeps only those that are still to be made.
     fn edit_unfinished(&mut self, name: &ResourceName, change: impl FnOnce(&mut Unfinished)) {
         let mut grants = Vec::new();
@@ -119,7 +128,10 @@ impl Judge {
         });
         let has_shrunk =
             self.holds.retain(HoldKind::MassGrant, name, |item| grants.binary_search(item).is_ok());
-        self.version += u64::from(has_shrunk);
+        if has_shrunk {
+            self.version += 1;
+            self.end_empty_holds();
+        }
     }
 
     /// The resource's new lines that have neither passed nor been held.
