@@ -11,7 +11,10 @@ use tokio::task::JoinSet;
 use super::backend::{Grant, Grants};
 use crate::core::{Approval, Controls, Hold, Rules};
 use crate::desired::{DesiredSet, Purpose};
-use crate::engine::{Copies, Engine, Options, Pass, PassKind, PassRequest, Permitted};
+use crate::engine::{
+    Copies, Engine, Options, Pass, PassKind, PassRequest, Permitted, Undoing, daemon_on_other_files,
+    find_writes,
+};
 use crate::google::{self, Client, Credentials, Schedule};
 use crate::report::Report;
 use crate::resource::ResourceName;
@@ -31,6 +34,8 @@ pub struct Rig {
     pub options: Options,
     /// The scope of `--inventory`.
     pub inventory: Option<ResourceName>,
+    /// Called whenever Google has answered a write.
+    pub after_a_write: Arc<dyn Fn() + Send + Sync>,
     files: watch::Sender<DesiredSet>,
     daemon: JoinSet<()>,
 }
@@ -64,6 +69,22 @@ async fn answer(sandbox: Arc<Sandbox>, request: reqwest::Request) -> reqwest::Re
     http::Response::from_parts(parts, body).into()
 }
 
+pub fn live_grants(sandbox: &Sandbox, name: &ResourceName) -> Grants {
+    let policy = sandbox.policy(name).unwrap();
+    let text = |value: &serde_json::Value| value.as_str().unwrap().to_owned();
+    let mut grants = BTreeSet::new();
+    for binding in policy["bindings"].as_array().into_iter().flatten() {
+        grants.extend(
+            binding["members"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .map(|member| (text(&binding["role"]), text(member))),
+        );
+    }
+    grants
+}
+
 impl Rig {
     pub fn new(seed: DesiredSet, behavior: Behavior, rules: Rules) -> Self {
         let sandbox = Sandbox::new(seed, None, behavior);
@@ -92,6 +113,7 @@ impl Rig {
             store,
             options,
             inventory: None,
+            after_a_write: Arc::new(|| ()),
             files: watch::Sender::default(),
             daemon: JoinSet::new(),
         }
@@ -106,14 +128,30 @@ impl Rig {
             concurrency: 2,
             timeout: Duration::from_secs(30),
         });
-        let sandbox = self.sandbox.clone();
-        Arc::new(
-            client.unwrap().answered_by(Arc::new(move |request| answer(sandbox.clone(), request).boxed())),
-        )
+        let (sandbox, after_a_write) = (self.sandbox.clone(), self.after_a_write.clone());
+        let answer = move |request: reqwest::Request| {
+            let is_write = request.url().path().ends_with(":setIamPolicy")
+                || [http::Method::PUT, http::Method::PATCH].contains(request.method());
+            let after_a_write = is_write.then(|| after_a_write.clone());
+            answer(sandbox.clone(), request)
+                .inspect(|_| after_a_write.into_iter().for_each(|observe| observe()))
+                .boxed()
+        };
+        Arc::new(client.unwrap().answered_by(Arc::new(answer)))
     }
 
     /// Begins a `plan` or an `apply`.
     pub async fn pass(&self, files: &DesiredSet, kind: PassKind, options: Options) -> Pass {
+        self.prepare(files, kind, options, false).await
+    }
+
+    async fn prepare(
+        &self,
+        files: &DesiredSet,
+        kind: PassKind,
+        options: Options,
+        only_changed: bool,
+    ) -> Pass {
         let client = self.client();
         let scope = self.inventory.as_ref().filter(|_| matches!(kind, PassKind::Ledger));
         let copies = scope.map(|scope| Copies::start(scope, client.clone(), options.retry));
@@ -122,7 +160,7 @@ impl Rig {
             kind,
             resources: Vec::new(),
             copies,
-            only_changed: false,
+            only_changed,
             place: String::new(),
         };
         Pass::prepare(client, self.records.clone(), options, request).await.unwrap()
@@ -131,6 +169,19 @@ impl Rig {
     pub async fn apply(&self, files: &DesiredSet) -> Report {
         let mut pass = self.pass(files, PassKind::Ledger, self.options.clone()).await;
         pass.apply(Permitted::Everything, None, &mut |_| {}).await
+    }
+
+    pub async fn apply_changed(&self, files: &DesiredSet) -> Report {
+        let mut pass = self.prepare(files, PassKind::Ledger, self.options.clone(), true).await;
+        pass.apply(Permitted::Everything, None, &mut |_| {}).await
+    }
+
+    pub async fn undo(&self, files: &DesiredSet, revision: &str) -> Report {
+        assert_eq!(daemon_on_other_files(&self.records, files).await.unwrap(), None);
+        let found = &find_writes(&self.records, revision).await.unwrap();
+        let kind = PassKind::LedgerAnd(found.undo.reversals.keys().cloned().collect());
+        let pass = self.pass(files, kind, self.options.clone()).await;
+        pass.undo(Undoing { found, dry_run: false, shown: None, signal: None }, &mut |_| {}).await
     }
 
     /// Gives the daemon these files, and starts it if it is not running.
@@ -177,19 +228,7 @@ impl Rig {
 
     /// The live grants, whatever a read would show.
     pub fn grants(&self, name: &ResourceName) -> Grants {
-        let policy = self.sandbox.policy(name).unwrap();
-        let text = |value: &serde_json::Value| value.as_str().unwrap().to_owned();
-        let mut grants = BTreeSet::new();
-        for binding in policy["bindings"].as_array().into_iter().flatten() {
-            grants.extend(
-                binding["members"]
-                    .as_array()
-                    .unwrap()
-                    .iter()
-                    .map(|member| (text(&binding["role"]), text(member))),
-            );
-        }
-        grants
+        live_grants(&self.sandbox, name)
     }
 
     /// Someone else grants or revokes.

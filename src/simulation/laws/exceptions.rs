@@ -1,15 +1,56 @@
 //! The exceptions to the laws. Each is a limit of the product, and docs/safety.md names it.
 
 use super::estate::{Line, PROJECTS};
-use super::routes::Observation;
+use super::observation::Observation;
 use super::scene::Scene;
 use super::story::{Edit, Step, Story};
 use crate::core::{Action, State, Status};
+use crate::simulation::backend::Grant;
+
+/// What may fail during a step, so that the step still ends as it would have.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub enum Trouble {
+    /// So briefly that no estimate is made.
+    Blip,
+    /// For less than the retries last.
+    Fault,
+    /// For longer than that.
+    Outage,
+}
+
+pub fn bearable_trouble(story: &Story, scenes: &[Scene], reported: &[Observation]) -> Vec<Trouble> {
+    let bearable = |(position, is_exact): (usize, bool)| {
+        if !is_exact {
+            Trouble::Blip
+        } else if needs_a_new_listing(&scenes[position])
+            || (story.brakes_grants && declares_what_is_live(reported, position))
+        {
+            Trouble::Fault
+        } else {
+            Trouble::Outage
+        }
+    };
+    where_estimates_are_exact(&scenes[..reported.len()], reported)
+        .into_iter()
+        .enumerate()
+        .map(bearable)
+        .collect()
+}
+
+/// *An estimate cannot see the live policy*, and so takes a new line for a new grant although that is live already.
+fn declares_what_is_live(reported: &[Observation], position: usize) -> bool {
+    let (seen, earlier) = (&reported[position], position.checked_sub(1).map(|last| &reported[last].listed));
+    seen.listed.iter().enumerate().any(|(index, listed)| {
+        listed
+            .intersection(&seen.before[index])
+            .any(|grant| earlier.is_none_or(|earlier| !earlier[index].contains(grant)))
+    })
+}
 
 /// *An estimate cannot see the live policy.* The ledger stands in for a resource that cannot be read. It does not know
 /// that a line's grant is not live, nor who else administers the resource, so a hold's id can then differ. Returns, for
-/// each scene, whether an estimate would be exact. Where it would not, faults pass before one is made.
-pub fn where_estimates_are_exact(scenes: &[Scene], reported: &[Observation]) -> Vec<bool> {
+/// each scene, whether an estimate would be exact.
+fn where_estimates_are_exact(scenes: &[Scene], reported: &[Observation]) -> Vec<bool> {
     let lacks_a_line = |seen: &Observation| {
         seen.report.iter().flat_map(|report| &report.resources).any(|resource| {
             matches!(resource.state, State::Failed | State::Orphaned)
@@ -49,6 +90,14 @@ pub fn prunes_a_number(story: &Story, scenes: &[Scene]) -> bool {
 
 /// *A change waits only so long for a listing.* If a new selector's scope cannot be listed for `--retry-for`, the resources
 /// that are known are judged without the others. Says whether the scene brings a selector.
-pub fn needs_a_new_listing(scene: &Scene) -> bool {
-    matches!(scene.step, Some(Step::Selector(Some(_)) | Step::Leavers(Some(_))))
+fn needs_a_new_listing(scene: &Scene) -> bool {
+    let has_a_selector = scene.selector.is_some() || scene.leavers.is_some();
+    has_a_selector
+        && matches!(scene.step, None | Some(Step::Selector(Some(_)) | Step::Leavers(Some(_)) | Step::Revert))
+}
+
+/// *A removal does not wait for a repair.* If someone has revoked a declared grant by hand, a removal above or below it
+/// can be made before that is granted again. Says whether the story has done so.
+pub fn is_a_repair(scenes: &[Scene], index: usize, grant: &Grant) -> bool {
+    scenes.iter().any(|scene| matches!(scene.step, Some(Step::RevokeByHand(subset, line)) if subset.has(index) && line.grant(index) == *grant))
 }

@@ -3,18 +3,24 @@
 //! `IAMSYNC_STORIES` sets how many are played, and `IAMSYNC_FAULT_SEED` the first seed. A failure prints its seed, and
 //! its story cut down to the steps that matter.
 
-mod checks;
+mod budgets;
 mod estate;
 mod exceptions;
+mod observation;
 mod routes;
+mod sameness;
 mod scene;
 mod story;
+mod wholeness;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use observation::Observation;
 use routes::Route;
 use scene::Scene;
 use story::Story;
+
+use crate::core::Action;
 
 const ROUTES: [Route; 6] = [
     Route::Apply,
@@ -35,27 +41,35 @@ struct Breach {
 fn find_breach(story: &Story, routes: &[Route]) -> Option<Breach> {
     let scenes = Scene::all_of(story);
     let by_apply = routes::play(story, &scenes, Route::Apply, &[]);
-    let are_exact = exceptions::where_estimates_are_exact(&scenes, &by_apply);
+    let bearable = exceptions::bearable_trouble(story, &scenes, &by_apply);
     routes.iter().copied().find_map(|route| {
-        let breach = |law, how| Breach { law, route, how };
+        let breaks = |law, result: Result<(), String>| result.err().map(|how| Breach { law, route, how });
+        let of_one_run = |run: &[Observation]| {
+            let budget = |action| {
+                breaks("The budget holds", budgets::keeps_the_budget(action, &scenes, &by_apply, run))
+            };
+            budget(Action::Remove)
+                .or_else(|| if story.brakes_grants { budget(Action::Add) } else { None })
+                .or_else(|| breaks("Grant, then revoke", wholeness::grants_before_revoking(&scenes, run)))
+        };
+        // Every other route must end as this one does, so only its reports are checked.
         if route == Route::Apply {
-            return checks::keeps_the_budget(&scenes, &by_apply, &by_apply)
-                .err()
-                .map(|how| breach("The budget holds", how));
+            return of_one_run(&by_apply)
+                .or_else(|| breaks("Nothing is silent", wholeness::is_never_silent(&scenes, &by_apply)))
+                .or_else(|| {
+                    breaks("A change can be taken back", wholeness::can_be_taken_back(&scenes, &by_apply))
+                });
         }
         let law = if route == Route::BesideBystanders {
             "A bystander changes nothing"
         } else {
             "Same story, same end"
         };
-        let Ok(run) = catch_unwind(AssertUnwindSafe(|| routes::play(story, &scenes, route, &are_exact)))
+        let Ok(run) = catch_unwind(AssertUnwindSafe(|| routes::play(story, &scenes, route, &bearable)))
         else {
-            return Some(breach(law, "it panicked; see above".into()));
+            return breaks(law, Err("it panicked; see above".into()));
         };
-        let budget = checks::keeps_the_budget(&scenes, &by_apply, &run)
-            .err()
-            .map(|how| breach("The budget holds", how));
-        budget.or_else(|| checks::are_the_same(&by_apply, &run).err().map(|how| breach(law, how)))
+        of_one_run(&run).or_else(|| breaks(law, sameness::are_the_same(&by_apply, &run)))
     })
 }
 
@@ -73,12 +87,14 @@ fn cut_down(mut story: Story, mut breach: Breach) -> (Story, Breach) {
 fn play(seed: u64) -> u64 {
     let story = Story::new(seed);
     let Some(breach) = find_breach(&story, &ROUTES) else { return 1 };
-    let (Story { prunes, opening, steps, .. }, Breach { law, route, how }) = cut_down(story, breach);
+    let (Story { prunes, brakes_grants, opening, steps, .. }, Breach { law, route, how }) =
+        cut_down(story, breach);
     let steps: Vec<_> =
         steps.iter().enumerate().map(|(position, step)| format!("\n  {}. {step:?}", position + 1)).collect();
     panic!(
-        "IAMSYNC_FAULT_SEED={seed} breaks \"{law}\" by {route:?}{}:\n  0. {opening:?}{}\n  {how}",
+        "IAMSYNC_FAULT_SEED={seed} breaks \"{law}\" by {route:?}{}{}:\n  0. {opening:?}{}\n  {how}",
         if prunes { ", with --prune" } else { "" },
+        if brakes_grants { ", with massGrant" } else { "" },
         steps.concat()
     );
 }

@@ -2,28 +2,32 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, Mutex};
 use std::time::Duration;
 
 use serde_json::json;
 use tokio::time::sleep;
 
 use super::estate::{self, NAMES, ORGANIZATION, Subset};
-use super::exceptions;
+use super::exceptions::{self, Trouble};
+use super::observation::Observation;
 use super::scene::{self, Scene};
 use super::story::{Step, Story};
 use crate::clock;
 use crate::core::{Hold, NoteKind, Pause, SavedPlan};
 use crate::desired::{DesiredSet, Guard};
 use crate::engine::{self, Options, OwnDirectory, PassKind, Permitted};
+use crate::lock::lock;
 use crate::report::Report;
+use crate::resource::ResourceName;
+use crate::sandbox::Sandbox;
 use crate::simulation::backend::Grants;
-use crate::simulation::rig::{Rig, on_a_paused_clock};
+use crate::simulation::rig::{Rig, live_grants, on_a_paused_clock};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Route {
     Apply,
-    /// By turns: `plan --out` and `apply --plan`, and an `apply` that asks first.
+    /// By turns: `plan --out` and `apply --plan`, an `apply` that asks first, and `apply --changed` after an edit.
     ReviewedPlans,
     /// With `--inventory`, and faults that pass.
     TroubledApply,
@@ -32,19 +36,6 @@ pub enum Route {
     TroubledDaemon,
     /// `apply` beside a document that revokes a member whom nobody has, a declined `apply`, and a second directory.
     BesideBystanders,
-}
-
-/// What there is to see once a step has taken effect.
-pub struct Observation {
-    /// Each resource's grants after people's part of the step, and after iamsync's.
-    pub before: Vec<Grants>,
-    pub after: Vec<Grants>,
-    pub holds: Vec<Hold>,
-    pub approved: Vec<Hold>,
-    /// A daemon gives none.
-    pub report: Option<Report>,
-    /// Whether an `apply` that was declined has changed the state.
-    pub has_stored_unasked: bool,
 }
 
 /// How long a fault that passes lasts.
@@ -72,13 +63,23 @@ struct Player {
     has_bystanding_document: bool,
     /// The organization also holds the second directory's project.
     bystanders_scope: &'static str,
+    /// The revision of each edit of the files so far.
+    revisions: Vec<String>,
+    meanwhile: Arc<Mutex<Vec<Vec<Grants>>>>,
     has_stored_unasked: bool,
 }
 
-/// `may_be_estimated` says, for each scene, whether reads may fail for so long that the ledger stands in for them.
-pub fn play(story: &Story, scenes: &[Scene], route: Route, may_be_estimated: &[bool]) -> Vec<Observation> {
+/// `bearable` says, for each scene, how much may fail.
+pub fn play(story: &Story, scenes: &[Scene], route: Route, bearable: &[Trouble]) -> Vec<Observation> {
     on_a_paused_clock(story.seed, async {
-        let mut rig = Rig::new(estate::SEED.clone(), scenes[0].behavior(Vec::new()), estate::rules());
+        let mut rig = Rig::new(
+            estate::SEED.clone(),
+            scenes[0].behavior(Vec::new()),
+            estate::rules(story.brakes_grants),
+        );
+        let meanwhile = Arc::<Mutex<Vec<_>>>::default();
+        let (sandbox, seen) = (rig.sandbox.clone(), meanwhile.clone());
+        rig.after_a_write = Arc::new(move || lock(&seen).push(all_grants(&sandbox)));
         rig.options.prune = story.prunes;
         rig.options.directory = DIRECTORIES[0].clone();
         if matches!(route, Route::TroubledApply | Route::TroubledDaemon) {
@@ -92,6 +93,8 @@ pub fn play(story: &Story, scenes: &[Scene], route: Route, may_be_estimated: &[b
                 && !exceptions::prunes_a_number(story, scenes),
             bystanders_scope: if story.seed.is_multiple_of(4) { ORGANIZATION } else { "folders/2" },
             has_stored_unasked: false,
+            revisions: Vec::new(),
+            meanwhile,
         };
         let mut observations = Vec::<Observation>::new();
         for (position, scene) in scenes.iter().enumerate() {
@@ -100,24 +103,51 @@ pub fn play(story: &Story, scenes: &[Scene], route: Route, may_be_estimated: &[b
                 break;
             }
             observations.push(
-                player.play(scene, may_be_estimated.get(position) == Some(&true), observations.last()).await,
+                player
+                    .play(
+                        scene,
+                        bearable.get(position).copied().unwrap_or(Trouble::Blip),
+                        observations.last(),
+                    )
+                    .await,
             );
         }
         observations
     })
 }
 
+fn all_grants(sandbox: &Sandbox) -> Vec<Grants> {
+    static ALL: LazyLock<Vec<ResourceName>> = LazyLock::new(|| Subset::ALL.names());
+    ALL.iter().map(|name| live_grants(sandbox, name)).collect()
+}
+
 impl Player {
     fn grants(&self) -> Vec<Grants> {
-        Subset::ALL.names().iter().map(|name| self.rig.grants(name)).collect()
+        all_grants(&self.rig.sandbox)
     }
 
-    async fn play(
-        &mut self,
-        scene: &Scene,
-        may_be_estimated: bool,
-        last: Option<&Observation>,
-    ) -> Observation {
+    /// The scene's files, as this route has them.
+    fn files(&self, scene: &Scene) -> DesiredSet {
+        if self.route != Route::BesideBystanders || !self.has_bystanding_document {
+            return scene.files().clone();
+        }
+        let bystander =
+            scene::revoking_document(self.bystanders_scope, "user:nobody@x.com", false, &Guard::ALL);
+        scene::load(scene.documents().into_iter().chain([("bystander".into(), bystander)]))
+    }
+
+    async fn listed(&self) -> Vec<Grants> {
+        let mut all = vec![Grants::new(); NAMES.len()];
+        for (index, listed) in all.iter_mut().enumerate().filter(|_| self.route == Route::Apply) {
+            for name in [estate::name(index), estate::numbered_name(index)] {
+                let entry = self.rig.records.ledger.open(&name).await.unwrap().entry;
+                listed.extend(entry.declared.iter().filter_map(estate::grant_of));
+            }
+        }
+        all
+    }
+
+    async fn play(&mut self, scene: &Scene, bearable: Trouble, last: Option<&Observation>) -> Observation {
         let waived =
             BTreeSet::from_iter(if let Some(Step::Waive(guard)) = scene.step { Some(guard) } else { None });
         let was_down = self.route == Route::TroubledDaemon && self.dice.u8(..4) == 0;
@@ -127,21 +157,35 @@ impl Player {
         self.rig.options.rules.waived = waived;
         self.rig.sandbox.set_behavior(scene.behavior(Vec::new()));
         let approved = self.act(scene).await;
-        let is_by_hand = matches!(scene.step, None | Some(Step::Drift(..) | Step::RevokeByHand(..)));
+        let files = self.files(scene);
+        if self.revisions.last() != Some(&files.revision) {
+            self.revisions.push(files.revision.clone());
+        }
+        let undo = match (scene.step, &self.revisions[..]) {
+            (Some(Step::Undo), [.., replaced, _]) => Some(self.rig.undo(&files, replaced).await),
+            _ => None,
+        };
+        lock(&self.meanwhile).clear();
+        let is_by_hand =
+            matches!(scene.step, None | Some(Step::Drift(..) | Step::RevokeByHand(..) | Step::Undo));
         let before =
             if is_by_hand { self.grants() } else { last.map(|seen| seen.after.clone()).unwrap_or_default() };
         let has_faults =
             matches!(self.route, Route::TroubledApply | Route::TroubledDaemon) && self.dice.u8(..3) == 0;
         if has_faults {
-            self.begin_faults(scene, if may_be_estimated { FAULT_LASTS } else { Duration::from_millis(150) });
+            self.begin_faults(scene, bearable);
         }
         let report = if matches!(self.route, Route::Daemon | Route::TroubledDaemon) {
             self.let_the_daemon_work(scene, has_faults).await;
             None
         } else {
-            Some(self.apply(scene, has_faults).await)
+            Some(self.apply(scene, &files, has_faults).await)
         };
+        let meanwhile = std::mem::take(&mut *lock(&self.meanwhile));
         let observation = Observation {
+            meanwhile,
+            listed: self.listed().await,
+            undo,
             before,
             after: self.grants(),
             holds: self.rig.holds().await,
@@ -160,12 +204,7 @@ impl Player {
         let rig = &self.rig;
         // People call a resource what the files call it.
         let name_in_files = |index: usize| {
-            let number = format!("projects/{}", estate::number(index)).parse().unwrap();
-            if scene.files[index].is_by_number && index < estate::PROJECTS {
-                number
-            } else {
-                estate::name(index)
-            }
+            if scene.files[index].is_by_number { estate::numbered_name(index) } else { estate::name(index) }
         };
         match scene.step {
             Some(Step::Drift(subset, grants)) => {
@@ -210,11 +249,12 @@ impl Player {
         Vec::new()
     }
 
-    fn begin_faults(&mut self, scene: &Scene, mut lasting: Duration) {
+    fn begin_faults(&mut self, scene: &Scene, bearable: Trouble) {
+        let mut lasting = if bearable == Trouble::Blip { Duration::from_millis(150) } else { FAULT_LASTS };
         let down = if self.dice.bool() { Subset::ALL } else { Subset(self.dice.u8(..Subset::ALL.0)) };
         let mut outage: Vec<_> =
             down.iter().map(|index| json!({"fault": "unavailable", "resource": NAMES[index]})).collect();
-        if lasting == FAULT_LASTS && self.dice.u8(..4) == 0 && !exceptions::needs_a_new_listing(scene) {
+        if bearable == Trouble::Outage && self.dice.u8(..4) == 0 {
             (outage, lasting) = (vec![json!({"fault": "unavailable"})], OUTAGE_LASTS);
         }
         let others = ["lost-reply", "internal", "reset"].map(|fault| json!({"fault": fault, "rate": 0.1}));
@@ -258,22 +298,25 @@ impl Player {
         sleep(if scene.unavailable == Subset::default() { Duration::from_secs(2) } else { work }).await;
     }
 
-    async fn apply(&mut self, scene: &Scene, has_faults: bool) -> Report {
+    async fn apply(&mut self, scene: &Scene, files: &DesiredSet, has_faults: bool) -> Report {
         let report = match self.route {
-            Route::ReviewedPlans if self.dice.bool() => self.save_and_apply(scene.files()).await,
+            Route::ReviewedPlans if scene.step.is_some_and(Step::edits_files) && self.dice.u8(..3) == 0 => {
+                self.rig.apply_changed(files).await
+            }
+            Route::ReviewedPlans if self.dice.bool() => self.save_and_apply(files).await,
             Route::ReviewedPlans => {
-                let mut pass = self.rig.pass(scene.files(), PassKind::Ledger, self.rig.options.clone()).await;
+                let mut pass = self.rig.pass(files, PassKind::Ledger, self.rig.options.clone()).await;
                 let shown = pass.plan(&mut |_| {}).await;
                 pass.apply(Permitted::Shown(&shown), None, &mut |_| {}).await
             }
-            Route::BesideBystanders => self.apply_beside_bystanders(scene).await,
-            _ => self.rig.apply(scene.files()).await,
+            Route::BesideBystanders => self.apply_beside_bystanders(files).await,
+            _ => self.rig.apply(files).await,
         };
         // People do as a report tells them.
         let mut notes = report.resources.iter().flat_map(|resource| &resource.notes);
         if has_faults || notes.any(|note| note.kind == NoteKind::RecentWrite) {
             sleep(Duration::from_secs(61)).await;
-            self.rig.apply(scene.files()).await;
+            self.rig.apply(files).await;
         }
         report
     }
@@ -295,7 +338,7 @@ impl Player {
         pass.apply(Permitted::Saved(&plan), None, &mut |_| {}).await
     }
 
-    async fn apply_beside_bystanders(&mut self, scene: &Scene) -> Report {
+    async fn apply_beside_bystanders(&mut self, files: &DesiredSet) -> Report {
         let rig = &self.rig;
         let lot = self.dice.u8(..5);
         if lot == 0 {
@@ -308,13 +351,6 @@ impl Player {
             let mut pass = rig.pass(&SECOND_DIRECTORY, PassKind::Ledger, options).await;
             pass.apply(Permitted::Everything, None, &mut |_| {}).await;
         }
-        let bystander = (
-            "bystander".into(),
-            scene::revoking_document(self.bystanders_scope, "user:nobody@x.com", &Guard::ALL),
-        );
-        rig.apply(&scene::load(
-            scene.documents().into_iter().chain(self.has_bystanding_document.then_some(bystander)),
-        ))
-        .await
+        rig.apply(files).await
     }
 }

@@ -5,11 +5,15 @@ use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 
-use super::estate::{self, Line, NAMES, PROJECTS, STEADY, Subset, TYPO};
+use super::estate::{self, FOLDER, Line, NAMES, PROJECTS, STEADY, Subset, TYPO};
 use super::story::{Edit, Leavers, Step, Story};
-use crate::desired::{DesiredSet, Guard, Mode};
+use crate::desired::{DesiredSet, Glob, Guard, Mode};
 use crate::sandbox::Behavior;
+use crate::simulation::backend::Grant;
 use crate::testing::try_load;
+
+/// What the selector's document grants.
+const SELECTED: (&str, [&str; 2]) = ("roles/b", ["user:dev@x.com", "user:sre@x.com"]);
 
 /// One resource's own file.
 #[derive(Clone)]
@@ -17,8 +21,8 @@ use crate::testing::try_load;
 pub struct File {
     pub exists: bool,
     pub is_by_number: bool,
-    mode: Mode,
-    lines: BTreeSet<Line>,
+    pub mode: Mode,
+    pub lines: BTreeSet<Line>,
     is_suspended: bool,
     pub allows: BTreeSet<Guard>,
     ignores_strangers: bool,
@@ -29,13 +33,15 @@ pub struct Scene {
     /// The step that led here. The first scene has none.
     pub step: Option<Step>,
     pub files: Vec<File>,
-    selector: Option<Mode>,
+    pub selector: Option<Mode>,
     pub leavers: Option<Leavers>,
     pub unlisted: Subset,
     pub unavailable: Subset,
     pub deleted: Subset,
     /// How many of the steady resources the files name. Only a story with an outage needs them.
     steady: usize,
+    /// The files before their last edit.
+    earlier: Option<(Vec<File>, Option<Mode>, Option<Leavers>)>,
     loaded: OnceCell<DesiredSet>,
 }
 
@@ -75,8 +81,8 @@ pub fn steady_document(resources: usize) -> (String, Value) {
     ("steady".into(), json!({"resources": STEADY[..resources], "mode": "additive", "bindings": []}))
 }
 
-pub fn revoking_document(scope: &str, member: &str, allows: &[Guard]) -> Value {
-    json!({"select": {"under": scope}, "mode": "additive", "revoke": [{"member": member}], "allow": allows})
+pub fn revoking_document(scope: &str, member: &str, always: bool, allows: &[Guard]) -> Value {
+    json!({"select": {"under": scope}, "mode": "additive", "revoke": [{"member": member, "always": always}], "allow": allows})
 }
 
 pub fn load(documents: impl IntoIterator<Item = (String, Value)>) -> DesiredSet {
@@ -110,9 +116,12 @@ impl Scene {
             unavailable: Subset::default(),
             deleted: Subset::default(),
             steady: if has(|step| matches!(step, Step::Outage(_))) { STEADY.len() } else { 0 },
+            earlier: None,
             loaded: OnceCell::new(),
         };
+        scene.files[FOLDER].lines = [Line::Owner].into();
         story.opening.iter().for_each(|step| scene.follow(*step));
+        scene.earlier = None;
         scene.files();
         let mut scenes = vec![Self { step: None, ..scene.clone() }];
         let ending = [
@@ -130,11 +139,22 @@ impl Scene {
 
     fn follow(&mut self, step: Step) {
         self.step = Some(step);
+        let mut earlier = None;
         if step.edits_files() {
             self.loaded.take();
+            earlier = self.earlier.replace((self.files.clone(), self.selector, self.leavers));
         }
         match step {
             Step::Edit(subset, edit) => subset.iter().for_each(|index| self.files[index].edit(edit)),
+            Step::Move { from, to } => {
+                from.0.iter().for_each(|index| self.files[index].edit(Edit::Delete(from.1)));
+                to.0.iter().for_each(|index| self.files[index].edit(Edit::Add(to.1)));
+            }
+            Step::Revert => {
+                if let Some(earlier) = earlier {
+                    (self.files, self.selector, self.leavers) = earlier;
+                }
+            }
             Step::Selector(mode) => self.selector = mode,
             Step::Leavers(leavers) => self.leavers = leavers,
             Step::Unlist(subset) => self.unlisted = subset,
@@ -142,6 +162,23 @@ impl Scene {
             Step::Delete(index) => self.deleted.0 |= 1 << index,
             _ => {}
         }
+    }
+
+    /// Whether the file of leavers names the member.
+    pub fn revokes(&self, member: &str) -> bool {
+        self.leavers.is_some_and(|leavers| Glob::new(leavers.member).matches(member))
+    }
+
+    /// Whether the resource's own file has the grant, and no rule defeats that.
+    pub fn declares(&self, index: usize, grant: &Grant) -> bool {
+        let file = &self.files[index];
+        let is_defeated = self.leavers.is_some_and(|leavers| leavers.always) && self.revokes(&grant.1);
+        file.exists && file.lines.iter().any(|line| line.grant(index) == *grant) && !is_defeated
+    }
+
+    /// Whether the selector's document has the grant, whatever it picks.
+    pub fn may_select(&self, (role, member): &Grant) -> bool {
+        self.selector.is_some() && role == SELECTED.0 && SELECTED.1.contains(&member.as_str())
     }
 
     /// Each document, with the name of its file.
@@ -152,14 +189,12 @@ impl Scene {
         all.extend(self.selector.map(|mode| {
             let select =
                 json!({"under": "folders/2", "types": ["project", "bucket"], "labels": {"env": "dev"}});
-            let bindings = json!([{"role": "roles/b", "members": ["user:dev@x.com", "user:sre@x.com"]}]);
+            let bindings = json!([{"role": SELECTED.0, "members": SELECTED.1}]);
             ("selector".into(), json!({"select": select, "mode": mode, "bindings": bindings}))
         }));
-        all.extend(
-            self.leavers.map(|it| {
-                ("leavers".into(), revoking_document("folders/2", it.member, it.allows.as_slice()))
-            }),
-        );
+        all.extend(self.leavers.map(|it| {
+            ("leavers".into(), revoking_document("folders/2", it.member, it.always, it.allows.as_slice()))
+        }));
         // A directory without any document does not load.
         let steady = self.steady.max(self.files.iter().all(|file| !file.exists).into());
         all.extend((steady > 0).then(|| steady_document(steady)));

@@ -1,14 +1,18 @@
 //! A story: what people do, one step after another. Any step can follow any other, so a story can be cut down freely.
 
-use super::estate::{Line, NAMES, PROJECTS, Subset};
+use super::estate::{FOLDER, Line, NAMES, PROJECTS, Subset};
 use crate::desired::{Guard, Mode};
 
+/// How the manual says to take a change back.
+pub const TAKING_BACK: [Step; 3] = [Step::Revert, Step::Approve, Step::Undo];
 const MODES: [Mode; 3] = [Mode::Additive, Mode::Roles, Mode::Authoritative];
 
 #[derive(Clone, Debug)]
 pub struct Story {
     pub seed: u64,
     pub prunes: bool,
+    /// Whether the config has `massGrant`.
+    pub brakes_grants: bool,
     /// The files before the first step are those that these steps leave. They are applied as one change.
     pub opening: Vec<Step>,
     pub steps: Vec<Step>,
@@ -18,6 +22,15 @@ pub struct Story {
 pub enum Step {
     /// Edits each of these resources' own files.
     Edit(Subset, Edit),
+    /// One edit deletes a line from some files and adds one to others.
+    Move {
+        from: (Subset, Line),
+        to: (Subset, Line),
+    },
+    /// Puts the files back as they were before their last edit.
+    Revert,
+    /// Runs `undo` for the revision that the last edit replaced.
+    Undo,
     /// Writes or deletes the file that selects projects and buckets by their label.
     Selector(Option<Mode>),
     /// Writes or deletes the file that revokes throughout the organization.
@@ -60,16 +73,21 @@ pub enum Edit {
 pub struct Leavers {
     pub member: &'static str,
     pub allows: Option<Guard>,
+    pub always: bool,
 }
 
 impl Step {
     pub fn edits_files(self) -> bool {
-        matches!(self, Self::Edit(..) | Self::Selector(_) | Self::Leavers(_))
+        matches!(
+            self,
+            Self::Edit(..) | Self::Move { .. } | Self::Revert | Self::Selector(_) | Self::Leavers(_)
+        )
     }
 
     fn subset(&mut self) -> Option<&mut Subset> {
         match self {
             Self::Edit(subset, _)
+            | Self::Move { from: (subset, _), .. }
             | Self::Drift(subset, _)
             | Self::RevokeByHand(subset, _)
             | Self::Relabel(subset, _)
@@ -102,7 +120,7 @@ impl Author {
     fn edit_of_files(&mut self) -> Step {
         let line = self.one_of(&Line::ALL);
         let guard = self.one_of(&Guard::ALL);
-        let edit = match self.0.u8(..26) {
+        let edit = match self.0.u8(..33) {
             0 => Edit::Add(line),
             1..=3 => Edit::Delete(line),
             4 | 5 => Edit::DeleteAllLines,
@@ -121,22 +139,40 @@ impl Author {
             18 | 19 => Edit::Allow(guard, true),
             20 => Edit::IgnoreStrangers(true),
             21 | 22 => return Step::Selector(Some(self.one_of(&MODES))),
+            23..=27 => return self.move_of_a_line(),
+            28 | 29 => Edit::Add(Line::New),
             _ => {
                 let member = self.one_of(&[
                     "user:leaver@x.com",
                     "user:stranger@x.com",
                     "user:s*",
                     "user:boss@x.com",
+                    "user:sre@x.com",
                     "user:rogue*",
                 ]);
-                return Step::Leavers(Some(Leavers { member, allows: self.0.bool().then_some(guard) }));
+                let always = self.0.bool() && !member.contains('*');
+                return Step::Leavers(Some(Leavers {
+                    member,
+                    allows: self.0.bool().then_some(guard),
+                    always,
+                }));
             }
         };
         Step::Edit(self.subset(), edit)
     }
 
+    /// Up or down the hierarchy, and now and then to another member, or to one that Google refuses.
+    fn move_of_a_line(&mut self) -> Step {
+        let old = self.one_of(&[Line::Eng, Line::Sre, Line::New]);
+        let new = self.one_of(&[old, old, old, Line::New, Line::Typo]);
+        let outer = Subset(1 << self.one_of(&[FOLDER, FOLDER, 0]));
+        let inner = Subset(self.subset().0 & !outer.0 & !(1 << FOLDER));
+        let (from, to) = if self.0.bool() { (inner, outer) } else { (outer, inner) };
+        Step::Move { from: (from, old), to: (to, new) }
+    }
+
     fn step(&mut self) -> Step {
-        match self.0.u8(..36) {
+        match self.0.u8(..40) {
             0..=2 => Step::Drift(self.subset(), self.0.u8(1..6)),
             3 => Step::RevokeByHand(self.subset(), self.one_of(&Line::ALL)),
             4 => Step::Relabel(self.subset(), false),
@@ -148,6 +184,8 @@ impl Author {
             12..=14 => Step::Waive(self.one_of(&Guard::ALL)),
             15..=17 => Step::Approve,
             18 => Step::Forget(self.resource()),
+            19 => Step::Revert,
+            20 => Step::Undo,
             _ => self.edit_of_files(),
         }
     }
@@ -171,6 +209,7 @@ impl Author {
                 };
                 Step::Edit(Subset(subset.0 & mask.0), edit)
             }
+            Step::Move { from, to } => Step::Move { from: to, to: from },
             Step::Selector(_) => Step::Selector(None),
             Step::Leavers(_) => Step::Leavers(None),
             Step::Relabel(subset, _) => Step::Relabel(subset, true),
@@ -196,7 +235,13 @@ impl Story {
             let reverse = if lot == 0 { earlier.and_then(|step| author.reverse(step)) } else { None };
             steps.push(reverse.unwrap_or_else(|| author.step()));
         }
-        Self { seed, prunes: author.0.u8(..4) == 0, opening, steps }
+        if author.0.u8(..4) == 0 {
+            steps.truncate(2);
+            steps.push(author.edit_of_files());
+            steps.extend(author.0.bool().then_some(Step::Approve));
+            steps.extend(TAKING_BACK);
+        }
+        Self { seed, prunes: author.0.u8(..4) == 0, brakes_grants: author.0.bool(), opening, steps }
     }
 
     /// The stories that are one step, one resource or one setting smaller.
@@ -209,6 +254,7 @@ impl Story {
             }
         };
         vary(&|story| std::mem::take(&mut story.prunes));
+        vary(&|story| std::mem::take(&mut story.brakes_grants));
         for position in (0..self.steps.len()).rev() {
             vary(&|story| {
                 story.steps.remove(position);
