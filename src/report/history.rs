@@ -212,7 +212,10 @@ impl History {
                 ("resource", record.resource.to_string()),
                 ("outcome", word(&record.outcome)),
                 ("trigger", record.trigger.clone()),
-                ("detail", record.undoes.iter().map(|revision| format!("undoing {revision}")).collect()),
+                (
+                    "detail",
+                    record.undoes.as_ref().map(|revision| format!("undoing {revision}")).unwrap_or_default(),
+                ),
                 ("author", author),
                 ("subject", subject),
                 ("applied_by", word(&record.applied_by)),

@@ -207,3 +207,35 @@ fn an_unused_approval_is_listed_and_can_be_withdrawn() {
     assert_eq!(world.report("apply --yes", 0)["approvals"], Value::Null);
     world.run(&format!("approve --withdraw {id}")).fails_with("already released");
 }
+
+#[test]
+fn audit_logs_that_go_and_exemptions_that_come_count_against_the_budget() {
+    let world = World::estate();
+    let declare = |logs: &str| {
+        let audit = format!("auditConfigs: [{{service: allServices, auditLogConfigs: [{logs}]}}]\n");
+        let documents =
+            (0..PROJECTS).map(|number| document(&project(number), "additive", &["a eng"]) + &audit);
+        world.write("policies/all.yaml", documents.collect::<Vec<_>>().join("---\n"));
+    };
+    declare("{logType: DATA_READ}, {logType: DATA_WRITE}");
+    world.apply("", 0);
+    let writes = world.stat("writes");
+    let exempting = "{logType: DATA_READ, exemptedMembers: [user:eve@x.com]}, {logType: DATA_WRITE}";
+    for logs in ["{logType: DATA_WRITE}", exempting] {
+        declare(logs);
+        let holds = world.report("apply --yes", 2)["holds"].clone();
+        assert_eq!((holds.as_array().unwrap().len(), &holds[0]["grants"]), (1, &json!(PROJECTS)), "{logs}");
+    }
+    assert_eq!(world.stat("writes"), writes);
+}
+
+#[test]
+fn more_than_a_hundred_removals_are_held_on_one_resource_too() {
+    let world = World::new(EMPTY_P);
+    world.declare("additive", &users(0..900));
+    world.apply("", 0);
+    world.declare("additive", &users(100..900));
+    world.apply("", 0);
+    world.declare("additive", &users(201..900));
+    assert_eq!(world.report("apply --yes", 2)["holds"][0]["grants"], 101);
+}

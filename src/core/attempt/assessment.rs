@@ -139,10 +139,10 @@ impl Assessment {
             }
             match mass_grant::hold_of(inputs, delta) {
                 Some(hold) if delta.obstacle == Some(Obstacle::InGrantHold) => {
-                    drop(self.hold_ids.insert(delta.item.clone(), hold.id.clone()))
+                    self.hold_ids.insert(delta.item.clone(), hold.id.clone());
                 }
                 Some(RecordedHold { id, approved_by: Some(by), .. }) if delta.obstacle.is_none() => {
-                    self.approval = Some((id.clone(), by.clone()))
+                    self.approval = Some((id.clone(), by.clone()));
                 }
                 _ => {}
             }

@@ -136,7 +136,7 @@ pub fn decide(
             Vec::new()
         };
         history.assessment =
-            Assessment { keeps, stopped_by, orphaned, suspension, is_on_record, is_settled, ..assessment };
+            Assessment { stopped_by, orphaned, suspension, is_on_record, is_settled, keeps, ..assessment };
         history.requeue = Requeue::AtResync;
         history.has_planned = true;
     }

@@ -55,8 +55,13 @@ impl Verdict<'_> {
         let id = match backlog.latest_of(&revision) {
             Some(latest) if is_only_kept => latest,
             _ => {
-                let hold = if of_whole.is_some() { hold_id } else { None };
-                backlog.add_change(PastChange { revision, spent, hold, must_hold: false }, self.now)
+                let change = PastChange {
+                    revision,
+                    spent,
+                    hold: if of_whole.is_some() { hold_id } else { None },
+                    must_hold: false,
+                };
+                backlog.add_change(change, self.now)
             }
         };
         for (name, items) in kept {

@@ -295,10 +295,8 @@ impl Dispatcher {
                 woken.iter().filter(|(_, own)| *own == why).map(|(name, _)| name.clone()).collect();
             if why == Wake::Approval && !names.is_empty() {
                 // What waited beside the hold, and is not covered by its approval, is one change.
-                self.begin_change(
-                    &Vec::from_iter(names.iter().filter(|name| self.scheduler.knows(name))),
-                    false,
-                );
+                let known: Vec<_> = names.iter().filter(|name| self.scheduler.knows(name)).collect();
+                self.begin_change(&known, false);
             }
             self.scheduler.bring_forward(&names, &trigger, Instant::now());
         }

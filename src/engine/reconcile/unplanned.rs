@@ -93,7 +93,7 @@ impl Reconcile<'_> {
         match &reconciled {
             _ if !stored.exists() || engine.options.dry_run => {}
             Some(reconciled) if reconciled.follow_up.is_forgotten => {
-                engine.records.ledger.remove(&mut stored).await?
+                engine.records.ledger.remove(&mut stored).await?;
             }
             _ => engine.records.ledger.save(&mut stored, entry).await?,
         }

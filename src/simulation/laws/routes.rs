@@ -102,15 +102,8 @@ pub fn play(story: &Story, scenes: &[Scene], route: Route, bearable: &[Trouble])
             if position + 1 == scenes.len() && observations.last().is_some_and(|seen| seen.holds.is_empty()) {
                 break;
             }
-            observations.push(
-                player
-                    .play(
-                        scene,
-                        bearable.get(position).copied().unwrap_or(Trouble::Blip),
-                        observations.last(),
-                    )
-                    .await,
-            );
+            let bearable = bearable.get(position).copied().unwrap_or(Trouble::Blip);
+            observations.push(Box::pin(player.play(scene, bearable, observations.last())).await);
         }
         observations
     })

@@ -113,7 +113,7 @@ impl Judge {
         let desired = self.files.resources.get(name).cloned().unwrap_or_default();
         let is_owned = |item: &Item| desired.find(item).is_none() && desired.owner(item).is_some();
         self.edit_unfinished(name, |unfinished| {
-            unfinished.retain(|task| estimated.contains_key(&task.item) || is_owned(&task.item))
+            unfinished.retain(|task| estimated.contains_key(&task.item) || is_owned(&task.item));
         });
     }
 
