@@ -42,7 +42,7 @@ pub struct SelectorWatcher {
     /// When the projects that could not be placed are looked up again.
     place_at: Option<Instant>,
     placing_failures: Backoff,
-    /// Until when the latest change waits for a listing that may bring a takeover.
+    /// Until when the latest change waits for a listing that may bring a takeover, or new lines for `mass-grant`.
     awaited_until: Option<Instant>,
     timetable: Timetable,
 }
@@ -221,16 +221,19 @@ impl SelectorWatcher {
             set.unlisted.len() + set.gaps.values().filter(|it| it.unplaced.is_some()).count()
         };
         let has_recovered = doubts(&desired) < doubts(&self.published);
-        // One change is one hold, so a revision whose selector may take something over waits to be judged with it.
+        // One change is one hold, so a revision waits to be judged with a selector whose picks may count for a budget.
         let is_new = |document: &&Arc<SelectingDocument>| {
             !self.published.unlisted.iter().any(|old| {
                 old.selector.under == document.selector.under && old.desired.means_the_same(&document.desired)
             })
         };
-        let owns = |document: &Arc<SelectingDocument>| document.desired.owns_grants();
+        let brakes_grants = !self.engine.options.rules.mass_grant.is_off();
+        let may_count = |document: &Arc<SelectingDocument>| {
+            document.desired.owns_grants() || (brakes_grants && !document.desired.declared.is_empty())
+        };
         let begins_waiting =
-            is_new_revision && self.is_leading && desired.unlisted.iter().filter(is_new).any(owns);
-        let is_listed = !desired.unlisted.iter().any(owns);
+            is_new_revision && self.is_leading && desired.unlisted.iter().filter(is_new).any(may_count);
+        let is_listed = !desired.unlisted.iter().any(may_count);
         if begins_waiting {
             self.awaited_until = Some(Instant::now() + self.engine.options.retry.budget);
             let _ = self.dispatcher.send(Input::AwaitsListing(true)).await;
