@@ -18,6 +18,7 @@ from compare import compare
 from estate import (
     FLAGS,
     LATENCY,
+    Cost,
     calls,
     cpu_seconds,
     estate,
@@ -33,6 +34,7 @@ from harness import World, document, expect, gcloud, until
 from organization import organization
 
 EVENTS = "--subscription=projects/ops/subscriptions/iam"
+MASS_GRANT = "massGrant: {grants: 200, riskyResources: 5}"
 ROUNDS = 21
 
 
@@ -68,19 +70,37 @@ def plan() -> None:
             row("gcloud, reading only", f"{median(times):.2f} s a resource")
 
 
+def row_of_writes(work: str, costs: list[Cost]) -> None:
+    ratio, made = median(cost.seconds for cost in costs) / floor(4000), max(cost.calls for cost in costs)
+    row(work, f"{ratio:.2f}x the floor, {made:,} calls", "1.20x, 4,000", ratio <= 1.2 and made == 4000)
+
+
 def apply() -> None:
-    for how in ("approved", "waived"):
+    for how in ("approved", "waived", "approved, with massGrant"):
         costs = []
         for _ in range(3):
             with estate(2000, drifted=True) as world:
-                if how == "approved":
-                    [hold] = json.loads(world.run("plan", "--format=json", *FLAGS, code=2))["holds"]
-                    world.run("approve", hold["id"], "--state=state")
-                waiver = ["--allow=mass-revoke"] if how == "waived" else []
-                costs.append(measure(world, "apply", "--yes", "--state=state", *waiver, *FLAGS))
-        ratio, made = median(cost.seconds for cost in costs) / floor(4000), max(cost.calls for cost in costs)
-        measured = f"{ratio:.2f}x the floor, {made:,} calls"
-        row(f"`apply --yes`, 2,000 changed, {how}", measured, "1.20x, 4,000", ratio <= 1.2 and made == 4000)
+                world.write("config.yaml", MASS_GRANT if "massGrant" in how else "{}")
+                flags = ["--config=config.yaml", "--state=state"]
+                if how == "waived":
+                    flags.append("--allow=mass-revoke")
+                else:
+                    for hold in json.loads(world.run("plan", "--format=json", *flags, *FLAGS, code=2))["holds"]:
+                        world.run("approve", hold["id"], *flags)
+                costs.append(measure(world, "apply", "--yes", *flags, *FLAGS))
+        row_of_writes(f"`apply --yes`, 2,000 changed, {how}", costs)
+
+
+def undo() -> None:
+    costs = []
+    for _ in range(3):
+        with estate(2000, drifted=True) as world:
+            report = world.run("apply", "--yes", "--allow=mass-revoke", "--format=json", *FLAGS)
+            for number in range(2000):
+                world.write(f"policies/{number // 1000}/p{number}.yaml", policy(number, "rogue"))
+            os.sync()
+            costs.append(measure(world, "undo", json.loads(report)["revision"], "--yes", *FLAGS))
+    row_of_writes("`undo` of 2,000 changed", costs)
 
 
 def pull_request() -> None:
@@ -230,7 +250,7 @@ def soak() -> None:
 if __name__ == "__main__":
     scenarios = {
         run.__name__: run
-        for run in (plan, apply, pull_request, edit, event, idle, organization, diff, numbers, quota, soak)
+        for run in (plan, apply, undo, pull_request, edit, event, idle, organization, diff, numbers, quota, soak)
     }
     print("| Work | Measured | Target | |\n|---|---|---|---|")
     for name in sys.argv[1:] or scenarios:

@@ -33,6 +33,9 @@ bounds:
 # resources, over 100 grants or over a fifth of all.
 massRevoke: {grants: 10, percent: 50, estateGrants: 100, estatePercent: 20}
 
+# Hold a change for approval if its new lines add over 200 grants, or risky ones on over 5 resources.
+massGrant: {grants: 200, riskyResources: 5}
+
 # Reports mark members of any other domain.
 # trustedDomains: [example.com, "acme-*.iam.gserviceaccount.com"]
 

@@ -6,6 +6,7 @@ state: .iamsync # `iamsync sandbox reset` goes back to the seed
 identity: serviceAccount:iamsync@acme-ops.iam.gserviceaccount.com
 trustedDomains: [example.com, "acme-*.iam.gserviceaccount.com", "acme-*.svc.id.goog"]
 interval: 10s
+massGrant: {grants: 200, riskyResources: 5} # a change that grants more waits for an approval
 
 sandboxBehavior:
   latency: 50ms

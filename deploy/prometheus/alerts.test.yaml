@@ -26,10 +26,21 @@ tests:
         alertname: IamsyncHoldsAChange
         exp_alerts:
           - exp_labels: {job: iamsync, severity: critical}
-            exp_annotations: {summary: "A change would revoke too much. `iamsync status` shows it: revert it, or approve it."}
+            exp_annotations: {summary: "A change would revoke or grant too much. `iamsync status` shows it: revert it, or approve it."}
       - {eval_time: 59m, alertname: IamsyncIsStillPaused}
       - eval_time: 61m
         alertname: IamsyncIsStillPaused
         exp_alerts:
           - exp_labels: {job: iamsync, severity: warning}
             exp_annotations: {summary: "Writes have been paused for an hour, so drift is not repaired. `iamsync resume` ends it."}
+  - name: an orphan's risky grants alarm until they are gone
+    interval: 1m
+    input_series:
+      - {series: 'iamsync_orphaned_risky_grants{job="iamsync"}', values: 3x20 0x5}
+    alert_rule_test:
+      - eval_time: 16m
+        alertname: IamsyncOrphansKeepRiskyGrants
+        exp_alerts:
+          - exp_labels: {job: iamsync, severity: warning}
+            exp_annotations: {summary: "Resources that no file covers any more keep risky grants. `iamsync status` lists them."}
+      - {eval_time: 22m, alertname: IamsyncOrphansKeepRiskyGrants}

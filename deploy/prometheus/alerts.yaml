@@ -31,7 +31,12 @@ groups:
         expr: iamsync_holds > 0
         for: 1m
         labels: {severity: critical}
-        annotations: {summary: "A change would revoke too much. `iamsync status` shows it: revert it, or approve it."}
+        annotations: {summary: "A change would revoke or grant too much. `iamsync status` shows it: revert it, or approve it."}
+      - alert: IamsyncOrphansKeepRiskyGrants
+        expr: iamsync_orphaned_risky_grants > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations: {summary: "Resources that no file covers any more keep risky grants. `iamsync status` lists them."}
       - alert: IamsyncIsStillPaused
         expr: iamsync_pauses > 0 and iamsync_leader == 1
         for: 1h
