@@ -10,7 +10,7 @@
 //!
 //! A write that a later revision or an earlier undo has reversed or repeated is no longer this revision's.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::core::change::containment::{Tier, may_nest};
 use crate::core::{Action, Obstacle, WriteCause};
@@ -45,6 +45,8 @@ pub struct Undo {
     pub reversals: BTreeMap<ResourceName, Reversal>,
     /// How many grants of deleted lines the revision revoked, and nothing has granted since.
     pub deleted_lines: usize,
+    /// How many grants were revoked as drift while it was in force. Its mode or rules may be why they counted as that.
+    pub drift: usize,
 }
 
 /// A removal that takes back what stood in for a grant on another resource, which is to be restored first.
@@ -57,14 +59,19 @@ impl Undo {
     /// `writes` come oldest first.
     pub fn of<'a>(writes: impl Iterator<Item = PastWrite<'a>>) -> Self {
         let mut latest = BTreeMap::new();
-        for write in writes.filter(|write| write.cause != Some(WriteCause::Drift)) {
-            if write.is_of_revision && write.cause != Some(WriteCause::Undo) {
+        let mut drift = BTreeSet::new();
+        for write in writes {
+            if write.cause == Some(WriteCause::Drift) {
+                if write.is_of_revision && write.action == Action::Remove {
+                    drift.insert((write.resource, write.item));
+                }
+            } else if write.is_of_revision && write.cause != Some(WriteCause::Undo) {
                 latest.insert((write.resource, write.item), (write.action, write.cause));
             } else if write.is_confirmed {
                 latest.remove(&(write.resource, write.item));
             }
         }
-        let mut undo = Self::default();
+        let mut undo = Self { drift: drift.len(), ..Self::default() };
         for ((resource, item), (action, cause)) in latest {
             let obstacle = match cause {
                 // Google takes no grant for an account that has been deleted, and it gave no access.

@@ -298,6 +298,13 @@ impl Desired {
         })
     }
 
+    /// Whether these documents own the item, and neither declare nor ignore it.
+    pub fn would_revoke(&self, item: &Item) -> bool {
+        self.find(item).is_none()
+            && self.owner(item).is_some()
+            && !self.ignore.iter().any(|rule| rule.matches(item))
+    }
+
     /// `message`, preceded by the files and lines that declare `items`.
     pub fn with_sources(&self, items: &[Item], message: &impl fmt::Display) -> String {
         const SHOWN: usize = 5;

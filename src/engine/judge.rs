@@ -173,9 +173,13 @@ impl SharedJudge {
 
     /// The approvals and pauses, as they were within the last second.
     pub async fn controls(&self) -> ControlsRead {
+        self.read_controls(CONTROLS_LAST).await
+    }
+
+    async fn read_controls(&self, oldest: Duration) -> ControlsRead {
         let mut cached = self.controls.lock().await;
         match &*cached {
-            Some((read, at)) if at.elapsed() < CONTROLS_LAST => read.clone(),
+            Some((read, at)) if at.elapsed() < oldest => read.clone(),
             _ => {
                 let read = Box::pin(self.records.controls.read()).await.map(Arc::new).map_err(Arc::new);
                 cached.insert((read, Instant::now())).0.clone()
@@ -205,6 +209,12 @@ impl SharedJudge {
         if synced.as_ref().is_some_and(|(known, used)| *known == version && *used == controls) {
             return Ok(());
         }
+        // An approval may have been withdrawn since the controls were last read.
+        let controls = if self.unused_approvals(&controls).is_empty() {
+            controls
+        } else {
+            self.read_controls(Duration::ZERO).await?
+        };
         let (ours, now) = (lock(&self.judge).holds().clone(), clock::now());
         let merge = |stored: &mut Holds| {
             let mut merged = ours.clone();

@@ -18,6 +18,7 @@ mod reconcile;
 mod renames;
 mod selectors;
 mod shared;
+mod tracking;
 mod undo;
 mod workload;
 

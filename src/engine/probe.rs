@@ -1,6 +1,6 @@
 //! Tells one resource that cannot be read from an outage of its whole service, by reading a few others.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Mutex;
 use std::time::Duration;
 
@@ -20,12 +20,19 @@ const DRAWN: usize = 2;
 pub(super) struct Probes {
     /// The resource of each service that answered last.
     last_answers: Mutex<BTreeMap<&'static str, ResourceName>>,
+    /// Those whose last read failed. They tell nothing of the others, so they are drawn last.
+    failing: Mutex<BTreeSet<ResourceName>>,
     results: tokio::sync::Mutex<BTreeMap<&'static str, (bool, Instant)>>,
 }
 
 impl Probes {
-    pub fn note_answer(&self, name: &ResourceName) {
-        lock(&self.last_answers).insert(name.service(), name.clone());
+    pub fn note_read(&self, name: &ResourceName, has_answered: bool) {
+        if has_answered {
+            lock(&self.failing).remove(name);
+            lock(&self.last_answers).insert(name.service(), name.clone());
+        } else {
+            lock(&self.failing).insert(name.clone());
+        }
     }
 
     /// Whether any other resource of the job's service answers now.
@@ -36,8 +43,12 @@ impl Probes {
         }
         let is_another = |name: &&ResourceName| name.service() == service && **name != job.name;
         let last = lock(&self.last_answers).get(service).filter(is_another).cloned();
-        let drawn =
-            fastrand::choose_multiple(job.workload.desired.resources.keys().filter(is_another), DRAWN);
+        let draw = |has_failed: bool| {
+            let failing = lock(&self.failing);
+            let others = job.workload.desired.resources.keys().filter(is_another);
+            fastrand::choose_multiple(others.filter(|name| failing.contains(name) == has_failed), DRAWN)
+        };
+        let drawn = [draw(false), draw(true)].into_iter().flatten().take(DRAWN);
         let mut answers = false;
         for name in last.iter().chain(drawn) {
             let _slot = client.admit(service, Priority::Urgent).await;

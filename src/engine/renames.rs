@@ -3,7 +3,7 @@
 use super::reconcile::failure::Failure;
 use super::workload::Aliases;
 use super::{Engine, Job};
-use crate::core::{Entry, Event};
+use crate::core::Event;
 use crate::google::Priority;
 
 impl Engine {
@@ -14,13 +14,7 @@ impl Engine {
         let (from, to) = if job.desired().is_some() { (other, &job.name) } else { (&job.name, other) };
         self.judge.prepare().await.map_err(Failure::Controls)?;
         if !self.judge.verdicts(from).is_blank() {
-            // Only a name that the ledger knows is found again if the files stop using it.
-            let mut stored = self.records.ledger.open(to).await?;
-            if !stored.exists() && !self.options.dry_run {
-                let mut entry = Entry::default();
-                entry.directory = self.options.directory.among([]).own;
-                self.records.ledger.save(&mut stored, entry).await?;
-            }
+            self.keep_track_of(to).await?;
             self.judge.tell(Event::Renamed { from, to }).await;
         }
         // The former entry is the only link between the two names, and must not go before the move is stored.

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use super::Options;
 use crate::clock;
 use crate::core::{PastWrite, Undo};
+use crate::desired::DesiredSet;
 use crate::resource::ResourceName;
 use crate::state::{Error, Gap, GapCause, InForce, Record, Records, Selection, WriteOutcome, is_revision};
 use crate::text::{quoted, some_of};
@@ -43,7 +44,7 @@ pub async fn find_writes(records: &Records, wanted: &str) -> Result<Found, Strin
         let or_gone =
             if gaps.iter().any(may_hold_changes) { ", or its entries are gone from the journal" } else { "" };
         return Err(format!(
-            "{} knows no revision {}{or_gone}. `iamsync history` shows each write's revision.",
+            "{} knows no revision {}{or_gone}. `iamsync history` shows each write's revision. Of commits that were fetched together, that is the last.",
             records.place(),
             quoted(wanted)
         ));
@@ -98,9 +99,11 @@ fn only_match<'a>(labels: impl Iterator<Item = &'a str>, wanted: &str) -> Result
 }
 
 /// Records that a revision is in force, so that an undo reverses only what it has written since.
-pub async fn note_in_force(records: &Records, options: &Options, revision: &str) -> Result<(), String> {
+pub async fn note_in_force(records: &Records, options: &Options, files: &DesiredSet) -> Result<(), String> {
+    let revision = &files.revision;
     let in_force = InForce {
-        revision: revision.to_owned(),
+        revision: revision.clone(),
+        commit: files.commit.clone(),
         directory: options.directory.among([]).own,
         since: clock::now(),
     };

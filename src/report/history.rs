@@ -11,6 +11,7 @@ use super::markdown::span;
 use super::text::{BOLD, DIM, YELLOW, paint, sign_style};
 use super::{Format, html, yaml};
 use crate::core::WriteCause;
+use crate::desired::Commit;
 use crate::resource::ResourceName;
 use crate::state::{Gap, GapCause, Record, WriteOutcome, Written};
 use crate::text::{count, printable};
@@ -60,7 +61,7 @@ fn facts(record: &Record) -> String {
     let mut facts = vec![format!("{:.0}", record.time), record.trigger.clone()];
     facts.extend(record.applied_by.iter().map(|by| format!("run by {by}")));
     facts.push(format!("revision {}", record.revision));
-    facts.extend(record.commit.iter().map(|commit| format!("\"{}\" by {}", commit.subject, commit.author)));
+    facts.extend(record.commit.iter().map(describe_commit));
     facts.extend(
         record.hold.iter().zip(&record.approved_by).map(|(hold, by)| format!("hold {hold} approved by {by}")),
     );
@@ -70,9 +71,14 @@ fn facts(record: &Record) -> String {
     facts.join(", ")
 }
 
+fn describe_commit(Commit { author, subject }: &Commit) -> String {
+    format!("\"{subject}\" by {author}")
+}
+
 fn cause(written: &Written) -> String {
     let of_revision = written.revision.as_ref().map(|revision| format!(" of revision {revision}"));
-    word(&written.cause).replace('-', " ") + &of_revision.unwrap_or_default()
+    let commit = written.commit.as_ref().map(|commit| format!(", {}", describe_commit(commit)));
+    word(&written.cause).replace('-', " ") + &of_revision.unwrap_or_default() + &commit.unwrap_or_default()
 }
 
 fn describe(Gap { resource, from, until, cause }: &Gap) -> String {
@@ -203,8 +209,6 @@ impl History {
             table.write(&[&[("kind", "gap".into()), ("detail", caveat)]]);
         }
         for record in &self.entries {
-            let (author, subject) =
-                record.commit.clone().map(|commit| (commit.author, commit.subject)).unwrap_or_default();
             let entry = [
                 ("kind", "write".into()),
                 ("id", record.id.clone()),
@@ -216,15 +220,18 @@ impl History {
                     "detail",
                     record.undoes.as_ref().map(|revision| format!("undoing {revision}")).unwrap_or_default(),
                 ),
-                ("author", author),
-                ("subject", subject),
                 ("applied_by", word(&record.applied_by)),
                 ("hold", word(&record.hold)),
                 ("approved_by", word(&record.approved_by)),
                 ("changed_by", word(&record.changed_by)),
             ];
             for written in &record.changes {
+                let commit = if written.revision.is_some() { &written.commit } else { &record.commit };
+                let (author, subject) =
+                    commit.clone().map(|commit| (commit.author, commit.subject)).unwrap_or_default();
                 let own = [
+                    ("author", author),
+                    ("subject", subject),
                     ("action", word(&written.action)),
                     ("cause", word(&written.cause)),
                     ("revision", record.revision_of(written).to_owned()),

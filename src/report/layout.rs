@@ -83,18 +83,21 @@ pub fn groups(resource: &Resource) -> Vec<Group> {
 fn kept_groups(keeps: &[KeptGrant]) -> impl Iterator<Item = Group> {
     let line = |kept: &KeptGrant| Line {
         sign: '=',
-        subject: kept.item.member().map(ToString::to_string).unwrap_or_default(),
+        subject: subject(&kept.item),
         risks: kept.risks.iter().map(|risk| risk.label()).collect(),
         fate: None,
         origin: "kept".into(),
         is_preexisting: false,
     };
     let bindings = keeps.chunk_by(|a, b| a.item.shares_binding_with(&b.item));
-    bindings.filter_map(move |together| {
+    bindings.map(move |together| {
         let mut lines: Vec<_> = together.iter().map(line).collect();
         lines.sort_by_key(|line| line.risks.is_empty());
-        let grant = together[0].item.grant()?;
-        Some(Group { heading: grant.role.to_string(), conditions: only_if(grant), lines })
+        let (heading, conditions) = match &together[0].item {
+            Item::Grant(grant) => (grant.role.to_string(), only_if(grant)),
+            Item::Audit(setting) => (format!("audit logs of {}", setting.service), Vec::new()),
+        };
+        Group { heading, conditions, lines }
     })
 }
 
@@ -149,14 +152,17 @@ pub fn condition(condition: Option<&Condition>) -> String {
     }
 }
 
-fn line(change: &Change, state: State) -> Line {
-    let subject = match &change.item {
+fn subject(item: &Item) -> String {
+    match item {
         Item::Grant(grant) => grant.member.to_string(),
         Item::Audit(setting) => match &setting.exempted_member {
             Some(member) => format!("{} exemption for {member}", setting.log_type),
             None => setting.log_type.clone(),
         },
-    };
+    }
+}
+
+fn line(change: &Change, state: State) -> Line {
     let why = match change.reason {
         Reason::Declared | Reason::Undo => None,
         Reason::Undeclared => Some("not declared"),
@@ -168,7 +174,7 @@ fn line(change: &Change, state: State) -> Line {
     let source = change.source.as_ref().map(|source| format!("{label}{source}"));
     Line {
         sign: if change.replaces.is_some() { '~' } else { sign(change.action) },
-        subject,
+        subject: subject(&change.item),
         risks: change.risks.iter().map(|risk| risk.label()).collect(),
         fate: match (&change.held_by, change.status) {
             (Some(hold), _) => Some(format!("held by {hold}")),

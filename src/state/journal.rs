@@ -46,6 +46,9 @@ pub struct Written {
     /// The revision that asked for it, if that is an earlier one than the entry's.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub revision: Option<String>,
+    /// That revision's commit. It is not stored here: `history` looks it up.
+    #[serde(flatten, skip_deserializing)]
+    pub commit: Option<Commit>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -139,7 +142,14 @@ pub struct OpenRecord {
 impl From<&(Delta, WriteCause)> for Written {
     fn from((change, cause): &(Delta, WriteCause)) -> Self {
         let source = change.source.as_ref().map(ToString::to_string);
-        Self { action: change.action, item: change.item.clone(), source, cause: Some(*cause), revision: None }
+        Self {
+            action: change.action,
+            item: change.item.clone(),
+            source,
+            cause: Some(*cause),
+            revision: None,
+            commit: None,
+        }
     }
 }
 

@@ -5,6 +5,8 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use crate::desired::Commit;
+
 /// For a revision that has dropped out, `undo` goes by the whole journal.
 const KEPT: usize = 1000;
 
@@ -21,6 +23,8 @@ pub struct InForce {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub directory: Option<Arc<str>>,
     pub since: Timestamp,
+    #[serde(flatten)]
+    pub commit: Option<Commit>,
 }
 
 /// The last time that one revision was in force.
@@ -46,6 +50,13 @@ impl Revisions {
 
     pub fn labels(&self) -> impl Iterator<Item = &str> {
         self.revisions.iter().map(|known| known.revision.as_str())
+    }
+
+    pub fn commit_of(&self, revision: &str) -> Option<&Commit> {
+        self.revisions
+            .iter()
+            .filter(|known| known.revision == revision)
+            .find_map(|known| known.commit.as_ref())
     }
 
     pub fn last_term(&self, revision: &str) -> Term {
@@ -85,6 +96,7 @@ fn a_term_begins_anew_only_after_its_own_directory_has_had_another_revision() {
             revision: revision.into(),
             directory: Some(directory.into()),
             since: at(second).unwrap(),
+            commit: None,
         });
     }
     assert_eq!(log.last_term("a"), Term { after: None, since: at(0), until: at(4) });

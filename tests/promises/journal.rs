@@ -1,4 +1,4 @@
-use crate::daemon_git::{commit, grant};
+use crate::daemon_git::{commit, git, grant};
 use crate::support::*;
 
 #[test]
@@ -156,4 +156,23 @@ fn an_entry_has_the_author_and_subject_of_its_commit_from_a_daemon_and_from_appl
     for entry in [0, 1].map(|position| &history["entries"][position]) {
         assert_eq!([&entry["author"], &entry["subject"]], ["test <test@example.com>", &subject]);
     }
+}
+
+#[test]
+fn a_removal_that_was_approved_later_keeps_the_commit_that_asked_for_it() {
+    let world = World::new(&seed(P, &users(0..12)));
+    let apply = |commit: &str, code| {
+        world.report(&format!("apply --yes --policies repo/iam --revision {commit}"), code)
+    };
+    let asking = commit(&world, &document(P, "authoritative", &NOBODY));
+    let id = apply(&asking, 2)["holds"][0]["id"].clone();
+    git(&world, "commit -q --allow-empty -m later");
+    world.run(&format!("approve {}", id.as_str().unwrap())).exits(0);
+    apply(&git(&world, "rev-parse HEAD"), 0);
+    let csv = world.run("history --format csv").exits(0).stdout;
+    assert_eq!(
+        csv.matches(&format!(r#""{asking}","test <test@example.com>","change""#)).count(),
+        12,
+        "{csv}"
+    );
 }

@@ -80,3 +80,33 @@ fn an_orphan_lists_what_it_keeps_and_its_risky_grants_are_counted_until_they_are
     world.set_policy("projects/other", json!({"bindings": []}));
     until("it clears", || daemon.metric("orphaned_risky_grants") == 0);
 }
+
+#[test]
+fn a_held_selector_that_is_reverted_leaves_no_orphan_and_neither_does_a_mistyped_name() {
+    let world = World::organization();
+    world.write("config.yaml", "massGrant: {grants: 1}");
+    world.write("policies/prod.yaml", seed("projects/prod", &NOBODY));
+    for mistake in [DEV_SELECTOR.to_owned(), document("projects/typo", "additive", &users(0..3))] {
+        world.write("policies/mistake.yaml", mistake);
+        assert!(world.run(&format!("apply --yes {FLAGS}")).stdout.contains("Held by mass-grant"));
+        std::fs::remove_file(world.path("policies/mistake.yaml")).unwrap();
+        world.apply(FLAGS, 0);
+        assert_eq!(world.report(&format!("plan {FLAGS}"), 0)["summary"]["resources"], 1);
+        assert!(
+            !std::fs::read_to_string(world.path(".iamsync/control/holds.json"))
+                .unwrap()
+                .contains("projects/")
+        );
+    }
+}
+
+#[test]
+fn an_orphan_lists_the_audit_exemptions_that_it_keeps() {
+    let world = World::organization();
+    let audit = "auditConfigs: [{service: allServices, auditLogConfigs: [{logType: DATA_READ, exemptedMembers: [user:eve@x.com]}]}]";
+    world.write("policies/p.yaml", document("projects/dev1", "additive", &NOBODY) + audit);
+    world.apply("", 0);
+    world.write("policies/p.yaml", seed("projects/prod", &NOBODY));
+    assert_eq!(world.apply("", 0)["keeps"][0]["risks"], json!(["audit-off"]));
+    assert!(world.run("plan").exits(0).stdout.contains("= DATA_READ exemption for user:eve@x.com"));
+}

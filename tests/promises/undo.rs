@@ -81,7 +81,11 @@ fn drift_and_a_deleted_lines_grant_are_never_restored() {
     world.declare("authoritative", &["a ann"]);
     let revision = applied(&world, "");
     world.declare("additive", &["a ann"]);
-    says(&world.report(&format!("undo {revision} --yes"), 0)["warnings"][0], &["1 grant", "A revert"]);
+    let warnings = world.report(&format!("undo {revision} --yes"), 0)["warnings"].to_string();
+    assert!(
+        warnings.contains("1 grant whose line") && warnings.contains("1 grant that others"),
+        "{warnings}"
+    );
     assert_eq!(world.grants(P), ["a ann"]);
 }
 

@@ -14,7 +14,7 @@ pub async fn run(settings: &Settings, args: ForgetArgs) -> Exit {
         let forgotten = forget(&records, name).await?;
         if forgotten == Forgotten::Removals {
             output::warning(&format!(
-                "{} is no longer in any hold. If a document is still for it, the next pass judges afresh what that document owns, and may revoke it. `iamsync plan` shows that.",
+                "{} is no longer in any hold. If a document is still for it, the next pass judges it afresh and alone, and may then revoke or grant what was held. `iamsync plan` shows that.",
                 name.short()
             ));
         }

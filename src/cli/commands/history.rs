@@ -13,7 +13,7 @@ use crate::state::{Journal, Ledger, Record, Records, Selection, is_revision};
 use crate::text::quoted;
 
 pub async fn run(settings: &Settings, args: HistoryArgs) -> Exit {
-    let Records { journal, ledger, .. } = Session::open(settings).await?.records;
+    let Records { journal, ledger, revisions, .. } = Session::open(settings).await?.records;
     if let Some(caveat) = settings.sandbox_caveat() {
         output::note(&caveat);
     }
@@ -50,7 +50,12 @@ pub async fn run(settings: &Settings, args: HistoryArgs) -> Exit {
             };
             record.map_err(unreadable).ok()
         });
-    let records: Vec<_> = records.collect();
+    let mut records: Vec<_> = records.collect();
+    let revisions = revisions.read().await.unwrap_or_default();
+    for written in records.iter_mut().flat_map(|record| &mut record.changes) {
+        written.commit =
+            written.revision.as_ref().and_then(|revision| revisions.commit_of(revision)).cloned();
+    }
     if records.is_empty() && args.revision.is_some() {
         output::note(
             "a write has a commit as its revision only under `run --git` or git-sync; otherwise it has a `files:` digest. `iamsync history` shows each write's revision.",

@@ -16,7 +16,7 @@ use crate::core::{
     diff, find_obstacles, live_grants, notes, waiver,
 };
 use crate::desired::{Desired, Guard};
-use crate::policy::{Item, Policy};
+use crate::policy::{Item, Member, Policy};
 
 #[derive(Clone, Debug, Default)]
 pub struct Assessment {
@@ -91,6 +91,7 @@ pub fn assess(
         (entry.upgrade, entry.takeovers) =
             upgrade(&Inputs { context, entry, desired, live, refused, is_left, now }, &plan);
     }
+    record_overruled(entry, desired, context, &plan);
     // An orphan's swaps stay as they are, for when its file comes back.
     if !is_left {
         record_swaps(entry, edit, &plan, |item| desired.wants(item, now).is_some());
@@ -120,6 +121,22 @@ pub fn assess(
     entry.grants_when_first_held = plan.has_obstacle(Obstacle::AwaitingVerdict).then_some(at_stake);
     entry.swaps.count_refusals(&plan);
     Assessment { plan, ..assessment }
+}
+
+/// What was spared until an `always` rule came is that rule's takeover, although a mode has owned its role all along.
+fn record_overruled(entry: &mut Entry, desired: &Desired, context: &ResourceContext<'_>, plan: &Plan) {
+    let is_overruled = |item: &&Item| {
+        let mut ignoring = desired.ignore.iter().chain(&context.rules.ignore);
+        desired.always_rule(item).is_some_and(|rule| !entry.ownership_at_last_sync.has_rule(rule))
+            && (item.member().is_some_and(Member::is_service_agent)
+                || ignoring.any(|rule| rule.matches(item)))
+    };
+    let drift = plan.deltas.iter().filter(|delta| entry.is_drift(delta));
+    let overruled: Vec<_> = drift.map(|delta| &delta.item).filter(is_overruled).cloned().collect();
+    if !overruled.is_empty() {
+        entry.takeovers.extend(overruled);
+        entry.sort();
+    }
 }
 
 fn record_swaps(entry: &mut Entry, edit: Edit, plan: &Plan, is_wanted: impl Fn(&Item) -> bool) {

@@ -157,20 +157,22 @@ pub fn decide(
 
 /// What a resource that cannot be read would lose, if its policy held just what the state has on record.
 pub fn estimate(entry: Entry, context: &ResourceContext<'_>, now: Timestamp) -> Estimate {
-    let entries = context.former.into_iter().chain([&entry]);
-    let listed = entries.flat_map(|entry| entry.declared.iter().chain(&entry.takeovers));
+    let entries = || context.former.into_iter().chain([&entry]);
+    let listed = entries().flat_map(|entry| entry.declared.iter().chain(&entry.takeovers));
     let mut on_record: BTreeSet<_> = listed.chain(context.verdicts.on_record()).collect();
     // An exemption is on the judge's record because it is to come.
     on_record.retain(|item| {
-        !entry.is_unlanded(item) && (!item.is_exemption() || entry.declared.binary_search(item).is_ok())
+        let is_listed = |entry: &Entry| entry.declared.binary_search(item).is_ok();
+        !entries().any(|entry| entry.is_unlanded(item)) && (!item.is_exemption() || entries().any(is_listed))
     });
     let assumed = Policy::default().edited(&Vec::from_iter(on_record), &[]);
     // No plan can have shown what could not be read, and its deleted lines count in the change all the same.
     let decision =
         decide(entry, assumed, &ResourceContext { shown: None, ..*context }, AttemptHistory::default(), now);
     let plan = &decision.history.assessment.plan;
-    // A takeover that is in a hold has been seen already.
-    let in_holds = context.verdicts.holds.iter().filter(|hold| hold.has_takeover_in(plan));
+    // A takeover that is in a hold has been seen already, unless some of it has left the hold and may be back.
+    let is_whole = context.verdicts.holds.iter().all(|hold| hold.removals.withdrawn.is_empty());
+    let in_holds = context.verdicts.holds.iter().filter(|hold| is_whole && hold.has_takeover_in(plan));
     let mut seen = in_holds
         .filter_map(|hold| hold.removals.takeover.as_ref())
         .chain([&decision.entry.ownership_at_last_sync]);
@@ -193,7 +195,9 @@ impl Decision {
     }
 
     /// Decides again from the same read, now that `context` has the verdict. `entry` and `now` are as they were.
-    pub fn reconsider(self, entry: Entry, context: &ResourceContext<'_>, now: Timestamp) -> Self {
+    pub fn reconsider(self, mut entry: Entry, context: &ResourceContext<'_>, now: Timestamp) -> Self {
+        // The verdict may have made a hold with the id of one that had ended.
+        entry.converged_under.retain(|id| self.entry.converged_under.contains(id));
         let confirms_unanswered_write = self.confirms_unanswered_write;
         Self { confirms_unanswered_write, ..decide(entry, self.live, context, self.history, now) }
     }

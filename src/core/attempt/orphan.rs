@@ -39,10 +39,11 @@ pub fn decide_orphan(
         let mut reconciled = orphaned(message, Requeue::AfterLag);
         reconciled.follow_up.renamed_to = Some(name);
         reconciled
-    } else if entry.is_selected && entry.declared.is_empty() {
+    } else if entry.is_blank() {
+        return Orphan::Leave(Box::new((None, Reconciled::gone(context.name.clone()))));
+    } else if entry.is_selected && entry.has_granted_nothing() {
         // A `revoke` rule can cover a whole organization, and its end must not leave each resource an orphan for ever.
-        let message =
-            "no selector picks it any more. Nothing was declared for it, so nothing is left to track.";
+        let message = "no selector picks it any more. Nothing was declared or granted there, so nothing is left to track.";
         return Orphan::Leave(Box::new((None, orphaned(message.into(), Requeue::Never))));
     } else if context.prune && !entry.is_suspended {
         return Orphan::Prune;
@@ -57,12 +58,18 @@ pub fn decide_orphan(
     Orphan::Leave(Box::new((Some(entry), reconciled)))
 }
 
-/// The grants that an orphan keeps. Without a read, they are all that its entry lists and that ever landed.
+/// The grants and audit exemptions that an orphan keeps. Without a read, they are all that its entry lists and that ever landed.
 pub(super) fn keeps(entry: &Entry, live: Option<&[Item]>, rules: &Rules) -> Vec<KeptGrant> {
     let is_kept =
         |item: &&Item| live.map_or(!entry.is_unlanded(item), |live| live.binary_search(item).is_ok());
     let kept = |item: &Item| KeptGrant { item: item.clone(), risks: risk::of_item(item, Action::Add, rules) };
-    entry.declared.iter().filter(|item| item.grant().is_some()).filter(is_kept).map(kept).collect()
+    entry
+        .declared
+        .iter()
+        .filter(|item| item.grant().is_some() || item.is_exemption())
+        .filter(is_kept)
+        .map(kept)
+        .collect()
 }
 
 /// The other policy directory whose entry this is, if it is not these files'.
@@ -80,7 +87,7 @@ fn left_in_place(entry: &Entry) -> &'static str {
     if entry.is_suspended {
         "it was suspended when its last document was deleted, so its grants were left in place and `--prune` leaves them too. To revoke them, name it again without `suspend`; `iamsync forget` stops tracking it."
     } else if entry.is_selected {
-        "no document selects or names it any more, and its grants were left in place. `--prune` revokes what the files declared; `iamsync forget` stops tracking it."
+        "no document selects or names it any more, and its grants were left in place. `--prune` revokes what the files declared, and `iamsync undo REVISION` what one revision granted; `iamsync forget` stops tracking it."
     } else {
         "no document names it any more, and its grants were left in place. `--prune` revokes what the files declared; `iamsync forget` stops tracking it."
     }

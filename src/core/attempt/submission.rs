@@ -87,7 +87,8 @@ impl Submission {
                         Obstacle::LastAdmin
                         | Obstacle::Swap
                         | Obstacle::AwaitingAddition
-                        | Obstacle::SwapElsewhere,
+                        | Obstacle::SwapElsewhere
+                        | Obstacle::NotShown,
                     ),
                 ) => Stage::Passed,
                 (RemovalStatus::Unjudged | RemovalStatus::Pending, _) => Stage::Kept,

@@ -171,9 +171,7 @@ impl Backlog {
                 left.kept.entry(change).or_default().extend(items);
             }
             left.pass(moved.passed);
-            if !moved.unfinished.is_empty() {
-                left.unfinished = moved.unfinished;
-            }
+            left.unfinished.absorb(moved.unfinished);
             left.always.extend(moved.always);
             left.unread = left.unread.or(moved.unread);
         });

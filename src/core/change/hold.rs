@@ -139,6 +139,21 @@ impl Holds {
         has_changed
     }
 
+    /// Notes which of the grants in the resource's held takeovers the files have stopped asking for.
+    pub(in crate::core) fn note_withdrawn(
+        &mut self,
+        name: &ResourceName,
+        is_withdrawn: impl Fn(&Item) -> bool,
+    ) {
+        let parts = self.all.iter_mut().filter_map(|hold| hold.resources.get_mut(name));
+        for held in parts.filter(|held| held.takeover.is_some()) {
+            let withdrawn: Vec<_> = held.items.iter().filter(|item| is_withdrawn(item)).cloned().collect();
+            if !withdrawn.is_empty() {
+                Arc::make_mut(held).withdrawn.extend(withdrawn);
+            }
+        }
+    }
+
     pub(in crate::core) fn take_ended(&mut self) -> Vec<Hold> {
         let ended: Vec<_> = self.all.extract_if(.., |hold| hold.resources.is_empty()).collect();
         self.ended.extend(ended.iter().map(|hold| hold.id.clone()));

@@ -420,6 +420,10 @@ impl Judge {
             self.holds.on(HoldKind::MassRevoke, name, now).into_iter().filter(RecordedHold::is_released);
         let approved = released.flat_map(|hold| hold.removals.items.clone());
         let approved: Vec<_> = approved.filter(|item| stays_in_hold(item) == Some(false)).collect();
+        let desired = self.files.resources.get(name);
+        self.holds.note_withdrawn(name, |item| {
+            stays_in_hold(item).is_none() && !desired.is_some_and(|it| it.would_revoke(item))
+        });
         self.version += u64::from(
             self.holds.retain(HoldKind::MassRevoke, name, |item| stays_in_hold(item) == Some(true)),
         );

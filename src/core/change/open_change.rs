@@ -117,6 +117,7 @@ impl Part {
             files: Origins::new(&removals.iter().map(|(item, removal)| (item, removal.file.as_ref()))),
             objection,
             items: removals.into_keys().collect(),
+            withdrawn: BTreeSet::new(),
         }
     }
 }

@@ -58,6 +58,13 @@ impl Unfinished {
         self.0.retain(keeps);
     }
 
+    /// Takes in the tasks of the resource's former name, which are the older ones.
+    pub fn absorb(&mut self, former: Self) {
+        self.0.splice(..0, former.0);
+        self.0.sort_by(|a, b| a.item.cmp(&b.item));
+        self.0.dedup_by(|later, earlier| later.item == earlier.item);
+    }
+
     /// Lets through the new lines that `passes` picks.
     pub fn pass(&mut self, passes: impl Fn(&Item) -> bool) {
         for task in self.0.iter_mut().filter(|task| task.intent.is_unjudged_grant() && passes(&task.item)) {

@@ -258,6 +258,16 @@ impl Entry {
                 )
     }
 
+    /// Whether it is certain that none of the lines that it lists ever took effect.
+    pub(in crate::core) fn has_granted_nothing(&self) -> bool {
+        self.declared.iter().all(|item| self.unanswered_write_at.is_none() && self.is_unlanded(item))
+    }
+
+    /// Whether it only says that a directory has named the resource.
+    pub(in crate::core) fn is_blank(&self) -> bool {
+        *self == Self { directory: self.directory.clone(), ..Self::default() }
+    }
+
     /// Forgets the writes that no read can lag behind any more.
     pub(in crate::core) fn forget_old_writes(&mut self, now: Timestamp) {
         let is_old = |at: Timestamp| now.duration_since(at).abs() > OWN_WRITE_LAG;

@@ -82,7 +82,12 @@ impl Ownership {
     pub fn exceeds(&self, other: &Self) -> bool {
         let is_within = self.revoked.is_subset(&other.revoked) && self.roles.is_subset(&other.roles);
         let audits_more = self.all_services || !self.services.is_subset(&other.services);
-        (!other.all && (self.all || !is_within)) || (!other.all_services && audits_more)
+        let overrules_more = self.revoked.difference(&other.revoked).any(|rule| rule.always);
+        (!other.all && (self.all || !is_within)) || overrules_more || (!other.all_services && audits_more)
+    }
+
+    pub fn has_rule(&self, rule: &MatchRule) -> bool {
+        self.revoked.contains(rule.spec())
     }
 
     fn covers(&self, role: &Role) -> bool {

@@ -37,7 +37,7 @@ pub enum Obstacle {
     /// The same, where something keeps that addition back.
     SwapElsewhere,
     /// A removal of what a document declares that may be for this resource: under a number that cannot be looked up,
-    /// or with a selector whose scope cannot be listed.
+    /// or with a selector whose scope cannot be listed. Also an addition that such a selector forbids.
     Unresolved,
     /// It was not in the plan that a person reviewed.
     NotShown,

@@ -76,14 +76,16 @@ impl<'a> RemovalStatuses<'a> {
     /// The held takeover that a grant outside it waits with. What was kept from being judged waits too, but it was there
     /// before, so the hold's approval does not cover it and it is judged then.
     fn takeover_joined_by(&self, delta: &Delta) -> Option<&'a RecordedHold> {
-        let Verdicts { kept, passed, .. } = self.inputs.context.verdicts;
+        let Verdicts { kept, passed, holds, .. } = self.inputs.context.verdicts;
         if passed.as_ref().is_some_and(|passed| passed.contains(&delta.item))
             || self.inputs.desired.always_rule(&delta.item).is_some()
         {
             return None;
         }
         let (hold, _) = self.takeovers.iter().find(|(_, ownership)| ownership.owns(delta))?;
-        if hold.is_released() && kept.contains(&delta.item) { None } else { Some(hold) }
+        let was_withdrawn = holds.iter().any(|hold| hold.removals.withdrawn.contains(&delta.item));
+        let is_apart = if kept.contains(&delta.item) { hold.is_released() } else { was_withdrawn };
+        (!is_apart).then_some(*hold)
     }
 
     /// Whether the guard judges this delta on this resource. It judges a later change apart from an earlier one.

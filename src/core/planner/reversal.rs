@@ -26,7 +26,7 @@ pub fn plan_reversal(inputs: &Inputs<'_>, reversal: &Reversal) -> (Plan, Objecti
         delta.source = reverse.and_then(|reverse| reverse.source.clone());
         let against_files = || {
             let why = match (reverse, delta.action) {
-                (Some(_), _) => "today's files would reverse this at once. Revert the change first".into(),
+                (Some(_), _) => "today's files would reverse this at once. If they still have the mistake, revert that first".into(),
                 (None, Action::Remove) => {
                     format!("today's rules spare this ({})", spared_by(inputs, &delta.item)?)
                 }

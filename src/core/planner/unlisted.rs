@@ -47,3 +47,22 @@ pub fn may_be_selected(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
         )
     }))
 }
+
+/// Objects to an addition that an `always` rule of such a selector would defeat.
+pub fn may_be_defeated(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
+    let defeater = |delta: &Delta| {
+        let mut documents = inputs.context.unlisted.iter();
+        documents.find(|document| {
+            delta.action == Action::Add
+                && document.desired.always_rule(&delta.item).is_some()
+                && document.selector.could_select(inputs.context.name)
+        })
+    };
+    let source = &plan.to_write().find_map(defeater)?.selector.source;
+    Some(Objection::to(plan, |delta| defeater(delta).is_some())?.because(|items| {
+        format!(
+            "{} not added, because the selector at {source} has an `always` rule against that, and it is not known yet whether it is for this resource.",
+            count(items.len(), "grant")
+        )
+    }))
+}

@@ -106,7 +106,7 @@ impl ControlsWatcher {
             stored.daemons.insert(source.clone(), record.clone()).as_ref() != Some(&record)
         };
         let (stored, noted) =
-            tokio::join!(records.daemons.update(replace), note_in_force(records, options, &files.revision));
+            tokio::join!(records.daemons.update(replace), note_in_force(records, options, files));
         if stored.is_ok() && noted.is_ok() {
             self.acknowledged = Some(record);
         }

@@ -64,16 +64,13 @@ impl Pass {
         let mut report = self.report("undo", resources, undo.reversals.len(), &engine).await;
         report.revision = Some(undoing.found.revision.clone());
         report.errors.extend(undoing.found.errors.iter().cloned());
-        if undo.deleted_lines > 0 {
-            let grants = count(undo.deleted_lines, "grant");
-            report.warnings.push(format!("the revision also revoked {grants} whose line it deleted. A revert grants those again, and an undo does not."));
-        }
+        report.warnings.extend(what_is_not_restored(undoing.found));
         report
     }
 
     /// The journal has the name that the files used then, and they may call a project by its other one now.
     async fn under_todays_names(&self, undo: &Undo) -> Undo {
-        let mut renamed = Undo { deleted_lines: undo.deleted_lines, ..Undo::default() };
+        let mut renamed = Undo::default();
         for (name, reversal) in &undo.reversals {
             let aliases = self.workload.aliases(name, &self.client, Priority::Sweep).await;
             let is_declared = |name: &ResourceName| self.workload.desired.resources.contains_key(name);
@@ -120,4 +117,17 @@ fn must_wait(Link { restoration: (name, item), .. }: &Link, outcomes: &Outcomes,
         Some(it) => it.status != Status::Applied && it.delta.obstacle != Some(Obstacle::AgainstFiles),
         None => outcome.state == State::Failed && outcome.deltas.is_empty(),
     }
+}
+
+fn what_is_not_restored(Found { revision, undo, .. }: &Found) -> Vec<String> {
+    let mut warnings = Vec::new();
+    if undo.deleted_lines > 0 {
+        let grants = count(undo.deleted_lines, "grant");
+        warnings.push(format!("the revision also revoked {grants} whose line it deleted or overruled. A revert grants those again, and an undo does not."));
+    }
+    if undo.drift > 0 {
+        let grants = count(undo.drift, "grant");
+        warnings.push(format!("it also revoked {grants} that others made while it was in force. An undo never restores drift; `iamsync history --revision {revision}` lists it."));
+    }
+    warnings
 }

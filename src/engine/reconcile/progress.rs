@@ -5,7 +5,7 @@ use crate::core::{AttemptHistory, Event, Reconciled};
 use crate::engine::workload::Aliases;
 use crate::engine::{Engine, Job, RunControl, Worker};
 use crate::resource::ResourceName;
-use crate::state::OpenRecord;
+use crate::state::{self, OpenRecord, StoredEntry};
 
 /// One resource's reconcile, across its attempts.
 pub(in crate::engine) struct Reconcile<'a> {
@@ -19,6 +19,8 @@ pub(in crate::engine) struct Reconcile<'a> {
     pub aliases: Aliases,
     /// The journal's record of the last write that had no answer.
     pub unanswered: Option<Box<OpenRecord>>,
+    /// An entry that is to go once the judge has been told how the reconcile ended.
+    pub spent_entry: Option<Box<StoredEntry>>,
 }
 
 /// How an attempt ended, short of a failure.
@@ -46,6 +48,14 @@ impl Reconcile<'_> {
         if self.job.reversal.is_none() {
             self.engine.judge.tell(event).await;
         }
+    }
+
+    pub async fn remove_entry(&mut self, mut stored: StoredEntry) -> Result<(), state::Error> {
+        if self.engine.judge.verdicts(&self.job.name).has_holds() {
+            self.spent_entry = Some(Box::new(stored));
+            return Ok(());
+        }
+        self.engine.records.ledger.remove(&mut stored).await
     }
 
     pub fn names(&self) -> Vec<&ResourceName> {

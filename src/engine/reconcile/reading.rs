@@ -40,9 +40,7 @@ impl<'a> Reconcile<'a> {
             tokio::task::yield_now().await;
         }
         let stored = stored?;
-        if read.is_ok() {
-            self.engine.probes.note_answer(name);
-        }
+        self.engine.probes.note_read(name, read.is_ok());
         Ok((read.map_err(|error| Failure::Read(Box::new(error)))?, stored))
     }
 

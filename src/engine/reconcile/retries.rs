@@ -9,7 +9,7 @@ use tokio::time::Instant;
 use super::failure::Failure;
 use super::progress::{Attempted, Reconcile};
 use crate::clock;
-use crate::core::{AttemptHistory, Event, Reconciled, Unreadable};
+use crate::core::{AttemptHistory, Event, Reconciled, State, Unreadable};
 use crate::engine::workload::Aliases;
 use crate::engine::{Engine, Job, RunControl, Worker};
 use crate::google::{Retry, Schedule};
@@ -26,6 +26,7 @@ impl Engine {
             history,
             aliases: Aliases::default(),
             unanswered: None,
+            spent_entry: None,
         };
         // A bug that one policy trips must fail that resource, and neither hide it nor stop the others.
         let result = AssertUnwindSafe(reconcile.until_done()).catch_unwind().await.unwrap_or_else(|_| {
@@ -42,6 +43,14 @@ impl Engine {
         };
         reconciled.outcome.selected_by = job.selected_by();
         reconcile.tell_judge(Event::Finished { reconciled: &reconciled, epoch: job.epoch }).await;
+        if let Some(stored) = &mut reconcile.spent_entry {
+            Box::pin(self.stop_tracking(stored)).await;
+        } else if matches!(reconciled.outcome.state, State::Failed | State::Suspended)
+            && !self.judge.verdicts(&job.name).is_blank()
+        {
+            // Neither outcome has stored an entry. A ledger that cannot be written shows in the report already.
+            let _ = Box::pin(self.keep_track_of(&job.name)).await;
+        }
         Some(reconciled)
     }
 }

@@ -13,7 +13,7 @@ use crate::policy::Item;
 
 impl Reconcile<'_> {
     /// The outcome for a resource that no document names, or `None` if it is to be pruned.
-    pub async fn leave_orphan(&self) -> Result<Option<Reconciled>, Failure> {
+    pub async fn leave_orphan(&mut self) -> Result<Option<Reconciled>, Failure> {
         let Self { engine, job, control, .. } = *self;
 
         // Even a resource that has no entry may have a part in a hold, which must be known before that part can end.
@@ -46,7 +46,7 @@ impl Reconcile<'_> {
         match entry {
             _ if !stored.exists() || engine.options.dry_run => {}
             Some(entry) => engine.records.ledger.save(&mut stored, entry).await?,
-            None => engine.records.ledger.remove(&mut stored).await?,
+            None => self.remove_entry(stored).await?,
         }
         Ok(Some(outcome))
     }
@@ -64,7 +64,7 @@ impl Reconcile<'_> {
 
     /// A read has failed. That is no failure if it shows that what a selector picked has been deleted, and an orphan under
     /// rules is recorded as one all the same.
-    pub async fn go_on_unread(&self, failure: Failure) -> Result<Attempted, Failure> {
+    pub async fn go_on_unread(&mut self, failure: Failure) -> Result<Attempted, Failure> {
         let Self { engine, job, .. } = *self;
         let absence = match &failure {
             Failure::Read(error) if error.is_absent() => Some(Absence::NotFound),
@@ -93,7 +93,7 @@ impl Reconcile<'_> {
         match &reconciled {
             _ if !stored.exists() || engine.options.dry_run => {}
             Some(reconciled) if reconciled.follow_up.is_forgotten => {
-                engine.records.ledger.remove(&mut stored).await?;
+                self.remove_entry(stored).await?;
             }
             _ => engine.records.ledger.save(&mut stored, entry).await?,
         }

@@ -53,7 +53,7 @@ impl Reconcile<'_> {
             }
             (ledger, former) => former.filter(|_| matches!(ledger, LedgerUpdate::Save(_))),
         };
-        let mut saved = self.store(&mut stored, ledger, record, journal).await;
+        let mut saved = self.store(stored, ledger, record, journal).await;
         // A saved entry holds all that the entry under the former name did.
         if let (Ok(()), Some(mut former)) = (&saved, former) {
             saved = self.engine.records.ledger.remove(&mut former).await.map_err(Failure::from);
@@ -144,7 +144,7 @@ impl Reconcile<'_> {
     /// Carries out a settlement. `record` is the journal's record of the write, unless the write was a repeat.
     async fn store(
         &mut self,
-        stored: &mut StoredEntry,
+        mut stored: StoredEntry,
         ledger: LedgerUpdate,
         record: Option<Box<OpenRecord>>,
         journal: JournalUpdate,
@@ -155,14 +155,17 @@ impl Reconcile<'_> {
         } else {
             record.or_else(|| self.unanswered.take())
         };
+        if ledger == LedgerUpdate::Remove {
+            self.update_journal(record, journal).await;
+            return Ok(self.remove_entry(stored).await?);
+        }
         let update_ledger = async {
             match ledger {
-                LedgerUpdate::Keep => Ok(()),
+                LedgerUpdate::Keep | LedgerUpdate::Remove => Ok(()),
                 LedgerUpdate::Amend(_) if !stored.exists() => Ok(()),
                 LedgerUpdate::Save(entry) | LedgerUpdate::Amend(entry) => {
-                    self.engine.records.ledger.save(stored, *entry).await
+                    self.engine.records.ledger.save(&mut stored, *entry).await
                 }
-                LedgerUpdate::Remove => self.engine.records.ledger.remove(stored).await,
             }
         };
         Ok(tokio::join!(update_ledger, self.update_journal(record, journal)).0?)

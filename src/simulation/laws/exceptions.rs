@@ -1,6 +1,6 @@
 //! The exceptions to the laws. Each is a limit of the product, and docs/safety.md names it.
 
-use super::estate::{Line, PROJECTS};
+use super::estate::{Line, NAMES, PROJECTS, Subset};
 use super::observation::Observation;
 use super::scene::Scene;
 use super::story::{Edit, Step, Story};
@@ -23,7 +23,7 @@ pub fn bearable_trouble(story: &Story, scenes: &[Scene], reported: &[Observation
         if !is_exact {
             Trouble::Blip
         } else if needs_a_new_listing(&scenes[position])
-            || (story.brakes_grants && declares_what_is_live(reported, position))
+            || (story.brakes_grants && declares_what_is_live(&scenes[position], reported, position))
         {
             Trouble::Fault
         } else {
@@ -38,12 +38,12 @@ pub fn bearable_trouble(story: &Story, scenes: &[Scene], reported: &[Observation
 }
 
 /// *An estimate cannot see the live policy*, and so takes a new line for a new grant although that is live already.
-fn declares_what_is_live(reported: &[Observation], position: usize) -> bool {
-    let (seen, earlier) = (&reported[position], position.checked_sub(1).map(|last| &reported[last].listed));
-    seen.listed.iter().enumerate().any(|(index, listed)| {
-        listed
-            .intersection(&seen.before[index])
-            .any(|grant| earlier.is_none_or(|earlier| !earlier[index].contains(grant)))
+fn declares_what_is_live(scene: &Scene, reported: &[Observation], position: usize) -> bool {
+    let earlier = position.checked_sub(1).map(|last| &reported[last].listed);
+    reported[position].before.iter().enumerate().any(|(index, live)| {
+        let mut declared =
+            live.iter().filter(|grant| scene.declares(index, grant) || scene.may_select(grant));
+        declared.any(|grant| earlier.is_none_or(|earlier| !earlier[index].contains(grant)))
     })
 }
 
@@ -100,4 +100,36 @@ fn needs_a_new_listing(scene: &Scene) -> bool {
 /// can be made before that is granted again. Says whether the story has done so.
 pub fn is_a_repair(scenes: &[Scene], index: usize, grant: &Grant) -> bool {
     scenes.iter().any(|scene| matches!(scene.step, Some(Step::RevokeByHand(subset, line)) if subset.has(index) && line.grant(index) == *grant))
+}
+
+/// How many steps of the story end the same by every route.
+pub fn comparable_steps(story: &Story, scenes: &[Scene], reported: &[Observation]) -> usize {
+    let is_exception = |step: &usize| {
+        let (before, scene) = (&scenes[step - 1], &scenes[*step]);
+        renames_what_is_deleted(before, scene)
+            || (story.brakes_grants && loses_sight_of_unrecorded_lines(scene, &reported[step - 1]))
+    };
+    (1..reported.len()).find(is_exception).unwrap_or(reported.len())
+}
+
+/// *The ledger does not follow a suspended or paused resource's lines.* Those that were live count as new once a read no
+/// longer shows them, and routes differ in when they look.
+fn loses_sight_of_unrecorded_lines(scene: &Scene, last: &Observation) -> bool {
+    let is_unrecorded = |index: usize| {
+        let unlisted = &last.after[index] - &last.listed[index];
+        unlisted.iter().any(|grant| scene.declares(index, grant))
+    };
+    let by_hand = if let Some(Step::RevokeByHand(subset, _)) = scene.step { subset.0 } else { 0 };
+    Subset(scene.unavailable.0 | scene.deleted.0 | by_hand).iter().any(is_unrecorded)
+}
+
+/// *A deleted project's number cannot be looked up*, so only a route that has seen it before knows its two names for one.
+fn renames_what_is_deleted(before: &Scene, now: &Scene) -> bool {
+    now.deleted.iter().any(|index| before.files[index].is_by_number != now.files[index].is_by_number)
+}
+
+/// *A selector picks only what some listing has shown*, and a bucket's name holds no project. So an `always` rule may not
+/// defeat a line on a bucket that Asset Inventory has lost.
+pub fn may_be_out_of_reach(scene: &Scene, index: usize, grant: &Grant) -> bool {
+    NAMES[index].starts_with("gs://") && scene.unlisted.has(index) && scene.revokes(&grant.1)
 }

@@ -42,6 +42,7 @@ fn find_breach(story: &Story, routes: &[Route]) -> Option<Breach> {
     let scenes = Scene::all_of(story);
     let by_apply = routes::play(story, &scenes, Route::Apply, &[]);
     let bearable = exceptions::bearable_trouble(story, &scenes, &by_apply);
+    let comparable = &by_apply[..exceptions::comparable_steps(story, &scenes, &by_apply)];
     routes.iter().copied().find_map(|route| {
         let breaks = |law, result: Result<(), String>| result.err().map(|how| Breach { law, route, how });
         let of_one_run = |run: &[Observation]| {
@@ -69,7 +70,7 @@ fn find_breach(story: &Story, routes: &[Route]) -> Option<Breach> {
         else {
             return breaks(law, Err("it panicked; see above".into()));
         };
-        of_one_run(&run).or_else(|| breaks(law, sameness::are_the_same(&by_apply, &run)))
+        of_one_run(&run).or_else(|| breaks(law, sameness::are_the_same(comparable, &run)))
     })
 }
 

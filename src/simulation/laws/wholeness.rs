@@ -40,7 +40,10 @@ pub fn is_never_silent(scenes: &[Scene], run: &[Observation]) -> Result<(), Stri
             let is_to_go = |grant: &&Grant| {
                 let is_owned =
                     (file.exists && file.mode == Mode::Authoritative) || seen.listed[index].contains(grant);
-                is_owned && !scene.declares(index, grant) && !scene.may_select(grant)
+                is_owned
+                    && !scene.declares(index, grant)
+                    && !scene.may_select(grant)
+                    && !exceptions::may_be_out_of_reach(scene, index, grant)
             };
             let unread =
                 (file.exists && scene.unavailable.has(index)).then(|| ("any role".into(), "anyone".into()));

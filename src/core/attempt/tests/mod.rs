@@ -105,7 +105,7 @@ impl Story {
             self.entry = write.entry;
         }
         let settlement = settle(decision, reply, self.now);
-        if let LedgerUpdate::Save(entry) = &settlement.ledger {
+        if let LedgerUpdate::Save(entry) | LedgerUpdate::Amend(entry) = &settlement.ledger {
             self.entry = (**entry).clone();
         }
         settlement
