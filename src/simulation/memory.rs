@@ -177,6 +177,7 @@ impl Backend for Memory {
             google_time: None,
         };
         let mut judge = Judge::new(Budget::of(rules.mass_revoke), rules.mass_grant, WINDOW);
+        judge.handle(Event::Began { files, names: &[], is_incomplete: false }, self.now);
         self.sync(&mut judge)?;
         let mut history = AttemptHistory::default();
         for _ in 0..200 {
