@@ -169,6 +169,12 @@ impl<B: Backend> Scenario<B> {
         let (name, mode, suspend, ignore) =
             (&self.name, self.mode, self.is_suspended, [json!({"role": RIVALS_ROLE})]);
         let document = || json!({"resource": name, "mode": mode, "bindings": bindings.collect::<Value>(), "suspend": suspend, "ignore": ignore});
-        self.files.get_or_insert_with(|| Arc::new(load(&document().to_string()))).clone()
+        let revise = || {
+            let text = document().to_string();
+            let mut files = load(&text);
+            files.revision = crate::text::digest(text);
+            Arc::new(files)
+        };
+        self.files.get_or_insert_with(revise).clone()
     }
 }

@@ -66,3 +66,19 @@ fn the_commit_in_force_of_format_1_still_stops_a_replay() {
         world.daemon("--git repo --policies iam --git-allowed-signers old/signers --state old/state");
     daemon.await_source_error("it is older than e7694d88f55b23d6628c856f158474c67ca4085d");
 }
+
+#[test]
+fn a_hold_of_grants_the_revisions_the_daemons_and_the_journals_gaps_open_whole() {
+    let world = World::new(EMPTY_P);
+    world.copy_in(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/controls-v1"), "old");
+    let flags = "--sandbox old/seed --state old/state --policies old/policies";
+    // Under so high a limit, only the record could bring this hold.
+    let holds = std::fs::read_to_string(world.path("old/state/sandbox/control/holds.json")).unwrap();
+    world.write("config.yaml", "massGrant: {grants: 99}");
+    let hold = world.report(&format!("plan -c config.yaml {flags}"), 2)["holds"][0].clone();
+    assert!(hold["heldBy"] == "mass-grant" && holds.contains(hold["id"].as_str().unwrap()));
+    assert_eq!(world.report(&format!("history {flags}"), 0)["gaps"][0]["cause"], "keep-per-resource");
+    // It has no entry left, so only the record of revisions knows it.
+    world.run(&format!("undo second --yes {flags}")).fails_with("are gone");
+    assert!(world.run(&format!("pause {flags}")).exits(0).stdout.contains("a-host"));
+}

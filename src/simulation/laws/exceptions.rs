@@ -112,12 +112,12 @@ pub fn comparable_steps(story: &Story, scenes: &[Scene], reported: &[Observation
     (1..reported.len()).find(is_exception).unwrap_or(reported.len())
 }
 
-/// *The ledger does not follow a suspended or paused resource's lines.* Those that were live count as new once a read no
-/// longer shows them, and routes differ in when they look.
+/// *The ledger does not follow a suspended or paused resource's lines*, and `forget` drops them. Those that were live count
+/// as new once a read no longer shows them, and routes differ in when they look.
 fn loses_sight_of_unrecorded_lines(scene: &Scene, last: &Observation) -> bool {
     let is_unrecorded = |index: usize| {
         let unlisted = &last.after[index] - &last.listed[index];
-        unlisted.iter().any(|grant| scene.declares(index, grant))
+        scene.step == Some(Step::Forget(index)) || unlisted.iter().any(|grant| scene.declares(index, grant))
     };
     let by_hand = if let Some(Step::RevokeByHand(subset, _)) = scene.step { subset.0 } else { 0 };
     Subset(scene.unavailable.0 | scene.deleted.0 | by_hand).iter().any(is_unrecorded)

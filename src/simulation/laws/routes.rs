@@ -172,7 +172,7 @@ impl Player {
             self.let_the_daemon_work(scene, has_faults).await;
             None
         } else {
-            Some(self.apply(scene, &files, has_faults).await)
+            Some(Box::pin(self.apply(scene, &files, has_faults)).await)
         };
         let meanwhile = std::mem::take(&mut *lock(&self.meanwhile));
         let observation = Observation {

@@ -23,7 +23,11 @@ impl<B: Backend> Scenario<B> {
         let after = self.backend.live();
         let (added, removed) = (&after - &before, &before - &after);
         let state = outcome.as_ref().map_or("killed", |outcome| outcome.state.name());
-        self.note(format!("reconcile, faults: {has_faults}: {state}, added {added:?}, removed {removed:?}"));
+        let deltas = outcome.iter().flat_map(|outcome| &outcome.deltas);
+        let kept: Vec<_> = deltas.filter_map(|it| Some((grant_of(it)?.1, it.delta.obstacle?))).collect();
+        self.note(format!(
+            "reconcile, faults: {has_faults}: {state}, added {added:?}, removed {removed:?}, kept {kept:?}"
+        ));
         self.reconciles += u64::from(has_faults);
 
         assert!(!self.is_suspended || before == after, "it wrote to a suspended resource");
