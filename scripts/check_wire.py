@@ -67,6 +67,11 @@ class Peer:
         body = policy if is_bare else {"policy": policy} | mask
         return self.methods.setIamPolicy(**self.address(), body=body).execute()
 
+    def held(self, permissions: list[str]) -> list[str]:
+        asked = {"permissions": permissions}
+        arguments = asked if "permissions" in self.kind.test["parameters"] else {"body": asked}
+        return list(self.methods.testIamPermissions(**self.address(), **arguments).execute().get("permissions", []))
+
     def ours(self) -> Any:
         binding = {"role": "roles/b", "members": ["user:iamsync@example.com"]}
         return binding | ({"condition": CONDITION} if self.takes_conditions else {})
@@ -76,6 +81,21 @@ def connect(world: World, service: str, version: str) -> Any:
     described = json.loads((DOCUMENTS / f"{service}.{version}.json").read_text())
     options = {"api_endpoint": f"{world.url}/{service}/{described['servicePath']}"}
     return build_from_document(described, http=httplib2.Http(proxy_info=None), client_options=options)
+
+
+def check_permissions(world: World, peers: list[Peer]) -> None:
+    """Both ask about the same types, and get the same answer."""
+    world.control("PUT", "behavior", {"withheld": ["*.setIamPolicy"]})
+    for peer in (peer for peer in peers if peer.kind.test is not None):
+        expect(peer.held(["a.b.getIamPolicy", "a.b.setIamPolicy"]), ["a.b.getIamPolicy"], peer.name)
+    query = connect(world, "iam", "v1").permissions().queryTestablePermissions
+    expect(len(query(body={"fullResourceName": peers[0].name}).execute()["permissions"]), 2, "testable permissions")
+    checks = json.loads(world.run("doctor", "--all", "--rate-limit=0", "--format=json", code=1))["checks"]
+    unknown = {check["name"].split()[1] for check in checks if check["status"] == "unknown"}
+    expect(unknown, {peer.kind.service for peer in peers if peer.kind.test is None}, "what cannot be asked")
+    passed = [check["name"] for check in checks if check["name"].startswith("write ") and check["status"] == "ok"]
+    expect(passed, [], "writes that doctor takes for permitted")
+    world.control("PUT", "behavior", {})
 
 
 def check_dataset(world: World) -> None:
@@ -173,6 +193,7 @@ def main() -> None:
                 raise SystemExit(f"{peer.name} took a stale etag")
             peer.set(policy)
         world.run("plan", "--rate-limit=0")
+        check_permissions(world, peers)
         check_dataset(world)
     with harness.world(lambda world: shutil.copytree(harness.ROOT / "config" / "seed", world.dir / "seed")) as world:
         check_inventory(world)

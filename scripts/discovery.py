@@ -37,6 +37,8 @@ class PolicyType:
     collections: list[str]
     get: Any
     set: Any
+    # `testIamPermissions`, which some types lack.
+    test: Any
 
 
 def _collections(node: Any, way: list[str]) -> Iterator[tuple[list[str], Any]]:
@@ -61,5 +63,6 @@ def policy_types() -> list[PolicyType]:
             path = re.sub(r"^.*?v\d+/|[:/]getIamPolicy$", "", get.get("flatPath", get["path"]))
             shape = re.sub(r"\{[^}]*\}", "*", path)
             for pattern in SPELT_OUT.get((service, shape), [shape]):
-                types[service, pattern] = PolicyType(service, pattern, document, way, get, methods["setIamPolicy"])
+                others = methods["setIamPolicy"], methods.get("testIamPermissions")
+                types[service, pattern] = PolicyType(service, pattern, document, way, get, *others)
     return [types[key] for key in sorted(types)]

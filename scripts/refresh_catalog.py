@@ -9,6 +9,7 @@ from typing import Any
 
 from discovery import PolicyType, policy_types
 from harness import ROOT
+from permissions import permission_traits
 
 CATALOG = ROOT / "src" / "resource" / "catalog.tsv"
 COLUMNS = "service name get get_path version_in set set_path set_body update_mask audit_configs regional_host traits"
@@ -80,7 +81,7 @@ DATASET = [
     *("bigquery", "projects/*/datasets/*"),
     *("GET", "bigquery/v2/{name}", "?accessPolicyVersion"),
     *("PATCH", "bigquery/v2/{name}", "access-list", "no", "no", "-"),
-    "owner=roles/bigquery.dataOwner writes=5/10s asset=Dataset",
+    "owner=roles/bigquery.dataOwner writes=5/10s asset=Dataset test=none",
 ]
 
 
@@ -94,7 +95,8 @@ def template(kind: PolicyType, method: Any) -> str:
 def traits(kind: PolicyType) -> str:
     key = f"{kind.service} {kind.pattern}"
     asset = f"asset={ASSET_TYPES[key]}" if key in ASSET_TYPES else ""
-    return f"{TRAITS.get(key, TRAITS.get(kind.service, ''))} {asset}".strip() or "-"
+    words = [TRAITS.get(key, TRAITS.get(kind.service, "")), asset, *permission_traits(kind)]
+    return " ".join(filter(None, words)) or "-"
 
 
 def row(kind: PolicyType) -> list[str]:

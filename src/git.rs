@@ -68,9 +68,14 @@ impl<'a> Git<'a> {
     }
 }
 
+/// Whether the text has the form of a commit's name, which may be abbreviated.
+pub fn is_commit(text: &str) -> bool {
+    text.len() >= 7 && text.bytes().all(|byte| byte.is_ascii_hexdigit())
+}
+
 /// The author and subject of a revision, if it is a commit of the repository that holds `dir`.
 pub async fn describe(dir: &Path, revision: &str) -> Option<Commit> {
-    if revision.len() < 7 || !revision.bytes().all(|byte| byte.is_ascii_hexdigit()) {
+    if !is_commit(revision) {
         return None;
     }
     let git = Git { dir, timeout: Duration::from_secs(5), environment: Vec::new() };

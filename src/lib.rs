@@ -32,6 +32,8 @@ mod import;
 
 mod daemon;
 
+mod doctor;
+
 mod sandbox;
 
 mod cli;

@@ -1,8 +1,8 @@
 # Copy this to .github/workflows/ in the repository that holds `iamsync.yaml` and the policy files.
-# It keeps one comment on a pull request up to date with what that change does, and saves the plan for iam-apply.yaml.
+# It keeps one comment on a pull request up to date with what that change does. In a merge queue it only validates.
 name: IAM plan
 
-on: pull_request
+on: [pull_request, merge_group]
 
 permissions:
   contents: read
@@ -10,7 +10,7 @@ permissions:
   pull-requests: write
 
 concurrency:
-  group: iam-plan-${{ github.event.number }}
+  group: iam-plan-${{ github.ref }}
   cancel-in-progress: true
 
 env:
@@ -37,12 +37,14 @@ jobs:
       - run: iamsync validate --config iamsync.yaml
 
       # A pull request can change this workflow and the config, so this account must only be able to read.
-      - uses: google-github-actions/auth@v3
+      - if: github.event_name == 'pull_request'
+        uses: google-github-actions/auth@v3
         with:
           workload_identity_provider: projects/123456789012/locations/global/workloadIdentityPools/github/providers/github
           service_account: iamsync-reader@acme-ops.iam.gserviceaccount.com
 
       - name: Plan and comment
+        if: github.event_name == 'pull_request'
         env:
           GH_TOKEN: ${{ github.token }}
           NUMBER: ${{ github.event.number }}
@@ -52,8 +54,8 @@ jobs:
         run: |
           status=0
           echo "$MARK" > "$RUNNER_TEMP/plan.md"
-          iamsync plan --config iamsync.yaml --base HEAD^1 --out iam.plan --format markdown >> "$RUNNER_TEMP/plan.md" || status=$?
-          [ -f iam.plan ] || echo "The plan failed. The workflow's log says why." >> "$RUNNER_TEMP/plan.md"
+          iamsync plan --config iamsync.yaml --base HEAD^1 --format markdown >> "$RUNNER_TEMP/plan.md" || status=$?
+          [ "$status" != 1 ] || echo "The plan failed. The workflow's log says why." >> "$RUNNER_TEMP/plan.md"
           own='.[] | select(.user.login == "github-actions[bot]" and (.body | startswith(env.MARK))) | .id'
           comment=$(gh api --paginate "repos/$GITHUB_REPOSITORY/issues/$NUMBER/comments" --jq "$own" | tail -n 1)
           if [ -n "$comment" ]; then
@@ -63,6 +65,3 @@ jobs:
           fi
           # 2 means that there are changes, which is what a pull request is for.
           [ "$status" = 0 ] || [ "$status" = 2 ]
-
-      - uses: actions/upload-artifact@v6
-        with: {name: iam-plan, path: iam.plan, retention-days: 30}

@@ -6,8 +6,8 @@ use std::process::ExitCode;
 use clap::FromArgMatches as _;
 
 use super::commands::{
-    access, adopt, apply, controls, forget, history, import, init, plan, run, sandbox, schema, status, undo,
-    validate,
+    access, adopt, apply, controls, doctor, forget, history, import, init, plan, run, sandbox, schema,
+    status, undo, validate,
 };
 use super::settings::args::{AccessArgs, AdoptArgs, Cli, Command};
 use super::settings::help;
@@ -62,6 +62,7 @@ fn dispatch(Cli { common, command }: Cli, matches: &clap::ArgMatches) -> Exit {
         match command {
             Command::Run(args) => run::run(&settings, *args).await,
             _ if settings.check_only => output::print("The settings are valid.\n").map(|()| 0),
+            Command::Doctor(args) => doctor::run(&settings, *args).await,
             Command::Validate => validate::run(&settings),
             Command::Plan(args) => plan::run(&settings, args).await,
             Command::Apply(args) => apply::run(&settings, args).await,

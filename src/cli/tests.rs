@@ -23,7 +23,11 @@ fn assert_current(file: &str, text: &str) {
 }
 
 fn flags(out: &mut String, command: &clap::Command) {
-    let mut arguments = command.get_arguments().peekable();
+    let is_as_for_run = |argument: &&clap::Arg| argument.get_help_heading() == Some("As for `run`");
+    if command.get_arguments().any(|argument| is_as_for_run(&argument)) {
+        out.push_str("\nIt also takes the arguments of `run`.\n");
+    }
+    let mut arguments = command.get_arguments().filter(|argument| !is_as_for_run(argument)).peekable();
     if arguments.peek().is_some() {
         out.push_str("\n| Argument | Variable | Meaning |\n|---|---|---|\n");
     }

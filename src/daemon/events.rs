@@ -13,6 +13,7 @@ use serde_json::Value;
 use tokio::sync::{Notify, mpsc};
 
 use super::input::{Input, Workloads};
+use super::status::board::Board;
 use super::status::metrics::Metrics;
 use crate::engine::Engine;
 use crate::google::{Backoff, Client, Error, Subscription};
@@ -22,6 +23,9 @@ use crate::text::{clip, printable};
 
 /// The least time that a pull which brings nothing takes, for servers that do not hold it open.
 const IDLE_PULL: Duration = Duration::from_millis(200);
+
+/// Longer than a connection may take.
+const REFUSAL_COMES_WITHIN: Duration = Duration::from_secs(15);
 
 pub struct Events {
     pub client: Arc<Client>,
@@ -42,7 +46,7 @@ enum Message {
     Junk,
 }
 
-/// The sink filter in `docs/deploying.md` must match the same methods.
+/// The sink filter in `deploy/set-up-google-cloud` must match the same methods.
 fn sets_a_policy(method: &str) -> bool {
     let method = method.to_ascii_lowercase();
     ["setiam", "patchdataset", "updatedataset", "datasetservice.update"]
@@ -109,30 +113,36 @@ impl Events {
         engine: Arc<Engine>,
         mut workloads: Workloads,
         inbox: mpsc::Sender<Input>,
-        metrics: Arc<Metrics>,
+        board: Arc<Board>,
         moved: Arc<Notify>,
     ) {
         let mut backoff = Backoff::new(Duration::from_millis(500), Duration::from_secs(30));
-        let (current, mut is_failing) = (workloads.clone(), false);
+        let (current, metrics) = (workloads.clone(), &board.metrics);
         while workloads.wait_for(Option::is_some).await.is_ok() {
-            let result = tokio::select! {
-                result = self.batch(&engine, &current, &inbox, &metrics, &moved) => result,
-                _ = workloads.wait_for(Option::is_none) => continue,
+            // A pull that works can stay open for minutes, whereas a refusal comes at once.
+            let recovers = async {
+                tokio::time::sleep(REFUSAL_COMES_WITHIN).await;
+                board.facts().events_error = None;
+                std::future::pending().await
             };
-            match &result {
-                Ok(()) => backoff.reset(),
-                Err(error) => {
-                    metrics.event("error");
-                    if !is_failing {
-                        tracing::warn!(
-                            "cannot pull events, so drift waits for the timer: {}",
-                            printable(&error.to_string())
-                        );
-                    }
-                    tokio::time::sleep(backoff.next_wait()).await;
-                }
+            let result = tokio::select! {
+                result = self.batch(&engine, &current, &inbox, metrics, &moved) => result,
+                _ = workloads.wait_for(Option::is_none) => Ok(()),
+                never = recovers => never,
+            };
+            let error = result
+                .err()
+                .map(|error| format!("cannot pull events, so drift waits for the timer: {error}"));
+            let was_failing = std::mem::replace(&mut board.facts().events_error, error.clone()).is_some();
+            let Some(error) = error else {
+                backoff.reset();
+                continue;
+            };
+            metrics.event("error");
+            if !was_failing {
+                tracing::warn!("{}", printable(&error));
             }
-            is_failing = result.is_err();
+            tokio::time::sleep(backoff.next_wait()).await;
         }
         std::future::pending::<()>().await;
     }
@@ -229,8 +239,8 @@ mod tests {
 
     #[test]
     fn entries_about_datasets_and_the_hierarchy_pass_the_documented_filter_and_are_understood() {
-        let docs = include_str!("../../docs/deploying.md");
-        let (pattern, _) = docs.split_once("methodName=~\"").unwrap().1.split_once('"').unwrap();
+        let script = include_str!("../../deploy/set-up-google-cloud");
+        let (pattern, _) = script.split_once("methodName=~\"").unwrap().1.split_once('"').unwrap();
         let filter = regex::Regex::new(pattern).unwrap();
         for method in [
             "google.cloud.bigquery.v2.DatasetService.PatchDataset",

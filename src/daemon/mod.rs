@@ -20,9 +20,9 @@ pub use events::Events;
 pub use leadership::lease::{Elector, LeaseSettings};
 pub use notifications::{EventKind, Receiver, Style};
 pub use sources::config_watch::ConfigFile;
-pub use sources::follower::Source;
+pub use sources::follower::{Directory, LoadFailure, Source};
 pub use sources::git::Remote;
-pub use sources::signatures::{Signatures, TrustedKeys};
+pub use sources::trusted_keys::TrustedKeys;
 pub use start::{Options, run};
 #[cfg(test)]
 pub use status::metrics::described_metrics;

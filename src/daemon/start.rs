@@ -7,7 +7,7 @@ use std::time::Duration;
 use tokio::sync::{Notify, mpsc};
 use tokio::task::JoinSet;
 
-use super::leadership::handover;
+use super::leadership::candidacy::Candidacy;
 use super::listings::copies::CopyWatcher;
 use super::listings::selectors::SelectorWatcher;
 use super::notifications::Notifier;
@@ -15,10 +15,10 @@ use super::schedule::controls::ControlsWatcher;
 use super::schedule::dispatcher::Dispatcher;
 use super::schedule::upkeep;
 use super::status::board::Board;
-use super::status::http;
 use super::status::metrics::Metrics;
+use super::status::{http, write_access};
 use super::{ConfigFile, Elector, Error, Events, Receiver, Source};
-use crate::engine::Engine;
+use crate::engine::{Engine, note_stopped};
 use crate::google::{Client, Secret};
 use crate::resource::ResourceName;
 
@@ -87,12 +87,7 @@ pub async fn run(engine: Arc<Engine>, options: Options, stop: impl Future<Output
     let ((unresolved, revisions), moved) = (mpsc::channel(1), Arc::new(Notify::new()));
     let forgotten = Arc::new(Notify::new());
     parts.spawn(selectors.follow(revisions, elector.is_none(), moved.clone(), forgotten.clone()));
-    parts.spawn(source.follow(
-        engine.options.bounds.clone(),
-        board.clone(),
-        unresolved.clone(),
-        refresh.clone(),
-    ));
+    parts.spawn(source.follow(engine.clone(), board.clone(), unresolved.clone(), refresh.clone()));
     parts.spawn(upkeep::scan_state(
         engine.clone(),
         board.clone(),
@@ -105,6 +100,7 @@ pub async fn run(engine: Arc<Engine>, options: Options, stop: impl Future<Output
         ControlsWatcher::new(engine.clone(), board.clone(), inbox.clone(), forgotten)
             .follow(dispatcher.workloads()),
     );
+    parts.spawn(write_access::watch(engine.clone(), board.clone(), dispatcher.workloads(), interval));
     if let Some(config) = options.config {
         parts.spawn(config.watch(board.clone()));
     }
@@ -113,18 +109,14 @@ pub async fn run(engine: Arc<Engine>, options: Options, stop: impl Future<Output
             engine.clone(),
             dispatcher.workloads(),
             inbox.clone(),
-            board.metrics.clone(),
+            board.clone(),
             moved,
         ));
     }
     if let Some(elector) = &elector {
-        parts.spawn(handover::relay(
-            elector.leading(),
-            board.clone(),
-            engine.records.journal.clone(),
-            refresh,
-            unresolved,
-        ));
+        parts.spawn(
+            Candidacy::new(engine.clone(), board.clone(), elector.clone()).follow(refresh, unresolved),
+        );
         parts.spawn(elector.clone().campaign());
     }
 
@@ -135,7 +127,9 @@ pub async fn run(engine: Arc<Engine>, options: Options, stop: impl Future<Output
     };
     parts.shutdown().await;
     if board.facts().controller.leader {
-        let _ = tokio::time::timeout(Duration::from_secs(2), engine.judge.sync()).await;
+        let source = board.facts().controller.source.clone();
+        let last_words = async { tokio::join!(engine.judge.sync(), note_stopped(&engine, &source)) };
+        let _ = tokio::time::timeout(Duration::from_secs(2), last_words).await;
     }
     if let Some(elector) = elector {
         elector.release().await;

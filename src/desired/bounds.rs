@@ -43,6 +43,14 @@ enum DeniableKey {
 }
 
 impl Bounds {
+    pub fn are_empty(&self) -> bool {
+        self.allowed_resources.is_none()
+            && self.allowed_domains.is_none()
+            && self.denied_roles.is_empty()
+            && !self.deny_public_members
+            && self.denied_keys.is_empty()
+    }
+
     pub fn check_resource(&self, name: &ResourceName) -> Result<(), Invalid> {
         let Some(allowed) = &self.allowed_resources else { return Ok(()) };
         let bucket = name.relative().strip_prefix("projects/_/buckets/").map(|_| name.short());

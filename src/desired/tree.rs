@@ -96,6 +96,11 @@ pub fn list_with(dir: &Path, extensions: &[&str]) -> Listing {
     walk.listing
 }
 
+/// Google's action for GitHub leaves such a file at the top of the checkout.
+fn is_ci_credentials(name: &str) -> bool {
+    name.starts_with("gha-creds-") && has_extension(name, &["json"])
+}
+
 pub fn is_policy_file(name: &str) -> bool {
     has_extension(name, &EXTENSIONS)
 }
@@ -146,7 +151,7 @@ impl Walk<'_> {
         for entry in entries {
             let name = entry.file_name();
             let name = name.to_string_lossy();
-            if name.starts_with('.') {
+            if name.starts_with('.') || is_ci_credentials(&name) {
                 continue;
             }
             let relative = if relative.is_empty() { name.into_owned() } else { [relative, &name].join("/") };

@@ -5,9 +5,10 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
 
+use super::Engine;
 use crate::core::Controls;
 use crate::desired::DesiredSet;
-use crate::state::{DaemonRecord, Error, Records};
+use crate::state::{DaemonRecord, Daemons, Error, Records};
 
 /// A daemon reads the controls every second, and heeds them within three.
 const ANSWER_WITHIN: Duration = Duration::from_millis(4500);
@@ -29,7 +30,7 @@ pub async fn await_daemons(
 
 /// A daemon that is running and enforces other files than these, in words.
 pub async fn daemon_on_other_files(records: &Records, files: &DesiredSet) -> Result<Option<String>, Error> {
-    let agrees = |daemon: &DaemonRecord| daemon.files == files.content;
+    let agrees = |daemon: &DaemonRecord| daemon.has_stopped || daemon.files == files.content;
     if records.daemons.read().await?.daemons.values().all(agrees) {
         return Ok(None);
     }
@@ -50,4 +51,13 @@ pub async fn daemon_on_other_files(records: &Records, files: &DesiredSet) -> Res
             daemon.name, daemon.revision
         )
     }))
+}
+
+/// Records that the daemon which follows `source` has stopped. If that fails, commands only wait for it in vain.
+pub async fn note_stopped(engine: &Engine, source: &str) {
+    let note =
+        |stored: &mut Daemons| stored.daemons.get_mut(source).map(|it| it.has_stopped = true).is_some();
+    if !engine.options.dry_run {
+        let _ = engine.records.daemons.update(note).await;
+    }
 }

@@ -23,7 +23,7 @@ mod undo;
 mod workload;
 
 pub use copies::{Copies, CopyComparison, Standard};
-pub use daemons::{await_daemons, daemon_on_other_files};
+pub use daemons::{await_daemons, daemon_on_other_files, note_stopped};
 pub use directories::OwnDirectory;
 pub use forget::{Forgotten, forget};
 pub use job::{EarlierLines, Job, RunControl, Signal, Trigger};

@@ -135,6 +135,13 @@ impl Pass {
         Ok(pass)
     }
 
+    /// Has the report warn of a running daemon on this state that enforces other files.
+    pub async fn look_for_a_daemon(&mut self) {
+        if let Ok(Some(daemon)) = super::daemon_on_other_files(&self.records, &self.workload.desired).await {
+            self.warnings.push(format!("{daemon}. This `apply` and that daemon undo each other's writes; pull first, or leave the change to the daemon."));
+        }
+    }
+
     fn engine(&self, dry_run: bool) -> Arc<Engine> {
         let options = Options { dry_run, ..self.options.clone() };
         Arc::new(Engine::new(self.client.clone(), self.records.clone(), options))

@@ -119,6 +119,10 @@ impl Client {
 }
 
 impl<T: DeserializeOwned> Pages<'_, T> {
+    pub fn is_over(&self) -> bool {
+        self.token.is_none()
+    }
+
     /// The next page. A page can be short, or empty, and still not be the last.
     pub async fn next(&mut self) -> Result<Option<Vec<T>>, Error> {
         let Some(token) = self.token.take() else { return Ok(None) };

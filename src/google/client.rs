@@ -68,6 +68,8 @@ pub(super) struct Request {
     pub if_match: Option<String>,
     /// Whether the quota project is named, where there is one.
     pub is_billed: bool,
+    /// Whether a 404 is an answer like any other, and so is not counted as an error.
+    pub may_be_absent: bool,
     /// The quota that the call counts against, if it is paced.
     pub access: Option<Access>,
     pub timeout: Option<Duration>,
@@ -86,6 +88,7 @@ impl Request {
             body: None,
             if_match: None,
             is_billed: true,
+            may_be_absent: false,
             access: None,
             timeout: None,
         }
@@ -210,6 +213,7 @@ impl Client {
     pub(super) async fn send(&self, request: Request) -> Result<Reply, Error> {
         let (service, operation, quota, access) =
             (request.service, request.operation, request.quota, request.access);
+        let may_be_absent = request.may_be_absent;
         let result = self.exchange(request).await;
         match (&result, access) {
             (Ok(_), Some(access)) => self.pacer(quota, access).succeeded(),
@@ -219,7 +223,8 @@ impl Client {
             _ => {}
         }
         if let Some(observer) = self.observer.get() {
-            observer(service, operation, result.as_ref().map_or_else(|error| error.class.name(), |_| "ok"));
+            let error = result.as_ref().err().filter(|error| !(may_be_absent && error.is_absent()));
+            observer(service, operation, error.map_or("ok", |error| error.class.name()));
         }
         result
     }

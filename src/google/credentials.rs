@@ -117,6 +117,21 @@ impl Credentials {
         }
     }
 
+    /// The project that calls name for their quota, be it given or in the credentials' file.
+    pub fn quota_project(&self) -> Option<String> {
+        let in_file = || Some(self.file()?["quota_project_id"].as_str()?.to_owned());
+        self.quota_project.clone().or_else(in_file)
+    }
+
+    /// A person's credentials belong to no project.
+    pub fn are_a_persons(&self) -> bool {
+        self.file().is_some_and(|file| file["type"] == "authorized_user")
+    }
+
+    fn file(&self) -> Option<Value> {
+        if self.are_discovered() { credentials_file() } else { None }
+    }
+
     pub(super) fn are_discovered(&self) -> bool {
         matches!(self.origin, Origin::Default(_))
     }

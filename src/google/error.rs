@@ -50,11 +50,20 @@ pub struct Error {
     message: String,
     /// Google's words uncut, in which to look for names.
     evidence: String,
+    /// The `ErrorInfo`, by which a program tells one 403 from another.
+    info: Option<Box<Value>>,
 }
 
 impl Error {
     pub fn new(class: Class, message: impl Into<String>) -> Self {
-        Self { class, status: None, retry_after: None, message: message.into(), evidence: String::new() }
+        Self {
+            class,
+            status: None,
+            retry_after: None,
+            message: message.into(),
+            evidence: String::new(),
+            info: None,
+        }
     }
 
     /// The same request would get the same reply again, yet a write may have been made.
@@ -103,7 +112,18 @@ impl Error {
         let advice =
             wordings::advice(class, &evidence).map(|advice| format!(" {advice}")).unwrap_or_default();
         let message = format!("{status}{code}: {}{stop}{advice}", clip(&evidence, 1200));
-        Self { class, status: Some(status), retry_after, message, evidence }
+        let info = listed("details").find(|detail| detail["reason"].is_string()).cloned().map(Box::new);
+        Self { class, status: Some(status), retry_after, message, evidence, info }
+    }
+
+    /// Such as `SERVICE_DISABLED`.
+    pub fn has_reason(&self, reason: &str) -> bool {
+        self.info.as_ref().is_some_and(|info| info["reason"] == reason)
+    }
+
+    /// The project against which the call was counted, where the error tells.
+    pub fn consumer(&self) -> Option<&str> {
+        self.info.as_ref()?["metadata"]["consumer"].as_str()?.strip_prefix("projects/")
     }
 
     /// Whether the API itself, and no proxy's page, says that there is no such thing.

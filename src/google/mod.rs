@@ -16,6 +16,7 @@ mod lookup;
 mod lookup_cache;
 mod objects;
 mod pace;
+mod permissions;
 mod policies;
 mod policy_api;
 mod pubsub;

@@ -31,7 +31,8 @@ impl Client {
     /// An object's content and generation.
     pub async fn get_object(&self, bucket: &str, name: &str) -> Result<Option<(Vec<u8>, String)>, Error> {
         let path = format!("storage/v1/b/{bucket}/o/{}?alt=media", encoded(name));
-        let reply = match self.send(Request::new("storage", "objects.get", Method::GET, path)).await {
+        let request = Request::new("storage", "objects.get", Method::GET, path);
+        let reply = match self.send(Request { may_be_absent: true, ..request }).await {
             Err(error) if error.is_absent() => return Ok(None),
             reply => reply?,
         };
@@ -68,7 +69,8 @@ impl Client {
     ) -> Result<(), Error> {
         let condition = generation.map(|g| format!("?ifGenerationMatch={}", encoded(g))).unwrap_or_default();
         let path = format!("storage/v1/b/{bucket}/o/{}{condition}", encoded(name));
-        match self.send(Request::new("storage", "objects.delete", Method::DELETE, path)).await {
+        let request = Request::new("storage", "objects.delete", Method::DELETE, path);
+        match self.send(Request { may_be_absent: true, ..request }).await {
             Err(error) if !error.is_absent() => Err(error),
             _ => Ok(()),
         }

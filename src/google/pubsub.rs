@@ -18,7 +18,7 @@ const PULL_TIMEOUT: Duration = Duration::from_mins(2);
 /// `projects/ID/subscriptions/NAME`
 #[derive(Clone, Debug, schemars::JsonSchema)]
 #[schemars(with = "String", inline)]
-pub struct Subscription(ResourceName);
+pub struct Subscription(pub ResourceName);
 
 impl FromStr for Subscription {
     type Err = &'static str;

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::assets::{Asset, Listing, Place, Query};
+use crate::desired::SelectingDocument;
 use crate::google::{Client, Error, FoundResource, Priority, Schedule};
 use crate::resource::{Level, ResourceName};
 
@@ -22,6 +23,37 @@ pub async fn list(client: &Client, query: Query, retry: Schedule) -> Listing {
         }
     }
     listing
+}
+
+/// Some of what a selector picks: what the first page of each of its types has. The flag says that there are no other pages.
+pub async fn sample(
+    client: &Client,
+    document: &SelectingDocument,
+    retry: Schedule,
+) -> Result<(Vec<ResourceName>, bool), Error> {
+    let selector = &document.selector;
+    let mut query = Query::default();
+    query.label_keys.extend(selector.labels.keys().cloned());
+    let mut reader =
+        Reader { scope: &selector.under, query: &query, places: BTreeSet::new(), part: Listing::default() };
+    let mut searches: BTreeSet<_> =
+        selector.types.iter().map(|kind| Some(BTreeSet::from_iter(kind.asset_patterns()))).collect();
+    searches.extend(selector.types.is_empty().then_some(None));
+    let (mut picked, mut is_whole) = (Vec::new(), true);
+    for types in searches {
+        let mut pages = client.search_resources(&selector.under, types.as_ref(), retry);
+        for found in pages.next().await?.into_iter().flatten() {
+            let Ok(name) = found.name.parse::<ResourceName>() else { continue };
+            let asset = Asset {
+                place: reader.place_of(&name, &found),
+                number: project_number(&found, &name).filter(|_| name.level().is_some()),
+            };
+            let name = with_ids(name, &found);
+            picked.extend(asset.is_selected_by(&name, selector).then_some(name));
+        }
+        is_whole &= pages.is_over();
+    }
+    Ok((picked, is_whole))
 }
 
 impl Listing {

@@ -17,7 +17,7 @@ mod remembered;
 mod resolution;
 
 pub use assets::{Asset, Assets, Listing, Query};
-pub use listing::list;
+pub use listing::{list, sample};
 pub use live_look::{ancestors_of, look_for_missing};
 pub use placing::{Placements, place, to_place};
 pub use remembered::Memory;

@@ -100,7 +100,7 @@ pub fn render(report: &Report) -> String {
     let states = report.summary.states.iter().filter(|(_, n)| **n > 0);
     let head = json!({
         "title": layout::title(report),
-        "activity": layout::activity(report),
+        "activity": super::activity::activity(report),
         "total": report.resources.len(),
         "banners": layout::banners(report),
         "facts": facts,

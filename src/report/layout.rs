@@ -255,23 +255,6 @@ pub fn summary(report: &Report) -> String {
     sentences.join(" ")
 }
 
-/// Whether a daemon is enforcing, and the words for what it is doing.
-pub fn activity(report: &Report) -> Option<(bool, &'static str)> {
-    let controller = report.controller.as_ref()?;
-    let idle = if controller.dry_run {
-        "Only watching: this is a dry run, and writes nothing."
-    } else if controller.applied_revision.is_none() {
-        "Not enforcing yet: no revision has loaded."
-    } else if !controller.leader {
-        "On standby: only the leader enforces."
-    } else if report.pauses.iter().any(|pause| pause.resource.is_none()) {
-        "Only watching: writes are paused."
-    } else {
-        return Some((true, "Enforcing: drift is repaired."));
-    };
-    Some((false, idle))
-}
-
 /// The daemon's facts, as pairs of label and value.
 pub fn controller_facts(report: &Report) -> Vec<(&'static str, String)> {
     let Some(controller) = &report.controller else { return Vec::new() };

@@ -30,7 +30,7 @@ pub fn render(report: &Report) -> String {
         let _ = write!(out, " for {}", span(member));
     }
     let _ = writeln!(out, "\n\n**{}**\n", layout::summary(report));
-    if let Some((_, activity)) = layout::activity(report) {
+    if let Some((_, activity)) = super::activity::activity(report) {
         let _ = writeln!(out, "{activity}\n");
     }
     for Banner { headline, facts } in layout::banners(report) {

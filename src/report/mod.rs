@@ -5,6 +5,8 @@
 //! Each format makes foreign text harmless in its own way, at the point where it writes it.
 
 mod access;
+mod activity;
+mod checkup;
 mod csv;
 mod history;
 mod holds;
@@ -21,6 +23,9 @@ use std::fmt::Write as _;
 use serde::{Deserialize, Serialize};
 
 pub use access::{Access, GrantRow};
+pub use activity::{Impediment, ImpedimentKind};
+pub use checkup::{Check, CheckStatus, Checkup};
+pub use csv::word;
 pub use history::History;
 pub use holds::{Banner, HoldSummary, pause_banner};
 pub use html::CONTENT_SECURITY_POLICY;

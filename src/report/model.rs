@@ -84,6 +84,8 @@ pub struct Controller {
     pub last_load: Option<Timestamp>,
     pub last_sweep: Option<Timestamp>,
     pub queue_depth: usize,
+    /// Every way in which the newest revision is not being enforced.
+    pub impediments: Vec<super::Impediment>,
     /// Newest first.
     pub recent_writes: Vec<RecentWrite>,
 }

@@ -13,7 +13,7 @@ use crate::text::printable;
 pub const BOLD: Style = Style::new().bold();
 pub const DIM: Style = Style::new().dimmed();
 pub const RED: Style = AnsiColor::Red.on_default();
-const GREEN: Style = AnsiColor::Green.on_default();
+pub const GREEN: Style = AnsiColor::Green.on_default();
 pub const YELLOW: Style = AnsiColor::Yellow.on_default();
 /// Ignored grants listed for one resource, unless all are asked for.
 const IGNORED_SHOWN: usize = 3;
@@ -46,8 +46,8 @@ pub fn summary(report: &Report) -> String {
 }
 
 fn write(out: &mut String, report: &Report, verbose: bool) -> fmt::Result {
-    if let Some((is_enforcing, activity)) = layout::activity(report) {
-        writeln!(out, "{}\n", paint(if is_enforcing { GREEN } else { YELLOW }.bold(), activity))?;
+    if let Some((is_enforcing, activity)) = super::activity::activity(report) {
+        writeln!(out, "{}\n", paint(if is_enforcing { GREEN } else { YELLOW }.bold(), &activity))?;
     }
     for Banner { headline, facts } in layout::banners(report) {
         writeln!(out, "{}", paint(YELLOW.bold(), &headline))?;

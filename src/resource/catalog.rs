@@ -104,9 +104,14 @@ impl ResourceType {
         }
     }
 
+    /// Such as `buckets`.
+    pub fn collection(&self) -> &'static str {
+        self.segments.iter().rfind(|segment| !segment.starts_with('*')).unwrap_or(&"")
+    }
+
     /// What one resource of this type is called, such as `bucket` or `serviceAccount`: its collection in the singular.
     pub fn noun(&self) -> String {
-        let collection = self.segments.iter().rfind(|segment| !segment.starts_with('*')).unwrap_or(&"");
+        let collection = self.collection();
         match (collection.strip_suffix("ies"), collection.strip_suffix('s')) {
             (Some(stem), _) => format!("{stem}y"),
             (None, Some(stem)) if ["sse", "xe", "she"].iter().any(|end| stem.ends_with(end)) => {

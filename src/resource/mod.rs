@@ -2,9 +2,11 @@
 
 mod catalog;
 mod name;
+mod permissions;
 mod spellings;
 mod traits;
 mod types;
 
 pub use catalog::{Body, ResourceType, catalog};
 pub use name::{Level, ResourceName};
+pub use permissions::PermissionTest;

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use super::PermissionTest;
+
 #[derive(Debug, Default)]
 #[expect(clippy::struct_excessive_bools, reason = "independent facts about a type")]
 pub struct Traits {
@@ -25,6 +27,10 @@ pub struct Traits {
     pub owner_role: Option<&'static str>,
     /// `writes=COUNT/PERIOD`: how often one resource may be written.
     pub write_limit: Option<(usize, Duration)>,
+    /// `permissions=STEM`: how its permissions begin, if not with its service and collection. It may be `unknown`.
+    pub permissions: Option<&'static str>,
+    /// `test=query` or `test=none`.
+    pub permission_test: PermissionTest,
     /// `names=ALPHABET`: what the resource's own part of a name may hold.
     pub alphabet: Alphabet,
 }
@@ -55,6 +61,9 @@ impl Traits {
                 ("older-api", version) => traits.older_api = Some(version),
                 ("alias", service) => traits.alias = Some(service),
                 ("asset", types) => traits.asset_types = types.split(',').collect(),
+                ("permissions", stem) => traits.permissions = Some(stem),
+                ("test", "query") => traits.permission_test = PermissionTest::InQuery,
+                ("test", "none") => traits.permission_test = PermissionTest::None,
                 ("owner", role) => traits.owner_role = Some(role),
                 ("writes", limit) => traits.write_limit = Some(write_limit(limit).expect("COUNT/PERIOD")),
                 ("names", "percent") => traits.alphabet = Alphabet::Percent,

@@ -55,6 +55,8 @@ pub struct Behavior {
     pub stuck_members: Vec<String>,
     /// Services, such as `pubsub`, whose API is not enabled
     pub disabled_services: Vec<String>,
+    /// Permissions that the caller lacks, each with wildcards or as `PERMISSION on RESOURCE`
+    pub withheld: Vec<String>,
     /// Asset Inventory shows the seed, and nothing that has changed since
     pub stale_inventory: bool,
     /// Resources that Asset Inventory has lost
@@ -100,6 +102,7 @@ impl Default for Behavior {
             first_generation_functions: false,
             stuck_members: Vec::new(),
             disabled_services: Vec::new(),
+            withheld: Vec::new(),
             stale_inventory: false,
             unlisted: Vec::new(),
             deleted: Vec::new(),

@@ -69,15 +69,8 @@ impl World {
         (if_match, body): (Option<&str>, &[u8]),
     ) -> (Reply, Option<Fault>) {
         let name = &self.seeded_name(name);
-        if self.behavior.disabled_services.iter().any(|service| service == name.service()) {
-            let service = format!("{}.googleapis.com", name.service());
-            let info = json!({"reason": "SERVICE_DISABLED", "domain": "googleapis.com", "metadata": {"service": service}});
-            let reply = Reply::error(
-                403,
-                "PERMISSION_DENIED",
-                "The API has not been used in the project before or it is disabled.",
-            );
-            return (reply.detail("google.rpc.ErrorInfo", info), None);
+        if let Err(refusal) = self.refuse_disabled(name.service()) {
+            return (refusal, None);
         }
         if !self.injector.admits(name.service(), calls, self.behavior.quota_per_minute) {
             return (Reply::over_quota(), None);

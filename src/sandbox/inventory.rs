@@ -102,10 +102,8 @@ impl World {
             return Err(Reply::over_quota());
         }
         let scope = self.seeded_name(scope);
-        if scope.level().is_none()
-            || !self.data.has(&scope)
-            || self.behavior.disabled_services.iter().any(|s| s == "cloudasset")
-        {
+        self.refuse_disabled("cloudasset")?;
+        if scope.level().is_none() || !self.data.has(&scope) {
             return Err(Reply::denied());
         }
         let types: Vec<_> = types.iter().map(|pattern| type_pattern(pattern)).collect();

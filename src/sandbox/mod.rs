@@ -15,6 +15,7 @@ mod iam;
 mod inventory;
 mod model;
 mod objects;
+mod permissions;
 mod refusals;
 mod reply;
 mod route;

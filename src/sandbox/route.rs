@@ -23,6 +23,8 @@ pub enum Listing {
 
 pub enum Call {
     Policy(Calls, ResourceName),
+    TestPermissions(ResourceName),
+    TestablePermissions,
     /// The `get` of a project, folder, service account or DNS zone.
     Describe(ResourceName),
     List(Listing, ResourceName),
@@ -30,7 +32,7 @@ pub enum Call {
         bucket: String,
         name: Option<String>,
     },
-    Pull,
+    Pull(ResourceName),
     Acknowledge,
     Publish,
 }
@@ -51,7 +53,7 @@ pub fn route(method: &str, path: &str) -> Option<Call> {
         .and_then(|service| in_service(Some(service), method, rest))
         .or_else(|| in_service(None, method, path))?;
     match &call {
-        Call::Policy(_, name) if host.is_some() && name.host() != first => None,
+        Call::Policy(_, name) | Call::TestPermissions(name) if host.is_some() && name.host() != first => None,
         _ => Some(call),
     }
 }
@@ -69,6 +71,9 @@ fn in_service(service: Option<&str>, method: &str, path: &str) -> Option<Call> {
         .or_else(|| policy_call(Some("cloudresourcemanager"), method, &format!("v3/{}", older?)));
     if policy.is_some() {
         return policy;
+    }
+    if let Some(call) = permission_test(service, method, path) {
+        return Some(call);
     }
     let (path, verb) = path.rsplit_once(':').unwrap_or((path, ""));
     let segments: Vec<_> = path.split('/').collect();
@@ -98,11 +103,30 @@ fn in_service(service: Option<&str>, method: &str, path: &str) -> Option<Call> {
         ("GET", ["storage", "v1", "b", bucket, "o"], "")
         | ("POST", ["upload", "storage", "v1", "b", bucket, "o"], "") => object(bucket, None),
         ("GET" | "DELETE", ["storage", "v1", "b", bucket, "o", name], "") => object(bucket, Some(name)),
-        ("POST", ["v1", "projects", _, "subscriptions", _], "pull") => Some(Call::Pull),
+        ("POST", ["v1", "projects", _, "subscriptions", _], "pull") => named().map(Call::Pull),
+        ("POST", ["v1", "permissions"], "queryTestablePermissions") if serves("iam") => {
+            Some(Call::TestablePermissions)
+        }
         ("POST", ["v1", "projects", _, "subscriptions", _], "acknowledge") => Some(Call::Acknowledge),
         ("POST", ["v1", "projects", _, "topics", _], "publish") => Some(Call::Publish),
         _ => None,
     }
+}
+
+/// Its path is that of a read, with another ending.
+fn permission_test(service: Option<&str>, method: &str, path: &str) -> Option<Call> {
+    let of_storage = || path.strip_suffix("/testPermissions").map(String::from);
+    let read = path
+        .strip_suffix("testIamPermissions")
+        .map(|stem| format!("{stem}getIamPolicy"))
+        .or_else(of_storage)?;
+    let Call::Policy(_, name) =
+        ["GET", "POST"].into_iter().find_map(|verb| policy_call(service, verb, &read))?
+    else {
+        return None;
+    };
+    (name.kind().can_test_permissions() && name.kind().test_method().0 == method)
+        .then_some(Call::TestPermissions(name))
 }
 
 fn policy_call(service: Option<&str>, method: &str, path: &str) -> Option<Call> {

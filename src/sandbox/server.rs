@@ -79,6 +79,12 @@ pub(super) async fn handle(State(sandbox): State<Arc<Sandbox>>, request: Parts, 
     let Some(call) = route(method, path) else {
         return Reply::error(404, "NOT_FOUND", "The requested URL was not found on this server.");
     };
+    if let Some(refusal) = sandbox.world().deny(&call, method) {
+        return refusal;
+    }
+    let listed = |wanted: &str| {
+        pairs.filter(|(key, _)| key == wanted).map(|(_, value)| value.into_owned()).collect::<Vec<_>>()
+    };
     let _in_flight = matches!(call, Call::Policy(..)).then(|| InFlight::new(&sandbox));
     let json = || serde_json::from_slice::<Value>(&body).unwrap_or_default();
     let (reply, fault) = match call {
@@ -98,10 +104,7 @@ pub(super) async fn handle(State(sandbox): State<Arc<Sandbox>>, request: Parts, 
         }
         Call::Describe(name) => (sandbox.world().describe(&name), None),
         Call::List(listing, scope) => {
-            let types: Vec<_> = pairs
-                .filter(|(key, _)| key == "assetTypes")
-                .map(|(_, pattern)| pattern.into_owned())
-                .collect();
+            let types = listed("assetTypes");
             (sandbox.world().list(listing, &scope, &query, &types).unwrap_or_else(|refusal| refusal), None)
         }
         Call::Object { bucket, name } => {
@@ -117,7 +120,17 @@ pub(super) async fn handle(State(sandbox): State<Arc<Sandbox>>, request: Parts, 
                 None,
             )
         }
-        Call::Pull => return pull(&sandbox, &json()).await,
+        Call::TestPermissions(name) => (
+            sandbox
+                .world()
+                .test_permissions(&name, listed("permissions"), &json())
+                .unwrap_or_else(|refusal| refusal),
+            None,
+        ),
+        Call::TestablePermissions => {
+            (sandbox.world().testable_permissions(&json()).unwrap_or_else(|refusal| refusal), None)
+        }
+        Call::Pull(_) => return pull(&sandbox, &json()).await,
         Call::Acknowledge => {
             sandbox.world().events.acknowledge(&json());
             return Reply::ok(json!({}));

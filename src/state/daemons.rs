@@ -24,4 +24,7 @@ pub struct DaemonRecord {
     /// The latest roll call that it has seen.
     #[serde(rename = "rollCall")]
     pub roll_call: u64,
+    /// Whether it has shut down in good order, so that no roll call need wait for it.
+    #[serde(rename = "hasStopped")]
+    pub has_stopped: bool,
 }

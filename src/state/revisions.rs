@@ -48,6 +48,10 @@ impl Revisions {
         is_news
     }
 
+    pub fn latest(&self) -> Option<&InForce> {
+        self.revisions.last()
+    }
+
     pub fn labels(&self) -> impl Iterator<Item = &str> {
         self.revisions.iter().map(|known| known.revision.as_str())
     }

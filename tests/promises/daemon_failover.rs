@@ -174,3 +174,75 @@ fn a_successor_that_is_behind_and_cannot_fetch_waits() {
     until("it declines", || standby.process.stderr().contains("not reconciling"));
     assert_eq!((standby.metric("leader"), world.stat("writes")), (0, 2));
 }
+
+#[test]
+fn a_replica_without_a_revision_leaves_the_lease_to_one_that_has_one() {
+    let (world, cluster) = (world(), Cluster::default());
+    let (empty, _) = cluster.replica(&world, "one", "--lease-duration 4s --policies absent");
+    until("it has seen that nobody leads", || empty.metric("impediments{reason=\"no-leader\"}") == 1);
+    assert_eq!(*cluster.0.lock().unwrap(), None);
+    let _healthy = cluster.replica(&world, "two", "--lease-duration 1h");
+    world.await_grants(P, &["a ann"]);
+}
+
+/// Does for the replica of that name what git-sync does at each period.
+fn git_sync(world: &World, replica: &str, commit: char, member: &str) {
+    let commit = commit.to_string().repeat(40);
+    world.write(
+        &format!("{replica}-git/.git/FETCH_HEAD"),
+        format!("{commit}\t\tbranch 'main' of the repository\n"),
+    );
+    let worktree = format!(".worktrees/{commit}");
+    let root = world.path(&format!("{replica}-git"));
+    if !root.join(&worktree).exists() {
+        world.write(&format!("{replica}-git/{worktree}/p.yaml"), grant(member));
+        std::os::unix::fs::symlink(worktree, root.join("tmp-link")).unwrap();
+        std::fs::rename(root.join("tmp-link"), root.join("current")).unwrap();
+    }
+}
+
+#[test]
+fn a_successor_whose_git_sync_is_behind_waits_until_that_has_fetched_and_no_longer() {
+    // Its next fetch brings the revision in force, a newer one, or the old one again after a force push.
+    for (next, member) in [('b', "ann"), ('c', "bob"), ('a', "leaver")] {
+        let (world, cluster) = (world(), Cluster::default());
+        git_sync(&world, "one", 'a', "leaver");
+        git_sync(&world, "two", 'a', "leaver");
+        let flags = ["one", "two"].map(|name| format!("--lease-duration 4s --policies {name}-git/current"));
+        let (leader, _, standby) = cluster.pair(&world, [&flags[0], &flags[1]]);
+        git_sync(&world, "one", 'b', "ann");
+        world.await_grants(P, &["a ann"]);
+        leader.stop();
+        until("it declines", || standby.process.stderr().contains("not reconciling"));
+        assert_eq!(
+            (standby.metric("impediments{reason=\"unfit\"}"), world.grants(P)),
+            (1, vec!["a ann".into()])
+        );
+        standby
+            .await_status("nobody holds the Lease", |status| status["controller"]["leaseHolder"].is_null());
+        until("it leads", || {
+            git_sync(&world, "two", next, member);
+            standby.metric("leader") == 1
+        });
+        standby.await_sweep();
+        world.await_grants(P, &[&format!("a {member}")]);
+    }
+}
+
+#[test]
+fn a_successor_that_cannot_fetch_waits_also_after_a_commit_that_needed_no_write() {
+    let world = world();
+    commit(&world, &grant("ann"));
+    let flags = "--git repo --policies iam --lease-duration 4s --git-interval";
+    let (leader, _, standby) =
+        Cluster::default().pair(&world, [&format!("{flags} 100ms"), &format!("{flags} 1h")]);
+    world.meddle(P, "a bob");
+    let adopted = commit(&world, &document(P, "authoritative", &["a ann", "a bob"]));
+    leader.await_status("it is in force", |status| status["revision"] == adopted);
+    std::fs::rename(world.path("repo"), world.path("away")).unwrap();
+    leader.stop();
+    until("it declines", || standby.process.stderr().contains("not reconciling"));
+    std::fs::rename(world.path("away"), world.path("repo")).unwrap();
+    standby.await_state("in-sync");
+    assert_eq!((world.grants(P).len(), world.stat("writes")), (2, 1));
+}

@@ -126,3 +126,15 @@ fn slack_gets_a_burst_as_a_summary_with_the_risky_first_and_no_sooner_than_it_as
     );
     assert!(arrivals.windows(2).all(|pair| pair[1] - pair[0] >= Duration::from_secs(1)));
 }
+
+#[test]
+fn no_message_for_slack_is_longer_than_it_shows_in_one_piece() {
+    let rogues: Vec<_> = (0..4).map(|number| format!("a {}{number}", "long-name-".repeat(9))).collect();
+    let world = World::new(&(0..PROJECTS).map(|number| seed(&project(number), &rogues)).collect::<String>());
+    world.declare_everywhere("authoritative", &[]);
+    let slack = Recorder::start(|_, _| ());
+    let daemon = world.daemon(&format!("--dry-run --notify-format slack --notify-url {}", slack.url));
+    until("a burst is cut short", || texts(&slack).contains("more lines"));
+    daemon.stop();
+    assert!(texts(&slack).split("*iamsync").all(|message| message.len() < 3990));
+}

@@ -142,3 +142,125 @@ fn a_retired_key_cannot_sign_a_backdated_commit_and_what_it_signed_stays_in_forc
     world.await_grants(P, &["a ann"]);
     await_refusal(&daemon, &sign(&world, "ssh", "trusted", "eve", date), "it is not signed by a trusted key");
 }
+
+#[test]
+fn after_a_restart_on_a_refused_or_broken_commit_the_one_in_force_is_verified_again_and_enforced() {
+    for is_signed in [true, false] {
+        let world = with_keys();
+        tool(&world, "gpgconf", &["--kill", "all"]);
+        let flags = format!("{FOLLOW} {}", if is_signed { "--git-allowed-signers signers" } else { "" });
+        let in_force = sign(&world, "ssh", "trusted", "ann", "2020-01-01T00:00:00Z");
+        let daemon = world.daemon(&flags);
+        world.await_grants(P, &["a ann"]);
+        until("it is on record", || world.path(".iamsync/control/daemons.json").exists());
+        daemon.stop();
+
+        let head = commit(&world, &if is_signed { grant("eve") } else { "resource: [".into() });
+        world.meddle(P, "a rogue");
+        let daemon = world.daemon(&flags);
+        world.await_grants(P, &["a ann"]);
+        let controller = daemon.status()["controller"].clone();
+        assert_eq!([&controller["appliedRevision"], &controller["attemptedRevision"]], [&in_force, &head]);
+        assert!(controller["sourceError"].is_string());
+        daemon.stop();
+
+        if is_signed {
+            world.write(
+                "signers",
+                std::fs::read_to_string(world.path("home/signers")).unwrap().lines().nth(1).unwrap(),
+            );
+            let status = world
+                .daemon(&flags)
+                .await_status("it is refused too", |it| it["warnings"].to_string().contains("either"));
+            assert!(status["revision"].is_null());
+        }
+    }
+}
+
+#[test]
+fn an_openpgp_key_that_has_expired_keeps_its_commit_in_force_and_one_that_is_revoked_does_not() {
+    let (world, date) = (with_keys(), "2020-01-01T00:00:00Z");
+    let gpg = |arguments: &str| tool(&world, "gpg", &arguments.split(' ').collect::<Vec<_>>());
+    let export = || world.write("keyring", gpg("--armor --export old@example.com"));
+    let flags = format!("{FOLLOW} --git-keyring keyring");
+    gpg(
+        "--batch --passphrase= --faked-system-time 20200101T000000 --quick-generate-key old@example.com ed25519 sign never",
+    );
+    export();
+    sign(&world, "openpgp", "old", "ann", date);
+    let daemon = world.daemon(&flags);
+    world.await_grants(P, &["a ann"]);
+    daemon.stop();
+
+    let later = sign(&world, "openpgp", "old", "eve", date);
+    let listed = gpg("--with-colons --list-keys old@example.com");
+    let fingerprint = listed.lines().find_map(|line| line.strip_prefix("fpr:")).unwrap().trim_matches(':');
+    gpg(&format!("--batch --faked-system-time 20200201T000000 --quick-set-expire {fingerprint} 1d"));
+    export();
+    world.meddle(P, "a rogue");
+    let daemon = world.daemon(&flags);
+    await_refusal(&daemon, &later, "it is not signed by a trusted key");
+    world.await_grants(P, &["a ann"]);
+    daemon.stop();
+
+    let revocation = world.path(&format!("home/.gnupg/openpgp-revocs.d/{fingerprint}.rev"));
+    world.write(
+        "revocation",
+        std::fs::read_to_string(revocation).unwrap().replace(":-----BEGIN", "-----BEGIN"),
+    );
+    gpg("--batch --import revocation");
+    export();
+    tool(&world, "gpgconf", &["--kill", "all"]);
+    world
+        .daemon(&flags)
+        .await_status("it is refused too", |it| it["warnings"].to_string().contains("either"));
+}
+
+#[test]
+fn a_date_far_ahead_is_refused_and_one_that_is_stored_is_disregarded() {
+    let world = with_keys();
+    tool(&world, "gpgconf", &["--kill", "all"]);
+    let flags = format!("{FOLLOW} --git-allowed-signers signers");
+    let first = sign(&world, "ssh", "trusted", "leaver", "2020-01-01T00:00:00Z");
+    let second = sign(&world, "ssh", "trusted", "ann", "2020-01-02T00:00:00Z");
+    let daemon = world.daemon(&flags);
+    world.await_grants(P, &["a ann"]);
+    let ahead = sign(&world, "ssh", "trusted", "bob", "2096-01-01T00:00:00Z");
+    await_refusal(&daemon, &ahead, "it is dated more than a day ahead");
+    daemon.stop();
+
+    // An earlier release put it into force.
+    let record = world
+        .state_files("control")
+        .into_iter()
+        .find(|path| path.to_string_lossy().contains("commit-"))
+        .unwrap();
+    std::fs::write(
+        record,
+        json!({"version": 1, "commit": ahead, "time": 3_976_214_400_u64, "superseded": []}).to_string(),
+    )
+    .unwrap();
+    git(&world, &format!("reset -q --hard {first}"));
+    let daemon = world.daemon(&flags);
+    await_refusal(&daemon, &first, "it is older than");
+    git(&world, &format!("reset -q --hard {second}"));
+    sign(&world, "ssh", "trusted", "amended", "2020-01-03T00:00:00Z");
+    world.await_grants(P, &["a amended"]);
+}
+
+#[test]
+fn ancestry_decides_however_many_commits_one_push_brings() {
+    let world = with_keys();
+    tool(&world, "gpgconf", &["--kill", "all"]);
+    let flags = format!("{FOLLOW} --git-allowed-signers signers");
+    sign(&world, "ssh", "trusted", "ann", "2021-01-01T00:00:00Z");
+    let daemon = world.daemon(&flags);
+    world.await_grants(P, &["a ann"]);
+    daemon.stop();
+    for _ in 0..25 {
+        git(&world, "commit -q --allow-empty -m more");
+    }
+    sign(&world, "ssh", "trusted", "bob", "2020-01-01T00:00:00Z");
+    let _daemon = world.daemon(&flags);
+    world.await_grants(P, &["a bob"]);
+}

@@ -33,6 +33,7 @@ pub async fn run(settings: &Settings, args: ApplyArgs) -> Exit {
         apply_saved(settings, args.pass, path, operator).await?
     } else {
         let mut pass = pass::prepare(settings, args.pass, PassKind::Ledger, Some(operator)).await?;
+        pass.look_for_a_daemon().await;
         if asks {
             return ask_and_apply(settings, &mut pass).await;
         }
@@ -61,6 +62,7 @@ async fn apply_saved(
     }
     let names = saved.resources.iter().map(|saved| saved.resource.clone()).collect();
     let mut pass = pass::prepare(settings, pass, PassKind::LedgerAnd(names), Some(operator)).await?;
+    pass.look_for_a_daemon().await;
     Ok(pass::apply(&mut pass, Permitted::Saved(&saved)).await)
 }
 

@@ -31,6 +31,8 @@ pub async fn load(base: &str, policies: &Path) -> Result<DesiredSet, Fatal> {
         .run(&["rev-parse", "--verify", "--end-of-options", &format!("{base}^{{commit}}")])
         .await
         .map_err(failed)?;
+    // What the base has gained since this branch left it is no part of the change. A shallow clone may not tell.
+    let commit = git.run(&["merge-base", "HEAD", &commit]).await.unwrap_or(commit);
     let prefix = git.run(&["rev-parse", "--show-prefix"]).await.map_err(failed)?;
     let top = git.run(&["rev-parse", "--show-toplevel"]).await.map_err(failed)?;
     let git = Git { dir: Path::new(&top), ..git };

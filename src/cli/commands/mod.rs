@@ -5,6 +5,7 @@ pub mod adopt;
 pub mod apply;
 pub mod base;
 pub mod controls;
+pub mod doctor;
 pub mod forget;
 pub mod history;
 pub mod import;

@@ -1,36 +1,22 @@
 //! `iamsync run`
 
-use std::path::Component;
 use std::sync::Arc;
-use std::time::Duration;
 
 use crate::cli::settings::args::RunArgs;
 use crate::cli::settings::config::Notification;
+use crate::cli::settings::daemon::{emulator_host, lease, source, trusted_keys};
 use crate::cli::settings::resolved::{Place, Settings, Target, period};
 use crate::cli::settings::session::Session;
 use crate::cli::terminal::exit::{Exit, Fatal};
 use crate::cli::terminal::{output, signals};
-use crate::daemon::{
-    self, ConfigFile, Elector, Events, LeaseSettings, Receiver, Remote, Signatures, Source, TrustedKeys,
-};
+use crate::daemon::{self, ConfigFile, Elector, Events, Receiver, Source};
 use crate::engine::Fence;
 use crate::google::{Credentials, Secret, require_private};
 
 pub async fn run(settings: &Settings, args: RunArgs) -> Exit {
     let config = &settings.config;
     let mut source = source(settings, &args)?;
-    let keys = TrustedKeys {
-        allowed_signers: settings
-            .file(args.git_allowed_signers.as_deref(), config.git_allowed_signers.as_deref()),
-        keyring: settings.file(args.git_keyring.as_deref(), config.git_keyring.as_deref()),
-    };
-    let needs_signatures = keys.allowed_signers.is_some() || keys.keyring.is_some();
-    if needs_signatures && !matches!(source, Source::Git(..)) {
-        return Err(
-            "--git-allowed-signers and --git-keyring need --git: a directory has no signature to check"
-                .into(),
-        );
-    }
+    let keys = trusted_keys(settings, &args, &source)?;
     let listen = settings.listen(args.listen)?;
     let interval = period("interval", [args.interval, config.interval], 300)?;
     let inventory = settings.inventory(args.inventory.clone())?;
@@ -79,18 +65,14 @@ pub async fn run(settings: &Settings, args: RunArgs) -> Exit {
     };
     let mut reconciling = settings.engine_options(args.dry_run.or(config.dry_run).unwrap_or(false));
     reconciling.is_daemon = true;
-    if let Source::Git(remote, signatures) = &mut source {
+    // A clone has no lasting path, and replicas stand for one directory wherever each has its copy.
+    if matches!(source, Source::Git(..)) || elector.is_some() {
         reconciling.directory = Arc::default();
-        if needs_signatures {
-            keys.check().await?;
-            *signatures = Some(Box::new(Signatures::new(
-                keys,
-                &session.records,
-                &remote.to_string(),
-                reconciling.dry_run,
-            )));
-        }
     }
+    if keys.are_given() {
+        keys.check().await?;
+    }
+    source.require_signatures(&keys, &session.records, reconciling.dry_run);
     reconciling.fence = elector.clone().map(|elector| elector as Arc<dyn Fence>);
     let webhook_secret = settings.secret("IAMSYNC_WEBHOOK_SECRET", config.webhook_secret_file.as_deref())?;
     let options = daemon::Options {
@@ -109,45 +91,9 @@ pub async fn run(settings: &Settings, args: RunArgs) -> Exit {
     Ok(0)
 }
 
-fn source(settings: &Settings, args: &RunArgs) -> Result<Source, Fatal> {
-    let config = &settings.config;
-    let reference = args.git_ref.clone().or(config.git_ref.clone());
-    let Some(url) = args.git.clone().or(config.git.clone()) else {
-        if reference.is_some() {
-            return Err("--git-ref needs --git".into());
-        }
-        let given = args.rescan_interval.or(config.rescan_interval);
-        let rescan = given.map(|_| period("rescan-interval", [given, None], 0)).transpose()?;
-        return Ok(Source::Directory { path: settings.policies(false), rescan });
-    };
-    let (path, reference) = (settings.policies(true), reference.unwrap_or_else(|| "HEAD".into()));
-    if !path.components().all(|part| matches!(part, Component::Normal(_) | Component::CurDir)) {
-        return Err("with --git, --policies is a relative path inside the repository".into());
-    }
-    if reference.is_empty() || reference.starts_with(['-', '+', '^']) || reference.contains([':', '*', ' ']) {
-        return Err("--git-ref is one branch, tag or commit".into());
-    }
-    let interval = period("git-interval", [args.git_interval, config.git_interval], 60)?;
-    let timeout = period("git-timeout", [args.git_timeout, config.git_timeout], 60)?;
-    Ok(Source::Git(Remote { url, reference, path, interval, timeout }, None))
-}
-
-fn lease(settings: &Settings, args: &RunArgs) -> Result<Option<LeaseSettings>, Fatal> {
-    let config = &settings.config;
-    let duration = period("lease-duration", [args.lease_duration, config.lease_duration], 15)?;
-    if duration < Duration::from_secs(1) {
-        return Err("--lease-duration must be at least 1s".into());
-    }
-    Ok(args.leader_elect.or(config.leader_elect).unwrap_or(false).then(|| LeaseSettings {
-        name: args.lease_name.clone().or(config.lease_name.clone()).unwrap_or_else(|| "iamsync".into()),
-        namespace: args.lease_namespace.clone().or(config.lease_namespace.clone()),
-        duration,
-    }))
-}
-
 /// A client of Google's Pub/Sub emulator, if its usual variable is set. It is sent no token.
 fn emulator(settings: &Settings) -> Result<Option<Arc<crate::google::Client>>, Fatal> {
-    let Some(host) = std::env::var("PUBSUB_EMULATOR_HOST").ok().filter(|host| !host.is_empty()) else {
+    let Some(host) = emulator_host() else {
         return Ok(None);
     };
     let endpoint = format!("http://{host}").parse().map_err(|why| format!("PUBSUB_EMULATOR_HOST: {why}"))?;

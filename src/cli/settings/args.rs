@@ -9,7 +9,7 @@ use clap::builder::BoolishValueParser;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use jiff::Timestamp;
 
-pub use self::run::RunArgs;
+pub use self::run::{DoctorArgs, RunArgs};
 use crate::cli::terminal::logging::{LogFormat, LogLevel};
 use crate::core::HoldId;
 use crate::desired::{Guard, Mode};
@@ -105,6 +105,11 @@ pub enum Command {
         after_help = "Examples:\n  iamsync import projects/my-project gs://my-bucket --out policies\n  iamsync import --scope organizations/123 --out policies\n  iamsync import --from terraform.tfstate --out policies"
     )]
     Import(ImportArgs),
+    /// Check the set-up without writing, and say how to mend each fault
+    #[command(
+        after_help = "Examples:\n  iamsync doctor -c production.yaml\n  iamsync doctor -c production.yaml --dry-run=false    before enforcing\n  kubectl -n iamsync exec deploy/iamsync -c iamsync -- iamsync doctor"
+    )]
+    Doctor(Box<DoctorArgs>),
     /// Serve the embedded IAM API on loopback, or change its data
     #[command(
         after_help = "Examples:\n  iamsync sandbox --sandbox seed --listen 127.0.0.1:9000\n  iamsync sandbox grant projects/acme-prod roles/owner user:eve@example.com -c sandbox.yaml"

@@ -76,6 +76,8 @@ pub struct Config {
     pub interval: Option<Period>,
     /// How often the directory is listed
     pub rescan_interval: Option<Period>,
+    /// The source counts as failing while this file exists, as git-sync's `--error-file` does
+    pub source_error_file: Option<PathBuf>,
     /// The repository that `run` follows; other commands take `policies` from the current directory
     pub git: Option<String>,
     /// The branch, tag or commit to follow

@@ -32,7 +32,16 @@ const GROUPS: [(&str, &[(&str, &str)]); 5] = [
             ("forget", "state"),
         ],
     ),
-    ("Try it, and set it up", &[("init", ""), ("sandbox", "sandbox"), ("schema", ""), ("completions", "")]),
+    (
+        "Try it, and set it up",
+        &[
+            ("init", ""),
+            ("doctor", "policies state quota_project format"),
+            ("sandbox", "sandbox"),
+            ("schema", ""),
+            ("completions", ""),
+        ],
+    ),
 ];
 
 /// The command line as people see it.

@@ -3,6 +3,7 @@
 pub mod address;
 pub mod args;
 pub mod config;
+pub mod daemon;
 pub mod help;
 pub mod resolved;
 pub mod session;

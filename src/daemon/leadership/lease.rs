@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use futures_util::FutureExt as _;
 use futures_util::future::BoxFuture;
+use k8s_openapi::api::authorization::v1::{ResourceAttributes, SelfSubjectAccessReview};
 use k8s_openapi::api::coordination::v1::{Lease, LeaseSpec};
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{MicroTime, ObjectMeta};
 use kube::api::{Api, PostParams};
@@ -20,6 +21,10 @@ use crate::engine::Fence;
 use crate::lock::lock;
 use crate::text::{causes, clip};
 
+/// A standby looks at least this often, because it counts the Lease's duration from when it sees a renewal.
+const STANDBY_POLL: Duration = Duration::from_secs(1);
+
+#[derive(Clone)]
 pub struct LeaseSettings {
     pub name: String,
     /// By default the pod's own, or the kubeconfig's.
@@ -36,13 +41,28 @@ struct Seen {
     error: Option<String>,
 }
 
+/// Where this replica stands in the election.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(in crate::daemon) enum Standing {
+    /// Another may have led between two terms, even if nothing was seen of that.
+    Leader {
+        term: u64,
+    },
+    Standby,
+    /// Nobody holds the Lease.
+    Vacant,
+}
+
 pub struct Elector {
     api: Api<Lease>,
-    name: String,
+    pub name: String,
+    pub namespace: String,
     identity: String,
     duration: Duration,
     seen: Mutex<Seen>,
-    leading: watch::Sender<bool>,
+    standing: watch::Sender<Standing>,
+    /// Why this replica must not lead, if it must not.
+    unfit: watch::Sender<Option<String>>,
 }
 
 impl Elector {
@@ -54,14 +74,15 @@ impl Elector {
         let host = ["POD_NAME", "HOSTNAME"].iter().find_map(|variable| std::env::var(variable).ok());
         // The suffix keeps a restarted container from taking itself for the holder.
         let identity = format!("{}_{:08x}", host.as_deref().unwrap_or("iamsync"), fastrand::u32(..));
-        let (api, leading) = (Api::namespaced(client, &namespace), watch::Sender::new(false));
         Ok(Arc::new(Self {
-            api,
+            api: Api::namespaced(client, &namespace),
             name: settings.name,
+            namespace,
             identity,
             duration: settings.duration,
             seen: Mutex::default(),
-            leading,
+            standing: watch::Sender::new(Standing::Standby),
+            unfit: watch::Sender::new(Some("no revision has loaded".into())),
         }))
     }
 
@@ -69,8 +90,17 @@ impl Elector {
         lock(&self.seen)
     }
 
-    pub(in crate::daemon) fn leading(&self) -> watch::Receiver<bool> {
-        self.leading.subscribe()
+    pub(in crate::daemon) fn standing(&self) -> watch::Receiver<Standing> {
+        self.standing.subscribe()
+    }
+
+    /// With a reason, this replica does not take the Lease, and gives it up if it has it.
+    pub(in crate::daemon) fn set_unfit(&self, why: Option<String>) {
+        self.unfit.send_if_modified(|known| std::mem::replace(known, why) != *known);
+    }
+
+    pub(in crate::daemon) fn unfit(&self) -> Option<String> {
+        self.unfit.borrow().clone()
     }
 
     pub(in crate::daemon) fn holder(&self) -> Option<String> {
@@ -86,6 +116,28 @@ impl Elector {
         ))
     }
 
+    /// The verbs that an election needs and that the API server would refuse. Asking leaves the Lease as it is.
+    pub async fn refused_verbs(&self) -> Result<Vec<&'static str>, String> {
+        let reviews = Api::<SelfSubjectAccessReview>::all(self.api.clone().into_client());
+        let mut refused = Vec::new();
+        for verb in ["get", "create", "update"] {
+            let mut review = SelfSubjectAccessReview::default();
+            review.spec.resource_attributes = Some(ResourceAttributes {
+                group: Some("coordination.k8s.io".into()),
+                resource: Some("leases".into()),
+                namespace: Some(self.namespace.clone()),
+                // A request to create is authorized before its name is known.
+                name: (verb != "create").then(|| self.name.clone()),
+                verb: Some(verb.into()),
+                ..ResourceAttributes::default()
+            });
+            let answer = timeout(self.duration / 3, reviews.create(&PostParams::default(), &review)).await;
+            let answer = answer.map_err(|_| "no answer")?.map_err(|error| describe(&error))?;
+            refused.extend((!answer.status.is_some_and(|status| status.allowed)).then_some(verb));
+        }
+        Ok(refused)
+    }
+
     fn is_ours(&self, lease: &Lease) -> bool {
         lease.spec.as_ref().and_then(|spec| spec.holder_identity.as_ref()) == Some(&self.identity)
     }
@@ -96,46 +148,68 @@ impl Elector {
 
     /// Never ends.
     pub(in crate::daemon) async fn campaign(self: Arc<Self>) {
-        let (period, term) = (self.duration * 2 / 15, self.duration * 2 / 3);
+        let (period, mut term, mut unfit) = (self.duration * 2 / 15, 0, self.unfit.subscribe());
         loop {
-            // The term counts from before the request, as a standby's count cannot have begun earlier.
-            let started = Instant::now();
-            let limit =
-                (started + self.duration / 3).min(self.leads_until().unwrap_or(started + self.duration));
-            let result = timeout_at(limit, self.claim()).await.map_err(|_| "no answer".to_owned());
-            let result = result.and_then(|claimed| claimed.map_err(|error| describe(&error)));
-            let was_failing = std::mem::replace(&mut self.seen().error, result.clone().err()).is_some();
-            match &result {
-                Ok(holds) => self.seen().leads_until = holds.then(|| started + term),
-                Err(error) if !was_failing => {
-                    tracing::warn!(lease = self.name, "cannot reach the Lease: {error}");
-                }
-                Err(_) => {}
+            let is_fit = unfit.borrow_and_update().is_none();
+            if !is_fit && self.seen().leads_until.take().is_some() {
+                self.announce(term);
+                self.release().await;
             }
-            let until = self.leads_until();
-            if self
-                .leading
-                .send_if_modified(|leading| std::mem::replace(leading, until.is_some()) != *leading)
-            {
-                tracing::info!(
-                    identity = self.identity,
-                    "{}",
-                    if until.is_some() { "took the lead" } else { "lost the lead" }
-                );
-            }
-            let next = Instant::now() + period.mul_f64(0.8 + 0.4 * fastrand::f64());
-            tokio::time::sleep_until(next.min(until.unwrap_or(next))).await;
+            term += u64::from(self.leads_until().is_none());
+            self.try_to_claim(is_fit).await;
+            self.announce(term);
+
+            let jitter = 0.8 + 0.4 * fastrand::f64();
+            let (wait, deadline) = match self.leads_until() {
+                Some(until) => (period, Some(until)),
+                None => (period.min(STANDBY_POLL), self.expires_at().filter(|at| *at > Instant::now())),
+            };
+            let next = Instant::now() + wait.mul_f64(jitter);
+            let _ = timeout_at(next.min(deadline.unwrap_or(next)), unfit.changed()).await;
         }
     }
 
+    async fn try_to_claim(&self, is_fit: bool) {
+        // The term counts from before the request, as a standby's count cannot have begun earlier.
+        let started = Instant::now();
+        let limit = (started + self.duration / 3).min(self.leads_until().unwrap_or(started + self.duration));
+        let result = timeout_at(limit, self.claim(is_fit)).await.map_err(|_| "no answer".to_owned());
+        let result = result.and_then(|claimed| claimed.map_err(|error| describe(&error)));
+        let was_failing = std::mem::replace(&mut self.seen().error, result.clone().err()).is_some();
+        match result {
+            Ok(holds) => self.seen().leads_until = holds.then(|| started + self.duration * 2 / 3),
+            Err(error) if !was_failing => {
+                tracing::warn!(lease = self.name, "cannot reach the Lease: {error}");
+            }
+            Err(_) => {}
+        }
+    }
+
+    fn announce(&self, term: u64) {
+        let standing = match self.leads_until() {
+            Some(_) => Standing::Leader { term },
+            None if self.expires_at().is_none_or(|at| at <= Instant::now()) => Standing::Vacant,
+            None => Standing::Standby,
+        };
+        self.standing.send_if_modified(|known| {
+            match (std::mem::replace(known, standing), standing) {
+                (was, _) if was == standing => return false,
+                (_, Standing::Leader { .. }) => tracing::info!(identity = self.identity, "took the lead"),
+                (Standing::Leader { .. }, _) => tracing::info!(identity = self.identity, "lost the lead"),
+                _ => {}
+            }
+            true
+        });
+    }
+
     /// Takes or renews the Lease if it may, and says whether it holds it.
-    async fn claim(&self) -> kube::Result<bool> {
+    async fn claim(&self, is_fit: bool) -> kube::Result<bool> {
         let existing = self.api.get_opt(&self.name).await?;
         let (is_new, is_ours) =
             (existing.is_none(), existing.as_ref().is_some_and(|lease| self.is_ours(lease)));
         let metadata = ObjectMeta { name: Some(self.name.clone()), ..ObjectMeta::default() };
         let mut lease = existing.unwrap_or(Lease { metadata, spec: None });
-        if !self.observe(lease.spec.as_ref()) {
+        if !self.observe(lease.spec.as_ref()) || !is_fit {
             return Ok(false);
         }
         let (spec, now) =
@@ -163,18 +237,24 @@ impl Elector {
     /// Notes the Lease's content, and says whether it is ours, free or expired. One that someone deleted is still
     /// its holder's until it would have expired.
     fn observe(&self, spec: Option<&LeaseSpec>) -> bool {
-        let seen = &mut self.seen().spec;
-        if let Some(spec) = spec.filter(|spec| seen.as_ref().is_none_or(|(known, _)| known != *spec)) {
-            *seen = Some((spec.clone(), Instant::now()));
+        let mut seen = self.seen();
+        if let Some(spec) = spec.filter(|spec| seen.spec.as_ref().is_none_or(|(known, _)| known != *spec)) {
+            seen.spec = Some((spec.clone(), Instant::now()));
         }
-        seen.as_ref().is_none_or(|(spec, since)| {
-            let seconds = spec.lease_duration_seconds.and_then(|seconds| u64::try_from(seconds).ok());
-            spec.holder_identity.as_ref().is_none_or(|holder| holder.is_empty() || *holder == self.identity)
-                || since.elapsed() >= seconds.map_or(self.duration, Duration::from_secs)
-        })
+        drop(seen);
+        self.expires_at().is_none_or(|at| at <= Instant::now())
     }
 
-    /// Hands the Lease back, so that a standby need not wait for it to expire. The campaign has ended.
+    /// When another replica's hold on the Lease ends, unless it renews.
+    fn expires_at(&self) -> Option<Instant> {
+        let seen = self.seen();
+        let (spec, since) = seen.spec.as_ref()?;
+        spec.holder_identity.as_ref().filter(|holder| !holder.is_empty() && **holder != self.identity)?;
+        let seconds = spec.lease_duration_seconds.and_then(|seconds| u64::try_from(seconds).ok());
+        Some(*since + seconds.map_or(self.duration, Duration::from_secs))
+    }
+
+    /// Hands the Lease back, so that a standby need not wait for it to expire.
     pub(in crate::daemon) async fn release(&self) {
         let release = async {
             let Some(mut lease) = self.api.get_opt(&self.name).await?.filter(|lease| self.is_ours(lease))

@@ -1,4 +1,4 @@
 //! Which replica reconciles.
 
-pub mod handover;
+pub mod candidacy;
 pub mod lease;

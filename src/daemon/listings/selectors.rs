@@ -14,7 +14,7 @@ use crate::daemon::input::Input;
 use crate::daemon::notifications::{About, EventKind, Notice};
 use crate::daemon::status::board::Board;
 use crate::desired::{DesiredSet, SelectingDocument};
-use crate::engine::{Engine, Selectors};
+use crate::engine::{Engine, Selectors, note_in_force};
 use crate::google::{Backoff, Schedule};
 use crate::inventory::{Listing, Placements, Query, Resolution};
 use crate::resource::ResourceName;
@@ -24,6 +24,8 @@ use crate::text::printable;
 const REVISION_WAITS: Duration = Duration::from_secs(5);
 /// A page that keeps failing fails the listing, which is then shown and made again.
 const PAGE_RETRIES_FOR: Duration = Duration::from_secs(20);
+
+const NOTE_AGAIN_AFTER: Duration = Duration::from_secs(1);
 
 pub struct SelectorWatcher {
     engine: Arc<Engine>,
@@ -36,6 +38,9 @@ pub struct SelectorWatcher {
     files: DesiredSet,
     /// What the dispatcher has.
     published: DesiredSet,
+    /// The revision that this leader has last recorded as in force.
+    noted: String,
+    note_at: Option<Instant>,
     listing: watch::Sender<Arc<Listing>>,
     running: JoinSet<Listing>,
     placing: JoinSet<Placements>,
@@ -64,6 +69,8 @@ impl SelectorWatcher {
             is_leading: false,
             files: DesiredSet::default(),
             published: DesiredSet::default(),
+            noted: String::new(),
+            note_at: None,
             listing: watch::Sender::default(),
             running: JoinSet::new(),
             placing: JoinSet::new(),
@@ -101,7 +108,8 @@ impl SelectorWatcher {
             Some(placements) = self.placing.join_next() => { self.take_placements(placements.unwrap_or_default()); self.publish(false).await; }
             () = sleep_until(self.place_at) => { self.place(false).await; self.publish(false).await; }
             () = sleep_until(self.awaited_until) => self.stop_waiting().await,
-                            () = forgotten.notified() => self.read_memory_again().await,
+                            () = sleep_until(self.note_at) => self.note_in_force().await,
+                () = forgotten.notified() => self.read_memory_again().await,
                 () = moved.notified() => self.timetable.note_event(Instant::now()),
                             () = tokio::time::sleep_until(self.timetable.next()), if may_list => self.start_listing().await,
                         }
@@ -205,7 +213,8 @@ impl SelectorWatcher {
         self.is_leading = is_leading;
         // The last leader has seen listings that this instance has not.
         self.selectors.reset();
-        (self.running, self.placing, self.place_at) = Default::default();
+        self.noted.clear();
+        (self.running, self.placing, self.place_at, self.note_at) = Default::default();
         self.listing.send_replace(Arc::default());
     }
 
@@ -214,6 +223,7 @@ impl SelectorWatcher {
         let Resolution { desired, mut errors, warnings, .. } = self.selectors.resolve(&self.files).await;
         if self.is_leading && !self.engine.options.dry_run {
             errors.extend(self.selectors.store().await.err());
+            self.note_in_force().await;
         }
         self.show(errors, if self.is_leading { warnings } else { Vec::new() });
 
@@ -253,6 +263,20 @@ impl SelectorWatcher {
         }
         if is_listed {
             self.stop_waiting().await;
+        }
+    }
+
+    /// A revision is on record before anything is written for it, so that no successor can go back behind it. If that
+    /// fails, it is tried again, and repairs do not wait.
+    async fn note_in_force(&mut self) {
+        let Engine { records, options, .. } = &*self.engine;
+        self.note_at = None;
+        if self.noted == self.files.revision {
+            return;
+        }
+        match note_in_force(records, options, &self.files).await {
+            Ok(()) => self.noted.clone_from(&self.files.revision),
+            Err(_) => self.note_at = Some(Instant::now() + NOTE_AGAIN_AFTER),
         }
     }
 

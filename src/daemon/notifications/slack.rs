@@ -10,6 +10,8 @@ use crate::core::Status;
 use crate::report::{Banner, Change, Resource, pause_banner, sign};
 use crate::text::{clip, count, printable};
 
+/// Slack splits a message of over 4,000 characters, which breaks its code block. The rest is for the closing line.
+const LONGEST_MESSAGE: usize = 3900;
 const CHANGES_OF_ONE: usize = 15;
 /// In a summary: how many notices are spelt out, and how many changes of each.
 const NOTICES: usize = 10;
@@ -100,26 +102,39 @@ fn change_line(change: &Change) -> String {
     format!("{} {} [{}]", sign(change.action), change.item, marks.join(", "))
 }
 
-/// Foreign text goes into a code block, with Slack's three control characters escaped. Compatible servers act on
-/// a bare `@channel` too, so an `@` that begins a word is made a look-alike.
 fn post(heading: &str, lines: &[String]) -> Value {
     let mut text = format!("{heading}\n```\n");
-    for line in lines {
-        let mut previous = ' ';
-        for c in printable(&clip(line, 400)).chars() {
-            let _ = match c {
-                '&' => text.write_str("&amp;"),
-                '<' => text.write_str("&lt;"),
-                '>' => text.write_str("&gt;"),
-                '`' => text.write_char('\''),
-                '@' if !previous.is_alphanumeric() => text.write_char('＠'),
-                _ => text.write_char(c),
-            };
-            previous = c;
+    for (shown, line) in lines.iter().enumerate() {
+        let line = escaped(line);
+        if text.len() + line.len() > LONGEST_MESSAGE {
+            let _ = writeln!(
+                text,
+                "and {}; 'iamsync status' has them all",
+                count(lines.len() - shown, "more line")
+            );
+            break;
         }
-        text.push('\n');
+        let _ = writeln!(text, "{line}");
     }
     json!({"text": text + "```", "unfurl_links": false})
+}
+
+/// Foreign text goes into a code block, with Slack's three control characters escaped. Compatible servers act on
+/// a bare `@channel` too, so an `@` that begins a word is made a look-alike.
+fn escaped(line: &str) -> String {
+    let (mut text, mut previous) = (String::new(), ' ');
+    for c in printable(&clip(line, 400)).chars() {
+        match c {
+            '&' => text.push_str("&amp;"),
+            '<' => text.push_str("&lt;"),
+            '>' => text.push_str("&gt;"),
+            '`' => text.push('\''),
+            '@' if !previous.is_alphanumeric() => text.push('＠'),
+            _ => text.push(c),
+        }
+        previous = c;
+    }
+    text
 }
 
 #[cfg(test)]

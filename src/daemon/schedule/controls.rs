@@ -12,7 +12,7 @@ use crate::daemon::notifications::{About, EventKind, Notice};
 use crate::daemon::status::board::Board;
 use crate::daemon::status::facts::Concern;
 use crate::desired::DesiredSet;
-use crate::engine::{CONTROLS_LAST, Engine, Workload, note_in_force};
+use crate::engine::{CONTROLS_LAST, Engine, Workload};
 use crate::state::{DaemonRecord, Daemons};
 use crate::text::{host_name, printable};
 
@@ -97,6 +97,7 @@ impl ControlsWatcher {
             revision: files.revision.clone(),
             files: files.content.clone(),
             roll_call: controls.roll_call,
+            has_stopped: false,
         };
         if options.dry_run || self.acknowledged.as_ref() == Some(&record) {
             return;
@@ -105,9 +106,7 @@ impl ControlsWatcher {
         let replace = |stored: &mut Daemons| {
             stored.daemons.insert(source.clone(), record.clone()).as_ref() != Some(&record)
         };
-        let (stored, noted) =
-            tokio::join!(records.daemons.update(replace), note_in_force(records, options, files));
-        if stored.is_ok() && noted.is_ok() {
+        if records.daemons.update(replace).await.is_ok() {
             self.acknowledged = Some(record);
         }
     }

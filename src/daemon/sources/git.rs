@@ -8,12 +8,13 @@ use std::time::Duration;
 use tempfile::TempDir;
 
 use super::signatures::Signatures;
-use crate::git::Git;
+use crate::git::{Git, is_commit};
 use crate::text::clip;
 
 /// The objects of old commits pile up, so the clone is made afresh after this many.
 const COMMITS_A_CLONE: u32 = 200;
 
+#[derive(Clone)]
 pub struct Remote {
     pub url: String,
     /// A branch, tag or commit.
@@ -25,6 +26,12 @@ pub struct Remote {
 }
 
 impl Remote {
+    /// git runs in the clone, and a local path was meant from where iamsync runs.
+    fn fetch_url(&self) -> String {
+        std::fs::canonicalize(&self.url)
+            .map_or_else(|_| self.url.clone(), |path| path.to_string_lossy().into_owned())
+    }
+
     /// The parts of the URL that may be credentials: a token can stand as the user name, or in the query.
     fn secrets(&self) -> Vec<&str> {
         let Some((scheme, rest)) = self.url.split_once("://") else { return Vec::new() };
@@ -78,7 +85,7 @@ impl Checkout {
         self.fetch(&git, remote, depth).await.map_err(failed)?;
         // Nothing of a commit is written out before it is trusted.
         let trusted = match signatures {
-            Some(signatures) => signatures.verify(&git, &self.commit).await,
+            Some(signatures) => signatures.verify(&git, &remote.fetch_url(), &self.commit).await,
             None => Ok(()),
         };
         let policies = match trusted {
@@ -91,16 +98,9 @@ impl Checkout {
         Ok((self.commit.clone(), policies))
     }
 
-    async fn fetch(
-        &mut self,
-        git: &Git<'_>,
-        Remote { url, reference, .. }: &Remote,
-        depth: &str,
-    ) -> Result<(), String> {
-        // git runs in the clone, and a local path was meant from where iamsync runs.
-        let local = std::fs::canonicalize(url).ok().map(|path| path.to_string_lossy().into_owned());
-        let url = local.as_deref().unwrap_or(url);
-        let is_hash = reference.len() >= 7 && reference.bytes().all(|b| b.is_ascii_hexdigit());
+    async fn fetch(&mut self, git: &Git<'_>, remote: &Remote, depth: &str) -> Result<(), String> {
+        let (url, reference) = (&*remote.fetch_url(), &remote.reference);
+        let is_hash = is_commit(reference);
         if !(is_hash && self.commit.starts_with(reference)) {
             let advertised = advertised(git, url, reference, is_hash).await?;
             if self.commit.is_empty() {

@@ -2,6 +2,8 @@
 
 pub mod config_watch;
 pub mod follower;
+pub mod freshness;
 pub mod git;
 pub mod signatures;
+pub mod trusted_keys;
 pub mod watch;

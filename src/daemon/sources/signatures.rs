@@ -1,27 +1,17 @@
 //! Accepts only a commit that a trusted key has signed, and that is no older than the one in force.
 //!
-//! Only git's exit status is trusted. Its `%G?` says `U` both for an SSH key that is not listed and for an OpenPGP key
-//! that is accepted. And git picks the kind of signature from the commit, whatever `gpg.format` says, so each kind is
-//! given the operator's keys or none: never the user's own keyring or config.
+//! Ancestry says which of two commits is older, and otherwise their dates do.
 
-use std::path::PathBuf;
-use std::process::Stdio;
-
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
-use tempfile::TempDir;
 
+use super::trusted_keys::TrustedKeys;
 use crate::git::Git;
 use crate::state::{Records, Singleton};
-use crate::text::{clip, digest};
+use crate::text::digest;
 
-#[derive(Clone, Default)]
-pub struct TrustedKeys {
-    /// SSH keys, in the format of `ssh-keygen`'s allowed signers.
-    pub allowed_signers: Option<PathBuf>,
-    /// OpenPGP public keys, armoured or binary.
-    pub keyring: Option<PathBuf>,
-}
+/// A later date than this is a mistake, and would make every commit after it look old.
+const FURTHEST_AHEAD: SignedDuration = SignedDuration::from_hours(24);
 
 /// The newest commit that has been loaded. It is stored, so that a restart cannot be used to roll back.
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -42,99 +32,48 @@ pub struct Signatures {
     accepted: Option<InForce>,
 }
 
-impl TrustedKeys {
-    /// Fails if a file is missing or holds no key, which would otherwise show only as a refusal of every commit.
-    pub async fn check(&self) -> Result<(), String> {
-        if let Some(path) = &self.allowed_signers {
-            let text = self.signers()?;
-            let is_key_type =
-                |word: &str| ["ssh-", "ecdsa-", "sk-"].iter().any(|start| word.starts_with(start));
-            if !text
-                .lines()
-                .any(|line| !line.starts_with('#') && line.split_whitespace().skip(1).any(is_key_type))
-            {
-                return Err(format!(
-                    "{} lists no signer; a line looks like `ann@example.com ssh-ed25519 AAAA…`",
-                    path.display()
-                ));
-            }
+fn is_plausible(time: i64) -> bool {
+    time <= (Timestamp::now() + FURTHEST_AHEAD).as_second()
+}
+
+impl InForce {
+    /// An earlier release accepted any date.
+    fn plausible_time(&self) -> i64 {
+        if is_plausible(self.time) { self.time } else { 0 }
+    }
+
+    /// Whether `commit`, of this `time`, came before. The whole history is fetched from `url` only if that may be so.
+    async fn is_newer_than(&self, git: &Git<'_>, url: &str, commit: &str, time: i64) -> bool {
+        let is_superseded = self.superseded.iter().any(|earlier| earlier == commit);
+        if (time >= self.time && !is_superseded) || is_ancestor(git, &self.commit, commit).await {
+            return false;
         }
-        self.gnupg_home().await.map(drop)
-    }
-
-    fn signers(&self) -> Result<String, String> {
-        let Some(path) = &self.allowed_signers else { return Ok(String::new()) };
-        std::fs::read_to_string(path).map_err(|error| format!("cannot read {}: {error}", path.display()))
-    }
-
-    /// A new GnuPG home that has the keyring's keys and no others.
-    async fn gnupg_home(&self) -> Result<TempDir, String> {
-        let home =
-            tempfile::tempdir().map_err(|error| format!("cannot make a temporary directory: {error}"))?;
-        let Some(path) = &self.keyring else { return Ok(home) };
-        let keys =
-            std::fs::File::open(path).map_err(|error| format!("cannot read {}: {error}", path.display()))?;
-        let mut gpg = tokio::process::Command::new("gpg");
-        gpg.args(["--batch", "--no-autostart", "--import"])
-            .env("GNUPGHOME", home.path())
-            .stdin(Stdio::from(keys));
-        let output =
-            gpg.kill_on_drop(true).output().await.map_err(|error| format!("cannot run gpg: {error}"))?;
-        if output.status.success() {
-            Ok(home)
-        } else {
-            Err(format!(
-                "gpg cannot import {}: {}",
-                path.display(),
-                clip(String::from_utf8_lossy(&output.stderr).trim(), 300)
-            ))
+        for wanted in [commit, &self.commit] {
+            // After a force push, the server may no longer have the commit in force.
+            let fetch =
+                ["fetch", "--quiet", "--no-tags", "--no-recurse-submodules", "--depth=2147483647", "--"];
+            let _ = git.run(&[&fetch[..], &[url, wanted]].concat()).await;
         }
-    }
-
-    /// Git compares an SSH key's `valid-before` with the committer's date, which the signer chooses. So a key that has
-    /// retired by `now` is left out. Without `now`, it counts for what it signed in its time.
-    async fn verify(&self, git: &Git<'_>, commit: &str, now: Option<Timestamp>) -> Result<(), String> {
-        let home = self.gnupg_home().await?;
-        let own = [
-            ("GNUPGHOME", home.path().into()),
-            ("GIT_CONFIG_GLOBAL", "/dev/null".into()),
-            ("GIT_CONFIG_NOSYSTEM", "1".into()),
-        ];
-        let git = Git { environment: [&git.environment[..], &own].concat(), ..*git };
-        let listed = self.signers()?;
-        let current =
-            listed.split_inclusive('\n').filter(|line| !now.is_some_and(|now| has_retired(line, now)));
-        let signers = home.path().join("allowed-signers");
-        std::fs::write(&signers, current.collect::<String>()).map_err(|error| error.to_string())?;
-        let settings = [
-            &*format!("gpg.ssh.allowedSignersFile={}", signers.display()),
-            "gpg.ssh.program=ssh-keygen",
-            if self.keyring.is_some() { "gpg.openpgp.program=gpg" } else { "gpg.openpgp.program=false" },
-            "gpg.x509.program=false",
-            "gpg.minTrustLevel=undefined",
-        ];
-        let arguments: Vec<_> = settings
-            .into_iter()
-            .flat_map(|setting| ["-c", setting])
-            .chain(["verify-commit", commit])
-            .collect();
-        let Err(said) = git.run(&arguments).await else { return Ok(()) };
-        let object = git.run(&["cat-file", "commit", commit]).await?;
-        let mut headers = object.lines().take_while(|line| !line.is_empty());
-        Err(match (headers.any(|line| line.starts_with("gpgsig")), said.is_empty()) {
-            (false, _) => "it is not signed".into(),
-            (true, true) => "it is not signed by a trusted key".into(),
-            (true, false) => format!("it is not signed by a trusted key ({})", clip(&said, 400)),
-        })
+        if is_ancestor(git, &self.commit, commit).await {
+            return false;
+        }
+        let own_time = time_of(git, &self.commit).await.unwrap_or(self.time);
+        is_superseded
+            || is_ancestor(git, commit, &self.commit).await
+            || (time < own_time && is_plausible(own_time))
     }
 }
 
-/// Whether a line of allowed signers has a `valid-before="YYYYMMDD[HHMM[SS]][Z]"` that has passed, taken as UTC.
-fn has_retired(line: &str, now: Timestamp) -> bool {
-    line.to_ascii_lowercase().split_once("valid-before=").is_some_and(|(_, rest)| {
-        let until: String = rest.trim_start_matches('"').chars().take_while(char::is_ascii_digit).collect();
-        until <= now.strftime("%Y%m%d%H%M%S").to_string()
-    })
+async fn is_ancestor(git: &Git<'_>, ancestor: &str, commit: &str) -> bool {
+    git.run(&["merge-base", "--is-ancestor", "--end-of-options", ancestor, commit]).await.is_ok()
+}
+
+async fn time_of(git: &Git<'_>, commit: &str) -> Option<i64> {
+    git.run(&["log", "-1", "--no-show-signature", "--format=%ct", "--end-of-options", commit])
+        .await
+        .ok()?
+        .parse()
+        .ok()
 }
 
 impl Signatures {
@@ -144,35 +83,43 @@ impl Signatures {
         Self { keys, stored, is_dry_run, in_force: InForce::default(), accepted: None }
     }
 
+    pub(in crate::daemon) async fn commit_in_force(&self) -> Option<String> {
+        Some(self.stored.read().await.ok()?.commit)
+    }
+
     /// The error says why the commit is refused.
-    pub(in crate::daemon) async fn verify(&mut self, git: &Git<'_>, commit: &str) -> Result<(), String> {
+    pub(in crate::daemon) async fn verify(
+        &mut self,
+        git: &Git<'_>,
+        url: &str,
+        commit: &str,
+    ) -> Result<(), String> {
         if self.in_force.commit == commit {
             self.accepted = None;
             return Ok(());
         }
         let stored =
             self.stored.read().await.map_err(|error| format!("the commit in force is not known: {error}"))?;
-        let latest = if stored.time >= self.in_force.time { &stored } else { &self.in_force };
+        let latest =
+            if stored.plausible_time() >= self.in_force.plausible_time() { &stored } else { &self.in_force };
         // A restart must not end enforcement because the key of the commit in force has retired since.
         self.keys.verify(git, commit, (latest.commit != commit).then(Timestamp::now)).await?;
-        let time = git
-            .run(&["log", "-1", "--no-show-signature", "--format=%ct", commit])
-            .await?
-            .parse()
-            .unwrap_or(0);
+
         if latest.commit == commit {
             self.accepted = Some(latest.clone());
             return Ok(());
         }
-        // A commit that follows the one in force is newer, whatever its author's clock said.
-        let is_older = time < latest.time || latest.superseded.iter().any(|earlier| earlier == commit);
-        if is_older && git.run(&["merge-base", "--is-ancestor", &latest.commit, commit]).await.is_err() {
+        let time = time_of(git, commit).await.unwrap_or(0);
+        if !is_plausible(time) {
+            return Err("it is dated more than a day ahead. Mend the committer's clock, and amend it".into());
+        }
+        if latest.is_newer_than(git, url, commit, time).await {
             return Err(format!(
                 "it is older than {}, which is in force. To go back, sign a commit that reverts",
                 latest.commit
             ));
         }
-        let time = time.max(latest.time);
+        let time = time.max(latest.plausible_time());
         let not_older = git.run(&["rev-list", &format!("--max-age={time}"), commit]).await?;
         let mut superseded: Vec<_> =
             not_older.lines().filter(|other| *other != commit).map(String::from).collect();
@@ -190,7 +137,7 @@ impl Signatures {
         let Some(accepted) = self.accepted.take() else { return };
         let advance = |stored: &mut InForce| {
             let is_newer = *stored != accepted
-                && accepted.time >= stored.time
+                && accepted.time >= stored.plausible_time()
                 && !stored.superseded.contains(&accepted.commit);
             stored.clone_from(&accepted);
             is_newer && !self.is_dry_run

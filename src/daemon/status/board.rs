@@ -2,22 +2,28 @@
 
 use std::sync::{Arc, Mutex, MutexGuard};
 
-use tokio::time::Instant;
-
 use super::facts::Facts;
+use super::impediments::impediments;
 use super::metrics::Metrics;
 use crate::daemon::leadership::lease::Elector;
 use crate::daemon::notifications::Notifier;
 use crate::engine::Engine;
 use crate::lock::lock;
-use crate::report::{Controller, Report};
+use crate::report::{Controller, Impediment, Report};
+
+/// The revision that the source has last handed over.
+#[derive(Clone)]
+pub struct Loaded {
+    pub revision: String,
+    /// The last moment at which it is known to have been the source's newest.
+    pub current_at: Option<jiff::Timestamp>,
+}
 
 pub struct Board {
     facts: Mutex<Facts>,
     pub metrics: Arc<Metrics>,
     pub notifier: Notifier,
-    /// When the latest finished attempt to load the source began, whether or not it succeeded.
-    pub load_attempted: tokio::sync::watch::Sender<Option<Instant>>,
+    pub loaded: tokio::sync::watch::Sender<Option<Loaded>>,
     engine: Arc<Engine>,
     elector: Option<Arc<Elector>>,
 }
@@ -37,7 +43,7 @@ impl Board {
             facts: Mutex::new(Facts::new(controller)),
             metrics,
             notifier,
-            load_attempted: tokio::sync::watch::Sender::new(None),
+            loaded: tokio::sync::watch::Sender::new(None),
             engine: engine.clone(),
             elector,
         }
@@ -45,6 +51,11 @@ impl Board {
 
     pub fn facts(&self) -> MutexGuard<'_, Facts> {
         lock(&self.facts)
+    }
+
+    pub fn render_metrics(&self) -> String {
+        let facts = self.facts();
+        self.metrics.render(&facts, &impediments(&facts, self.elector.as_deref()))
     }
 
     pub fn report(&self) -> Report {
@@ -55,13 +66,11 @@ impl Board {
             controller.applied_revision.clone(),
             facts.resources.values().cloned().collect(),
         );
-        report.errors = facts
-            .state_errors
-            .iter()
-            .chain(&facts.controls_error)
-            .chain(&facts.selection_errors)
-            .cloned()
-            .collect();
+        let errors = facts.state_errors.iter().chain(&facts.controls_error).chain(&facts.selection_errors);
+        report.errors = errors.chain(&facts.write_access_error).chain(&facts.events_error).cloned().collect();
+        let applying = |(reason, message): (_, Option<_>)| Some(Impediment { reason, message: message? });
+        controller.impediments =
+            impediments(&facts, self.elector.as_deref()).into_iter().filter_map(applying).collect();
         report.warnings.clone_from(&facts.selection_warnings);
         (report.holds, report.pauses) = (facts.holds.clone(), facts.pauses.clone());
         report.approvals.clone_from(&facts.approvals);
@@ -72,6 +81,10 @@ impl Board {
             report
                 .errors
                 .push(format!("no revision of {} has loaded yet, so nothing is enforced", controller.source));
+        }
+        let unfit = self.elector.as_ref().and_then(|elector| elector.unfit());
+        if let Some(why) = unfit.filter(|_| controller.applied_revision.is_some()) {
+            report.warnings.push(format!("this replica could not take the lead now, because {why}"));
         }
         report.controller = Some(controller);
         report.warnings.extend(self.engine.caveats().into_iter().chain(warnings.into_values()));

@@ -38,6 +38,8 @@ pub struct Facts {
     /// Why selectors cannot be resolved.
     pub selection_errors: Vec<String>,
     pub selection_warnings: Vec<String>,
+    pub events_error: Option<String>,
+    pub write_access_error: Option<String>,
     pub warnings: BTreeMap<Concern, String>,
     pub last_good_sweep: Option<Timestamp>,
     pub heartbeat: Instant,
@@ -54,6 +56,8 @@ impl Facts {
             pauses: Vec::new(),
             approvals: Vec::new(),
             controls_error: None,
+            events_error: None,
+            write_access_error: None,
             selection_errors: Vec::new(),
             selection_warnings: Vec::new(),
             warnings: BTreeMap::new(),

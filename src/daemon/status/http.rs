@@ -133,7 +133,7 @@ async fn readyz(State(site): State<Arc<Site>>) -> impl IntoResponse {
 
 /// OpenMetrics for a scraper that asks for it. The older text format differs in naming a counter by its samples.
 async fn metrics(State(site): State<Arc<Site>>, headers: HeaderMap) -> impl IntoResponse {
-    let mut body = site.board.metrics.render(&site.board.facts());
+    let mut body = site.board.render_metrics();
     if text(&headers, "accept").is_some_and(|accept| accept.contains("application/openmetrics-text")) {
         return (
             [(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")],

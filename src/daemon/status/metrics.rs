@@ -11,6 +11,7 @@ use prometheus_client::metrics::histogram::Histogram;
 use prometheus_client::registry::Registry;
 
 use super::facts::Facts;
+use super::impediments::Impediments;
 use crate::core::{Action, HoldKind, Outcome, State, Status};
 use crate::engine::Trigger;
 
@@ -92,9 +93,18 @@ impl Metrics {
     }
 
     /// The OpenMetrics text.
-    pub fn render(&self, facts: &Facts) -> String {
+    pub fn render(&self, facts: &Facts, impediments: &Impediments) -> String {
         let mut registry = Registry::with_prefix("iamsync");
         gauges(&mut registry, facts);
+        let reasons = Family::<[(&str, String); 1], Level>::default();
+        for (reason, words) in impediments {
+            reasons.get_or_create(&[("reason", crate::report::word(reason))]).set(words.is_some().into());
+        }
+        registry.register(
+            "impediments",
+            "1 for each `reason` why the newest revision is not fully enforced",
+            reasons,
+        );
         registry.register(
             "reconciles",
             "Reconciles, by `result` (a state) and `trigger`",
@@ -204,7 +214,7 @@ pub fn described_metrics() -> Vec<(String, String, String)> {
         &Trigger::Start,
         Duration::ZERO,
     );
-    let text = metrics.render(&facts);
+    let text = metrics.render(&facts, &super::impediments::impediments(&facts, None));
     let field = |kind| text.lines().filter_map(move |line: &str| line.strip_prefix(kind)?.split_once(' '));
     field("# HELP ")
         .zip(field("# TYPE "))

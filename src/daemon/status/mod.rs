@@ -4,6 +4,8 @@ pub mod board;
 pub mod facts;
 pub mod fight;
 pub mod http;
+pub mod impediments;
 pub mod log;
 pub mod metrics;
 pub mod results;
+pub mod write_access;

@@ -1,4 +1,4 @@
-//! The flags of `iamsync run`.
+//! The flags of `iamsync run`, which `iamsync doctor` takes too.
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -26,6 +26,9 @@ pub struct RunArgs {
     /// How often the directory is listed, for file systems without events [default: 30s, or 2ms a file if that is more]
     #[arg(long, env = "IAMSYNC_RESCAN_INTERVAL", value_name = "DURATION")]
     pub rescan_interval: Option<Period>,
+    /// The source counts as failing while this file exists, as git-sync's --error-file does
+    #[arg(long, env = "IAMSYNC_SOURCE_ERROR_FILE", value_name = "FILE")]
+    pub source_error_file: Option<PathBuf>,
     /// Follow this repository; --policies is then a path inside it
     #[arg(long, env = "IAMSYNC_GIT", value_name = "URL", hide_env_values = true)]
     pub git: Option<String>,
@@ -68,4 +71,13 @@ pub struct RunArgs {
     /// How long a standby waits for a silent leader [default: 15s]
     #[arg(long, env = "IAMSYNC_LEASE_DURATION", value_name = "DURATION")]
     pub lease_duration: Option<Period>,
+}
+
+#[derive(Args)]
+pub struct DoctorArgs {
+    /// Check every resource, and not a few of each type
+    #[arg(long)]
+    pub all: bool,
+    #[command(flatten, next_help_heading = "As for `run`")]
+    pub daemon: RunArgs,
 }

@@ -1,0 +1,34 @@
+//! What is examined.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use crate::core::Rules;
+use crate::daemon::LeaseSettings;
+use crate::desired::Bounds;
+use crate::google::{Client, Schedule, Subscription};
+use crate::resource::ResourceName;
+use crate::state::Records;
+
+pub struct Setup {
+    pub client: Arc<Client>,
+    pub records: Records,
+    pub state: StatePlace,
+    pub rules: Rules,
+    pub bounds: Arc<Bounds>,
+    /// A config that only reports needs no write access.
+    pub is_dry_run: bool,
+    pub inventory: Option<ResourceName>,
+    pub subscription: Option<Subscription>,
+    /// Whether events come from Pub/Sub's emulator, which knows no permissions.
+    pub has_emulator: bool,
+    pub lease: Option<LeaseSettings>,
+    pub retry: Schedule,
+    /// Whether every resource is checked, and not a few of each type.
+    pub checks_all: bool,
+}
+
+pub enum StatePlace {
+    Directory(PathBuf),
+    Bucket(ResourceName),
+}
