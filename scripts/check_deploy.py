@@ -6,68 +6,25 @@ import json
 import re
 import shlex
 import shutil
-import subprocess
-from collections.abc import Iterator
-from typing import Any
 
 import jsonschema
-import kubernetes_validate
 import yaml
 
 import harness
+import manifests
 from harness import ROOT, World, document, expect, fetch
+from manifests import CONFIG_DIR, DEPLOY, run
 
-DEPLOY = ROOT / "deploy"
-CONFIG_DIR = "/etc/iamsync/"
-
-
-def run(*command: str, feed: str | None = None) -> str:
-    return subprocess.run(command, check=True, input=feed, stdout=subprocess.PIPE, text=True).stdout
-
-
-def pods(objects: list[Any]) -> Iterator[Any]:
-    for found in objects:
-        spec = found.get("spec", {})
-        if template := spec.get("jobTemplate", {}).get("spec", spec).get("template"):
-            yield template["spec"]
-
-
-def check_git_secret(world: World, variant: str, pod: Any, maps: dict[str, dict[str, str]]) -> None:
-    """The container that fetches, and no other, has the Secret, and git and ssh take what is in it."""
-    [volume] = [volume for volume in pod["volumes"] if volume["name"] == "git-secret"]
-    expect(volume["secret"]["secretName"], "iamsync-git", f"{variant}: the Secret")
-    containers = pod["containers"] + pod.get("initContainers", [])
-    mounts = {container["name"]: {mount["name"] for mount in container["volumeMounts"]} for container in containers}
-    [fetcher] = [container for container in containers if "git-secret" in mounts[container["name"]]]
-    if fetcher["name"] == "git-sync":
-        expect(fetcher["securityContext"]["runAsUser"], 65533, "git-sync's user")
-        expect(mounts["git-sync"] & mounts["iamsync"], {"git"}, "what git-sync shares")
-        expect({entry["name"] for entry in fetcher["env"]}, {"GITSYNC_USERNAME", "GITSYNC_PASSWORD"}, "its login")
-        [ref] = [argument for argument in fetcher["args"] if argument.startswith("--ref=")]
-        expect(ref.startswith("--ref=refs/heads/"), True, "git-sync follows a branch, which no tag can stand in for")
-        return
-    secret = world.dir / "git-secret"
-    for key in ("username", "password", "ssh", "known_hosts"):
-        world.write(f"git-secret/{key}", f"the-{key}\n")
-    settings = maps[fetcher["envFrom"][0]["configMapRef"]["name"]]
-    settings = {name: value.replace("/etc/git-secret", str(secret)) for name, value in settings.items()}
-    alone = ["env", f"HOME={world.dir}", *(f"{name}={value}" for name, value in settings.items())]
-    login = run(*alone, "git", "credential", "fill", feed="url=https://git.example.com/\n").splitlines()
-    expect(login[-2:], ["username=the-username", "password=the-password"], f"{variant}: git's login")
-    options = run(*shlex.split(settings["GIT_SSH_COMMAND"]), "-T", "-G", "git.example.com").splitlines()
-    wanted = {f"identityfile {secret}/ssh", f"userknownhostsfile {secret}/known_hosts", "stricthostkeychecking true"}
-    expect(wanted - set(options), set(), f"{variant}: what ssh lacks")
-
-
-def check_lease(variant: str, objects: list[Any], arguments: list[str], config: Any) -> None:
-    """The Role, as it is rendered, covers the Lease that the daemon asks for."""
-    if "--leader-elect" not in arguments and not config.get("leaderElect"):
-        return
-    flags = dict(argument.split("=", 1) for argument in arguments if "=" in argument)
-    lease = flags.get("--lease-name", config.get("leaseName", "iamsync"))
-    rules = [rule for found in objects if found["kind"] == "Role" for rule in found["rules"]]
-    fitting = [rule for rule in rules if "leases" in rule["resources"] and lease in rule.get("resourceNames", [lease])]
-    expect({verb for rule in fitting for verb in rule["verbs"]}, {"create", "get", "update"}, f"{variant}: the Lease")
+# The impediments whose alert goes by another metric. A standby is no fault.
+ALERTED_BY = {
+    "paused": "iamsync_pauses",
+    "source": "iamsync_source_healthy",
+    "listing": "iamsync_listing_healthy",
+    "failed": 'iamsync_resources{state="failed"}',
+    "held": "iamsync_holds",
+    "blocked": "drifted|blocked",
+    "standby": "iamsync_leader",
+}
 
 
 def check_package(world: World) -> None:
@@ -82,23 +39,25 @@ def check_package(world: World) -> None:
     expect((".iamsync/" in files, "config/seed/data.yaml" in files), (False, True), "the state, and the example")
 
 
-def check_kubernetes(world: World, variant: str) -> None:
-    objects = list(yaml.safe_load_all(run("kubectl", "kustomize", str(DEPLOY / "kubernetes" / variant))))
-    for found in objects:
-        kubernetes_validate.validate(found, "1.33", strict=True)
-    maps = {found["metadata"]["name"]: found["data"] for found in objects if found["kind"] == "ConfigMap"}
-    [pod] = pods(objects)
-    [config] = [volume["configMap"]["name"] for volume in pod["volumes"] if volume["name"] == "config"]
-    for name, text in maps[config].items():
-        world.write(f"{variant}/{name}", text)
-        jsonschema.validate(yaml.safe_load(text), json.loads(world.run("schema", "config")))
-    for container in pod["containers"] + pod.get("initContainers", []):
-        expect(container["securityContext"]["readOnlyRootFilesystem"], True, f"{variant}: a read-only root")
-        expect(bool(container["resources"]["requests"]), True, f"{variant}: resources")
-    check_git_secret(world, variant, pod, maps)
-    [ours] = [container for container in pod["containers"] if container["name"] == "iamsync"]
-    world.run(*(argument.replace(CONFIG_DIR, f"{variant}/") for argument in ours["args"]), "--check-settings")
-    check_lease(variant, objects, ours["args"], yaml.safe_load(maps[config]["config.yaml"]))
+def check_set_up_script(world: World) -> None:
+    """A dry run calls nothing, and a real one makes what the dry run showed, and the second time nothing new."""
+    script = [str(DEPLOY / "set-up-google-cloud"), "--organization=1", "--project", "ops"]
+    log = world.dir / "gcloud.log"
+    describe = f"*writerIdentity*) echo serviceAccount:sink@example.com ;; *describe*) [ -e {world.dir}/made ] ;;"
+    world.write("bin/gcloud", f'#!/bin/sh\ncase "$*" in {describe} *) echo "$*" >> {log} ;; esac\n')
+    (world.dir / "bin" / "gcloud").chmod(0o755)
+    script = ["env", f"PATH={world.dir / 'bin'}:/usr/bin:/bin", *script]
+    shown = [" ".join(shlex.split(line)[1:]) for line in run(*script, "--dry-run").splitlines() if line[0] != "#"]
+    expect(log.exists(), False, "a dry run has called gcloud")
+    run(*script)
+    made = [line.removeprefix("--quiet ") for line in log.read_text().splitlines()]
+    expect(made[:-1], shown[:-1], "the commands")
+    expect("--member=serviceAccount:sink@example.com" in made[-1], True, "the sink may publish")
+    log.unlink()
+    world.write("made", "")
+    run(*script)
+    expect([line for line in log.read_text().splitlines() if " create " in line], [], "what is made again")
+    expect("securityAdmin" in run(*script, "--dry-run", "--report-only"), False, "--report-only grants write access")
 
 
 def check_command_lines(world: World) -> None:
@@ -124,6 +83,9 @@ def check_prometheus(world: World) -> None:
     run("promtool", "check", "metrics", feed=metrics)
     for name in set(re.findall(r"iamsync_\w+", rules.read_text())):
         expect(bool(re.search(rf"^{name}[ {{]", metrics, re.M)), True, f"the daemon exports {name}")
+    alerted = "|".join(re.findall(r'reason=~?"(.*?)"', rules.read_text())).split("|")
+    alerted += [reason for reason, metric in ALERTED_BY.items() if metric in rules.read_text()]
+    expect(set(alerted), set(re.findall(r'iamsync_impediments{reason="(.*?)"', metrics)), "impediments with an alert")
 
 
 def check_schemas(world: World) -> None:
@@ -136,7 +98,8 @@ def check_schemas(world: World) -> None:
 def main() -> None:
     with harness.world(lambda world: world.write("seed/p.yaml", document("projects/p", {}))) as world:
         for variant in ["daemon", "replicated", "sidecar", "drift-report"]:
-            check_kubernetes(world, variant)
+            manifests.check(world, variant, manifests.kustomize(variant))
+        check_set_up_script(world)
         check_command_lines(world)
         check_package(world)
         check_prometheus(world)

@@ -6,6 +6,7 @@ import base64
 import contextlib
 import json
 import os
+import shlex
 import signal
 import socket
 import subprocess
@@ -80,11 +81,30 @@ def check_events(world: World) -> None:
     print("An event from the Pub/Sub emulator repaired drift.")
 
 
+def check_commands(world: World) -> None:
+    """gcloud's own help has each command and flag that the set-up script and `doctor` print."""
+    script = [str(harness.ROOT / "deploy" / "set-up-google-cloud"), "--organization=1", "--project=ops", "--dry-run"]
+    world.write("policies/p.yaml", "---\n".join(document(name, {}) for name in ("folders/1", "billingAccounts/A")))
+    doctor = ["doctor", "--format=json", "--state=gs://absent", "--subscription=projects/p/subscriptions/s"]
+    world.control("PUT", "behavior", {"withheld": ["*"]})
+    fixes = [check.get("fix", "") for check in json.loads(world.run(*doctor, code=1))["checks"]]
+    flags: dict[tuple[str, ...], set[str]] = {}
+    for words in (shlex.split(line) for line in [*run(script).splitlines(), *fixes] if line.startswith("gcloud ")):
+        verb = next(at for at, word in enumerate(words) if word in ("add-iam-policy-binding", "create", "enable"))
+        own = {word.split("=")[0] for word in words if word.startswith("--")}
+        flags.setdefault(tuple(words[1 : verb + 1]), set()).update(own)
+    for command, used in flags.items():
+        known = run(gcloud(world, *command, "--help")).replace("[no-]", "")
+        expect({flag for flag in used if flag not in known}, set(), f"flags that `gcloud {' '.join(command)}` lacks")
+    print(f"gcloud knows the {len(flags)} commands that are advised.")
+
+
 def main() -> None:
     seed = document("projects/p", {}) + "---\n" + document("gs://b", {})
     with harness.world(lambda world: world.write("seed/all.yaml", seed)) as world:
         check_policies(world)
         check_events(world)
+        check_commands(world)
 
 
 if __name__ == "__main__":

@@ -103,15 +103,15 @@ class World:
         environment = self.environment() | (more or {})
         return subprocess.Popen([self.program, *arguments], cwd=self.dir, env=environment, text=True, **streams)
 
-    def run(self, *arguments: str, code: int = 0) -> str:
-        process = self.start(*arguments, stdout=subprocess.PIPE)
+    def run(self, *arguments: str, code: int = 0, more: dict[str, str] | None = None) -> str:
+        process = self.start(*arguments, more=more, stdout=subprocess.PIPE)
         output = process.communicate()[0]
         expect(process.returncode, code, f"iamsync {' '.join(arguments)}\n{output[-2000:]}")
         return output
 
     @contextlib.contextmanager
-    def daemon(self, *flags: str, more: dict[str, str] | None = None) -> Iterator[Daemon]:
-        log = self.dir / "daemon.log"
+    def daemon(self, *flags: str, more: dict[str, str] | None = None, log_name: str = "daemon") -> Iterator[Daemon]:
+        log = self.dir / f"{log_name}.log"
         with log.open("w") as sink:
             process = self.start("run", "--listen=127.0.0.1:0", "--log-format=json", *flags, more=more, stderr=sink)
         with running(process):

@@ -44,3 +44,16 @@ tests:
           - exp_labels: {job: iamsync, severity: warning}
             exp_annotations: {summary: "Resources that no file covers any more keep risky grants. `iamsync status` lists them."}
       - {eval_time: 22m, alertname: IamsyncOrphansKeepRiskyGrants}
+  - name: credentials that can only read alarm, and a standby that is behind for a minute does not
+    interval: 1m
+    input_series:
+      - {series: 'iamsync_impediments{job="iamsync", reason="read-only"}', values: 1x20}
+      - {series: 'iamsync_impediments{job="iamsync", reason="standby"}', values: 1x20}
+      - {series: 'iamsync_impediments{job="iamsync", reason="unfit"}', values: 0x15 1 0x5}
+    alert_rule_test:
+      - {eval_time: 16m, alertname: IamsyncReplicaCannotLead}
+      - eval_time: 16m
+        alertname: IamsyncCannotWrite
+        exp_alerts:
+          - exp_labels: {job: iamsync, reason: read-only, severity: critical}
+            exp_annotations: {summary: "iamsync may not write some policies, or cannot use its state. `iamsync doctor` says how to mend that."}

@@ -25,6 +25,9 @@ spec:
         - name: iamsync
           image: iamsync
           args: [run, --config=/etc/iamsync/config.yaml, "--listen=0.0.0.0:8080"]
+          # As a variable, the config also serves `kubectl exec … -- iamsync doctor`.
+          env:
+            - {name: IAMSYNC_CONFIG, value: /etc/iamsync/config.yaml}
           # The Secret holds IAMSYNC_STATUS_TOKEN and IAMSYNC_WEBHOOK_SECRET.
           envFrom:
             - configMapRef: {name: iamsync-git}

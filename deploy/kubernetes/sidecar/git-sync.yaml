@@ -13,7 +13,7 @@ spec:
         - name: git-sync
           image: git-sync
           # The ref is spelt out, because a tag called `main` would win over the branch.
-          args: ["--repo=https://git.example.com/acme/iam.git", --ref=refs/heads/main, --root=/git, --link=current, --period=30s, --max-failures=-1]
+          args: ["--repo=https://git.example.com/acme/iam.git", --ref=refs/heads/main, --root=/git, --link=current, --error-file=error.json, --period=30s, --max-failures=-1]
           # Over SSH, it finds `ssh` and `known_hosts` in /etc/git-secret by itself.
           env:
             - name: GITSYNC_USERNAME

@@ -42,6 +42,26 @@ groups:
         for: 1h
         labels: {severity: warning}
         annotations: {summary: "Writes have been paused for an hour, so drift is not repaired. `iamsync resume` ends it."}
+      - alert: IamsyncCannotWrite
+        expr: iamsync_impediments{reason=~"read-only|state"} == 1
+        for: 15m
+        labels: {severity: critical}
+        annotations: {summary: "iamsync may not write some policies, or cannot use its state. `iamsync doctor` says how to mend that."}
+      - alert: IamsyncReplicaCannotLead
+        expr: iamsync_impediments{reason=~"no-revision|lease|unfit|no-leader"} == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations: {summary: "A replica could not take the lead ({{ $labels.reason }}). Its status says why."}
+      - alert: IamsyncLeavesResourcesAlone
+        expr: iamsync_impediments{reason=~"outage|suspended|pending"} == 1
+        for: 6h
+        labels: {severity: warning}
+        annotations: {summary: "Some resources have not been enforced for six hours ({{ $labels.reason }})."}
+      - alert: IamsyncOnlyWatches
+        expr: iamsync_impediments{reason="dry-run"} == 1
+        for: 1d
+        labels: {severity: info}
+        annotations: {summary: "iamsync is a dry run, and repairs nothing."}
       - alert: IamsyncCannotList
         expr: iamsync_listing_healthy == 0
         for: 30m
@@ -59,7 +79,7 @@ groups:
         labels: {severity: warning}
         annotations: {summary: "Google refuses over a tenth of the calls to {{ $labels.service }}."}
       - alert: IamsyncCannotPullEvents
-        expr: increase(iamsync_events_total{result="error"}[10m]) > 5
+        expr: iamsync_impediments{reason="events"} == 1 or increase(iamsync_events_total{result="error"}[10m]) > 5
         for: 15m
         labels: {severity: warning}
         annotations: {summary: "Events are not arriving, so drift waits for the timer."}

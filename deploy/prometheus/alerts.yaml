@@ -1,0 +1,1 @@
+../helm/iamsync/files/alerts.yaml
