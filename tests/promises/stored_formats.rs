@@ -80,5 +80,5 @@ fn a_hold_of_grants_the_revisions_the_daemons_and_the_journals_gaps_open_whole()
     assert_eq!(world.report(&format!("history {flags}"), 0)["gaps"][0]["cause"], "keep-per-resource");
     // It has no entry left, so only the record of revisions knows it.
     world.run(&format!("undo second --yes {flags}")).fails_with("are gone");
-    assert!(world.run(&format!("pause {flags}")).exits(0).stdout.contains("a-host"));
+    assert!(world.run(&format!("pause {flags}")).exits(0).stdout.contains("none is running on this state"));
 }
