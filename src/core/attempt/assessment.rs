@@ -51,6 +51,8 @@ pub struct Assessment {
     pub vanished_from_hold: Vec<Item>,
     /// The hold whose approval lets removals into the write, and who gave that.
     pub approval: Option<(Arc<str>, String)>,
+    /// The removals that an approval covers because they waited with its takeover, although its hold does not list them.
+    pub approved_unlisted: Vec<Item>,
     /// The removals that are takeovers. Sorted.
     pub takeovers: Vec<Item>,
     /// Whether the ledger already had all that the files declare and own.
@@ -190,6 +192,9 @@ impl Assessment {
                 }
                 RemovalStatus::Released(hold) if delta.obstacle.is_none() => {
                     self.approval = hold.approved_by.clone().map(|by| (hold.id.clone(), by));
+                }
+                RemovalStatus::Released(hold) if !hold.removals.items.contains(&delta.item) => {
+                    self.approved_unlisted.push(delta.item.clone());
                 }
                 RemovalStatus::Passed if delta.obstacle.is_none() => self.counted += 1,
                 _ => {}

@@ -164,6 +164,7 @@ impl AttemptHistory {
             preexisting,
             mut maybe_live,
             vanished_from_hold,
+            approved_unlisted,
             is_on_record,
             is_settled,
             live_grants,
@@ -211,11 +212,9 @@ impl AttemptHistory {
         }
         messages.extend(others.into_iter().map(|why| why.message()).chain(orphaned));
 
-        let unwritten = plan.deltas.iter().filter(|delta| delta.is_for_the_budget());
-        let unwritten = unwritten.map(|delta| (delta.item.clone(), delta.obstacle));
-        let removals = maybe_live.into_iter().map(|item| (item, None)).chain(unwritten).collect();
-        let others = plan.deltas.iter().filter(|delta| !delta.is_for_the_budget());
-        let others = others.map(|delta| (delta.item.clone(), delta.obstacle)).collect();
+        let removals =
+            maybe_live.into_iter().map(|item| (item, None)).chain(unwritten(&plan.deltas, true)).collect();
+        let others = unwritten(&plan.deltas, false).collect();
         let left = plan.deltas.into_iter().map(|delta| (Status::of_unwritten(delta.obstacle), delta));
         let all = applied.into_iter().map(|delta| (Status::Applied, delta)).chain(left);
         let mut deltas: Vec<_> = all
@@ -247,9 +246,16 @@ impl AttemptHistory {
             remaining: Remaining {
                 removals: has_planned.then_some(removals),
                 others,
+                approved_unlisted,
                 is_unrecorded: !is_on_record,
                 is_settled,
             },
         }
     }
+}
+
+/// The deltas that are for the budget, or those that are not, each with its obstacle.
+fn unwritten(deltas: &[Delta], is_for_the_budget: bool) -> impl Iterator<Item = (Item, Option<Obstacle>)> {
+    let picked = deltas.iter().filter(move |delta| delta.is_for_the_budget() == is_for_the_budget);
+    picked.map(|delta| (delta.item.clone(), delta.obstacle))
 }

@@ -120,6 +120,8 @@ pub struct Remaining {
     pub removals: Option<BTreeMap<Item, Option<Obstacle>>>,
     /// The other deltas that were not written, which are mostly additions.
     pub others: BTreeMap<Item, Option<Obstacle>>,
+    /// The removals that an approval has covered, and that no hold lists.
+    pub approved_unlisted: Vec<Item>,
     /// Whether the ledger had yet to learn anything of what the files declare and own.
     pub is_unrecorded: bool,
     /// After a dry run: whether an `apply` would have had nothing at all to store.
@@ -164,6 +166,7 @@ impl Remaining {
         Self {
             removals: Some(BTreeMap::new()),
             others: BTreeMap::new(),
+            approved_unlisted: Vec::new(),
             is_unrecorded: true,
             is_settled: false,
         }

@@ -400,7 +400,10 @@ impl Judge {
             effects.wake.push((name.clone(), Wake::Verdict));
         }
         if let Some(removals) = &remaining.removals {
-            self.version += u64::from(self.holds.backlog.edit(name, |left| left.unread = None));
+            self.version += u64::from(self.holds.backlog.edit(name, |left| {
+                left.unread = None;
+                left.pass(remaining.approved_unlisted.iter().cloned());
+            }));
             self.drop_what_is_done(
                 name,
                 |item| Some(removals.get(item)?.is_none_or(|it| it.properties().stays_in_hold)),
