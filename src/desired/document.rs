@@ -10,8 +10,8 @@ use arcstr::ArcStr;
 use super::fields::{Field, Fields, Findings};
 use super::yaml::{Node, Position};
 use super::{
-    Bounds, Declared, Desired, Guard, MatchRule, MatchSpec, Mode, Placement, SelectingDocument, Selector,
-    Source,
+    Bounds, Declared, Desired, Guard, Lines, MatchRule, MatchSpec, Mode, Placement, SelectingDocument, Selector,
+    Source, Terms,
 };
 use crate::resource::{ResourceName, ResourceType};
 
@@ -77,8 +77,7 @@ pub fn read(node: &Node<'_>, file: &ArcStr, purpose: &Purpose, findings: &mut Fi
     let is_seed = matches!(purpose, Purpose::Seed);
     let fields = findings.map(node, "a policy document", if is_seed { SEED_KEYS } else { KEYS })?;
     let placement = if is_seed { Placement::read(&fields, findings).map(Box::new) } else { None };
-    let desired =
-        Desired { source: Source { file: file.clone(), line: fields.at.line }, ..Desired::default() };
+    let terms = Terms { source: Source { file: file.clone(), line: fields.at.line }, ..Terms::default() };
     let mut reader = Reader {
         findings,
         purpose,
@@ -88,12 +87,12 @@ pub fn read(node: &Node<'_>, file: &ArcStr, purpose: &Purpose, findings: &mut Fi
         mode: Mode::Additive,
         selects_by_labels: false,
         is_export: fields.get("etag").is_some(),
-        desired,
+        terms,
     };
     let selector = fields.get("select").and_then(|field| reader.selector(field, &fields));
     if fields.get("select").is_none() {
         reader.resources(&fields);
-        reader.desired.is_named = true;
+        reader.terms.is_named = true;
         reader.kinds = reader.resources.iter().map(ResourceName::kind).collect();
     }
     reader.mode(&fields);
@@ -104,9 +103,7 @@ pub fn read(node: &Node<'_>, file: &ArcStr, purpose: &Purpose, findings: &mut Fi
     reader.audit_configs(fields.get("auditConfigs"));
     reader.controls(&fields);
     reader.confine_to_rules(&fields);
-    reader.desired.declare(reader.declared);
-    reader.desired.tidy();
-    let desired = Arc::new(reader.desired);
+    let desired = Arc::new(Desired::new(Lines::new(reader.declared), reader.terms));
     let selecting =
         selector.map(|selector| Arc::new(SelectingDocument { selector, desired: desired.clone() }));
     Some(Document { resources: reader.resources, desired, selecting, placement })
@@ -122,7 +119,7 @@ struct Reader<'r> {
     is_export: bool,
     selects_by_labels: bool,
     declared: Vec<Declared>,
-    desired: Desired,
+    terms: Terms,
 }
 
 impl Reader<'_> {
@@ -131,7 +128,7 @@ impl Reader<'_> {
     }
 
     fn source(&self, at: Position) -> Source {
-        Source { file: self.desired.source.file.clone(), line: at.line }
+        Source { file: self.terms.source.file.clone(), line: at.line }
     }
 
     fn selector(&mut self, field: Field<'_, '_>, fields: &Fields<'_, '_>) -> Option<Selector> {
@@ -167,7 +164,7 @@ impl Reader<'_> {
         }
         self.kinds.clone_from(&selector.types);
         self.selects_by_labels = !selector.labels.is_empty();
-        self.desired.selected_by = [selector.source.clone()].into();
+        self.terms.selected_by = [selector.source.clone()].into();
         Some(selector)
     }
 
@@ -214,7 +211,7 @@ impl Reader<'_> {
         self.mode = mode;
         let at = field.node.at;
         if mode == Mode::Authoritative && fields.get("auditConfigs").is_some() {
-            self.desired.services.all = Some(self.source(at));
+            self.terms.services.all = Some(self.source(at));
         }
         // A document that ends before its bindings may have been cut short. An export of an empty policy has
         // none either, but it has an etag, which gcloud prints after them.
@@ -222,7 +219,7 @@ impl Reader<'_> {
             .iter()
             .any(|k| fields.mentions(k));
         match (mode, fields.mentions("bindings")) {
-            (Mode::Authoritative, true) => self.desired.roles.all = Some(self.source(at)),
+            (Mode::Authoritative, true) => self.terms.roles.all = Some(self.source(at)),
             (Mode::Authoritative, false) if fields.get("etag").is_some() => self.findings.warn(
                 at,
                 "without `bindings`, this document owns no grants",
@@ -267,27 +264,27 @@ impl Reader<'_> {
                 self.findings.report(field.key_at, refusal);
             }
         }
-        self.desired.ignore = self.rules(fields.get("ignore"), "an ignore rule", IGNORE_KEYS);
-        self.desired.revoke = self.rules(fields.get("revoke"), "a revoke rule", REVOKE_KEYS);
+        self.terms.ignore = self.rules(fields.get("ignore"), "an ignore rule", IGNORE_KEYS);
+        self.terms.revoke = self.rules(fields.get("revoke"), "a revoke rule", REVOKE_KEYS);
         for entry in self.findings.entries(fields.get("allow")) {
             if let Some(guard) = self.findings.choice(entry, &Guard::ALL.map(|guard| (guard.name(), guard))) {
                 let source = self.source(entry.node.at);
-                self.desired.allow.entry(guard).or_insert(source);
+                self.terms.allow.entry(guard).or_insert(source);
             }
         }
         let suspend =
             fields.get("suspend").filter(|field| self.findings.choice(*field, &TRUTHS) == Some(true));
-        self.desired.suspend = suspend.map(|field| self.source(field.key_at));
+        self.terms.suspend = suspend.map(|field| self.source(field.key_at));
     }
 
     /// A document that only revokes does nothing else, so its waivers are its own rules' alone.
     fn confine_to_rules(&mut self, fields: &Fields<'_, '_>) {
         let does_more =
             ["bindings", "auditConfigs", "ignore", "suspend"].iter().any(|key| fields.mentions(key));
-        self.desired.only_revokes = self.mode == Mode::Additive && fields.mentions("revoke") && !does_more;
-        if self.desired.only_revokes {
-            let allow = std::mem::take(&mut self.desired.allow);
-            self.desired.revoke.iter_mut().for_each(|rule| rule.allow.clone_from(&allow));
+        self.terms.only_revokes = self.mode == Mode::Additive && fields.mentions("revoke") && !does_more;
+        if self.terms.only_revokes {
+            let allow = std::mem::take(&mut self.terms.allow);
+            self.terms.revoke.iter_mut().for_each(|rule| rule.allow.clone_from(&allow));
         }
     }
 

@@ -2,13 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
+use std::ops::Deref;
 use std::sync::Arc;
 
-use arcstr::ArcStr;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{MatchRule, Source};
+use super::{Declared, Lines, MatchRule, Source};
 use crate::policy::{Item, Role};
 
 /// How much of a policy a document owns.
@@ -68,37 +68,6 @@ impl Guard {
     }
 }
 
-/// An estate has millions of these. So the source is kept in two fields, and `expires` only in the item's condition,
-/// which saves a word in each.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Declared {
-    pub item: Item,
-    /// Whether the condition stands for `expires`. One that was written out in the same words is never removed.
-    has_expiry: bool,
-    file: ArcStr,
-    line: u32,
-}
-
-impl Declared {
-    pub(super) fn new(item: Item, has_expiry: bool, Source { file, line }: Source) -> Self {
-        Self { item, has_expiry, file, line }
-    }
-
-    pub fn source(&self) -> Source {
-        Source { file: self.file.clone(), line: self.line }
-    }
-
-    pub fn file(&self) -> &ArcStr {
-        &self.file
-    }
-
-    pub fn is_expired(&self, now: Timestamp) -> bool {
-        let Item::Grant(grant) = &self.item else { return false };
-        self.has_expiry
-            && grant.condition.as_deref().and_then(super::expiry::of).is_some_and(|end| end <= now)
-    }
-}
-
 /// Grants by role, or audit settings by service, among which whatever is undeclared goes.
 #[derive(Clone, Debug)]
 pub struct Owned<K> {
@@ -132,8 +101,14 @@ impl<K: Ord + Clone> Owned<K> {
 /// The union of the documents that name a resource. The default declares and owns nothing.
 #[derive(Clone, Debug, Default)]
 pub struct Desired {
-    /// Sorted, and each item once. A union shares it with the one document that declares anything, if only one does.
-    pub declared: Arc<[Declared]>,
+    /// A union shares them with the one document that declares anything, if only one does.
+    pub declared: Lines,
+    terms: Arc<Terms>,
+}
+
+/// All that documents say beside their lines. Variables seldom change it, so the resources of one document share it.
+#[derive(Clone, Debug, Default)]
+pub struct Terms {
     /// The lines that an `always` rule has taken out of `declared`.
     pub defeated: Box<[Declared]>,
     pub roles: Owned<Role>,
@@ -155,13 +130,43 @@ pub struct Desired {
     pub source: Source,
 }
 
+impl Terms {
+    fn tidy_rules(&mut self) {
+        for rules in [&mut self.ignore, &mut self.revoke] {
+            rules.sort_by(|a, b| a.spec().cmp(b.spec()));
+            rules.dedup_by(|later, first| {
+                let is_same = later.spec() == first.spec();
+                if is_same {
+                    later.allow.append(&mut first.allow);
+                    first.allow = std::mem::take(&mut later.allow);
+                }
+                is_same
+            });
+            rules.shrink_to_fit();
+        }
+    }
+}
+
+impl Deref for Desired {
+    type Target = Terms;
+
+    fn deref(&self) -> &Terms {
+        &self.terms
+    }
+}
+
 impl Desired {
+    pub(super) fn new(declared: Lines, mut terms: Terms) -> Self {
+        terms.tidy_rules();
+        Self { declared, terms: Arc::new(terms) }.without_defeated_lines()
+    }
+
     /// Ownership adds up, and so does everything else. `documents` come in the order of their sources.
     pub fn union<'a>(documents: impl IntoIterator<Item = &'a Self>) -> Self {
         let mut documents = documents.into_iter();
-        let mut all = documents.next().cloned().unwrap_or_default();
-        let first = std::mem::take(&mut all.declared);
-        let mut lists = Vec::from_iter(Some(&first).filter(|list| !list.is_empty()));
+        let Some(first) = documents.next() else { return Self::default() };
+        let mut all = Terms::clone(first);
+        let mut lists = Vec::from_iter(Some(&first.declared).filter(|list| !list.is_empty()));
         for document in documents {
             lists.extend(Some(&document.declared).filter(|list| !list.is_empty()));
             all.roles.absorb(&document.roles);
@@ -177,18 +182,11 @@ impl Desired {
             }
             all.suspend = all.suspend.take().or_else(|| document.suspend.clone());
         }
-        match lists[..] {
-            [only] => all.declared = only.clone(),
-            _ => all.declare(lists.into_iter().flat_map(|list| list.iter().cloned()).collect()),
-        }
-        all.tidy();
-        all
-    }
-
-    pub(super) fn declare(&mut self, mut declared: Vec<Declared>) {
-        declared.sort_unstable();
-        declared.dedup_by(|a, b| a.item == b.item);
-        self.declared = declared.into();
+        let declared = match lists[..] {
+            [only] => only.clone(),
+            _ => Lines::new(lists.into_iter().flat_map(Lines::iter).cloned().collect()),
+        };
+        Self::new(declared, all)
     }
 
     /// Whether it revokes any grant that no file has declared.
@@ -198,34 +196,23 @@ impl Desired {
 
     /// How many grants it declares.
     pub fn grants(&self) -> usize {
-        self.declared.partition_point(|declared| declared.item.grant().is_some())
+        self.declared.grants()
     }
 
-    pub(super) fn tidy(&mut self) {
-        for rules in [&mut self.ignore, &mut self.revoke] {
-            rules.sort_by(|a, b| a.spec().cmp(b.spec()));
-            rules.dedup_by(|later, first| {
-                let is_same = later.spec() == first.spec();
-                if is_same {
-                    later.allow.append(&mut first.allow);
-                    first.allow = std::mem::take(&mut later.allow);
-                }
-                is_same
-            });
-            rules.shrink_to_fit();
-        }
+    fn without_defeated_lines(mut self) -> Self {
         if self.revoke.iter().any(|rule| rule.spec().always)
             && self.declared.iter().any(|line| self.always_rule(&line.item).is_some())
         {
             let (defeated, declared): (Vec<_>, Vec<_>) =
                 self.declared.iter().cloned().partition(|line| self.always_rule(&line.item).is_some());
-            self.defeated = self.defeated.iter().cloned().chain(defeated).collect();
-            self.declared = declared.into();
+            Arc::make_mut(&mut self.terms).defeated = self.defeated.iter().cloned().chain(defeated).collect();
+            self.declared = Lines::new(declared);
         }
+        self
     }
 
     pub fn find(&self, item: &Item) -> Option<&Declared> {
-        self.declared.binary_search_by(|d| d.item.cmp(item)).ok().map(|index| &self.declared[index])
+        self.declared.find(item)
     }
 
     /// The declaration of `item`, unless it has expired.
@@ -251,13 +238,8 @@ impl Desired {
     pub fn only_always(&self) -> Option<Self> {
         let revoke: Vec<_> = self.revoke.iter().filter(|rule| rule.spec().always).cloned().collect();
         let (selected_by, source) = (self.selected_by.clone(), self.source.clone());
-        (!revoke.is_empty()).then(|| Self {
-            revoke,
-            only_revokes: true,
-            selected_by,
-            source,
-            ..Self::default()
-        })
+        let terms = Terms { revoke, only_revokes: true, selected_by, source, ..Terms::default() };
+        (!terms.revoke.is_empty()).then(|| Self::new(Lines::default(), terms))
     }
 
     /// Each line that an `always` rule defeats, with a warning that names both.

@@ -29,7 +29,7 @@ impl Unresolved {
 
     pub fn add(&mut self, name: &ResourceName, desired: &Arc<Desired>) {
         let declaration = || (name.clone(), desired.clone());
-        for declared in &*desired.declared {
+        for declared in desired.declared.iter() {
             self.by_item.entry(declared.item.clone()).or_insert_with(declaration);
         }
         self.with_ignore_rules.extend((!desired.ignore.is_empty()).then(declaration));

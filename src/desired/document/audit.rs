@@ -38,7 +38,7 @@ impl Reader<'_> {
             self.findings.parse(field, |text| if is_seed { Ok(text.into()) } else { audit_service(text) })?;
         if self.mode == Mode::Roles {
             let source = self.source(field.node.at);
-            self.desired.services.listed.entry(service.clone()).or_insert(source);
+            self.terms.services.listed.entry(service.clone()).or_insert(source);
         }
         for entry in self.findings.entries(logs) {
             let keys = &["logType", "exemptedMembers"];

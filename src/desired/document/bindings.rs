@@ -91,7 +91,7 @@ impl Reader<'_> {
         }
         if self.mode == Mode::Roles {
             let source = self.source(role_at);
-            self.desired.roles.listed.entry(role.clone()).or_insert(source);
+            self.terms.roles.listed.entry(role.clone()).or_insert(source);
         }
     }
 
