@@ -164,7 +164,7 @@ impl Invalid {
 /// Refuses text that still holds a template's `${PLACEHOLDER}` or `{{ placeholder }}`.
 pub fn refuse_placeholder(text: &str) -> Result<(), Invalid> {
     if text.as_bytes().windows(2).any(|pair| matches!(pair, b"${" | b"{{" | b"$(")) {
-        let help = "iamsync substitutes nothing: render the template first, or write the value";
+        let help = "render the template first, or write the value; iamsync fills in only `$(name)`, and only in the members and roles of bindings and sets";
         return Err(Invalid::new(format!("{} holds an unfilled placeholder", quoted(text)), help));
     }
     Ok(())

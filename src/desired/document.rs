@@ -2,24 +2,32 @@
 
 mod audit;
 mod bindings;
+mod names;
+pub mod sets;
 
 use std::sync::Arc;
 
 use arcstr::ArcStr;
 
 use super::fields::{Field, Fields, Findings};
+use super::template::{self, Template, With, has_variable, set_named_by};
+use super::vetting::Vetting;
 use super::yaml::{Node, Position};
 use super::{
-    Bounds, Declared, Desired, Guard, Lines, MatchRule, MatchSpec, Mode, Placement, SelectingDocument, Selector,
-    Source, Terms,
+    Bounds, Declared, Desired, FileBounds, Guard, Lines, MatchRule, MatchSpec, Mode, Placement,
+    SelectingDocument, Selector, Source, Terms,
 };
-use crate::resource::{ResourceName, ResourceType};
+use crate::policy::Item;
+use crate::resource::ResourceName;
+use crate::text::quoted;
 
 /// The last two are for seeds alone.
 const SEED_KEYS: &[&str] = &[
     "resource",
     "resources",
     "select",
+    "with",
+    "description",
     "mode",
     "bindings",
     "auditConfigs",
@@ -54,10 +62,10 @@ pub enum Purpose {
 }
 
 impl Purpose {
-    /// A seed has no bounds: it is taken as it is.
-    fn bounds(&self) -> Option<&Bounds> {
+    /// The bounds of the file `name`, which may be a link to `target`. A seed has none.
+    pub(super) fn bounds_of(&self, name: &str, target: Option<&str>) -> Option<FileBounds> {
         match self {
-            Self::Enforce(bounds) => Some(bounds),
+            Self::Enforce(bounds) => Some(FileBounds::new(bounds, &target.into_iter().chain([name]))),
             Self::Seed => None,
         }
     }
@@ -72,29 +80,37 @@ pub struct Document {
     pub placement: Option<Box<Placement>>,
 }
 
-/// Reads a document. The result is whole only if no error was added to `findings`.
-pub fn read(node: &Node<'_>, file: &ArcStr, purpose: &Purpose, findings: &mut Findings) -> Option<Document> {
-    let is_seed = matches!(purpose, Purpose::Seed);
+/// Reads a document, and apart from it what it leaves for `link` to fill in. The result is whole only if no error was
+/// added to `findings`.
+pub fn read(
+    node: &Node<'_>,
+    file: &ArcStr,
+    bounds: Option<&FileBounds>,
+    findings: &mut Findings,
+) -> Option<(Document, Option<Template>)> {
+    let is_seed = bounds.is_none();
     let fields = findings.map(node, "a policy document", if is_seed { SEED_KEYS } else { KEYS })?;
     let placement = if is_seed { Placement::read(&fields, findings).map(Box::new) } else { None };
-    let terms = Terms { source: Source { file: file.clone(), line: fields.at.line }, ..Terms::default() };
+    findings.description(&fields);
+    let terms = Terms {
+        source: Source { file: file.clone(), line: fields.at.line },
+        confinements: bounds.filter(|bounds| bounds.is_confined()).cloned().into_iter().collect(),
+        ..Terms::default()
+    };
     let mut reader = Reader {
         findings,
-        purpose,
+        vetting: Vetting { bounds: bounds.cloned(), kinds: Vec::new() },
         resources: Vec::with_capacity(1),
-        kinds: Vec::new(),
+        withs: Vec::with_capacity(1),
         declared: Vec::with_capacity(32),
+        unlinked: Vec::new(),
         mode: Mode::Additive,
         selects_by_labels: false,
         is_export: fields.get("etag").is_some(),
         terms,
     };
     let selector = fields.get("select").and_then(|field| reader.selector(field, &fields));
-    if fields.get("select").is_none() {
-        reader.resources(&fields);
-        reader.terms.is_named = true;
-        reader.kinds = reader.resources.iter().map(ResourceName::kind).collect();
-    }
+    reader.resources(&fields);
     reader.mode(&fields);
     reader.exported_keys(&fields);
     for entry in reader.findings.entries(fields.get("bindings")) {
@@ -103,28 +119,36 @@ pub fn read(node: &Node<'_>, file: &ArcStr, purpose: &Purpose, findings: &mut Fi
     reader.audit_configs(fields.get("auditConfigs"));
     reader.controls(&fields);
     reader.confine_to_rules(&fields);
-    let desired = Arc::new(Desired::new(Lines::new(reader.declared), reader.terms));
-    let selecting =
-        selector.map(|selector| Arc::new(SelectingDocument { selector, desired: desired.clone() }));
-    Some(Document { resources: reader.resources, desired, selecting, placement })
+    let Reader { vetting, resources, withs, declared, unlinked, mode, terms, .. } = reader;
+    let desired = Arc::new(Desired::new(Lines::new(declared), terms));
+    let selecting = selector
+        .map(|selector| Arc::new(SelectingDocument { selector, desired: desired.clone(), variables: None }));
+    let template = (!unlinked.is_empty() || withs.iter().any(|with| !with.values.is_empty()))
+        .then(|| Template { bindings: unlinked, withs, vetting, owns_roles: mode == Mode::Roles });
+    Some((Document { resources, desired, selecting, placement }, template))
 }
 
 struct Reader<'r> {
     findings: &'r mut Findings,
-    purpose: &'r Purpose,
+    vetting: Vetting,
     resources: Vec<ResourceName>,
-    /// The types of the resources that are named or selected.
-    kinds: Vec<&'static ResourceType>,
+    withs: Vec<With>,
     mode: Mode,
     is_export: bool,
     selects_by_labels: bool,
     declared: Vec<Declared>,
+    /// The bindings that use a set or a variable.
+    unlinked: Vec<template::Binding>,
     terms: Terms,
 }
 
 impl Reader<'_> {
     fn is_seed(&self) -> bool {
-        matches!(self.purpose, Purpose::Seed)
+        self.vetting.bounds.is_none()
+    }
+
+    fn declare(&mut self, item: Item, has_expiry: bool, at: Position) {
+        self.declared.push(Declared::new(item, has_expiry, self.vetting.is_confined(), self.source(at)));
     }
 
     fn source(&self, at: Position) -> Source {
@@ -140,7 +164,12 @@ impl Reader<'_> {
             );
         }
         let errors = self.findings.errors;
-        let selector = Selector::read(field, self.source(field.key_at), self.findings)?;
+        let selector = Selector::read(
+            field,
+            self.source(field.key_at),
+            self.vetting.bounds.clone().unwrap_or_default(),
+            self.findings,
+        )?;
         let given = |keys: [&'static str; 3]| keys.into_iter().filter_map(|key| fields.get(key));
         for weakening in given(["ignore", "allow", "suspend"]).filter(|_| !selector.labels.is_empty()) {
             let message = format!("a document that selects by `labels` may not use `{}`", weakening.key);
@@ -162,43 +191,10 @@ impl Reader<'_> {
             let help = "add a line like `types: [project]`; only a document that does nothing but `revoke` may leave it out";
             self.findings.error(field.key_at, "`types` is missing", help);
         }
-        self.kinds.clone_from(&selector.types);
+        self.vetting.kinds.clone_from(&selector.types);
         self.selects_by_labels = !selector.labels.is_empty();
         self.terms.selected_by = [selector.source.clone()].into();
         Some(selector)
-    }
-
-    fn resources(&mut self, fields: &Fields<'_, '_>) {
-        let named: Vec<_> = match (fields.get("resource"), fields.get("resources")) {
-            (Some(_), Some(both)) => {
-                return self.findings.error(
-                    both.key_at,
-                    "both `resource` and `resources` are given",
-                    "keep one",
-                );
-            }
-            (_, Some(list)) if list.node.is_empty_list() => {
-                return self.findings.error(
-                    list.key_at,
-                    "`resources` is empty",
-                    "list at least one resource",
-                );
-            }
-            (_, list @ Some(_)) => self.findings.entries(list).collect(),
-            _ if fields.mentions("resources") || fields.mentions("select") => return,
-            _ => self
-                .findings
-                .required(fields, "resource", "add a line like `resource: projects/ID`")
-                .into_iter()
-                .collect(),
-        };
-        for field in named {
-            let bounds = self.purpose.bounds();
-            self.resources.extend(self.findings.parse(field, |text| {
-                let name = text.parse()?;
-                bounds.map_or(Ok(()), |bounds| bounds.check_resource(&name)).map(|()| name)
-            }));
-        }
     }
 
     fn mode(&mut self, fields: &Fields<'_, '_>) {
@@ -259,7 +255,7 @@ impl Reader<'_> {
     }
 
     fn controls(&mut self, fields: &Fields<'_, '_>) {
-        for (key, refusal) in self.purpose.bounds().into_iter().flat_map(Bounds::denied_keys) {
+        for (key, refusal) in self.vetting.bounds.iter().flat_map(FileBounds::denied_keys) {
             if let Some(field) = fields.get(key) {
                 self.findings.report(field.key_at, refusal);
             }
@@ -293,7 +289,7 @@ impl Reader<'_> {
         if self.findings.choice(field, &TRUTHS) != Some(true) {
             return false;
         }
-        if let Some(refusal) = self.purpose.bounds().and_then(Bounds::refusal_of_always) {
+        if let Some(refusal) = self.vetting.bounds.as_ref().and_then(FileBounds::refusal_of_always) {
             self.findings.report(field.key_at, refusal);
         } else if self.selects_by_labels {
             self.findings.error(
@@ -318,7 +314,13 @@ impl Reader<'_> {
             let [member, role, condition_title, audit_service] =
                 ["member", "role", "conditionTitle", "auditService"]
                     .map(|key| given.get(key).and_then(|field| self.findings.text(field)).map(String::from));
-            let role = role.map(|role| self.as_iam_role(&role).to_owned());
+            for text in member.iter().chain(&role) {
+                if set_named_by(text).is_some() || has_variable(text) {
+                    let help = "a rule takes no set or variable, so that it shows what it matches: write a rule for each member or role, or use `*`";
+                    self.findings.error(given.at, format!("{} cannot stand in {what}", quoted(text)), help);
+                }
+            }
+            let role = role.map(|role| self.vetting.as_iam_role(&role).to_owned());
             let always = given.get("always").is_some_and(|field| keys == REVOKE_KEYS && self.always(field));
             let spec = MatchSpec { member, role, condition_title, audit_service, always };
             if errors == self.findings.errors

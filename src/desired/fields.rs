@@ -1,5 +1,7 @@
 //! Reads typed values out of nodes, and goes on after a mistake so that one run reports them all.
 
+use std::borrow::Cow;
+
 use super::diagnostic::Severity;
 use super::yaml::{Node, Position, Problem, Value};
 use crate::text::{Invalid, closest, quoted};
@@ -145,6 +147,27 @@ impl Findings {
             ),
         }
         None
+    }
+
+    /// An entry of a list of members or roles.
+    pub fn entry_text<'n>(&mut self, entry: Field<'n, '_>) -> Option<Cow<'n, str>> {
+        entry.node.as_member_text().or_else(|| self.text(entry).map(Cow::Borrowed))
+    }
+
+    /// It is for people alone, so any text will do.
+    pub fn description(&mut self, fields: &Fields<'_, '_>) {
+        if let Some(field) =
+            fields.get("description").filter(|it| matches!(it.node.value, Value::List(_) | Value::Map(_)))
+        {
+            self.text(field);
+        }
+    }
+
+    pub fn note(&mut self, severity: Severity, at: Position, what: Invalid) {
+        match severity {
+            Severity::Error => self.report(at, what),
+            Severity::Warning => self.warn(at, what.message, what.help),
+        }
     }
 
     pub fn parse<T>(

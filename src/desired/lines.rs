@@ -14,14 +14,21 @@ use crate::policy::Item;
 pub struct Declared {
     pub item: Item,
     /// Whether the condition stands for `expires`. One that was written out in the same words is never removed.
-    has_expiry: bool,
+    pub(super) has_expiry: bool,
+    /// Whether its document lies in a directory that has bounds of its own.
+    pub(super) is_confined: bool,
     file: ArcStr,
     line: u32,
 }
 
 impl Declared {
-    pub(super) fn new(item: Item, has_expiry: bool, Source { file, line }: Source) -> Self {
-        Self { item, has_expiry, file, line }
+    pub(super) fn new(
+        item: Item,
+        has_expiry: bool,
+        is_confined: bool,
+        Source { file, line }: Source,
+    ) -> Self {
+        Self { item, has_expiry, is_confined, file, line }
     }
 
     pub fn source(&self) -> Source {
@@ -38,7 +45,6 @@ impl Declared {
             && grant.condition.as_deref().and_then(super::expiry::of).is_some_and(|end| end <= now)
     }
 }
-
 
 /// A sorted set of lines, with each item once. It is kept in two parts, so that the resources of one document share all
 /// but the lines that variables make.

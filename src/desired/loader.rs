@@ -4,15 +4,15 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use arcstr::ArcStr;
 use jiff::Timestamp;
 
-use super::diagnostic::{Diagnostic, Severity};
-use super::document::{self, Document};
-use super::fields::Findings;
+use super::diagnostic::Diagnostic;
+use super::document::Document;
+use super::link::{MAX_LINES_IN_ALL, Sets};
 use super::merge::Merged;
+use super::parsed::Parsed;
 use super::tree::{self, Listing, Stamp};
-use super::{DesiredSet, Diagnostics, Purpose, decode, excludes, file, foreign, yaml};
+use super::{DesiredSet, Diagnostics, Purpose, excludes, file};
 use crate::text::{Invalid, digest};
 
 /// How often a load starts over because the tree moved under it.
@@ -36,8 +36,9 @@ struct File {
     /// Whether the stamp is too fresh to be trusted to change with the content.
     is_racy: bool,
     digest: [u8; 32],
-    documents: Box<[Document]>,
-    diagnostics: Box<[Diagnostic]>,
+    /// Its real path, if it is reached through a link. Its bounds go by that too.
+    target: Option<Box<str>>,
+    parsed: Parsed,
 }
 
 type Named<T> = (Arc<str>, T);
@@ -68,7 +69,10 @@ impl Loader {
                 listing = after;
                 continue;
             }
-            let Listing { root, problems, has_links, .. } = listing;
+            let Listing { root, mut problems, has_links, directory_links, .. } = listing;
+            if let Purpose::Enforce(bounds) = &self.purpose {
+                problems.extend(bounds.check_directories(&root, &directory_links));
+            }
             self.plain_root = (problems.is_empty() && !has_links).then(|| root.clone());
             return self.assemble(&root, problems, shown);
         }
@@ -108,7 +112,7 @@ impl Loader {
         };
         let (stamp, (name, file)) = (Stamp::of_plain_file(path)?, &mut self.files[index]);
         let replaced = file.read(root, name, stamp, shown, &self.purpose);
-        replaced.iter().chain([&file.documents]).for_each(|documents| self.merged.touch(documents));
+        replaced.iter().chain([&file.parsed.documents]).for_each(|documents| self.merged.touch(documents));
         (Stamp::of_plain_file(path) == Some(stamp)).then_some(())
     }
 
@@ -125,7 +129,12 @@ impl Loader {
             gone.extend(old);
         }
         for (_, file) in &gone {
-            self.merged.touch(&file.documents);
+            self.merged.touch(&file.parsed.documents);
+        }
+        for (name, file) in
+            self.files.iter_mut().filter(|(name, file)| file.target.as_ref() != listing.targets.get(name))
+        {
+            (file.target, file.stamp, file.digest) = (listing.targets.get(name).cloned(), None, [0; 32]);
         }
 
         let files = self.files.iter_mut().zip(&listing.files);
@@ -150,7 +159,7 @@ impl Loader {
         for ((_, file), _, replaced) in &stale {
             if let Some(replaced) = replaced {
                 self.merged.touch(replaced);
-                self.merged.touch(&file.documents);
+                self.merged.touch(&file.parsed.documents);
             }
         }
         !stale.is_empty() || !gone.is_empty() || !listing.problems.is_empty()
@@ -187,12 +196,59 @@ impl Loader {
         }
     }
 
+    fn link(&mut self, problems: &mut Vec<Diagnostic>, shown: &Path) {
+        let (sets, mut room) =
+            (Sets::new(self.files.iter().flat_map(|(_, file)| file.parsed.sets())), MAX_LINES_IN_ALL);
+        for (_, file) in &mut self.files {
+            file.parsed
+                .link(&sets, &mut room, shown, |document| self.merged.touch(std::slice::from_ref(document)));
+        }
+        problems.extend(
+            sets.problems.into_iter().map(|(source, what)| Diagnostic::of_line(shown, &source, what)),
+        );
+    }
+
+    /// What the files of the last load would be with `bytes` in the file `name`, which may be new. Nothing is written.
+    pub fn try_edit(&mut self, name: &str, bytes: &[u8]) -> Result<DesiredSet, Diagnostics> {
+        let (shown, place) = (Path::new(""), self.files.binary_search_by(|(known, _)| (**known).cmp(name)));
+        let index = place.unwrap_or_else(|index| {
+            self.files.insert(index, (name.into(), File::default()));
+            index
+        });
+        let bounds = self.purpose.bounds_of(name, self.files[index].1.target.as_deref());
+        let earlier = self.replace(index, Parsed::new(bytes, name, shown, bounds.as_ref()));
+        let outcome = self.merge_alone();
+        self.replace(index, earlier);
+        if place.is_err() {
+            self.files.remove(index);
+        }
+        outcome
+    }
+
+    fn replace(&mut self, index: usize, parsed: Parsed) -> Parsed {
+        self.merged.touch(&parsed.documents);
+        let earlier = std::mem::replace(&mut self.files[index].1.parsed, parsed);
+        self.merged.touch(&earlier.documents);
+        earlier
+    }
+
+    /// The files as they are in memory, without a look at any directory.
+    fn merge_alone(&mut self) -> Result<DesiredSet, Diagnostics> {
+        let mut problems = Vec::new();
+        let set = self.merge(&mut problems, Path::new(""));
+        match Diagnostics::new(problems) {
+            diagnostics if diagnostics.errors() > 0 => Err(diagnostics),
+            warnings => Ok(DesiredSet { warnings, ..set }),
+        }
+    }
+
     fn merge(&mut self, problems: &mut Vec<Diagnostic>, shown: &Path) -> DesiredSet {
+        self.link(problems, shown);
         let files = || self.files.iter().map(|(_, file)| file);
-        self.merged.update(files().flat_map(|file| &file.documents), &self.purpose, shown);
+        self.merged.update(files().flat_map(|file| &file.parsed.documents), &self.purpose, shown);
         problems.extend(
             files()
-                .flat_map(|file| &file.diagnostics)
+                .flat_map(|file| file.parsed.diagnostics())
                 .chain(self.merged.problems.values().flatten())
                 .cloned(),
         );
@@ -201,7 +257,7 @@ impl Loader {
             set.files = names.cloned().collect();
         }
         let (mut selecting, mut placements) = (Vec::new(), BTreeMap::new());
-        for document in files().flat_map(|file| &file.documents) {
+        for document in files().flat_map(|file| &file.parsed.documents) {
             selecting.extend(document.selecting.clone());
             if let Some(placement) = &document.placement {
                 placements
@@ -228,29 +284,16 @@ impl DesiredSet {
         files: impl IntoIterator<Item = (&'a str, &'a [u8])>,
         purpose: &Purpose,
     ) -> Result<Self, Diagnostics> {
-        let shown = Path::new("");
-        let files: BTreeMap<_, _> = files
-            .into_iter()
-            .map(|(name, bytes)| (Arc::from(name), parse(bytes, name, shown, purpose)))
-            .collect();
-        let (mut loader, mut problems) =
-            (Loader { files: Vec::from_iter(files), ..Loader::new(purpose.clone()) }, Vec::new());
-        let set = loader.merge(&mut problems, shown);
-        match Diagnostics::new(problems) {
-            diagnostics if diagnostics.errors() > 0 => Err(diagnostics),
-            warnings => Ok(Self { warnings, ..set }),
-        }
+        let parse = |(name, bytes): (&str, &[u8])| {
+            let parsed = Parsed::new(bytes, name, Path::new(""), purpose.bounds_of(name, None).as_ref());
+            (Arc::from(name), File { parsed, ..File::default() })
+        };
+        let files: BTreeMap<_, _> = files.into_iter().map(parse).collect();
+        Loader { files: Vec::from_iter(files), ..Loader::new(purpose.clone()) }.merge_alone()
     }
 }
 
 impl File {
-    fn broken(shown: &Path, name: &str, what: Invalid) -> Self {
-        Self {
-            diagnostics: [Diagnostic::of_file(shown.join(name).display(), what)].into(),
-            ..Self::default()
-        }
-    }
-
     /// Reads the file again. If its content has changed, gives the documents that it had.
     fn read(
         &mut self,
@@ -263,57 +306,21 @@ impl File {
         let is_racy = stamp.is_racy(Timestamp::now());
         let bytes = match file::read(&root.join(name), file::MAX_FILE) {
             Ok(bytes) => bytes,
-            Err(what) => return Some(std::mem::replace(self, Self::broken(shown, name, what)).documents),
+            Err(what) => {
+                (self.stamp, self.digest) = (None, [0; 32]);
+                return Some(
+                    std::mem::replace(&mut self.parsed, Parsed::broken(shown, name, what)).documents,
+                );
+            }
         };
         let digest = digest(&bytes).into_bytes().try_into().unwrap_or_default();
-        let new = (digest != self.digest).then(|| parse(&bytes, name, shown, purpose));
-        let replaced = new.map(|new| std::mem::replace(self, new).documents);
+        let new = (digest != self.digest).then(|| {
+            Parsed::new(&bytes, name, shown, purpose.bounds_of(name, self.target.as_deref()).as_ref())
+        });
+        let replaced = new.map(|new| std::mem::replace(&mut self.parsed, new).documents);
         (self.stamp, self.is_racy, self.digest) = (Some(stamp), is_racy, digest);
         replaced
     }
-}
-
-fn parse(bytes: &[u8], name: &str, shown: &Path, purpose: &Purpose) -> File {
-    let text = match decode::text(bytes) {
-        Ok(text) if text.trim().is_empty() => {
-            let help =
-                "an interrupted save leaves such a file: restore it, delete it, or put a comment in it";
-            return File::broken(shown, name, Invalid::new("the file is empty", help));
-        }
-        Ok(text) => text,
-        Err(what) => return File::broken(shown, name, what),
-    };
-    let (mut findings, file) = (Findings::default(), ArcStr::from(name));
-    let mut documents = Vec::with_capacity(1);
-    for node in yaml::documents(&text) {
-        match node {
-            Ok(node) => match foreign::recognise(&node, name) {
-                Some(what) => {
-                    findings.report(node.at, what);
-                    break;
-                }
-                None => documents.extend(document::read(&node, &file, purpose, &mut findings)),
-            },
-            Err(problem) => findings.report(problem.at, problem.what),
-        }
-        if findings.is_full() {
-            break;
-        }
-    }
-    if findings.errors > 0
-        && let Some(marker) = yaml::conflict_marker(&text)
-    {
-        findings.found = vec![(Severity::Error, marker)];
-    }
-    findings.found.sort_by_key(|(_, problem)| problem.at);
-    let mut lines = (1..).zip(text.lines()).peekable();
-    let diagnostics = findings.found.into_iter().map(|(severity, problem)| {
-        while lines.next_if(|(number, _)| *number < problem.at.line).is_some() {}
-        Diagnostic::at(shown.join(name).display(), severity, problem, lines.peek().map(|(_, line)| *line))
-    });
-    let guess =
-        decode::guess(bytes).map(|what| Diagnostic::of_file(shown.join(name).display(), what).into_warning());
-    File { diagnostics: diagnostics.chain(guess).collect(), documents: documents.into(), ..File::default() }
 }
 
 /// git-sync names each worktree after its commit.

@@ -1,7 +1,8 @@
 //! From a directory of files to one desired state a resource.
 //!
 //! `tree` lists, `file` reads, `decode` makes text of bytes, `yaml` makes nodes with positions, `document` checks
-//! them, `loader` drives those, and `merge` adds up the documents by resource. Loading is all or nothing: the result is a whole
+//! them, `link` fills in sets and variables, and `merge` adds up the documents by resource. `loader` drives those.
+//! Loading is all or nothing: the result is a whole
 //! [`DesiredSet`], or every problem that was found.
 
 mod bounds;
@@ -16,31 +17,37 @@ pub mod file;
 mod foreign;
 mod glob;
 mod lines;
+mod link;
 mod loader;
 mod match_rule;
 mod merge;
 mod model;
+mod parsed;
 mod placement;
 pub mod schema;
 mod selector;
 mod set;
 mod source;
+mod template;
 pub mod tree;
+mod variables;
+mod vetting;
 pub mod yaml;
 
-pub use bounds::Bounds;
+pub use bounds::{Bounds, FileBounds};
 pub use diagnostic::{Diagnostic, Diagnostics, Severity};
 pub use document::Purpose;
 pub use expiry::parse as parse_time;
 pub use glob::Glob;
+pub use lines::{Declared, Lines};
 pub use loader::{Loader, Rejected};
 pub use match_rule::{MatchRule, MatchSpec};
-pub use lines::{Declared, Lines};
-pub use model::{Desired, Guard, Mode, Terms};
+pub use model::{Additions, Desired, Guard, Mode, Terms};
 pub use placement::Placement;
 pub use selector::{SelectingDocument, Selector};
 pub use set::{Commit, DesiredSet, ListingGap};
 pub use source::Source;
+pub use variables::{LeftOut, Values};
 
 #[cfg(test)]
 mod tests;

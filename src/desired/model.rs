@@ -8,8 +8,9 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Declared, Lines, MatchRule, Source};
+use super::{Declared, FileBounds, Lines, MatchRule, Source};
 use crate::policy::{Item, Role};
+use crate::resource::ResourceName;
 
 /// How much of a policy a document owns.
 #[derive(
@@ -126,8 +127,29 @@ pub struct Terms {
     pub allow: BTreeMap<Guard, Source>,
     /// The first line that suspends the resource.
     pub suspend: Option<Source>,
+    /// The bounds of those documents that lie in a directory with bounds of its own.
+    pub(super) confinements: Box<[FileBounds]>,
     /// Where the first document begins.
     pub source: Source,
+}
+
+/// What bindings with sets or variables come to.
+#[derive(Default)]
+pub struct Additions {
+    pub(super) lines: Vec<Declared>,
+    /// The roles that they own.
+    pub(super) roles: Vec<(Role, Source)>,
+}
+
+impl Additions {
+    pub fn is_empty(&self) -> bool {
+        self.lines.is_empty() && self.roles.is_empty()
+    }
+
+    pub fn append(&mut self, mut other: Self) {
+        self.lines.append(&mut other.lines);
+        self.roles.append(&mut other.roles);
+    }
 }
 
 impl Terms {
@@ -174,6 +196,7 @@ impl Desired {
             all.ignore.extend_from_slice(&document.ignore);
             all.revoke.extend_from_slice(&document.revoke);
             all.defeated = all.defeated.iter().chain(&document.defeated).cloned().collect();
+            all.confinements = all.confinements.iter().chain(&document.confinements).cloned().collect();
             all.only_revokes &= document.only_revokes;
             all.is_named |= document.is_named;
             all.selected_by = all.selected_by.iter().chain(&document.selected_by).cloned().collect();
@@ -187,6 +210,34 @@ impl Desired {
             _ => Lines::new(lists.into_iter().flat_map(Lines::iter).cloned().collect()),
         };
         Self::new(declared, all)
+    }
+
+    /// The same with more lines, and more roles that it owns.
+    pub fn with(&self, Additions { lines, roles }: Additions) -> Self {
+        let mut terms = self.terms.clone();
+        for (role, source) in roles.into_iter().filter(|(role, _)| !self.roles.listed.contains_key(role)) {
+            Arc::make_mut(&mut terms).roles.listed.entry(role).or_insert(source);
+        }
+        Self { declared: self.declared.with(lines), terms }.without_defeated_lines()
+    }
+
+    /// The same, with all its lines in the part that [`Self::with`] shares.
+    pub(super) fn shareable(self) -> Self {
+        Self { declared: Lines::new(self.declared.iter().cloned().collect()), ..self }
+    }
+
+    /// Whether a line of these documents may keep a grant on the `other` resource from being revoked.
+    pub fn line_reaches(&self, line: &Declared, other: &ResourceName) -> bool {
+        !line.is_confined || self.reaches(other)
+    }
+
+    pub fn is_confined(&self) -> bool {
+        !self.confinements.is_empty()
+    }
+
+    /// Whether each of these documents may have an effect on the `other` resource.
+    pub fn reaches(&self, other: &ResourceName) -> bool {
+        self.confinements.iter().all(|bounds| bounds.reach(other))
     }
 
     /// Whether it revokes any grant that no file has declared.

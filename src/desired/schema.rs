@@ -31,16 +31,23 @@ pub fn describe<T: JsonSchema>() -> Schema {
 #[derive(JsonSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 #[schemars(title = "iamsync policy document")]
-#[schemars(extend("oneOf" = [{"required": ["resource"]}, {"required": ["resources"]}, {"required": ["select"]}]))]
+#[schemars(extend("oneOf" = [{"required": ["resource"]}, {"required": ["resources"]}, {"required": ["select"]}, {"required": ["sets"]}]))]
+#[schemars(extend("if" = {"required": ["sets"]}, "then" = {"propertyNames": {"enum": ["sets", "description"]}}, "else" = {"required": ["mode"]}))]
 struct Document {
     /// Such as `projects/ID`, `gs://BUCKET` or `//SERVICE.googleapis.com/NAME`
     #[serde(default)]
     resource: String,
     /// Several resources that get the same bindings
     #[serde(default)]
-    resources: Vec<String>,
+    resources: Vec<Named>,
     select: Option<Select>,
-    mode: Mode,
+    /// Beside `resource`: the values of the variables, such as `{team: web}` for `$(team)`
+    with: Option<With>,
+    /// In a document of its own: named lists of members or roles, used as `set:NAME` in this directory and below
+    sets: Option<std::collections::BTreeMap<String, Vec<String>>>,
+    /// Free text, which is never sent to Google
+    description: Option<String>,
+    mode: Option<Mode>,
     /// Who holds which role; `[]` means none
     #[serde(default)]
     bindings: Vec<Binding>,
@@ -74,6 +81,18 @@ struct Document {
     /// Deprecated by Google; no effect
     iam_owned: Option<bool>,
 }
+
+#[derive(JsonSchema)]
+#[serde(untagged, deny_unknown_fields)]
+#[schemars(inline)]
+enum Named {
+    Plain(String),
+    WithValues { resource: String, with: Option<With> },
+}
+
+#[derive(JsonSchema)]
+#[schemars(inline, extend("additionalProperties" = {"type": ["string", "number", "boolean"]}))]
+struct With(std::collections::BTreeMap<String, String>);
 
 /// Picks live grants to revoke. `*` and `?` are wildcards, and every key given must match.
 #[derive(JsonSchema)]
@@ -111,15 +130,19 @@ struct Select {
 #[schemars(extend("oneOf" = [{"required": ["role"]}, {"required": ["roles"]}]))]
 struct Binding {
     /// Such as `roles/viewer` or `projects/ID/roles/NAME`
-    #[schemars(pattern(r"^((roles|(projects|organizations)/[^/]+/roles)/[^/]+|OWNER|WRITER|READER)$"))]
+    #[schemars(pattern(
+        r"^((roles|(projects|organizations)/[^/]+/roles)/[^/]+|OWNER|WRITER|READER|set:.+|.*\$\(.*)$"
+    ))]
     role: Option<String>,
     /// Several roles for the same members
     roles: Option<Vec<String>>,
-    /// Such as `user:ann@example.com` or `group:eng@example.com`; `[]` means nobody
+    /// Such as `user:ann@example.com`, `set:NAME` or `group:$(team)@example.com`; `[]` means nobody
     members: Vec<String>,
     condition: Option<Condition>,
     /// When the grant ends, such as `2027-01-31` (00:00 UTC) or `2027-01-31T18:00:00Z`
     expires: Option<String>,
+    /// Free text, which is never sent to Google
+    description: Option<String>,
 }
 
 #[derive(JsonSchema)]

@@ -3,13 +3,17 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use jiff::Timestamp;
+
 use super::fields::{Field, Findings};
+use super::variables::VariableBindings;
 use super::yaml::Value;
-use super::{Desired, Glob, Source};
+use super::{Desired, FileBounds, Glob, Source, Values};
+use crate::policy::Item;
 use crate::resource::{ResourceName, ResourceType};
 use crate::text::{Invalid, quoted, refuse_placeholder};
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Selector {
     /// An organization, folder or project, itself included.
     pub under: ResourceName,
@@ -21,6 +25,8 @@ pub struct Selector {
     /// Folders and projects that are left out, with all that is below them.
     pub except_under: Vec<ResourceName>,
     pub labels: BTreeMap<String, String>,
+    /// Those of its file. It picks nothing that they do not reach.
+    pub bounds: FileBounds,
     pub source: Source,
 }
 
@@ -28,7 +34,21 @@ pub struct Selector {
 #[derive(Debug)]
 pub struct SelectingDocument {
     pub selector: Selector,
+    /// Without the lines that variables make.
     pub desired: Arc<Desired>,
+    pub variables: Option<VariableBindings>,
+}
+
+impl SelectingDocument {
+    /// Whether it could declare `item` on a resource that these values are known of.
+    pub fn could_want(&self, item: &Item, values: Values<'_>, now: Timestamp) -> bool {
+        self.desired.wants(item, now).is_some()
+            || self.variables.as_ref().is_some_and(|it| it.could_give(values, item))
+    }
+
+    pub fn has_lines(&self) -> bool {
+        !self.desired.declared.is_empty() || self.variables.is_some()
+    }
 }
 
 impl Selector {
@@ -48,14 +68,20 @@ impl Selector {
 
     /// Whether a resource could be selected, going by its name alone. A number could stand for any id.
     pub fn could_select(&self, name: &ResourceName) -> bool {
-        self.fits(name, None) || (name.number().is_some() && self.has_type_of(name))
+        (self.fits(name, None) || (name.number().is_some() && self.has_type_of(name)))
+            && self.bounds.reach(name)
     }
 
     fn has_type_of(&self, name: &ResourceName) -> bool {
         self.types.is_empty() || self.types.iter().any(|kind| std::ptr::eq(*kind, name.kind()))
     }
 
-    pub(super) fn read(field: Field<'_, '_>, source: Source, findings: &mut Findings) -> Option<Self> {
+    pub(super) fn read(
+        field: Field<'_, '_>,
+        source: Source,
+        bounds: FileBounds,
+        findings: &mut Findings,
+    ) -> Option<Self> {
         let fields = findings.map(
             field.node,
             "`select`",
@@ -83,7 +109,7 @@ impl Selector {
             .filter_map(|entry| findings.parse(entry, scope))
             .collect();
         let under = findings.parse(under, scope)?;
-        Some(Self { under, types, names, except, except_under, labels, source })
+        Some(Self { under, types, names, except, except_under, labels, bounds, source })
     }
 }
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Desired, Diagnostics, Placement, SelectingDocument};
+use super::{Desired, Diagnostics, LeftOut, Placement, SelectingDocument};
 use crate::resource::ResourceName;
 
 /// A copy is cheap, and shares whatever neither changes.
@@ -49,6 +49,8 @@ pub struct ListingGap {
     pub is_missing: bool,
     /// For a named project that no listing has: why it is not known where it lies.
     pub unplaced: Option<String>,
+    /// The selectors' bindings whose variables cannot be filled in for it.
+    pub left_out: Vec<LeftOut>,
 }
 
 fn mean_the_same(ours: Option<&Arc<Desired>>, theirs: Option<&Arc<Desired>>) -> bool {

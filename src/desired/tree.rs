@@ -1,6 +1,6 @@
 //! Lists and reads the policy directory. Whatever could hide a file is an error: a missing file revokes.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::fs::{self, Metadata};
 use std::io::{self};
 use std::os::unix::fs::MetadataExt as _;
@@ -11,7 +11,6 @@ use super::diagnostic::Diagnostic;
 use super::excludes::{self, Excludes};
 use crate::text::Invalid;
 
-/// The largest policy or config file.
 const EXTENSIONS: [&str; 3] = ["yaml", "yml", "json"];
 
 /// What changes when a file does.
@@ -57,6 +56,10 @@ pub struct Listing {
     pub problems: Vec<Diagnostic>,
     /// Whether a symbolic link was followed, so that a change to one file may be a change to two.
     pub has_links: bool,
+    /// The real path of each file that was reached through a link.
+    pub targets: BTreeMap<Arc<str>, Box<str>>,
+    /// Each link to a directory, with its target.
+    pub directory_links: Vec<(String, String)>,
 }
 
 /// Where the files really are. A ConfigMap volume swaps `..data` first and mends the links beside it later.
@@ -72,7 +75,14 @@ pub fn list(dir: &Path) -> Listing {
 
 /// Lists the files under `dir` that have one of `extensions`, but none that is hidden or excluded.
 pub fn list_with(dir: &Path, extensions: &[&str]) -> Listing {
-    let listing = Listing { root: dir.to_owned(), files: Vec::new(), problems: Vec::new(), has_links: false };
+    let listing = Listing {
+        root: dir.to_owned(),
+        files: Vec::new(),
+        problems: Vec::new(),
+        has_links: false,
+        targets: BTreeMap::new(),
+        directory_links: Vec::new(),
+    };
     let mut walk = Walk {
         dir,
         extensions,
@@ -165,7 +175,7 @@ impl Walk<'_> {
                     Ok(())
                 }
                 Ok(_) if !self.is_wanted(&relative) => Ok(()),
-                _ => entry.metadata().map(|metadata| self.file(&relative, &metadata)),
+                _ => entry.metadata().map(|metadata| self.file(&relative, &metadata, || entry.path())),
             };
             if let Err(error) = outcome {
                 self.problem(
@@ -189,11 +199,14 @@ impl Walk<'_> {
         if !target.starts_with(&self.listing.root) {
             self.problem(relative, "this link leaves the policy directory", "move what it points to inside");
         } else if !metadata.is_dir() {
-            self.file(relative, &metadata);
+            self.file(relative, &metadata, || target);
         } else if self.open.iter().any(|open| open.starts_with(&target)) {
             self.problem(relative, "this link makes a loop", "delete it");
-        } else if self.linked.insert(target.clone()) {
-            self.directory(&target, relative);
+        } else {
+            self.listing.directory_links.push((relative.into(), self.within_root(&target)));
+            if self.linked.insert(target.clone()) {
+                self.directory(&target, relative);
+            }
         }
         Ok(())
     }
@@ -202,7 +215,11 @@ impl Walk<'_> {
         has_extension(name, self.extensions)
     }
 
-    fn file(&mut self, relative: &str, metadata: &Metadata) {
+    fn within_root(&self, real: &Path) -> String {
+        real.strip_prefix(&self.listing.root).unwrap_or(real).to_string_lossy().into()
+    }
+
+    fn file(&mut self, relative: &str, metadata: &Metadata, real: impl FnOnce() -> PathBuf) {
         if !metadata.is_file() {
             return self.problem(
                 relative,
@@ -210,6 +227,9 @@ impl Walk<'_> {
                 "delete or rename it",
             );
         }
+        let target =
+            self.listing.has_links.then(|| self.within_root(&real())).filter(|target| target != relative);
+        self.listing.targets.extend(target.map(|target| (relative.into(), target.into())));
         self.listing.files.push((relative.into(), Stamp::of(metadata)));
     }
 }

@@ -56,6 +56,18 @@ impl Node<'_> {
         }
     }
 
+    /// The text of an entry like `user:ann@example.com`. With a space after the colon, YAML reads that as a map.
+    pub fn as_member_text(&self) -> Option<Cow<'_, str>> {
+        match &self.value {
+            Value::Text(text) if !text.trim().is_empty() => Some(Cow::Borrowed(text)),
+            Value::Map(pairs) if pairs.len() == 1 => {
+                let (kind, rest) = &pairs[0];
+                Some(format!("{}:{}", kind.as_str()?, rest.as_str().unwrap_or_default()).into())
+            }
+            _ => None,
+        }
+    }
+
     pub fn is_empty_list(&self) -> bool {
         matches!(&self.value, Value::List(nodes) if nodes.is_empty())
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::desired::{DesiredSet, Selector};
+use crate::desired::{DesiredSet, Selector, Values};
 use crate::resource::{Level, ResourceName, ResourceType};
 
 const HIERARCHY: [&str; 2] =
@@ -80,6 +80,16 @@ impl Asset {
             && !selector.except_under.iter().any(|scope| self.is_under(name, scope))
             && selector.labels.iter().all(|(key, value)| self.place.labels.get(key) == Some(value))
             && selector.fits(name, self.number)
+    }
+
+    /// What a selector's variables stand for. `number` is a project's own, as text.
+    pub fn values<'a>(&'a self, name: &'a ResourceName, number: Option<&'a str>) -> Values<'a> {
+        let names = || std::iter::once(name).chain(&self.place.ancestors).map(Values::of);
+        Values {
+            project: names().find_map(|values| values.project),
+            project_number: number.or_else(|| names().find_map(|values| values.project_number)),
+            given: &[],
+        }
     }
 
     /// The project or folder whose fate tells this resource's: itself, or else its project, by id if that is known.

@@ -49,7 +49,9 @@ pub async fn sample(
                 number: project_number(&found, &name).filter(|_| name.level().is_some()),
             };
             let name = with_ids(name, &found);
-            picked.extend(asset.is_selected_by(&name, selector).then_some(name));
+            picked.extend(
+                (asset.is_selected_by(&name, selector) && selector.bounds.reach(&name)).then_some(name),
+            );
         }
         is_whole &= pages.is_over();
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::assets::{Asset, Assets, Listing};
 use super::placing::unlisted_projects;
-use crate::desired::{Bounds, Desired, DesiredSet, ListingGap, Selector};
+use crate::desired::{Additions, Bounds, Desired, DesiredSet, LeftOut, ListingGap, Selector};
 use crate::resource::ResourceName;
 use crate::text::{count, some_of};
 
@@ -60,10 +60,10 @@ pub fn resolve(
         }
         let is_missing = !listing.assets.contains_key(name)
             && picks.iter().any(|index| is_listed(&files.selecting[*index].selector));
-        let in_files = picker.give(name, picks);
-        if is_missing {
-            kept.push(name);
-            gaps.insert(in_files, ListingGap { is_missing, unplaced: None });
+        let (in_files, left_out) = picker.give(name, asset, &picks);
+        kept.extend(is_missing.then_some(name));
+        if is_missing || !left_out.is_empty() {
+            gaps.insert(in_files, ListingGap { is_missing, unplaced: None, left_out });
         }
         new.extend((!known.contains_key(name)).then(|| (name.clone(), asset.clone())));
     }
@@ -72,10 +72,10 @@ pub fn resolve(
         unlisted_projects(files, listing, remembered).into_iter().filter(|(_, asset)| asset.is_none())
     {
         let why = unplaced.get(name).map_or("it has not been looked up yet.", |why| why);
-        gaps.insert(name.clone(), ListingGap { is_missing: false, unplaced: Some(why.into()) });
+        gaps.insert(name.clone(), ListingGap { unplaced: Some(why.into()), ..ListingGap::default() });
     }
     resolution.desired.gaps = Arc::new(gaps);
-    for (document, matches) in files.selecting.iter().zip(&picker.matches) {
+    for (document, Matches { within, beyond }) in files.selecting.iter().zip(&picker.matches) {
         let Selector { under, source, .. } = &document.selector;
         let meanwhile =
             "what it picked before stays picked, and what it declares or ignores is revoked nowhere";
@@ -87,7 +87,10 @@ pub fn resolve(
             None if !is_listed(&document.selector) => resolution
                 .warnings
                 .push(format!("the selector at {source} has no listing yet, so {meanwhile}")),
-            None if *matches == 0 => {
+            None if *within == 0 && *beyond > 0 => resolution.warnings.push(format!(
+                "the selector at {source} matches nothing within its directory's `allowedResources`"
+            )),
+            None if *within == 0 => {
                 resolution.warnings.push(format!("the selector at {source} matches nothing"));
             }
             None => {}
@@ -151,12 +154,18 @@ impl Listing {
     }
 }
 
+/// How many resources a selector picks, and how many more it would without its directory's bounds.
+#[derive(Clone, Default)]
+struct Matches {
+    within: usize,
+    beyond: usize,
+}
+
 struct Picker<'a> {
     files: &'a DesiredSet,
     /// The name by number under which the files know a resource that the listing names by id.
     numbered: BTreeMap<ResourceName, ResourceName>,
-    /// How many resources each selector picks.
-    matches: Vec<usize>,
+    matches: Vec<Matches>,
     /// Resources that the same documents are for share one union of them. The key is their places in memory.
     unions: BTreeMap<Vec<*const Desired>, Arc<Desired>>,
     defeats: BTreeSet<String>,
@@ -174,7 +183,7 @@ impl<'a> Picker<'a> {
             Some((name.clone(), ResourceName::project(asset.number?.to_string())?))
         });
         numbered.extend(by_number.filter(|(_, number)| files.resources.contains_key(number)));
-        let matches = vec![0; files.selecting.len()];
+        let matches = vec![Matches::default(); files.selecting.len()];
         Self {
             files,
             numbered,
@@ -187,19 +196,37 @@ impl<'a> Picker<'a> {
 
     /// Which of the selectors pick the resource.
     fn picks(&mut self, name: &ResourceName, asset: &Asset) -> Vec<usize> {
-        let picks = |index: &usize| asset.is_selected_by(name, &self.files.selecting[*index].selector);
-        let picks: Vec<_> = (0..self.matches.len()).filter(picks).collect();
-        for index in &picks {
-            self.matches[*index] += 1;
+        let mut picks = Vec::new();
+        for (index, (document, matches)) in self.files.selecting.iter().zip(&mut self.matches).enumerate() {
+            if !asset.is_selected_by(name, &document.selector) {
+                continue;
+            }
+            if document.selector.bounds.reach(name) {
+                matches.within += 1;
+                picks.push(index);
+            } else {
+                matches.beyond += 1;
+            }
         }
         picks
     }
 
-    /// Returns the name by which the files know the resource.
-    fn give(&mut self, name: &ResourceName, picks: Vec<usize>) -> ResourceName {
-        let (name, files) = (self.numbered.get(name).unwrap_or(name).clone(), self.files);
-        self.add_documents(&name, picks.into_iter().map(|index| &files.selecting[index].desired));
-        name
+    /// Returns the name by which the files know the resource, and the bindings that cannot be filled in for it.
+    fn give(&mut self, name: &ResourceName, asset: &Asset, picks: &[usize]) -> (ResourceName, Vec<LeftOut>) {
+        let (files, mut own, mut left_out) = (self.files, Additions::default(), Vec::new());
+        let shared_part = |index: &usize| {
+            let document = &files.selecting[*index];
+            let Some(variables) = &document.variables else { return &document.desired };
+            let number = asset.number.map(|number| number.to_string());
+            let filled = variables.fill(asset.values(name, number.as_deref()));
+            own.append(filled.own);
+            left_out.extend(filled.left_out);
+            filled.shared
+        };
+        let shared: Vec<_> = picks.iter().map(shared_part).collect();
+        let name = self.numbered.get(name).unwrap_or(name).clone();
+        self.add_documents(&name, shared.into_iter(), own);
+        (name, left_out)
     }
 
     /// Gives `always` rules to the named resources that no listing has, if their name holds a project under the scope.
@@ -228,17 +255,22 @@ impl<'a> Picker<'a> {
                 asset.is_under(project, &selector.under)
                     && !selector.except_under.iter().any(|scope| asset.is_under(project, scope))
                     && selector.fits(name, None)
+                    && selector.bounds.reach(name)
             };
             let reaching: Vec<_> =
                 rules.iter().filter(|(selector, _)| reaches(selector)).map(|(_, rules)| rules).collect();
             if !reaching.is_empty() {
-                self.add_documents(name, reaching.into_iter());
+                self.add_documents(name, reaching.into_iter(), Additions::default());
             }
         }
     }
 
-    fn add_documents<'d>(&mut self, name: &ResourceName, selecting: impl Iterator<Item = &'d Arc<Desired>>)
-    where
+    fn add_documents<'d>(
+        &mut self,
+        name: &ResourceName,
+        selecting: impl Iterator<Item = &'d Arc<Desired>>,
+        own: Additions,
+    ) where
         'a: 'd,
     {
         let documents: Vec<_> = self.files.resources.get(name).into_iter().chain(selecting).collect();
@@ -248,6 +280,7 @@ impl<'a> Picker<'a> {
                 self.defeats.extend(union.defeats_of_revoke_rules().into_iter().map(|(_, warning)| warning));
                 Arc::new(union)
             });
-        self.changes.push((name.clone(), Some(union.clone())));
+        let desired = if own.is_empty() { union.clone() } else { Arc::new(union.with(own)) };
+        self.changes.push((name.clone(), Some(desired)));
     }
 }

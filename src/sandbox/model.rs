@@ -79,7 +79,7 @@ fn etag_from(text: &str) -> String {
 impl Policy {
     pub fn from_seed(seed: &Desired) -> Self {
         let mut policy = Self::default();
-        for declared in &*seed.declared {
+        for declared in seed.declared.iter() {
             let members = declared.item.member().map(ToString::to_string).into_iter().collect();
             match &declared.item {
                 Item::Grant(grant) => policy.bindings.push(Binding {

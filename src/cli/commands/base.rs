@@ -6,15 +6,15 @@ use std::time::Duration;
 
 use crate::cli::terminal::exit::Fatal;
 use crate::cli::terminal::output;
-use crate::desired::{DesiredSet, Loader, Purpose, tree};
+use crate::desired::{Bounds, DesiredSet, Loader, Purpose, tree};
 use crate::git::Git;
 use crate::text::{clip, quoted};
 
 const GIT_TIMEOUT: Duration = Duration::from_mins(5);
 
-pub async fn load(base: &str, policies: &Path) -> Result<DesiredSet, Fatal> {
+pub async fn load(base: &str, policies: &Path, bounds: &Bounds) -> Result<DesiredSet, Fatal> {
     if Path::new(base).is_dir() {
-        return load_directory(Path::new(base), Path::new(base));
+        return load_directory(Path::new(base), Path::new(base), bounds);
     }
     let failed = |said: String| {
         format!(
@@ -44,17 +44,17 @@ pub async fn load(base: &str, policies: &Path) -> Result<DesiredSet, Fatal> {
     let files = scratch.path().join("files");
     git.run(&["read-tree", &format!("{commit}:{prefix}")]).await.map_err(failed)?;
     git.run(&["checkout-index", "--all", &format!("--prefix={}/", files.display())]).await.map_err(failed)?;
-    load_directory(&files, Path::new(&format!("{base}:{prefix}")))
+    load_directory(&files, Path::new(&format!("{base}:{prefix}")), bounds)
 }
 
-/// The bounds are left out: a change may be there to bring the files within them.
-fn load_directory(dir: &Path, shown: &Path) -> Result<DesiredSet, Fatal> {
+/// The bounds refuse nothing here: a change may be there to bring the files within them.
+fn load_directory(dir: &Path, shown: &Path, bounds: &Bounds) -> Result<DesiredSet, Fatal> {
     let listing = tree::list(dir);
     if listing.files.is_empty() && listing.problems.is_empty() {
         output::note(&format!("{} has no policy file, so everything is new.", shown.display()));
         return Ok(DesiredSet::default());
     }
-    Loader::new(Purpose::Enforce(Arc::default())).load(dir, shown).map_err(|rejected| {
+    Loader::new(Purpose::Enforce(Arc::new(bounds.only_confining()))).load(dir, shown).map_err(|rejected| {
         output::error("the base does not load, so there is nothing to compare with. Plan without --base.");
         rejected.diagnostics.into()
     })

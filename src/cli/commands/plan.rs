@@ -15,7 +15,9 @@ use crate::report::{Format, GrantRow};
 
 pub async fn run(settings: &Settings, args: PlanArgs) -> Exit {
     let earlier = match &args.base {
-        Some(base) => PassKind::Base(Arc::new(base::load(base, &settings.policies(false)).await?)),
+        Some(base) => {
+            PassKind::Base(Arc::new(base::load(base, &settings.policies(false), &settings.bounds).await?))
+        }
         None => PassKind::Ledger,
     };
     let pass = pass::prepare(settings, args.pass, earlier, None).await?;

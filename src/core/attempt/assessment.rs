@@ -15,7 +15,7 @@ use crate::core::{
     Reason, RecordedHold, Refused, RemovalStatus, RemovalStatuses, ResourceContext, Submission, Verdicts,
     diff, find_obstacles, live_grants, notes, waiver,
 };
-use crate::desired::{Desired, Guard};
+use crate::desired::{Desired, Guard, LeftOut};
 use crate::policy::{Item, Member, Policy};
 
 #[derive(Clone, Debug, Default)]
@@ -113,6 +113,9 @@ pub fn assess(
     assessment.faults.extend(context.gap.unplaced.iter().map(|why| {
   format!("no listing has this project, so no selector acts here, and what one might declare or ignore is kept, until Resource Manager says where it lies: {why}")
 }));
+    assessment.faults.extend(context.gap.left_out.iter().map(|LeftOut { source, why, .. }| {
+        format!("{source}: this binding is left out here, and what it last granted stays, because {}. Correct it, or leave this resource out of the selector.", why.message)
+    }));
     assessment.note_statuses(&inputs, &plan);
     if let Some(base) = context.base {
         let of_base = diff(&Inputs { desired: base, entry: &Entry::default(), ..inputs }).deltas;

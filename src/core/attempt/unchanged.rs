@@ -11,6 +11,7 @@ pub fn is_unchanged(entry: &Entry, context: &ResourceContext<'_>, now: Timestamp
     let is_on_record = desired.wanted(context.expiry_time(now)).map(|line| &line.item).eq(&entry.declared)
         && entry.ownership_at_last_sync == Ownership::of(desired, context.rules)
         && entry.is_suspended == desired.suspend.is_some()
+        && context.gap.left_out.is_empty()
         && context.former.is_none();
     let is_finished = entry.dropped.is_empty()
         && entry.unlanded.is_empty()

@@ -97,8 +97,12 @@ impl Moves {
                 .flatten()
                 .filter(|other| may_nest(name, other))
             {
-                let is_declared =
-                    |task: &Task| files.resources.get(other).is_some_and(|it| it.find(&task.item).is_some());
+                let is_declared = |task: &Task| {
+                    files
+                        .resources
+                        .get(other)
+                        .is_some_and(|it| it.find(&task.item).is_some_and(|line| it.line_reaches(line, name)))
+                };
                 let mut additions = backlog.of(other).into_iter().flat_map(|left| left.unfinished.grants());
                 let Some(addition) =
                     additions.find(|it| waits_for((name, removal), (other, it)) && is_declared(it))

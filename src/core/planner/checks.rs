@@ -12,7 +12,7 @@ use crate::text::count;
 type Check = fn(&Inputs<'_>, &Plan) -> Option<Objection>;
 
 /// Each check sees only the deltas that the rows above it have left in the write.
-const CHECKS: [(Obstacle, Check); 23] = [
+const CHECKS: [(Obstacle, Check); 24] = [
     // What cannot be written, or is not these files' to revoke, comes first, so that no guard counts it.
     (Obstacle::Refused, refused_by_name),
     (Obstacle::NotShown, not_shown),
@@ -20,6 +20,7 @@ const CHECKS: [(Obstacle, Check); 23] = [
     (Obstacle::LeftInPlace, left_in_place),
     (Obstacle::Unresolved, unresolved::may_be_declared_by_number),
     (Obstacle::Unresolved, unlisted::may_be_selected),
+    (Obstacle::Unresolved, unlisted::may_be_from_a_binding_left_out),
     (Obstacle::Unresolved, unlisted::may_be_defeated),
     (Obstacle::Unresolved, moved::may_move_to_what_is_unlisted),
     (Obstacle::ServiceAgent, guards::service_agent),

@@ -2,7 +2,7 @@
 
 use super::objection::Objection;
 use crate::core::{Action, Awaited, Delta, Inputs, Plan, Reason, Tier};
-use crate::desired::SelectingDocument;
+use crate::desired::{SelectingDocument, Values};
 use crate::text::count;
 
 /// Whether the delta is a removal that the files ask for, and that no `revoke` rule does.
@@ -45,10 +45,13 @@ pub fn may_move_to_what_is_unlisted(inputs: &Inputs<'_>, plan: &Plan) -> Option<
             .item
             .grant()
             .filter(|_| inputs.context.gap.unplaced.is_none() && may_wait(inputs, delta))?;
-        let gives = |SelectingDocument { selector, desired }: &SelectingDocument| {
+        let gives = |document: &SelectingDocument| {
+            let SelectingDocument { selector, desired, variables } = document;
             let mut grants = desired.wanted(inputs.now).filter_map(|line| line.item.grant());
             selector.types.iter().any(|kind| tier.related().any(|tier| tier == Tier::of_level(kind.level())))
-                && grants.any(|grant| (&grant.role, &grant.member) == (&lost.role, &lost.member))
+                && selector.bounds.reach(inputs.context.name)
+                && (grants.any(|grant| (&grant.role, &grant.member) == (&lost.role, &lost.member))
+                    || variables.as_ref().is_some_and(|it| it.could_give(Values::default(), &delta.item)))
         };
         inputs.context.unlisted.iter().find(|document| gives(document))
     };

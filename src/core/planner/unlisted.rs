@@ -1,11 +1,11 @@
 //! While a selector's scope cannot be listed, or a project cannot be placed, whatever fits the selector's `types`,
-//! `names` and `except` may be its.
+//! `names` and `except` may be its. The same doubt holds for a binding whose variables its listing gives no value.
 
 use std::collections::BTreeSet;
 
 use super::objection::Objection;
 use crate::core::{Action, Delta, Inputs, Plan};
-use crate::desired::SelectingDocument;
+use crate::desired::{SelectingDocument, Values};
 use crate::policy::Item;
 use crate::text::count;
 
@@ -18,8 +18,9 @@ pub fn may_be_selected(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
         .filter(|document| document.selector.could_select(inputs.context.name))
         .collect();
     let claimant = |item: &Item| {
-        let keeps = |SelectingDocument { desired, .. }: &SelectingDocument| {
-            desired.wants(item, inputs.now).is_some()
+        let keeps = |document: &SelectingDocument| {
+            let desired = &document.desired;
+            document.could_want(item, Values::of(inputs.context.name), inputs.now)
                 || desired.ignore.iter().any(|rule| rule.matches(item))
                 || desired.suspend.is_some()
         };
@@ -43,6 +44,23 @@ pub fn may_be_selected(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
             Vec::from_iter(items.iter().filter_map(claimant).collect::<BTreeSet<_>>()).join(" and ");
         format!(
             "{} kept, because the selector at {selectors} may be for this resource, and {doubt}.",
+            count(items.len(), "grant")
+        )
+    }))
+}
+
+/// Objects to the removal of what a binding may have granted before its variables could no longer be filled in.
+pub fn may_be_from_a_binding_left_out(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
+    let (name, left_out) = (inputs.context.name, &inputs.context.gap.left_out);
+    let is_kept = |delta: &Delta| {
+        delta.action == Action::Remove
+            && left_out.iter().any(|binding| binding.could_give(name, &delta.item))
+            && !inputs.entry.is_drift(delta)
+            && inputs.desired.always_rule(&delta.item).is_none()
+    };
+    Some(Objection::to(plan, is_kept)?.because(|items| {
+        format!(
+            "{} kept, because a binding that is left out may have made that.",
             count(items.len(), "grant")
         )
     }))

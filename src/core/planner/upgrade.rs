@@ -18,7 +18,8 @@ pub fn upgrade(inputs: &Inputs<'_>, plan: &Plan) -> (Upgrade, Vec<Item>) {
     let mut upgrade = Upgrade { is_pending: false, lacks_takeovers, ..entry.upgrade.clone() };
     if entry.upgrade.is_pending {
         upgrade.mass_revoke = removals(&|delta| entry.grants_when_first_held.is_some() && counts(delta));
-        upgrade.unresolved = removals(&|delta| inputs.context.unresolved.ignoring(&delta.item).is_some());
+        upgrade.unresolved =
+            removals(&|delta| inputs.context.unresolved.ignoring(&delta.item, inputs.context.name).is_some());
     }
     if inputs.context.gap.is_missing {
         let is_by_selector = |delta: &Delta| {

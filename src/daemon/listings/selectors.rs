@@ -239,7 +239,7 @@ impl SelectorWatcher {
         };
         let brakes_grants = !self.engine.options.rules.mass_grant.is_off();
         let may_count = |document: &Arc<SelectingDocument>| {
-            document.desired.owns_grants() || (brakes_grants && !document.desired.declared.is_empty())
+            document.desired.owns_grants() || (brakes_grants && document.has_lines())
         };
         let begins_waiting =
             is_new_revision && self.is_leading && desired.unlisted.iter().filter(is_new).any(may_count);

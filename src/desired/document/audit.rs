@@ -1,9 +1,10 @@
 //! Reads `auditConfigs`.
 
 use super::Reader;
+use crate::desired::Mode;
 use crate::desired::fields::Field;
+use crate::desired::template::Target;
 use crate::desired::yaml::Node;
-use crate::desired::{Declared, Mode};
 use crate::policy::{Item, LOG_TYPES};
 use crate::text::{Invalid, quoted, refuse_placeholder};
 
@@ -11,7 +12,7 @@ impl Reader<'_> {
     pub(super) fn audit_configs(&mut self, list: Option<Field<'_, '_>>) {
         let mut entries = self.findings.entries(list).peekable();
         if let (Some(list), Some(_)) = (list, entries.peek())
-            && let Some(kind) = self.kinds.iter().find(|kind| !kind.audit_configs)
+            && let Some(kind) = self.vetting.kinds.iter().find(|kind| !kind.audit_configs)
         {
             let help = "set them on its project, folder or organization";
             self.findings.error(
@@ -48,14 +49,14 @@ impl Reader<'_> {
                 Some(text) if is_seed => Some(text),
                 _ => self.findings.choice(field, &LOG_TYPES.map(|t| (t, t))),
             });
-            let exempted = self.members(log.get("exemptedMembers"));
+            let exempted = self.texts(log.get("exemptedMembers"));
             let Some(log_type) = log_type else { continue };
-            for (member, at) in
-                exempted.into_iter().map(|(member, at)| (Some(member), at)).chain([(None, log.at)])
-            {
-                let item = Item::audit(&service, log_type, member);
-                self.declared.push(Declared::new(item, false, self.source(at)));
-            }
+            self.declare(Item::audit(&service, log_type, None), false, log.at);
+            self.give(
+                &Vec::new(),
+                &exempted,
+                Target::Exemption { service: service.clone(), log_type: log_type.into() },
+            );
         }
         Some(())
     }

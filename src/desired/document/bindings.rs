@@ -1,19 +1,27 @@
 //! Reads `bindings`: roles, members and conditions.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::Reader;
 use crate::desired::fields::{Field, Fields};
+use crate::desired::template::{Binding, Target, Word, needs_linking};
 use crate::desired::yaml::{Node, Position, Value};
-use crate::desired::{Declared, Mode, expiry, expression};
-use crate::policy::{Condition, Grant, Item, Member, Role, access_list};
-use crate::resource::{Body, Level};
-use crate::text::{Invalid, quoted, refuse_placeholder};
+use crate::desired::{Mode, expiry, expression, variables};
+use crate::policy::Condition;
+use crate::text::{quoted, refuse_placeholder};
+
+/// Roles or members as they are written.
+type Texts<'n> = Vec<(Cow<'n, str>, Position)>;
 
 impl Reader<'_> {
     pub(super) fn binding(&mut self, node: &Node<'_>) -> Option<()> {
-        let fields =
-            self.findings.map(node, "a binding", &["role", "roles", "members", "condition", "expires"])?;
+        let fields = self.findings.map(
+            node,
+            "a binding",
+            &["role", "roles", "members", "condition", "expires", "description"],
+        )?;
+        self.findings.description(&fields);
         let roles = self.roles(&fields);
         let mut condition = fields.get("condition").and_then(|field| self.condition(field));
         let expires = fields.get("expires").and_then(|field| self.findings.parse(field, expiry::parse));
@@ -36,23 +44,60 @@ impl Reader<'_> {
         }
         let list =
             self.findings.required(&fields, "members", "list them, or write `members: []` to mean nobody");
-        let members = self.members(list);
+        let members = self.texts(list);
         let condition = condition.map(Arc::new);
-        for (role, role_at) in roles {
-            self.claim(&role, role_at, condition.is_some(), &members);
-            for (member, at) in &members {
-                let item = Item::Grant(Grant {
-                    role: role.clone(),
-                    condition: condition.clone(),
-                    member: member.clone(),
-                });
-                self.declared.push(Declared::new(item, expires.is_some(), self.source(*at)));
-            }
-        }
+        self.give(&roles, &members, Target::Roles { condition, has_expiry: expires.is_some() });
         Some(())
     }
 
-    fn roles(&mut self, fields: &Fields<'_, '_>) -> Vec<(Role, Position)> {
+    /// Declares what a binding gives, or leaves it for `link` if it uses a set or a variable.
+    pub(super) fn give(&mut self, roles: &Texts<'_>, members: &Texts<'_>, target: Target) {
+        if roles.iter().chain(members).any(|(text, _)| needs_linking(text)) {
+            let [roles, members] = [roles, members].map(|texts| {
+                let word = |(text, at): &(Cow<'_, str>, Position)| {
+                    self.findings.check(*at, variables::fill(text, |_| Ok("")))?;
+                    Some(Word { text: text.trim().into(), line: at.line })
+                };
+                texts.iter().filter_map(word).collect()
+            });
+            return self.unlinked.push(Binding { roles, members, target });
+        }
+        let setting = target.setting(!members.is_empty());
+        let mut vetted = Vec::with_capacity(members.len());
+        for (text, at) in members {
+            if !self.findings.is_full() {
+                vetted.extend(self.findings.check(*at, self.vetting.member(text, setting)).zip(Some(*at)));
+            }
+        }
+        let vet = |(text, at): &(Cow<'_, str>, Position)| {
+            Some((
+                Some(
+                    self.vetting
+                        .role(text, setting, |severity, what| self.findings.note(severity, *at, what))?,
+                ),
+                *at,
+            ))
+        };
+        let roles: Vec<_> = roles.iter().filter_map(vet).chain([(None, Position::default())]).collect();
+        for (role, role_at) in roles {
+            for (member, at) in &vetted {
+                if let Some(item) = target.item(role.as_ref(), member) {
+                    self.declare(item, target.has_expiry(), *at);
+                }
+            }
+            if let Some(role) = role.filter(|_| self.mode == Mode::Roles) {
+                let source = self.source(role_at);
+                self.terms.roles.listed.entry(role).or_insert(source);
+            }
+        }
+    }
+
+    pub(super) fn texts<'n>(&mut self, list: Option<Field<'n, '_>>) -> Texts<'n> {
+        let entries = self.findings.entries(list);
+        entries.filter_map(|entry| Some((self.findings.entry_text(entry)?, entry.node.at))).collect()
+    }
+
+    fn roles<'n>(&mut self, fields: &Fields<'n, '_>) -> Texts<'n> {
         let given: Vec<_> = match (fields.get("role"), fields.get("roles")) {
             (Some(_), Some(both)) => {
                 self.findings.error(both.key_at, "both `role` and `roles` are given", "keep one");
@@ -69,110 +114,10 @@ impl Reader<'_> {
                 Vec::from_iter(self.findings.required(fields, "role", "add a line like `role: roles/viewer`"))
             }
         };
-        given.into_iter().filter_map(|field| Some((self.role(field)?, field.node.at))).collect()
-    }
-
-    /// Checks a role that a binding lists, and owns it if the mode says so.
-    fn claim(
-        &mut self,
-        role: &Role,
-        role_at: Position,
-        is_conditional: bool,
-        members: &[(Member, Position)],
-    ) {
-        if let Some(meant) = self.purpose.bounds().and_then(|_| role.likely_meant()) {
-            let help =
-                format!("did you mean `{meant}`? If Google has added the role lately, it works all the same");
-            self.findings.warn(role_at, format!("`{role}` is not a known predefined role"), help);
-        }
-        if let Some(bounds) = self.purpose.bounds().filter(|_| !members.is_empty()) {
-            self.findings.check(role_at, bounds.check_role(role));
-            self.check_binding(role, role_at, is_conditional, members);
-        }
-        if self.mode == Mode::Roles {
-            let source = self.source(role_at);
-            self.terms.roles.listed.entry(role.clone()).or_insert(source);
-        }
-    }
-
-    fn role(&mut self, field: Field<'_, '_>) -> Option<Role> {
-        let text = self.findings.text(field)?;
-        let text = self.as_iam_role(text);
-        if self.is_seed() {
-            Some(Role::live(text))
-        } else {
-            self.findings.check(field.node.at, Role::parse(text))
-        }
-    }
-
-    /// A document about datasets alone may use their own names for three roles.
-    pub(super) fn as_iam_role<'t>(&self, typed: &'t str) -> &'t str {
-        let is_of_datasets =
-            !self.kinds.is_empty() && self.kinds.iter().all(|kind| kind.body == Body::AccessList);
-        if is_of_datasets { access_list::iam_role(typed) } else { typed }
-    }
-
-    /// What Google is known to refuse.
-    fn check_binding(
-        &mut self,
-        role: &Role,
-        role_at: Position,
-        conditional: bool,
-        members: &[(Member, Position)],
-    ) {
-        if conditional && role.is_legacy_basic() {
-            let message = format!("Google takes no condition, and so no `expires`, on {role}");
-            self.findings.error(role_at, message, "use a predefined or custom role");
-        }
-        if let Some(kind) = self.kinds.iter().find(|kind| conditional && kind.traits.refuses_conditions) {
-            let message = format!("{}s take no conditions, and so no `expires`", kind.noun());
-            self.findings.warn(
-                role_at,
-                message,
-                "Google will refuse the write; put the binding on what holds the resource",
-            );
-        }
-        for (member, at) in members.iter().filter(|(member, _)| member.is_public()) {
-            if conditional {
-                let message = format!("Google takes no condition, and so no `expires`, on `{member}`");
-                self.findings.error(*at, message, "name a group or a domain");
-            } else if self.kinds.iter().any(|kind| kind.level() == Some(Level::Project)) {
-                let help = "grant it on the bucket or service that is to be public";
-                self.findings.error(*at, format!("a project cannot be opened to `{member}`"), help);
-            }
-        }
-    }
-
-    pub(super) fn members(&mut self, list: Option<Field<'_, '_>>) -> Vec<(Member, Position)> {
-        let entries = self.findings.entries(list);
-        entries.filter_map(|entry| Some((self.member(entry)?, entry.node.at))).collect()
-    }
-
-    fn member(&mut self, entry: Field<'_, '_>) -> Option<Member> {
-        if self.findings.is_full() {
-            return None;
-        }
-        let bounds = self.purpose.bounds();
-        let read = |text: &str| {
-            let Some(bounds) = bounds else { return Ok(seed_member(text)) };
-            let member = Member::parse(text)?;
-            if member.is_deleted() {
-                let help = "take it out; a re-created account is granted by its address, without `deleted:` and `?uid=`";
-                return Err(Invalid::new(
-                    format!("{} was deleted and cannot be granted", quoted(text)),
-                    help,
-                ));
-            }
-            bounds.check_member(&member).map(|()| member)
-        };
-        // With a space after the colon, YAML reads `user: ann@example.com` as a map.
-        if let Value::Map(pairs) = &entry.node.value
-            && let [(kind, rest)] = &pairs[..]
-        {
-            let text = format!("{}:{}", kind.as_str().unwrap_or_default(), rest.as_str().unwrap_or_default());
-            return self.findings.check(kind.at, read(&text));
-        }
-        self.findings.parse(entry, read)
+        given
+            .into_iter()
+            .filter_map(|field| Some((self.findings.entry_text(field)?, field.node.at)))
+            .collect()
     }
 
     fn condition(&mut self, field: Field<'_, '_>) -> Option<Condition> {
@@ -204,11 +149,7 @@ impl Reader<'_> {
         {
             self.findings.parse(title, refuse_placeholder);
         }
-        if let Some(text) =
-            fields.get("description").filter(|f| matches!(f.node.value, Value::List(_) | Value::Map(_)))
-        {
-            self.findings.text(text);
-        }
+        self.findings.description(&fields);
         let field = self.findings.required(&fields, "expression", "add the CEL expression")?;
         let unknown = self.findings.parse(field, |text| {
             if text.contains("${") {
@@ -222,10 +163,4 @@ impl Reader<'_> {
         }
         Some(condition)
     }
-}
-
-/// A seed's member keeps its spelling, as a live one does, unless it is spelt as no live one could be.
-fn seed_member(text: &str) -> Member {
-    let live = Member::live(text);
-    Member::parse(text).ok().filter(|tidy| *tidy != live).unwrap_or(live)
 }

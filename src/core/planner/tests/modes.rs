@@ -70,7 +70,8 @@ fn an_expired_binding_is_no_longer_desired() {
     assert_eq!(Case::of(&document("2030-01-01T00:00:01Z"), json!({})).deltas().len(), 1);
     let mut expired = Case::of(&document("2030-01-01"), json!({}));
     assert!(expired.deltas().is_empty());
-    let granted = expired.files.resources.values().next().unwrap().declared.iter().next().unwrap().item.clone();
+    let granted =
+        expired.files.resources.values().next().unwrap().declared.iter().next().unwrap().item.clone();
     expired.live = expired.live.edited(&[&granted], &[]);
     assert_eq!(expired.deltas(), [format!("- {granted}")]);
 }
