@@ -32,6 +32,7 @@ from estate import (
 )
 from harness import World, document, expect, gcloud, until
 from organization import organization
+from sharing import sharing
 
 EVENTS = "--subscription=projects/ops/subscriptions/iam"
 MASS_GRANT = "massGrant: {grants: 200, riskyResources: 5}"
@@ -248,10 +249,8 @@ def soak() -> None:
 
 
 if __name__ == "__main__":
-    scenarios = {
-        run.__name__: run
-        for run in (plan, apply, undo, pull_request, edit, event, idle, organization, diff, numbers, quota, soak)
-    }
+    runs = (plan, apply, undo, pull_request, edit, event, idle, organization, sharing, diff, numbers, quota, soak)
+    scenarios = {run.__name__: run for run in runs}
     print("| Work | Measured | Target | |\n|---|---|---|---|")
     for name in sys.argv[1:] or scenarios:
         (scenarios | {"compare": compare})[name]()

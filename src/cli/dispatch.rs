@@ -6,8 +6,8 @@ use std::process::ExitCode;
 use clap::FromArgMatches as _;
 
 use super::commands::{
-    access, adopt, apply, controls, doctor, forget, history, import, init, plan, run, sandbox, schema,
-    status, undo, validate,
+    access, adopt, apply, controls, doctor, forget, history, import, init, offboard, plan, run, sandbox,
+    schema, status, undo, validate,
 };
 use super::settings::args::{AccessArgs, AdoptArgs, Cli, Command};
 use super::settings::help;
@@ -63,7 +63,8 @@ fn dispatch(Cli { common, command }: Cli, matches: &clap::ArgMatches) -> Exit {
             Command::Run(args) => run::run(&settings, *args).await,
             _ if settings.check_only => output::print("The settings are valid.\n").map(|()| 0),
             Command::Doctor(args) => doctor::run(&settings, *args).await,
-            Command::Validate => validate::run(&settings),
+            Command::Validate(args) => validate::run(&settings, &args),
+            Command::Offboard(args) => offboard::run(&settings, &args),
             Command::Plan(args) => plan::run(&settings, args).await,
             Command::Apply(args) => apply::run(&settings, args).await,
             Command::Access(args) => access::run(&settings, args).await,

@@ -53,7 +53,7 @@ pub use ledger::upgrade::{Upgrade, was_agent_in_format_1};
 pub use plan::cause::WriteCause;
 pub use plan::delta::{Action, Delta, Plan, Reason};
 pub use plan::obstacle::{Obstacle, Status};
-pub use plan::risk::{Risk, risks};
+pub use plan::risk::{Risk, of_item as risks_of_item, risks};
 pub use plan::rules::{MassRevoke, Rules};
 pub use planner::agents::AgentGrant;
 pub use planner::checks::{Objections, find_obstacles};

@@ -6,15 +6,15 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::text::Invalid;
 
-/// Reads UTF-8, UTF-16 or Windows-1252, and ends every line with `\n`.
-pub fn text(bytes: &[u8]) -> Result<Cow<'_, str>, Invalid> {
+/// Reads UTF-8, UTF-16 or Windows-1252. It leaves out the first byte order mark, and nothing else.
+pub fn exact_text(bytes: &[u8]) -> Result<Cow<'_, str>, Invalid> {
     let resave = |problem: &str| Invalid::new(problem, "save the file again as UTF-8");
     if matches!(bytes, [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..]) {
         return Err(resave("the file is UTF-32"));
     }
     let (marked, body) = marked(bytes);
     let encoding = marked.unwrap_or(UTF_8);
-    let mut text = match encoding.decode_without_bom_handling_and_without_replacement(body) {
+    Ok(match encoding.decode_without_bom_handling_and_without_replacement(body) {
         Some(text) => text,
         None if marked.is_some() => {
             return Err(resave(&format!("the file is not valid {}", encoding.name())));
@@ -27,7 +27,29 @@ pub fn text(bytes: &[u8]) -> Result<Cow<'_, str>, Invalid> {
             return Err(resave("the file is in a code page other than Windows-1252"));
         }
         None => WINDOWS_1252.decode_without_bom_handling(body).0,
-    };
+    })
+}
+
+/// `text` in the encoding of `original`, and with its byte order mark. It undoes [`exact_text`].
+pub fn encode_like(original: &[u8], text: &str) -> Vec<u8> {
+    let (marked, body) = marked(original);
+    let mut bytes = original[..original.len() - body.len()].to_vec();
+    match marked {
+        Some(encoding) if encoding == UTF_16LE => {
+            bytes.extend(text.encode_utf16().flat_map(u16::to_le_bytes));
+        }
+        Some(encoding) if encoding == UTF_16BE => {
+            bytes.extend(text.encode_utf16().flat_map(u16::to_be_bytes));
+        }
+        None if guess(original).is_some() => bytes.extend_from_slice(&WINDOWS_1252.encode(text).0),
+        _ => bytes.extend_from_slice(text.as_bytes()),
+    }
+    bytes
+}
+
+/// Reads what [`exact_text`] does, and ends every line with `\n`.
+pub fn text(bytes: &[u8]) -> Result<Cow<'_, str>, Invalid> {
+    let mut text = exact_text(bytes)?;
     if text.contains('\0') {
         return Err(Invalid::new(
             "the file holds NUL bytes",

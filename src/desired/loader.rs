@@ -59,6 +59,10 @@ impl Loader {
         Self { purpose, files: Vec::new(), merged: Merged::default(), plain_root: None }
     }
 
+    pub fn purpose(&self) -> &Purpose {
+        &self.purpose
+    }
+
     /// Loads `dir`. Diagnostics name its files under `shown`.
     pub fn load(&mut self, dir: &Path, shown: &Path) -> Result<DesiredSet, Rejected> {
         self.plain_root = None;

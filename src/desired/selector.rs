@@ -72,6 +72,15 @@ impl Selector {
             && self.bounds.reach(name)
     }
 
+    /// Whether it picks everything under its scope.
+    pub fn picks_all(&self) -> bool {
+        self.types.is_empty()
+            && self.names.is_empty()
+            && self.except.is_empty()
+            && self.except_under.is_empty()
+            && self.labels.is_empty()
+    }
+
     fn has_type_of(&self, name: &ResourceName) -> bool {
         self.types.is_empty() || self.types.iter().any(|kind| std::ptr::eq(*kind, name.kind()))
     }

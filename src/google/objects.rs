@@ -32,7 +32,8 @@ impl Client {
     pub async fn get_object(&self, bucket: &str, name: &str) -> Result<Option<(Vec<u8>, String)>, Error> {
         let path = format!("storage/v1/b/{bucket}/o/{}?alt=media", encoded(name));
         let request = Request::new("storage", "objects.get", Method::GET, path);
-        let reply = match self.send(Request { may_be_absent: true, ..request }).await {
+        // A record has no limit when it is written, so it has none here.
+        let reply = match self.send(Request { may_be_absent: true, max_reply: usize::MAX, ..request }).await {
             Err(error) if error.is_absent() => return Ok(None),
             reply => reply?,
         };

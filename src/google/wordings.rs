@@ -7,7 +7,7 @@
 use super::Class;
 
 /// The statuses, a phrase in lower case, and the class. The first row that fits wins.
-const CLASSES: [(&[u16], &str, Class); 8] = [
+const CLASSES: [(&[u16], &str, Class); 9] = [
     (&[400, 412], "concurrent policy changes", Class::Conflict),
     (&[400, 412], "did not match the current policy's etag", Class::Conflict),
     (&[412], "precondition check failed", Class::Conflict),
@@ -17,6 +17,7 @@ const CLASSES: [(&[u16], &str, Class); 8] = [
     (&[403], "denied by org policy", Class::Permanent),
     (&[403], "permitted customer", Class::Permanent),
     (&[400], "does not exist", Class::Unknown),
+    (&[404], "not found: email", Class::Unknown),
 ];
 
 /// A phrase in lower case, and what a person can do. The first row that fits wins.

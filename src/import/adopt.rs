@@ -1,62 +1,61 @@
 //! Adds lines for live grants to the policy files, and keeps every byte that is there.
 //!
 //! The lines go into a document of this resource alone, where one is written so that lines can be added to it. Else
-//! they become a new `additive` document. An edit is made only if the file then loads to exactly what is wanted.
+//! they become a new `additive` document. An edit is made only if the files then load to exactly what is wanted.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use super::Draft;
-use super::output::{file_of, put};
-use crate::desired::excludes::Excludes;
+use super::output::{file_of, put, unused_file};
 use crate::desired::yaml::{self, Node, Value};
-use crate::desired::{DesiredSet, Mode, Purpose};
+use crate::desired::{Declared, DesiredSet, Diagnostics, Loader, Mode};
 use crate::policy::Item;
 use crate::report;
 use crate::resource::ResourceName;
 
-/// Declares `grants`, which are sorted, and returns the file that it changed or made.
+/// Declares `grants`, which are sorted, and returns the file that it changed or made. `loader` has loaded `files`.
 pub fn adopt(
     dir: &Path,
+    loader: &mut Loader,
     files: &DesiredSet,
     name: &ResourceName,
     grants: &[Item],
-    purpose: &Purpose,
 ) -> Result<PathBuf, String> {
     let document = Draft::new(name.clone(), Mode::Additive, grants.iter().cloned()).render();
-    let load = |text: &str| DesiredSet::from_files([("adopted.yaml", text.as_bytes())], purpose);
-    load(&document).map_err(|problems| {
-        format!("nothing was adopted: {}. --member and --role pick other grants.", problems.first_error())
-    })?;
-
-    let named = files.resources.get(name).into_iter();
-    let sources = named.flat_map(|desired| {
-        [desired.source.clone()]
-            .into_iter()
-            .chain(desired.declared.iter().map(crate::desired::Declared::source))
-    });
-    let own_files: BTreeSet<_> = sources.map(|source| dir.join(&*source.file)).collect();
-    let texts: Vec<_> =
-        own_files.iter().filter_map(|path| Some((path, std::fs::read_to_string(path).ok()?))).collect();
-    let inserted = texts.iter().filter_map(|(path, text)| Some((*path, text, insert(text, name, grants)?)));
-    let is_yaml =
-        |path: &Path| !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json"));
+    let named = files.resources.get(name);
+    let first = named.map(|desired| &desired.source.file);
+    let lines = named.into_iter().flat_map(|desired| desired.declared.iter().map(Declared::file));
+    let own_files: BTreeSet<_> = lines.chain(first).collect();
+    let texts: Vec<_> = own_files
+        .into_iter()
+        .filter_map(|file| Some((file, std::fs::read_to_string(dir.join(&**file)).ok()?)))
+        .collect();
+    let inserted = texts.iter().filter_map(|(file, text)| Some((*file, insert(text, name, grants)?)));
     let appended = texts
         .iter()
-        .filter(|(path, _)| is_yaml(path))
-        .map(|(path, text)| (*path, text, append(text, &document)));
-    let edit = inserted.chain(appended).find(|(_, old, new)| {
-        load(old)
-            .ok()
-            .zip(load(new).ok())
-            .is_some_and(|(before, after)| adds_exactly(&before, &after, name, grants))
+        .filter(|(file, _)| Some(*file) == first && !file.to_ascii_lowercase().ends_with(".json"));
+    let appended = appended.map(|(file, text)| (*file, append(text, &document)));
+    let refused = |problems: Diagnostics| {
+        format!("nothing was adopted: {}. --member and --role pick other grants.", problems.first_error())
+    };
+    if let Some(file) = first {
+        // What the bounds of the resource's own directory refuse must not go into a file outside it.
+        let alone = DesiredSet::from_files([(file.as_str(), document.as_bytes())], loader.purpose());
+        alone.map_err(refused)?;
+    }
+    let edit = inserted.chain(appended).find(|(file, text)| {
+        loader.try_edit(file, text.as_bytes()).is_ok_and(|after| adds_exactly(files, &after, name, grants))
     });
-    let (path, text, exists) = match edit {
-        Some((path, _, text)) => (path.clone(), text, true),
-        None => (unused_path(dir, name)?, document, false),
+    let (path, text, exists) = if let Some((file, text)) = edit {
+        (dir.join(&**file), text, true)
+    } else {
+        let file = unused_file(dir, &file_of(name)).map_err(|why| format!("nothing was adopted: {why}"))?;
+        loader.try_edit(&file, document.as_bytes()).map_err(refused)?;
+        (dir.join(file), document, false)
     };
     // A link is followed, so that it stays a link.
-    put(&path.canonicalize().unwrap_or_else(|_| path.clone()), &text, exists)
+    put(&path.canonicalize().unwrap_or_else(|_| path.clone()), text.as_bytes(), exists)
         .map_err(|error| format!("cannot write {}: {error}", path.display()))?;
     Ok(path)
 }
@@ -69,19 +68,6 @@ fn adds_exactly(before: &DesiredSet, after: &DesiredSet, name: &ResourceName, gr
         && new.declared.iter().map(|declared| &declared.item).eq(wanted)
         && old.roles.listed.keys().eq(new.roles.listed.keys())
         && selectors.into_iter().all(|(a, b)| a.desired.means_the_same(&b.desired))
-}
-
-fn unused_path(dir: &Path, name: &ResourceName) -> Result<PathBuf, String> {
-    let usual = file_of(name);
-    let numbered = (2..100).map(|number| format!("{}-{number}.yaml", usual.trim_end_matches(".yaml")));
-    let mut candidates = std::iter::once(usual.clone()).chain(numbered);
-    let is_free = |file: &String| {
-        dir.join(file).symlink_metadata().is_err() && !Excludes::cover_file(dir, Path::new(file))
-    };
-    candidates
-        .find(is_free)
-        .map(|file| dir.join(file))
-        .ok_or_else(|| format!("nothing was adopted: `.iamsyncignore` excludes {usual}"))
 }
 
 fn line_end(text: &str) -> &'static str {

@@ -62,7 +62,7 @@ struct Binding<'a> {
 
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
-struct AuditConfig<'a> {
+pub(super) struct AuditConfig<'a> {
     service: &'a str,
     audit_log_configs: Vec<AuditLogConfig<'a>>,
 }
@@ -106,18 +106,8 @@ impl Draft {
         self.owns_audit |= other.owns_audit;
     }
 
-    pub fn render(&self) -> String {
-        let grants: Vec<_> = self.items.iter().filter_map(Item::grant).collect();
-        let filled = grants.chunk_by(|a, b| a.shares_binding_with(b)).map(|together| Binding {
-            role: &together[0].role,
-            condition: together[0].condition.as_deref(),
-            members: together.iter().map(|grant| &grant.member).collect(),
-        });
-        let empty = self.roles.iter().filter(|role| grants.iter().all(|grant| grant.role != **role));
-        let mut bindings: Vec<_> =
-            empty.map(|role| Binding { role, condition: None, members: Vec::new() }).chain(filled).collect();
-        bindings.sort_by_key(|binding| binding.role);
-
+    /// `None` if the document leaves the key out.
+    pub fn audit_configs(&self) -> Option<Vec<AuditConfig<'_>>> {
         let settings: Vec<_> = self.items.iter().filter_map(Item::audit_setting).collect();
         let services: BTreeSet<_> =
             settings.iter().map(|setting| &setting.service).chain(&self.services).collect();
@@ -134,14 +124,27 @@ impl Draft {
             });
             AuditConfig { service, audit_log_configs: logs.collect() }
         });
-        let audit_configs =
-            Some(configs.collect::<Vec<_>>()).filter(|configs| self.owns_audit || !configs.is_empty());
+        Some(configs.collect::<Vec<_>>()).filter(|configs| self.owns_audit || !configs.is_empty())
+    }
+
+    pub fn render(&self) -> String {
+        let grants: Vec<_> = self.items.iter().filter_map(Item::grant).collect();
+        let filled = grants.chunk_by(|a, b| a.shares_binding_with(b)).map(|together| Binding {
+            role: &together[0].role,
+            condition: together[0].condition.as_deref(),
+            members: together.iter().map(|grant| &grant.member).collect(),
+        });
+        let empty = self.roles.iter().filter(|role| grants.iter().all(|grant| grant.role != **role));
+        let mut bindings: Vec<_> =
+            empty.map(|role| Binding { role, condition: None, members: Vec::new() }).chain(filled).collect();
+        bindings.sort_by_key(|binding| binding.role);
+
         yaml::render(&Document {
             resource: self.resource.short(),
             placement: &self.placement,
             mode: self.mode,
             bindings,
-            audit_configs,
+            audit_configs: self.audit_configs(),
             ignore: &self.ignore,
         })
     }

@@ -1,5 +1,7 @@
 //! Documents from whole policies: live ones, exported ones, and those in the journal.
 
+use std::collections::BTreeSet;
+
 use futures_util::StreamExt as _;
 
 use super::{Draft, Import, Keep};
@@ -9,6 +11,8 @@ use crate::google::{Client, Priority, Schedule};
 use crate::policy::{Item, Member};
 use crate::resource::ResourceName;
 use crate::state::Ledger;
+
+const PAM_TITLE: &str = "Created by: PAM";
 
 /// Reads each resource and adds it to `import`. A name in number form is made plain, where Google tells how.
 pub async fn fetch(
@@ -64,7 +68,12 @@ impl Import {
                 Some(AgentGrant::Suspect(_)) | None => true,
             },
         });
-        let mut draft = Draft { owns_audit, ..Draft::new(name.clone(), self.mode, items) };
+        let ignore = if keep == Keep::Everything {
+            BTreeSet::new()
+        } else {
+            self.leave_out_what_others_own(name, &mut items)
+        };
+        let mut draft = Draft { owns_audit, ignore, ..Draft::new(name.clone(), self.mode, items) };
         if draft.clone().checked(keep).is_err() {
             for item in std::mem::take(&mut draft.items) {
                 let log = item
@@ -85,13 +94,46 @@ impl Import {
         }
         self.accept(name.short(), Ok(draft));
     }
+
+    /// A line would grant these again once their owner has taken them away. Returns the rules that spare them instead.
+    fn leave_out_what_others_own(
+        &mut self,
+        name: &ResourceName,
+        items: &mut Vec<Item>,
+    ) -> BTreeSet<MatchSpec> {
+        let (mut rules, now) = (BTreeSet::new(), crate::clock::now());
+        let is_ignored = |item: &Item| self.ignore.iter().any(|rule| rule.matches(item));
+        // An exemption cannot be declared without its log.
+        let exempted: Vec<_> =
+            items.iter().filter(|item| item.is_exemption() && !is_ignored(item)).cloned().collect();
+        items.retain(|item| {
+            !is_ignored(item)
+                || exempted.iter().any(|kept| !item.is_exemption() && kept.shares_binding_with(item))
+        });
+        items.retain(|item| {
+            let title = item.grant().and_then(|grant| grant.condition.as_ref()).map(|it| it.title.as_str());
+            let fate = if title.is_some_and(|title| title.starts_with(PAM_TITLE)) {
+                rules.insert(rule_for(item));
+                "is kept by an `ignore` rule, because Privileged Access Manager made it".to_owned()
+            } else if let Some(ended) = item.ended_by(now) {
+                format!(
+                    "is left out, because it expired at {ended}; a document that owns its role revokes it"
+                )
+            } else {
+                return true;
+            };
+            self.notices.push(format!("{}: {item} {fate}", name.short()));
+            false
+        });
+        rules
+    }
 }
 
 /// A rule that matches `item`, and as little else as patterns allow.
 fn rule_for(item: &Item) -> MatchSpec {
     let pattern = |text: &str| -> String {
         let kept =
-            text.chars().map(|c| if c.is_ascii_alphanumeric() || "@.:/_-".contains(c) { c } else { '?' });
+            text.chars().map(|c| if c.is_ascii_alphanumeric() || "@.:/_- ".contains(c) { c } else { '?' });
         if text.is_empty() { "*".into() } else { kept.collect() }
     };
     let exact = MatchSpec {

@@ -4,6 +4,7 @@
 //! and one that owns less than its source is preferred to one that could own more.
 
 mod adopt;
+mod compact;
 mod config_connector;
 mod datasets;
 mod draft;
@@ -17,6 +18,8 @@ mod names;
 mod numbers;
 mod output;
 mod references;
+mod removal;
+mod risks;
 mod terraform;
 
 use std::collections::BTreeMap;
@@ -26,9 +29,10 @@ pub use adopt::adopt;
 pub use draft::Keep;
 pub use existing::losses;
 pub use live::{agents_on_record, fetch};
-pub use output::write;
+pub use output::{file_at, put, unused_file, write, write_compact};
+pub use removal::without_member;
 
-use crate::desired::Mode;
+use crate::desired::{MatchRule, Mode};
 use crate::resource::ResourceName;
 use draft::Draft;
 
@@ -37,6 +41,8 @@ pub struct Import {
     /// The mode of documents made from whole policies.
     mode: Mode,
     keep: Keep,
+    /// The config's `ignore` rules. What they spare is someone else's, and no document declares it.
+    pub ignore: Vec<MatchRule>,
     drafts: BTreeMap<ResourceName, Vec<Draft>>,
     /// The ids of projects by number, as far as the sources tell them.
     project_ids: BTreeMap<String, String>,
@@ -51,6 +57,7 @@ impl Import {
         Self {
             mode,
             keep,
+            ignore: Vec::new(),
             drafts: BTreeMap::new(),
             project_ids: BTreeMap::new(),
             failures: Vec::new(),
@@ -82,6 +89,14 @@ impl Import {
     /// Lists something that governs access, and is no allow policy.
     fn pass_over(&mut self, origin: impl Display) {
         self.notices.push(format!("{origin}: not converted, as iamsync manages allow policies only"));
+    }
+
+    pub fn has(&self, name: &ResourceName) -> bool {
+        self.drafts.contains_key(name)
+    }
+
+    pub fn resources(&self) -> usize {
+        self.drafts.len()
     }
 
     /// The text of each resource's file.

@@ -141,6 +141,13 @@ impl Listing {
         self.query.serves(selector) && !self.failures.contains_key(&selector.under)
     }
 
+    /// Whether the resource, or its project, waits to be deleted.
+    pub fn is_being_deleted(&self, name: &ResourceName) -> bool {
+        let name = self.by_id(name);
+        let project = || self.assets.get(&ResourceName::project(name.split_project()?.0)?);
+        self.assets.get(&name).or_else(project).is_some_and(|asset| asset.place.is_being_deleted)
+    }
+
     /// The name with its project's id if the listing tells that, and otherwise as it is.
     pub fn by_id(&self, name: &ResourceName) -> ResourceName {
         self.with_project_id(name).unwrap_or_else(|| name.clone())

@@ -3,6 +3,8 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use futures_util::StreamExt as _;
+
 use super::assets::{Asset, Listing, Place, Query};
 use crate::desired::SelectingDocument;
 use crate::google::{Client, Error, FoundResource, Priority, Schedule};
@@ -112,19 +114,24 @@ impl<'a> Reader<'a> {
             }
         }
         // A resource can come before its project, so these wait until every project is known.
-        for (name, place, number) in others {
-            let name = reader.part.by_id(&name);
-            let plain = client.usual_name(&name, Priority::Bulk).await;
-            // Under its number it could not be told from the same resource under its id, so it counts as missing.
-            let Ok(name) = plain else {
-                *reader
-                    .part
-                    .unmanageable
-                    .entry(format!("{} whose number cannot be looked up", name.kind().asset_type()))
-                    .or_default() += 1;
-                continue;
-            };
-            reader.add(name, place, number);
+        let others: Vec<_> = others
+            .into_iter()
+            .map(|(name, place, number)| (reader.part.by_id(&name), place, number))
+            .collect();
+        let look_up = |(name, place, number): (ResourceName, _, _)| async move {
+            (client.usual_name(&name, Priority::Bulk).await.map_err(|_| name), place, number)
+        };
+        let mut looked_up = futures_util::stream::iter(others).map(look_up).buffered(client.concurrency());
+        while let Some((plain, place, number)) = looked_up.next().await {
+            match plain {
+                Ok(name) => reader.add(name, place, number),
+                // Under its number it could not be told from the same resource under its id, so it counts as missing.
+                Err(name) => {
+                    let (kind, permission) = (name.kind().asset_type(), name.lookup_permission());
+                    let what = format!("{kind} whose number cannot be looked up, which needs `{permission}`");
+                    *reader.part.unmanageable.entry(what).or_default() += 1;
+                }
+            }
         }
         Ok(reader.part)
     }

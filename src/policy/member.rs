@@ -24,6 +24,12 @@ const KINDS: [&str; 11] = [
     "deleted",
 ];
 const PUBLIC: [&str; 2] = ["allUsers", "allAuthenticatedUsers"];
+/// What BigQuery calls the holders of a project's basic roles.
+const DATASET_GROUPS: [(&str, &str); 3] = [
+    ("projectOwners", "projectOwner"),
+    ("projectWriters", "projectEditor"),
+    ("projectReaders", "projectViewer"),
+];
 const MAX_BYTES: usize = 1024;
 
 /// A principal. It keeps its spelling, and compares as Google does.
@@ -143,7 +149,10 @@ fn is_new_principal_kind(kind: &str) -> bool {
 
 fn untyped(text: &str) -> Invalid {
     let with = |kind: &str| quoted(&format!("{kind}:{text}"));
-    let help = if let Some(public) = closest(text, &PUBLIC) {
+    let group = DATASET_GROUPS.iter().find(|(group, _)| group.eq_ignore_ascii_case(text));
+    let help = if let Some((_, kind)) = group {
+        format!("write `{kind}:PROJECT_ID`, or `{kind}:$(project)`")
+    } else if let Some(public) = closest(text, &PUBLIC) {
         format!("did you mean `{public}`?")
     } else if text.ends_with(".gserviceaccount.com") {
         format!("write {}", with("serviceAccount"))
@@ -306,6 +315,7 @@ mod tests {
         for (typed, cause) in [
             ("ann@example.com", "`user:ann@example.com` or `group:ann@example.com`"),
             ("ci@p.iam.gserviceaccount.com", "write `serviceAccount:"),
+            ("projectWriters", "`projectEditor:PROJECT_ID`"),
             ("usr:ann@example.com", "did you mean `user:ann@example.com`"),
             ("principalSte://x", "did you mean `principalSet://x`"),
             ("user:${WHO}@example.com", "placeholder"),

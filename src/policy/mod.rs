@@ -5,6 +5,7 @@
 
 pub mod access_list;
 mod agents;
+mod deadline;
 mod item;
 pub mod limits;
 mod member;

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use super::{Change, Report, Resource};
-use crate::core::{Action, Note, Reason, State, Status};
+use crate::core::{Action, Note, NoteKind, Reason, State, Status};
 use crate::policy::Item;
 use crate::text::count;
 
@@ -40,7 +40,8 @@ enum Fact<'a> {
     },
     Keeps(&'a Item),
     Message(&'a str),
-    Note(&'a str),
+    /// What stands before and after the number of a spared service agent's project, or else the whole note.
+    Note(&'a str, &'a str),
 }
 
 impl<'a> Fact<'a> {
@@ -56,6 +57,19 @@ impl<'a> Fact<'a> {
         }
     }
 
+    fn of_note(note: &'a Note) -> Self {
+        let agent = note
+            .member
+            .as_ref()
+            .filter(|member| note.kind == NoteKind::RiskSpared && member.is_service_agent());
+        let number = agent.and_then(|agent| {
+            agent.as_str().split(|c: char| !c.is_ascii_digit()).find(|digits| !digits.is_empty())
+        });
+        let (before, after) =
+            number.and_then(|number| note.message.split_once(number)).unwrap_or((&note.message, ""));
+        Self::Note(before, after)
+    }
+
     /// A change of condition is two changes that are shown as one, so a resource that has one keeps its changes.
     fn all_of(resource: &'a Resource) -> impl Iterator<Item = Self> {
         let has_pairs = resource.changes.iter().any(|change| change.replaces.is_some());
@@ -63,7 +77,7 @@ impl<'a> Fact<'a> {
         changes
             .chain(resource.keeps.iter().map(|kept| Self::Keeps(&kept.item)))
             .chain(resource.message.as_deref().map(Self::Message))
-            .chain(resource.notes.iter().map(|note| Self::Note(&note.message)))
+            .chain(resource.notes.iter().map(Self::of_note))
     }
 }
 
@@ -83,7 +97,7 @@ fn narrowed<'a>(resource: &'a Resource, keeps: impl Fn(Fact<'a>) -> bool) -> Res
         notes: resource
             .notes
             .iter()
-            .filter(|note| keeps(Fact::Note(&note.message)))
+            .filter(|note| keeps(Fact::of_note(note)))
             .cloned()
             .collect::<Vec<Note>>(),
         ..resource.clone()
@@ -117,6 +131,16 @@ impl Section<'_> {
             change.source.take_if(|_| !has_one_source);
         }
         (content.ignored, content.unmanaged) = (Vec::new(), 0);
+        for note in &mut content.notes {
+            let is_everywhere = resources.iter().all(|resource| resource.notes.contains(note));
+            if let Fact::Note(before, after) = Fact::of_note(note)
+                && !is_everywhere
+                && !after.is_empty()
+            {
+                note.message = format!("{before}NUMBER{after}");
+            }
+        }
+        content.notes.dedup_by(|a, b| a.message == b.message);
         content
             .changed_by
             .take_if(|actor| resources.iter().any(|resource| resource.changed_by.as_ref() != Some(actor)));
@@ -154,6 +178,7 @@ pub fn sections(report: &Report, verbose: bool) -> Sections<'_> {
             holders.entry((resource.state, fact)).or_default().push(index);
         }
     }
+    holders.values_mut().for_each(Vec::dedup);
     holders.retain(|_, indices| indices.len() >= MANY);
     let mut by_holders = BTreeMap::<_, Vec<_>>::new();
     for ((_, fact), indices) in &holders {

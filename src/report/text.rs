@@ -19,6 +19,8 @@ pub const YELLOW: Style = AnsiColor::Yellow.on_default();
 const IGNORED_SHOWN: usize = 3;
 /// Resources listed under what they have in common.
 const RESOURCES_SHOWN: usize = 200;
+/// The same, where they are in sync and share only a note.
+const IN_SYNC_SHOWN: usize = 5;
 const MAX_ALIGNED: usize = 60;
 
 /// Foreign text in a style. It cannot bring a style of its own.
@@ -113,10 +115,11 @@ fn write_section(out: &mut String, section: &Section<'_>, verbose: bool) -> fmt:
     for line in layout::ignored(resource).take(shown).chain(more).chain(layout::remarks(section)) {
         writeln!(out, "  {}", paint(DIM, &line))?;
     }
-    for (index, name) in section.resources.iter().take(RESOURCES_SHOWN).enumerate() {
+    let shown = if resource.state == State::InSync { IN_SYNC_SHOWN } else { RESOURCES_SHOWN };
+    for (index, name) in section.resources.iter().take(shown).enumerate() {
         writeln!(out, "  {} {}", if index == 0 { "on" } else { "  " }, printable(name))?;
     }
-    if let Some(more @ 1..) = section.resources.len().checked_sub(RESOURCES_SHOWN) {
+    if let Some(more @ 1..) = section.resources.len().checked_sub(shown) {
         writeln!(out, "     {}", paint(DIM, &format!("and {more} more; --verbose lists them")))?;
     }
     writeln!(out)

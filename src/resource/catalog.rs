@@ -63,6 +63,16 @@ pub(super) fn with_segments(count: usize) -> &'static [&'static ResourceType] {
     &BY_COUNT[count.min(BY_COUNT.len() - 1)]
 }
 
+fn singular(collection: &str) -> String {
+    match (collection.strip_suffix("ies"), collection.strip_suffix('s')) {
+        (Some(stem), _) => format!("{stem}y"),
+        (None, Some(stem)) if ["sse", "xe", "she"].iter().any(|end| stem.ends_with(end)) => {
+            stem[..stem.len() - 1].into()
+        }
+        (None, stem) => stem.unwrap_or(collection).into(),
+    }
+}
+
 impl ResourceType {
     fn from_row(row: &'static str) -> Self {
         let cells: Vec<_> = row.split('\t').collect();
@@ -111,14 +121,13 @@ impl ResourceType {
 
     /// What one resource of this type is called, such as `bucket` or `serviceAccount`: its collection in the singular.
     pub fn noun(&self) -> String {
-        let collection = self.collection();
-        match (collection.strip_suffix("ies"), collection.strip_suffix('s')) {
-            (Some(stem), _) => format!("{stem}y"),
-            (None, Some(stem)) if ["sse", "xe", "she"].iter().any(|end| stem.ends_with(end)) => {
-                stem[..stem.len() - 1].into()
-            }
-            (None, stem) => stem.unwrap_or(collection).into(),
-        }
+        singular(self.collection())
+    }
+
+    /// The noun after that of the collection above, such as `regiondisk` or `apiconfig`.
+    pub(super) fn long_noun(&self) -> Option<String> {
+        let above = self.segments.iter().rev().filter(|segment| !segment.starts_with('*')).nth(1)?;
+        Some((singular(above) + &self.noun()).to_ascii_lowercase())
     }
 
     /// How many segments of a name stand before the resource's own part of it.

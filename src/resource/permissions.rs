@@ -1,6 +1,6 @@
 //! The permissions that a type's policy needs, and whether Google can be asked about them.
 
-use super::{Body, ResourceType};
+use super::{Body, ResourceName, ResourceType};
 
 /// Where a call of `testIamPermissions` has its permissions.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -10,6 +10,19 @@ pub enum PermissionTest {
     InQuery,
     /// The type has no such method.
     None,
+}
+
+impl ResourceName {
+    /// The permission that tells what the number in this name stands for.
+    pub fn lookup_permission(&self) -> &'static str {
+        match self.service() {
+            _ if self.aliased_id().is_none_or(|id| Some(id) != self.number()) => {
+                "resourcemanager.projects.get"
+            }
+            "iam" => "iam.serviceAccounts.get",
+            _ => "dns.managedZones.get",
+        }
+    }
 }
 
 impl ResourceType {

@@ -19,6 +19,9 @@ pub(super) fn split(text: &str) -> (Option<String>, String) {
     {
         return (Some("iam".into()), service_account(text.trim_start_matches("serviceAccount:")));
     }
+    if let Some(relative) = of_bq(text) {
+        return (Some("bigquery".into()), relative);
+    }
     let full = text.strip_prefix("//").and_then(|rest| rest.split_once(".googleapis.com/"));
     let (service, relative) = full.map_or((None, text), |(service, relative)| (Some(service), relative));
     let service = service.map(super::catalog::service_called);
@@ -42,6 +45,23 @@ pub(super) fn split(text: &str) -> (Option<String>, String) {
         _ => relative.to_owned(),
     };
     (service.map(String::from), relative)
+}
+
+/// `PROJECT:DATASET` or `PROJECT:DATASET.TABLE`, as `bq` writes them.
+fn of_bq(text: &str) -> Option<String> {
+    let (project, rest) = text.rsplit_once(':').filter(|_| !text.contains(['/', '@']))?;
+    // `example.com:sales` is the id of a project in a domain, and `project:sales` a slip for `projects/sales`.
+    let id = project.rsplit(':').next()?;
+    if id.contains('.')
+        || ["project", "projects", "folder", "folders", "organization", "organizations", "bucket", "gs"]
+            .contains(&id)
+    {
+        return None;
+    }
+    Some(match rest.split_once('.') {
+        Some((dataset, table)) => format!("projects/{project}/datasets/{dataset}/tables/{table}"),
+        None => format!("projects/{project}/datasets/{rest}"),
+    })
 }
 
 fn compute_self_link(text: &str) -> Option<&str> {

@@ -21,6 +21,8 @@ pub struct Traits {
     pub alias: Option<&'static str>,
     /// `asset=TYPE,…`: what Cloud Asset Inventory's searches call the type, where that is known.
     pub asset_types: Vec<&'static str>,
+    /// `asset-service=SERVICE`: how its asset type begins, if not with its service.
+    pub asset_service: Option<&'static str>,
     /// `unlisted`: Cloud Asset Inventory knows no type of the service, and refuses a search for one.
     pub is_unlisted: bool,
     /// `owner=ROLE`: Google insists that someone keeps this role.
@@ -59,6 +61,7 @@ impl Traits {
                 ("keeps-numbers", "") => traits.keeps_numbers = true,
                 ("unlisted", "") => traits.is_unlisted = true,
                 ("older-api", version) => traits.older_api = Some(version),
+                ("asset-service", service) => traits.asset_service = Some(service),
                 ("alias", service) => traits.alias = Some(service),
                 ("asset", types) => traits.asset_types = types.split(',').collect(),
                 ("permissions", stem) => traits.permissions = Some(stem),

@@ -11,8 +11,11 @@ impl ResourceType {
         let typed = typed.trim();
         let (service, word) =
             typed.split_once(".googleapis.com/").map_or((None, typed), |(s, word)| (Some(s), word));
+        let is_of_service = |kind: &Self| {
+            service.is_none_or(|service| [kind.service, kind.asset_service()].contains(&service))
+        };
         let is_meant = |kind: &&Self| {
-            service.is_none_or(|service| service == kind.service)
+            is_of_service(kind)
                 && kind
                     .traits
                     .asset_types
@@ -22,6 +25,14 @@ impl ResourceType {
                     .any(|own| own.eq_ignore_ascii_case(word))
         };
         let mut kinds: Vec<_> = catalog().iter().filter(is_meant).collect();
+        if kinds.is_empty() && service.is_some() {
+            // Some asset types also name what holds the resource, as `RegionDisk` does, and a few are plural.
+            let fits = |kind: &&Self| {
+                kind.collection().eq_ignore_ascii_case(word)
+                    || kind.long_noun().is_some_and(|noun| noun.eq_ignore_ascii_case(word))
+            };
+            kinds.extend(catalog().iter().filter(|kind| is_of_service(kind)).filter(fits));
+        }
         // Many services have a `folder` or a `dataset`. The well-known one is meant.
         if kinds.iter().any(|kind| !kind.traits.asset_types.is_empty()) {
             kinds.retain(|kind| !kind.traits.asset_types.is_empty());
@@ -56,12 +67,16 @@ impl ResourceType {
     pub fn asset_type(&self) -> String {
         let mut word = self.traits.asset_types.first().map_or_else(|| self.noun(), ToString::to_string);
         word[..1].make_ascii_uppercase();
-        format!("{}.googleapis.com/{word}", self.service)
+        format!("{}.googleapis.com/{word}", self.asset_service())
+    }
+
+    fn asset_service(&self) -> &'static str {
+        self.traits.asset_service.unwrap_or(self.service)
     }
 
     /// What to ask a search for. A pattern that matches no type is an error, so one that is not known is not guessed.
     pub fn asset_patterns(&self) -> Vec<String> {
         let words = if self.traits.asset_types.is_empty() { &[".*"][..] } else { &self.traits.asset_types };
-        words.iter().map(|word| format!("{}.googleapis.com/{word}", self.service)).collect()
+        words.iter().map(|word| format!("{}.googleapis.com/{word}", self.asset_service())).collect()
     }
 }

@@ -264,9 +264,23 @@ impl<'a> AccessScan<'a> {
         }
         let (engine, listing) = (self.engine.clone(), std::mem::take(&mut self.listing));
         let mut copies = Copies::start(scope, engine.client.clone(), engine.options.retry);
+        let (client, mut unresolved, mut being_deleted) = (&engine.client, BTreeMap::<_, usize>::new(), 0);
         while let Some(page) = copies.next_page(&listing).await? {
-            for copy in page {
-                let name = engine.client.usual_name(&copy.name, Priority::Sweep).await.unwrap_or(copy.name);
+            let named: Vec<_> = futures_util::stream::iter(page)
+                .map(|copy| async move { (client.usual_name(&copy.name, Priority::Sweep).await, copy) })
+                .buffered(engine.client.concurrency())
+                .collect()
+                .await;
+            for (plain, copy) in named {
+                let name = plain.unwrap_or_else(|_| {
+                    *unresolved.entry(copy.name.lookup_permission()).or_default() += 1;
+                    copy.name
+                });
+                if wants_all && listing.is_being_deleted(&name) {
+                    being_deleted += 1;
+                    targets.remove(&name);
+                    continue;
+                }
                 let Some(heirs) = targets.remove(&name).or_else(|| wants_all.then(|| vec![name.clone()]))
                 else {
                     continue;
@@ -276,6 +290,12 @@ impl<'a> AccessScan<'a> {
                     None => drop(targets.insert(name, heirs)),
                 }
             }
+        }
+        self.result.warnings.extend(unresolved.into_iter().map(|(permission, resources)| {
+            format!("{} could not be told by name, which needs `{permission}`. Their grants show under a number, and as unmanaged even if the files declare them.", count(resources, "resource"))
+        }));
+        if being_deleted > 0 {
+            self.result.not_looked_at.push(format!("{} in projects or folders that are being deleted, whose grants come back if those are restored", count(being_deleted, "resource")));
         }
         if copies.unmanageable > 0 && wants_all {
             self.result.not_looked_at.push(format!(

@@ -1,19 +1,20 @@
 //! `iamsync adopt`
 
+use std::path::Path;
+
 use crate::cli::settings::args::AdoptArgs;
 use crate::cli::settings::resolved::Settings;
 use crate::cli::settings::session::Session;
 use crate::cli::terminal::exit::Exit;
 use crate::cli::terminal::output;
-use crate::core::{Action, Reason};
-use crate::desired::Purpose;
+use crate::core::{Action, Outcome, Reason, Risk, Rules, risks_of_item};
 use crate::engine::Workload;
 use crate::import;
 use crate::policy::{Item, Member};
 use crate::text::{count, printable};
 
 pub async fn run(settings: &Settings, AdoptArgs { resource, filter }: AdoptArgs) -> Exit {
-    let (files, policies) = (settings.load_policies()?, settings.policies(false));
+    let ((mut loader, files), policies) = (settings.load_policies_to_edit()?, settings.policies(false));
     let session = Session::open(settings).await?;
     session.check_credentials(settings).await?;
     let resolved = session.selectors(settings).resolve_whole(&files, settings.retry).await?;
@@ -59,15 +60,38 @@ pub async fn run(settings: &Settings, AdoptArgs { resource, filter }: AdoptArgs)
     if adopted.is_empty() {
         return output::print("There is nothing to adopt.\n").map(|()| 0);
     }
-    let file =
-        import::adopt(&policies, &files, &resource, &adopted, &Purpose::Enforce(settings.bounds.clone()))?;
-    let lines: Vec<_> =
-        adopted.iter().map(|item| format!("  + {}\n", printable(&item.to_string()))).collect();
-    output::print(&format!(
-        "Declared {} in {}:\n{}",
-        count(adopted.len(), "grant"),
-        printable(&file.to_string_lossy()),
-        lines.concat()
-    ))?;
-    Ok(0)
+    let file = import::adopt(&policies, &mut loader, &files, &resource, &adopted)?;
+    output::print(&summary(&file, &adopted, &outcome, &settings.rules)).map(|()| 0)
+}
+
+fn summary(file: &Path, adopted: &[Item], outcome: &Outcome, rules: &Rules) -> String {
+    let line = |sign: char, item: &Item, action| {
+        let risks: Vec<_> = risks_of_item(item, action, rules).into_iter().map(Risk::label).collect();
+        let marks = if risks.is_empty() { String::new() } else { format!("  [! {}]", risks.join(", ")) };
+        format!("  {sign} {}{marks}\n", printable(&item.to_string()))
+    };
+    let mut text =
+        format!("Declared {} in {}:\n", count(adopted.len(), "grant"), printable(&file.to_string_lossy()));
+    text.extend(adopted.iter().map(|item| line('+', item, Action::Add)));
+    let left: Vec<_> =
+        outcome.deltas.iter().map(|it| &it.delta).filter(|delta| !adopted.contains(&delta.item)).collect();
+    if !left.is_empty() {
+        text += "The next `apply` will still make these changes:\n";
+    }
+    for delta in left {
+        text += &line(if delta.action == Action::Add { '+' } else { '-' }, &delta.item, delta.action);
+        let has_same_holder = |item: &Item| {
+            item.grant()
+                .zip(delta.item.grant())
+                .is_some_and(|(a, b)| (&a.role, &a.member) == (&b.role, &b.member))
+        };
+        if let Some(source) = delta
+            .source
+            .as_ref()
+            .filter(|_| delta.action == Action::Add && adopted.iter().any(has_same_holder))
+        {
+            text.extend(["    ", &printable(&source.to_string()), " declares this under another condition, or none. Delete that line if the adopted grant replaces it.\n"]);
+        }
+    }
+    text
 }

@@ -11,8 +11,9 @@ use crate::cli::terminal::output;
 use crate::desired::{DesiredSet, Placement, Purpose, tree};
 use crate::google::{self, Client, Priority, Schedule};
 use crate::import::{self, Import, Keep};
+use crate::inventory::{self, Listing, Query};
 use crate::resource::ResourceName;
-use crate::text::{count, printable};
+use crate::text::{count, printable, some_of};
 
 pub async fn run(settings: &Settings, args: ImportArgs) -> Exit {
     let keep = match (args.all, settings.rules.manage_service_agents) {
@@ -21,6 +22,7 @@ pub async fn run(settings: &Settings, args: ImportArgs) -> Exit {
         (false, false) => Keep::Managed,
     };
     let mut import = Import::new(args.mode, keep);
+    import.ignore.clone_from(&settings.rules.ignore);
     let (named, resolved) =
         if args.missing { existing(settings, &args.out).await? } else { Default::default() };
     if args.from.is_empty() {
@@ -29,12 +31,25 @@ pub async fn run(settings: &Settings, args: ImportArgs) -> Exit {
         import.add_files(&args.from);
     }
     import.keep_missing(&named, &resolved);
-    if args.force {
+    if args.force && !args.compact {
         for loss in import::losses(&import, &args.out) {
             output::warning(&loss);
         }
     }
-    let written = import::write(&mut import, &args.out, args.force);
+    let (written, resources) = if args.compact {
+        import.note_risks(&settings.rules);
+        let written = import::write_compact(&mut import, &args.out, args.force);
+        let resources = format!(
+            "{} into {}",
+            count(if written.is_empty() { 0 } else { import.resources() }, "resource"),
+            count(written.len(), "file")
+        );
+        (written, resources)
+    } else {
+        let written = import::write(&mut import, &args.out, args.force);
+        let resources = count(written.len(), "resource");
+        (written, resources)
+    };
     for path in &written {
         output::print(&format!("{}\n", printable(&path.to_string_lossy())))?;
     }
@@ -47,7 +62,7 @@ pub async fn run(settings: &Settings, args: ImportArgs) -> Exit {
     } else {
         format!(", with {}", count(import.failures.len(), "error"))
     };
-    output::tell(&format!("Imported {}{left}.\n", count(written.len(), "resource")));
+    output::tell(&format!("Imported {resources}{left}.\n"));
     Ok((!import.failures.is_empty()).into())
 }
 
@@ -90,6 +105,14 @@ async fn placements(
     Ok(placed)
 }
 
+fn counted<'a>(names: impl ExactSizeIterator<Item = &'a ResourceName>, why: &str) -> Option<String> {
+    Some(format!(
+        "skipped {} {why}: {}",
+        count(names.len(), "resource"),
+        some_of(names.map(ResourceName::short))?
+    ))
+}
+
 async fn read_live(
     settings: &Settings,
     args: &ImportArgs,
@@ -127,6 +150,23 @@ async fn read_live(
             names.extend(placed.iter().map(|(name, _)| name.clone()).filter(|name| name.level().is_some()));
         }
     }
+    let mut listing = Listing::default();
+    if let Some(scope) = args.scope.as_ref().filter(|_| !args.all) {
+        let mut query = Query::default();
+        query.add(scope, None);
+        listing = inventory::list(&session.client, query, settings.retry).await;
+        import.notices.extend(
+            listing
+                .failures
+                .values()
+                .map(|why| format!("projects that are being deleted cannot be told from others: {why}")),
+        );
+    }
+    let deleted: Vec<_> = names
+        .extract_if(.., |name| listing.is_being_deleted(name) && !args.resources.contains(name))
+        .collect();
+    import.notices.extend(counted(deleted.iter(), "being deleted"));
+    let read: BTreeSet<_> = names.iter().map(|name| listing.by_id(name)).collect();
     names.retain(|name| !skipped.contains(name));
     let bar = output::progress("Reading", names.len());
     import::fetch(
@@ -138,6 +178,14 @@ async fn read_live(
         || bar.inc(1),
     )
     .await;
+    let is_empty = |name: &&ResourceName| {
+        !(read.contains(name) || import.has(name) || skipped.contains(name) || listing.is_being_deleted(name))
+    };
+    let empty: Vec<_> = listing.assets.keys().filter(is_empty).collect();
+    import.notices.extend(counted(
+        empty.into_iter(),
+        "with an empty policy, where nothing will revoke a later grant unless a document names or selects it",
+    ));
     for (name, placement) in placed {
         import.place(&name, placement);
     }

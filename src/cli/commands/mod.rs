@@ -10,6 +10,7 @@ pub mod forget;
 pub mod history;
 pub mod import;
 pub mod init;
+pub mod offboard;
 pub mod pass;
 pub mod plan;
 pub mod run;

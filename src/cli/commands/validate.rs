@@ -2,14 +2,16 @@
 
 use serde_json::json;
 
+use crate::cli::settings::args::ValidateArgs;
 use crate::cli::settings::resolved::Settings;
 use crate::cli::terminal::exit::Exit;
 use crate::cli::terminal::output;
 use crate::report::{self, Format, yaml};
 use crate::text::count;
 
-pub fn run(settings: &Settings) -> Exit {
+pub fn run(settings: &Settings, args: &ValidateArgs) -> Exit {
     let loaded = settings.load_policies();
+    let fails = loaded.as_ref().map_or(true, |set| args.strict && set.warnings.warnings() > 0);
     if let Format::Json | Format::Yaml = settings.format {
         let result = match &loaded {
             Ok(set) => {
@@ -22,7 +24,7 @@ pub fn run(settings: &Settings) -> Exit {
         } else {
             yaml::render(&result)
         })?;
-        return Ok(loaded.is_err().into());
+        return Ok(fails.into());
     }
     // The process is about to end, and freeing a large estate takes a while.
     let set = std::mem::ManuallyDrop::new(loaded?);
@@ -39,5 +41,8 @@ pub fn run(settings: &Settings) -> Exit {
         String::new()
     };
     output::print(&format!("Valid: {}{warnings}.\n", figures.join(", ")))?;
-    Ok(0)
+    if fails {
+        output::error("with --strict, a warning fails the check.");
+    }
+    Ok(fails.into())
 }

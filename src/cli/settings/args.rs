@@ -43,9 +43,9 @@ pub struct Cli {
 pub enum Command {
     /// Check the policy files offline, with no credentials
     #[command(
-        after_help = "Examples:\n  iamsync validate --policies iam\n  iamsync validate -c iamsync.yaml --format json"
+        after_help = "Examples:\n  iamsync validate --policies iam\n  iamsync validate -c iamsync.yaml --strict --format json"
     )]
-    Validate,
+    Validate(ValidateArgs),
     /// Report drift, and write nothing
     #[command(
         after_help = "Examples:\n  iamsync plan projects/my-project\n  iamsync plan --member ann@example.com\n  iamsync plan --format html > drift.html\n  iamsync plan --base origin/main --format markdown --out change.plan"
@@ -69,6 +69,11 @@ pub enum Command {
     /// Add to the files the live grants that a plan would revoke
     #[command(after_help = "Example:\n  iamsync adopt projects/my-project --member ann@example.com")]
     Adopt(AdoptArgs),
+    /// Delete a member from every line and set of the files
+    #[command(
+        after_help = "Examples:\n  iamsync offboard user:bob@example.com\n  iamsync offboard user:bob@example.com --scope organizations/123"
+    )]
+    Offboard(OffboardArgs),
     /// Release what `mass-revoke` or `mass-grant` holds
     #[command(
         after_help = "Example:\n  iamsync approve 3f9c01a27be4d5e6f708192a3b4c5d6e --state gs://my-bucket/iam"
@@ -395,6 +400,7 @@ pub struct ForgetArgs {
 #[derive(Args)]
 #[group(skip)]
 #[command(group(clap::ArgGroup::new("what").required(true).multiple(true)))]
+#[expect(clippy::struct_excessive_bools, reason = "each is a flag")]
 pub struct ImportArgs {
     /// Live resources to read
     #[arg(value_name = "RESOURCE", group = "what")]
@@ -414,12 +420,31 @@ pub struct ImportArgs {
     /// Leave nothing out, and so make a snapshot for --sandbox
     #[arg(long)]
     pub all: bool,
+    /// Write each distinct policy once, with sets and variables, in a few files
+    #[arg(long, conflicts_with_all = ["missing", "all"])]
+    pub compact: bool,
     /// Write only resources that no file under --out names
     #[arg(long, conflicts_with_all = ["force", "all"])]
     pub missing: bool,
     /// Overwrite files that exist
     #[arg(long)]
     pub force: bool,
+}
+
+#[derive(Args)]
+pub struct ValidateArgs {
+    /// Exit with 1 on a warning too
+    #[arg(long)]
+    pub strict: bool,
+}
+
+#[derive(Args)]
+pub struct OffboardArgs {
+    /// Such as `user:bob@example.com`, or the bare address
+    pub member: String,
+    /// Also add an `always` rule, which revokes what no file declares under this organization, folder or project
+    #[arg(long, value_name = "NAME", value_parser = scope)]
+    pub scope: Option<ResourceName>,
 }
 
 #[derive(Args)]

@@ -21,7 +21,7 @@ const GROUPS: [(&str, &[(&str, &str)]); 5] = [
         "See what is there",
         &[("access", "policies format"), ("status", "format verbose"), ("history", "state format")],
     ),
-    ("Write policy files", &[("import", "quota_project"), ("adopt", "policies")]),
+    ("Write policy files", &[("import", "quota_project"), ("adopt", "policies"), ("offboard", "policies")]),
     (
         "Step in",
         &[

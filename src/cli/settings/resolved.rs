@@ -12,7 +12,7 @@ use super::config::{Config, OneOrMany};
 use crate::cli::terminal::exit::Fatal;
 use crate::cli::terminal::logging::{LogFormat, LogLevel};
 use crate::core::Rules;
-use crate::desired::{Bounds, DesiredSet, Purpose};
+use crate::desired::{Bounds, DesiredSet, Loader, Purpose};
 use crate::google::{Endpoint, Schedule, Secret};
 use crate::policy::Member;
 use crate::report::Format;
@@ -122,6 +122,13 @@ impl Settings {
 
     pub fn load_policies(&self) -> Result<DesiredSet, crate::desired::Diagnostics> {
         DesiredSet::load(&self.policies(false), Purpose::Enforce(self.bounds.clone()))
+    }
+
+    /// Also gives the loader, which can try an edit before it is made.
+    pub fn load_policies_to_edit(&self) -> Result<(Loader, DesiredSet), crate::desired::Diagnostics> {
+        let (mut loader, dir) = (Loader::new(Purpose::Enforce(self.bounds.clone())), self.policies(false));
+        let files = loader.load(&dir, &dir).map_err(|rejected| rejected.diagnostics)?;
+        Ok((loader, files))
     }
 
     /// Loads on another thread, so that calls which are under way go on.

@@ -123,7 +123,7 @@ fn blocked_by_deleted(said: &str, live: &Policy) -> String {
     let blamed: Vec<_> =
         deleted.into_iter().filter(|member| !any_named || is_named(member)).map(Member::as_str).collect();
     format!(
-        "{} blocks every write to this policy. Remove it by hand, or own its role with `mode: roles`. Google said: {said}",
+        "{} blocks every write to this policy. Add `revoke: [{{member: \"deleted:*\"}}]` to its document, or remove it by hand. Google said: {said}",
         blamed.join(" or ")
     )
 }

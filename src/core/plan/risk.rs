@@ -1,9 +1,15 @@
 //! Which changes deserve a reader's first look.
 
+use std::collections::HashMap;
+use std::sync::LazyLock;
+
 use serde::{Deserialize, Serialize};
 
 use crate::core::{Action, Delta, Rules};
-use crate::policy::{Item, Member, Role};
+use crate::policy::{AgentDomain, Item, Member, Role};
+
+/// The predefined roles that can set a project's policy, edit roles or act as an account, whatever they are called.
+const POWERFUL_ROLES: &str = include_str!("../../policy/data/powerful-roles.tsv");
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -34,12 +40,12 @@ pub fn risks(delta: &Delta, rules: &Rules) -> Vec<Risk> {
     of_item(&delta.item, delta.action, rules)
 }
 
-pub(in crate::core) fn of_item(item: &Item, action: Action, rules: &Rules) -> Vec<Risk> {
+pub fn of_item(item: &Item, action: Action, rules: &Rules) -> Vec<Risk> {
     match item {
         Item::Grant(grant) => {
             let public = grant.member.is_public().then_some(Risk::Public);
             let external = is_external(&grant.member, rules).then_some(Risk::ExternalDomain);
-            [public, of_role(grant.role.as_str()), external].into_iter().flatten().collect()
+            public.into_iter().chain(of_role(grant.role.as_str())).chain(external).collect()
         }
         Item::Audit(setting) => {
             let logs_less = (action == Action::Add) == setting.exempted_member.is_some();
@@ -56,10 +62,26 @@ pub(in crate::core) fn is_more_than_reading(item: &Item, rules: &Rules) -> bool 
 }
 
 pub(in crate::core) fn gives_control_of_iam(role: &Role) -> bool {
-    matches!(role.as_str(), "roles/owner" | "roles/admin") || of_role(role.as_str()) == Some(Risk::IamAdmin)
+    matches!(role.as_str(), "roles/owner" | "roles/admin") || by_name(role.as_str()) == Some(Risk::IamAdmin)
 }
 
-fn of_role(role: &str) -> Option<Risk> {
+/// A basic role's mark says all that there is to say of it.
+fn of_role(role: &str) -> impl Iterator<Item = Risk> {
+    static POWERFUL: LazyLock<HashMap<&str, &str>> =
+        LazyLock::new(|| POWERFUL_ROLES.lines().filter_map(|row| row.split_once('\t')).collect());
+    let named = by_name(role);
+    let listed = POWERFUL.get(role).copied().filter(|_| named != Some(Risk::BasicRole)).unwrap_or_default();
+    let all = [
+        (Risk::BasicRole, "basic-role"),
+        (Risk::IamAdmin, "iam-admin"),
+        (Risk::Impersonation, "impersonation"),
+    ];
+    all.into_iter()
+        .filter(move |(risk, word)| named == Some(*risk) || listed.contains(word))
+        .map(|(risk, _)| risk)
+}
+
+fn by_name(role: &str) -> Option<Risk> {
     match role.strip_prefix("roles/")? {
         "owner" | "editor" | "viewer" | "admin" | "writer" | "reader" => Some(Risk::BasicRole),
         "iam.serviceAccountUser"
@@ -77,5 +99,7 @@ fn of_role(role: &str) -> Option<Risk> {
 
 fn is_external(member: &Member, rules: &Rules) -> bool {
     let is_trusted = |domain| rules.trusted_domains.iter().any(|glob| glob.matches_any_case(domain));
-    !rules.trusted_domains.is_empty() && member.domain().is_some_and(|domain| !is_trusted(domain))
+    !rules.trusted_domains.is_empty()
+        && member.domain().is_some_and(|domain| !is_trusted(domain))
+        && member.agent_domain() != Some(AgentDomain::Known)
 }

@@ -14,7 +14,8 @@ pub fn diff(inputs: &Inputs<'_>) -> Plan {
             unwanted(inputs, item, &mut plan);
         }
     }
-    plan.deltas.extend(missing.into_iter().chain(wanted).map(|declared| Delta {
+    let missing = missing.into_iter().chain(wanted).filter(|line| line.item.ended_by(inputs.now).is_none());
+    plan.deltas.extend(missing.map(|declared| Delta {
         action: Action::Add,
         item: declared.item.clone(),
         reason: Reason::Declared,

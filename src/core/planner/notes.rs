@@ -1,6 +1,5 @@
 //! What a reader should know about a policy although it is no drift.
 
-use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use crate::core::plan::risk;
@@ -44,13 +43,24 @@ pub fn notes(inputs: &Inputs<'_>, plan: &Plan) -> Vec<Note> {
     let mut notes = Vec::new();
     let mut note =
         |kind, item: &Item, message| notes.push(Note { kind, message, member: item.member().cloned() });
-    for item in inputs.live.iter().chain(plan.items(Action::Add)) {
+    for item in inputs.live {
         if item.member().is_some_and(Member::is_deleted) {
             note(NoteKind::DeletedMember, item, format!("{item}: the account was deleted"));
         }
-        let ended = item.grant().and_then(|grant| deadline(&grant.condition.as_ref()?.expression));
-        if let Some(ended) = ended.filter(|ended| *ended <= inputs.now) {
+        if let Some(ended) = item.ended_by(inputs.now) {
             note(NoteKind::ExpiredCondition, item, format!("{item}: the condition expired at {ended}"));
+        }
+    }
+    for line in inputs.desired.wanted(inputs.now) {
+        if let Some(ended) =
+            line.item.ended_by(inputs.now).filter(|_| inputs.live.binary_search(&line.item).is_err())
+        {
+            let (source, item) = (line.source(), &line.item);
+            note(
+                NoteKind::ExpiredCondition,
+                item,
+                format!("{source}: {item} is not added, because its condition expired at {ended}"),
+            );
         }
     }
     for item in plan
@@ -110,22 +120,4 @@ fn risks_of_sparing(inputs: &Inputs<'_>, item: &Item) -> Vec<&'static str> {
     let risks = risk::of_item(item, Action::Add, inputs.context.rules).into_iter();
     let risks = risks.filter(|risk| domain.is_none() || *risk != Risk::ExternalDomain).map(Risk::label);
     risks.chain((domain == Some(AgentDomain::Unknown)).then_some("not a known domain of Google's")).collect()
-}
-
-/// The moment after which an expression of the usual `request.time < timestamp(…)` form never holds.
-fn deadline(expression: &str) -> Option<Timestamp> {
-    let compact: String = expression.split_whitespace().collect();
-    // In `(anything) && rest`, which is what `expires` writes, only the rest needs to be understood.
-    let tail = compact
-        .rsplit_once(")&&")
-        .filter(|(head, _)| head.starts_with('('))
-        .map_or(&*compact, |(_, tail)| tail);
-    if tail.contains("||") || tail.contains('?') || tail.contains("!(") {
-        return None;
-    }
-    let deadlines = tail.split("&&").filter_map(|term| {
-        let call = term.trim_matches(['(', ')']).strip_prefix("request.time<")?.trim_start_matches('=');
-        call.strip_prefix("timestamp(")?.trim_matches(['"', '\'']).parse().ok()
-    });
-    deadlines.min()
 }

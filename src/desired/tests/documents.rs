@@ -234,7 +234,7 @@ fn no_file_gets_past_the_operators_bounds() {
 #[test]
 fn the_schema_has_the_loaders_keys() {
     let schema = schema::policy();
-    let mut keys = document::KEYS.to_vec();
+    let mut keys = [document::KEYS, &["sets"]].concat();
     keys.sort_unstable();
     assert_eq!(schema.get("properties").unwrap().as_object().unwrap().keys().collect::<Vec<_>>(), keys);
 }
