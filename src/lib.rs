@@ -6,6 +6,7 @@
 // A module uses only those above it.
 mod text;
 
+mod packing;
 mod policy;
 
 mod resource;

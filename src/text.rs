@@ -63,12 +63,18 @@ pub fn closest<'a>(word: &str, candidates: &[&'a str]) -> Option<&'a str> {
 /// Text that this thread has met before is stored once. An estate has millions of grants, of a few thousand members.
 pub fn shared(text: &str) -> ArcStr {
     const MAX_KNOWN: usize = 14_000;
-    thread_local!(static KNOWN: RefCell<HashSet<ArcStr>> = RefCell::default());
-    KNOWN.with_borrow_mut(|known| {
+    thread_local!(static KNOWN: RefCell<(HashSet<ArcStr>, usize)> = RefCell::default());
+    KNOWN.with_borrow_mut(|(known, left_out)| {
         known.get(text).cloned().unwrap_or_else(|| {
             let new = ArcStr::from(text);
             if known.len() < MAX_KNOWN {
                 known.insert(new.clone());
+            } else if *left_out < MAX_KNOWN {
+                *left_out += 1;
+            } else {
+                // Members that stand on one resource each must not keep out those that stand on many.
+                known.retain(|text| ArcStr::strong_count(text).is_some_and(|holders| holders > 3));
+                *left_out = 0;
             }
             new
         })

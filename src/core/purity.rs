@@ -27,7 +27,7 @@ const IMPURE: [&str; 20] = [
     "fastrand",
 ];
 /// The modules that the core may use. What it uses of them is data.
-const BELOW: [&str; 5] = ["core", "desired", "policy", "resource", "text"];
+const BELOW: [&str; 6] = ["core", "desired", "packing", "policy", "resource", "text"];
 
 #[test]
 fn the_core_has_no_clock_no_lock_and_no_io() {

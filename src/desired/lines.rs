@@ -79,6 +79,10 @@ impl Lines {
         Self { shared: self.shared.clone(), own: sorted(more).into() }
     }
 
+    pub(super) fn is_a_copy_of(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.shared, &other.shared) && self.own == other.own
+    }
+
     /// In order.
     pub fn iter(&self) -> impl Iterator<Item = &Declared> + Clone {
         let (mut shared, mut own) = (self.shared.iter(), self.own.iter());

@@ -221,6 +221,11 @@ impl Desired {
         Self { declared: self.declared.with(lines), terms }.without_defeated_lines()
     }
 
+    /// Whether both were made by [`Self::with`] of one document and the same lines.
+    pub fn is_a_copy_of(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.terms, &other.terms) && self.declared.is_a_copy_of(&other.declared)
+    }
+
     /// The same, with all its lines in the part that [`Self::with`] shares.
     pub(super) fn shareable(self) -> Self {
         Self { declared: Lines::new(self.declared.iter().cloned().collect()), ..self }

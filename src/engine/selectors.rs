@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::desired::{Bounds, DesiredSet};
 use crate::google::{Client, Schedule};
-use crate::inventory::{self, Assets, Listing, Memory, Placements, Query, Resolution};
+use crate::inventory::{self, Assets, Declarations, Listing, Memory, Placements, Query, Resolution};
 use crate::resource::ResourceName;
 use crate::state::{Error, Ledger, Records};
 
@@ -20,6 +20,8 @@ pub struct Selectors {
     known: Arc<Assets>,
     listing: Arc<Listing>,
     unplaced: BTreeMap<ResourceName, String>,
+    /// The last resolution's.
+    declarations: Arc<Declarations>,
 }
 
 impl Selectors {
@@ -34,6 +36,7 @@ impl Selectors {
             known: Arc::default(),
             listing: Arc::default(),
             unplaced: BTreeMap::new(),
+            declarations: Arc::default(),
         }
     }
 
@@ -157,6 +160,9 @@ impl Selectors {
             self.read_memory(files).await;
         }
         let mut resolution = self.resolve_apart(files);
+        if !files.selecting.is_empty() {
+            self.declarations = resolution.desired.resources.clone();
+        }
         match &self.stored {
             Some(Err(_)) if files.selecting.is_empty() => {}
             Some(Err(error)) => resolution.errors.push(unusable(error)),
@@ -168,7 +174,7 @@ impl Selectors {
     /// Resolves other files against what is known, and learns nothing from them.
     pub fn resolve_apart(&self, files: &DesiredSet) -> Resolution {
         let known = Some(&*self.known).filter(|_| !matches!(self.stored, Some(Err(_))));
-        inventory::resolve(files, &self.listing, known, &self.unplaced, &self.bounds)
+        inventory::resolve(files, &self.listing, known, &self.unplaced, &self.bounds, &self.declarations)
     }
 
     /// Stores what has been learned. That must be done before anything is written for a selector.

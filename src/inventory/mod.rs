@@ -21,4 +21,4 @@ pub use listing::{list, sample};
 pub use live_look::{ancestors_of, look_for_missing};
 pub use placing::{Placements, place, to_place};
 pub use remembered::Memory;
-pub use resolution::{Resolution, resolve};
+pub use resolution::{Declarations, Resolution, resolve};

@@ -12,6 +12,8 @@ use crate::text::{count, some_of};
 /// How many defeats of `revoke` rules are spelt out.
 const SHOWN: usize = 20;
 
+pub type Declarations = BTreeMap<ResourceName, Arc<Desired>>;
+
 pub struct Resolution {
     /// The files, with the selected resources among those that they name.
     pub desired: DesiredSet,
@@ -22,13 +24,14 @@ pub struct Resolution {
 }
 
 /// `remembered` is `None` if it could not be read, in which case no listing can be taken as whole. `unplaced` says why
-/// the look-ups of named projects failed.
+/// the look-ups of named projects failed. What is still as it was in `earlier` is shared with that.
 pub fn resolve(
     files: &DesiredSet,
     listing: &Listing,
     remembered: Option<&Assets>,
     unplaced: &BTreeMap<ResourceName, String>,
     bounds: &Bounds,
+    earlier: &Declarations,
 ) -> Resolution {
     let mut resolution =
         Resolution { desired: files.clone(), known: Assets::new(), errors: Vec::new(), warnings: Vec::new() };
@@ -44,7 +47,7 @@ pub fn resolve(
     let updated = remembered.iter().map(|(name, known)| (name.clone(), listing.update(name, known)));
     let known: Assets = updated.collect();
     let missing = || known.iter().filter(|(name, _)| !listing.assets.contains_key(*name));
-    let mut picker = Picker::new(files, listing, missing());
+    let mut picker = Picker::new(files, earlier, listing, missing());
     let (mut kept, mut out_of_bounds, mut new, mut gaps) =
         (Vec::new(), Vec::new(), Vec::new(), BTreeMap::new());
     for (name, asset) in listing.assets.iter().chain(missing()) {
@@ -117,8 +120,11 @@ pub fn resolve(
         .warnings
         .extend((more > 0).then(|| format!("{} defeat a revoke rule", count(more, "more line"))));
     resolution.desired.replace(picker.changes);
-    resolution.known =
-        known.into_iter().filter(|(_, asset)| !asset.place.is_being_deleted).chain(new).collect();
+    resolution.known = known;
+    resolution.known.retain(|_, asset| !asset.place.is_being_deleted);
+    if !new.is_empty() {
+        resolution.known.append(&mut Assets::from_iter(new));
+    }
     resolution
 }
 
@@ -163,6 +169,7 @@ struct Matches {
 
 struct Picker<'a> {
     files: &'a DesiredSet,
+    earlier: &'a Declarations,
     /// The name by number under which the files know a resource that the listing names by id.
     numbered: BTreeMap<ResourceName, ResourceName>,
     matches: Vec<Matches>,
@@ -175,6 +182,7 @@ struct Picker<'a> {
 impl<'a> Picker<'a> {
     fn new<'m>(
         files: &'a DesiredSet,
+        earlier: &'a Declarations,
         listing: &Listing,
         missing: impl Iterator<Item = (&'m ResourceName, &'m Asset)>,
     ) -> Self {
@@ -186,6 +194,7 @@ impl<'a> Picker<'a> {
         let matches = vec![Matches::default(); files.selecting.len()];
         Self {
             files,
+            earlier,
             numbered,
             matches,
             unions: BTreeMap::new(),
@@ -276,11 +285,23 @@ impl<'a> Picker<'a> {
         let documents: Vec<_> = self.files.resources.get(name).into_iter().chain(selecting).collect();
         let union =
             self.unions.entry(documents.iter().copied().map(Arc::as_ptr).collect()).or_insert_with(|| {
-                let union = Desired::union(documents.iter().map(|desired| &***desired));
+                let union = match documents[..] {
+                    [only] => only.clone(),
+                    _ => Arc::new(Desired::union(documents.iter().map(|desired| &***desired))),
+                };
                 self.defeats.extend(union.defeats_of_revoke_rules().into_iter().map(|(_, warning)| warning));
-                Arc::new(union)
+                union
             });
-        let desired = if own.is_empty() { union.clone() } else { Arc::new(union.with(own)) };
+        let desired = if own.is_empty() {
+            union.clone()
+        } else {
+            let desired = union.with(own);
+            self.earlier
+                .get(name)
+                .filter(|it| it.is_a_copy_of(&desired))
+                .cloned()
+                .unwrap_or_else(|| Arc::new(desired))
+        };
         self.changes.push((name.clone(), Some(desired)));
     }
 }

@@ -240,6 +240,35 @@ impl Resource {
         Self { checked_by: Some(CheckedBy::Inventory), ..outcome.into() }
     }
 
+    /// Whether the two differ in no more than their names and times.
+    pub fn says_the_same_as(&self, other: &Self) -> bool {
+        let Self {
+            name: _,
+            checked_at: _,
+            state,
+            message,
+            changes,
+            audit_changes,
+            ignored,
+            unmanaged,
+            keeps,
+            notes,
+            changed_by,
+            selected_by,
+            checked_by,
+        } = other;
+        (&self.state, &self.unmanaged, &self.checked_by, &self.message, &self.changed_by)
+            == (state, unmanaged, checked_by, message, changed_by)
+            && (
+                &self.changes,
+                &self.audit_changes,
+                &self.ignored,
+                &self.keeps,
+                &self.notes,
+                &self.selected_by,
+            ) == (changes, audit_changes, ignored, keeps, notes, selected_by)
+    }
+
     pub fn all_changes(&self) -> impl Iterator<Item = &Change> {
         self.changes.iter().chain(&self.audit_changes)
     }

@@ -6,8 +6,8 @@
 use std::cmp::Ordering;
 use std::fmt;
 use std::str::FromStr;
-use std::sync::Arc;
 
+use arcstr::ArcStr;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
@@ -30,7 +30,7 @@ pub enum Level {
 /// A resource of a type in the catalog, held in the canonical form `//SERVICE.googleapis.com/NAME`.
 #[derive(Clone)]
 pub struct ResourceName {
-    canonical: Arc<str>,
+    canonical: ArcStr,
     kind: &'static ResourceType,
 }
 
@@ -235,7 +235,7 @@ impl FromStr for ResourceName {
 
 impl Ord for ResourceName {
     fn cmp(&self, other: &Self) -> Ordering {
-        if Arc::ptr_eq(&self.canonical, &other.canonical) {
+        if ArcStr::ptr_eq(&self.canonical, &other.canonical) {
             Ordering::Equal
         } else {
             self.canonical.cmp(&other.canonical)

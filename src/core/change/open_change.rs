@@ -9,6 +9,7 @@ use super::backlog::Leftovers;
 use super::new_grants::NewGrants;
 use crate::core::{HeldRemovals, Origins, Ownership, Removal, Stage, Submission, Tier};
 use crate::desired::{Desired, DesiredSet};
+use crate::packing::pack_after;
 use crate::policy::Item;
 use crate::resource::ResourceName;
 
@@ -194,6 +195,7 @@ impl OpenChange {
         names: impl IntoIterator<Item = &'a ResourceName>,
         epoch: u64,
     ) {
+        let before = self.unread.len();
         for name in names {
             self.learn(name, Known::Policy);
             let declaration = files.resources.get(name).cloned();
@@ -203,6 +205,9 @@ impl OpenChange {
             self.unread.insert(name.clone(), Unread { declaration, epoch, known: Known::Nothing });
             self.awaited += 1;
         }
+        let new = self.unread.len() - before;
+        pack_after(new, &mut self.unread);
+        self.uncounted.values_mut().for_each(|names| pack_after(new, names));
     }
 
     /// Notes what is now known of a resource, if it was unread.

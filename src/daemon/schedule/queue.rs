@@ -7,6 +7,7 @@ use tokio::time::Instant;
 
 use crate::engine::{Lane, Trigger};
 use crate::google::Priority;
+use crate::packing::pack_after;
 use crate::resource::ResourceName;
 
 struct Entry {
@@ -36,6 +37,11 @@ impl Queue {
             self.lanes.entry((entry.priority, name.service())).or_default().insert((entry.due, name.clone()));
         }
         self.entries.insert(name.clone(), entry);
+    }
+
+    pub fn pack_after(&mut self, insertions: usize) {
+        pack_after(insertions, &mut self.entries);
+        self.lanes.values_mut().for_each(|lane| pack_after(insertions, lane));
     }
 
     pub fn remove(&mut self, name: &ResourceName) {

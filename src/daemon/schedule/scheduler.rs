@@ -11,6 +11,7 @@ use super::queue::Queue;
 use crate::core::{FollowUp, OWN_WRITE_LAG, Outcome, Refusals, Requeue, State};
 use crate::engine::{Lane, Trigger};
 use crate::google::{Backoff, Priority};
+use crate::packing::pack_after;
 use crate::resource::ResourceName;
 
 /// A read can lag the change that an event tells of by 15 seconds. If the read shows nothing, it is made again this
@@ -88,6 +89,8 @@ impl Scheduler {
             self.unswept += usize::from(earlier.is_none_or(|earlier| earlier.is_swept));
             self.queue.add(name, now, priority, trigger.clone());
         }
+        pack_after(names.len(), &mut self.resources);
+        self.queue.pack_after(names.len());
     }
 
     fn priority_of(&self, resources: usize) -> Priority {

@@ -61,11 +61,8 @@ impl Board {
     pub fn report(&self) -> Report {
         let facts = self.facts();
         let (mut controller, warnings) = (facts.controller.clone(), facts.warnings.clone());
-        let mut report = Report::new(
-            "status",
-            controller.applied_revision.clone(),
-            facts.resources.values().cloned().collect(),
-        );
+        let mut report =
+            Report::new("status", controller.applied_revision.clone(), facts.resources.all().collect());
         let errors = facts.state_errors.iter().chain(&facts.controls_error).chain(&facts.selection_errors);
         report.errors = errors.chain(&facts.write_access_error).chain(&facts.events_error).cloned().collect();
         let applying = |(reason, message): (_, Option<_>)| Some(Impediment { reason, message: message? });

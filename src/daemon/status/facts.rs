@@ -1,15 +1,14 @@
 //! What the status board shows.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 use std::time::Duration;
 
 use jiff::Timestamp;
 use tokio::time::Instant;
 
+use super::table::Table;
 use crate::core::{Approval, Pause};
-use crate::report::{Controller, HoldSummary, Resource};
-use crate::resource::ResourceName;
+use crate::report::{Controller, HoldSummary};
 
 /// The dispatcher never waits for Google, so silence this long means that it is stuck.
 const STUCK_AFTER: Duration = Duration::from_mins(1);
@@ -26,7 +25,7 @@ pub enum Concern {
 
 pub struct Facts {
     pub controller: Controller,
-    pub resources: BTreeMap<ResourceName, Arc<Resource>>,
+    pub resources: Table,
     pub holds: Vec<HoldSummary>,
     /// Those in force.
     pub pauses: Vec<Pause>,
@@ -47,7 +46,7 @@ pub struct Facts {
 
 impl Facts {
     pub fn new(controller: Controller) -> Self {
-        let (resources, state_errors) = (BTreeMap::new(), Vec::new());
+        let (resources, state_errors) = (Table::default(), Vec::new());
         Self {
             controller,
             resources,

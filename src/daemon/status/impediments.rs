@@ -19,7 +19,7 @@ pub fn impediments(facts: &Facts, elector: Option<&Elector>) -> Impediments {
     // A standby has looked at no resource, and a dry run leaves all drift.
     let in_state = |states: &[State]| {
         if controller.leader {
-            facts.resources.values().filter(|it| states.contains(&it.state)).count()
+            facts.resources.results().filter(|it| states.contains(&it.state)).count()
         } else {
             0
         }

@@ -138,11 +138,11 @@ impl Metrics {
 fn gauges(registry: &mut Registry, facts: &Facts) {
     let (states, drift) = (Family::<Labels<1>, Level>::default(), Family::<Labels<1>, Level>::default());
     for state in State::ALL {
-        let count = facts.resources.values().filter(|resource| resource.state == state).count();
+        let count = facts.resources.results().filter(|resource| resource.state == state).count();
         states.get_or_create(&[("state", state.name())]).set(level(count));
     }
     for action in [Action::Add, Action::Remove] {
-        let changes = facts.resources.values().flat_map(|resource| &resource.changes);
+        let changes = facts.resources.results().flat_map(|resource| &resource.changes);
         let count =
             changes.filter(|change| change.action == action && change.status != Status::Applied).count();
         drift.get_or_create(&action_label(action)).set(level(count));
@@ -152,8 +152,8 @@ fn gauges(registry: &mut Registry, facts: &Facts) {
 
     let controller = &facts.controller;
     let seconds = |at: Option<Timestamp>| at.map_or(0.0, |at| at.as_duration().as_secs_f64());
-    let fights = facts.resources.values().filter(|resource| resource.is_fought_over()).count();
-    let keeps = facts.resources.values().flat_map(|resource| &resource.keeps);
+    let fights = facts.resources.results().filter(|resource| resource.is_fought_over()).count();
+    let keeps = facts.resources.results().flat_map(|resource| &resource.keeps);
     let risky_keeps = keeps.filter(|kept| !kept.risks.is_empty()).count();
     let waiting = || facts.holds.iter().filter(|hold| hold.approved_by.is_none());
     let held = |kind| level(waiting().filter(|hold| hold.held_by == kind).map(|hold| hold.grants).sum());

@@ -8,4 +8,5 @@ pub mod impediments;
 pub mod log;
 pub mod metrics;
 pub mod results;
+mod table;
 pub mod write_access;

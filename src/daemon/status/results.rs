@@ -7,6 +7,7 @@ use std::time::Duration;
 use super::board::Board;
 use super::fight::Repairs;
 use super::log;
+use super::table::Table;
 use crate::clock;
 use crate::core::{Action, FollowUp, Outcome, Requeue, State};
 use crate::daemon::notifications::{About, EventKind, Notice};
@@ -34,19 +35,19 @@ impl Results {
     pub fn clear(&mut self) {
         self.repairs.clear();
         self.before_edit.clear();
-        self.board.facts().resources.clear();
+        self.board.facts().resources = Table::default();
     }
 
     /// Shows resources as not yet looked at.
     pub fn mark_pending(&mut self, names: &[&ResourceName]) {
         let mut facts = self.board.facts();
         for name in names.iter().copied() {
-            let pending = Arc::new(Outcome::bare(name.clone(), State::Pending, None).into());
-            let last =
-                facts.resources.insert(name.clone(), pending).filter(|last| last.state != State::Pending);
+            let last = facts.resources.get(name).filter(|last| last.state != State::Pending);
+            facts.resources.set(Arc::new(Outcome::bare(name.clone(), State::Pending, None).into()));
             self.before_edit.extend(last.map(|last| (name.clone(), last)));
             self.repairs.remove(name);
         }
+        facts.resources.pack_after(names.len());
     }
 
     /// Shows what Google's copies say of resources that have not been read yet.
@@ -55,12 +56,9 @@ impl Results {
         for outcome in
             outcomes.into_iter().filter(|outcome| !self.before_edit.contains_key(&outcome.resource))
         {
-            if let Some(shown) = facts
-                .resources
-                .get_mut(&outcome.resource)
-                .filter(|r| r.state == State::Pending && r.checked_at.is_none())
-            {
-                *shown = Arc::new(Resource::from_copy(outcome));
+            let shown = facts.resources.get(&outcome.resource);
+            if shown.is_some_and(|it| it.state == State::Pending && it.checked_at.is_none()) {
+                facts.resources.set(Arc::new(Resource::from_copy(outcome)));
             }
         }
     }
@@ -80,7 +78,7 @@ impl Results {
         }
 
         let mut facts = self.board.facts();
-        let before = self.before_edit.remove(name).or_else(|| facts.resources.get(name).cloned());
+        let before = self.before_edit.remove(name).or_else(|| facts.resources.get(name));
         log::outcome(&outcome, job, before.as_deref());
         let count = |action| outcome.applied().filter(|change| change.action == action).count();
         let (added, removed, time) = (count(Action::Add), count(Action::Remove), clock::now());
@@ -113,7 +111,7 @@ impl Results {
         } else if is_outdated {
             self.before_edit.insert(name.clone(), resource);
         } else {
-            facts.resources.insert(name.clone(), resource);
+            facts.resources.set(resource);
         }
     }
 }
