@@ -34,6 +34,8 @@ pub struct CopiedPolicy {
     pub name: ResourceName,
     /// `None` if the copy is not whole.
     pub policy: Option<Policy>,
+    /// Whether it, or its project, waits to be deleted.
+    pub is_being_deleted: bool,
 }
 
 impl Copies {
@@ -59,7 +61,9 @@ impl Copies {
             let listed_as: ResourceName = copy.name.parse().inspect_err(|_| self.unmanageable += 1).ok()?;
             let policy =
                 copy.iam_policy.filter(|policy| copy.asset_exceptions.is_empty() && !policy.is_masked());
-            Some(CopiedPolicy { name: listing.by_id(&listed_as), listed_as, policy })
+            let container = copy.ancestors.first().and_then(|name| name.parse().ok());
+            let is_being_deleted = container.is_some_and(|name| listing.is_being_deleted(&name));
+            Some(CopiedPolicy { name: listing.by_id(&listed_as), listed_as, policy, is_being_deleted })
         };
         Ok(Some(page.into_iter().filter_map(copy).collect()))
     }
@@ -102,7 +106,7 @@ impl Engine {
         copies: Vec<CopiedPolicy>,
         standard: Standard,
     ) -> CopyComparison {
-        let compare = |CopiedPolicy { listed_as, name, policy }| async move {
+        let compare = |CopiedPolicy { listed_as, name, policy, .. }| async move {
             let is_declared = |name: &ResourceName| workload.desired.resources.contains_key(name);
             // A resource that is declared under both names fails, which only a reconcile finds out.
             let name = match (is_declared(&name), name != listed_as && is_declared(&listed_as)) {

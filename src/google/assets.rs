@@ -43,6 +43,8 @@ pub struct Attributes {
 pub struct PolicyCopy {
     pub name: String,
     pub iam_policy: Option<Policy>,
+    /// Nearest first, and by number. A project or folder is its own first.
+    pub ancestors: Vec<String>,
     /// Set if the copy is cut short.
     pub asset_exceptions: Vec<IgnoredAny>,
 }

@@ -132,8 +132,12 @@ impl Import {
 /// A rule that matches `item`, and as little else as patterns allow.
 fn rule_for(item: &Item) -> MatchSpec {
     let pattern = |text: &str| -> String {
-        let kept =
-            text.chars().map(|c| if c.is_ascii_alphanumeric() || "@.:/_- ".contains(c) { c } else { '?' });
+        let is_plain = |c: char| {
+            c.is_ascii_alphanumeric()
+                || "@.:/_-".contains(c)
+                || (c == ' ' && text.starts_with(PAM_TITLE) && text.trim() == text)
+        };
+        let kept = text.chars().map(|c| if is_plain(c) { c } else { '?' });
         if text.is_empty() { "*".into() } else { kept.collect() }
     };
     let exact = MatchSpec {

@@ -22,7 +22,11 @@ pub async fn start(sandbox: Arc<Sandbox>, address: SocketAddr) -> std::io::Resul
     let listener = tokio::net::TcpListener::bind(address).await?;
     let address = listener.local_addr()?;
     let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
-    let app = axum::Router::new().fallback(handle).with_state(sandbox.clone());
+    // Cloud Storage takes an object of any size that a state could have.
+    let app = axum::Router::new()
+        .fallback(handle)
+        .layer(axum::extract::DefaultBodyLimit::disable())
+        .with_state(sandbox.clone());
     tokio::spawn(axum::serve(listener, app).into_future());
     tokio::spawn(rival(sandbox));
     Ok(address)

@@ -276,7 +276,7 @@ impl<'a> AccessScan<'a> {
                     *unresolved.entry(copy.name.lookup_permission()).or_default() += 1;
                     copy.name
                 });
-                if wants_all && listing.is_being_deleted(&name) {
+                if wants_all && copy.is_being_deleted {
                     being_deleted += 1;
                     targets.remove(&name);
                     continue;

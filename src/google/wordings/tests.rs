@@ -59,6 +59,12 @@ fn each_services_conflicts_and_rate_limits_are_retried() {
 }
 
 #[test]
+fn an_address_that_bigquery_cannot_find_is_a_refusal_of_that_member() {
+    assert_eq!(error(404, "Not found: Email ann@x.com").class, Class::Unknown);
+    assert_eq!(error(404, "Not found: Dataset p:d").class, Class::Denied);
+}
+
+#[test]
 fn a_refusal_leaves_out_what_it_names_and_nothing_else() {
     for (message, class, culprits) in [
         ("Service account ci@p.iam.gserviceaccount.com does not exist.", Class::Unknown, &[2][..]),
