@@ -81,6 +81,37 @@ proptest! {
     }
 }
 
+proptest! {
+    #![proptest_config(seeded(32))]
+
+    #[test]
+    fn a_compact_import_means_what_the_plain_one_does_in_any_order(
+        policies in prop::collection::vec(live(), 1..3),
+        picks in prop::collection::vec(any::<prop::sample::Index>(), 9),
+        mode in prop::sample::select(&[Mode::Authoritative, Mode::Roles, Mode::Additive][..]),
+    ) {
+        let places = ["p", "example", "null"].into_iter().zip(1..).flat_map(|(project, number)| {
+            [format!("projects/{project}"), format!("gs://{project}-logs"), format!("projects/{project}/secrets/s")].map(|name| (name, project, number))
+        });
+        let mut resources: Vec<_> = places.zip(&picks).map(|((name, project, number), pick)| {
+            let members = [format!("projectOwner:{project}"), format!("serviceAccount:{number}-compute@developer.gserviceaccount.com")];
+            let own: Policy = serde_json::from_value(json!({"bindings": [{"role": format!("projects/{project}/roles/own"), "members": members}]})).unwrap();
+            (name.parse::<ResourceName>().unwrap(), [pick.get(&policies).items(), own.items()].concat())
+        }).collect();
+        let [(plain, compact), (_, reversed)] = [(); 2].map(|()| {
+            let mut import = Import::new(mode, Keep::Managed);
+            resources.reverse();
+            for (name, items) in &resources {
+                import.add_policy(name, items.clone(), false, &[]);
+            }
+            (import.texts().map(|(_, text)| text).collect::<Vec<_>>(), import.compact().unwrap())
+        });
+        let files: Vec<_> = compact.iter().map(|(name, text)| (name.as_str(), text.as_bytes())).collect();
+        prop_assert!(load(&plain.join("---\n")).differences(&testing::try_load(&files).unwrap()).is_empty());
+        prop_assert_eq!(compact, reversed);
+    }
+}
+
 /// The documents that come of a file, and then its failures and notices.
 fn converted(text: &str) -> String {
     let (mut import, mut manifests) = (Import::new(Mode::Authoritative, Keep::Managed), Vec::new());

@@ -1,6 +1,7 @@
 mod directory;
 mod documents;
 mod hostile;
+mod sets;
 mod untidy;
 
 use crate::testing::try_load;

@@ -27,6 +27,8 @@ pub const FOLDER: usize = 5;
 pub const STEADY: [&str; 3] = ["folders/2", "gs://steady", "projects/steady/datasets/steady"];
 /// What the second directory is for.
 pub const OTHER_PROJECT: &str = "projects/other";
+/// What the team with bounds of its own may affect. It lies in the folder.
+pub const TEAM_PROJECT: &str = "projects/team";
 const IDENTITY: &str = "serviceAccount:iamsync@ops.iam.gserviceaccount.com";
 const CLOUD_BUILD: &str = "serviceAccount:1@cloudbuild.gserviceaccount.com";
 /// Google does not know this member.
@@ -146,6 +148,7 @@ pub static SEED: LazyLock<DesiredSet> = LazyLock::new(|| {
         json!({"resource": "folders/2", "parent": ORGANIZATION, "bindings": []}),
         json!({"resource": "folders/3", "parent": ORGANIZATION, "bindings": []}),
         json!({"resource": OTHER_PROJECT, "parent": "folders/3", "bindings": []}),
+        json!({"resource": TEAM_PROJECT, "parent": NAMES[FOLDER], "bindings": []}),
         json!({"resource": STEADY[1], "bindings": []}),
         json!({"resource": STEADY[2], "bindings": bindings([Line::Owner.grant(DATASET)])}),
     ];

@@ -7,6 +7,7 @@ mod budgets;
 mod estate;
 mod exceptions;
 mod observation;
+mod rewriting;
 mod routes;
 mod sameness;
 mod scene;
@@ -62,7 +63,7 @@ fn find_breach(story: &Story, routes: &[Route]) -> Option<Breach> {
                 });
         }
         let law = if route == Route::BesideBystanders {
-            "A bystander changes nothing"
+            "A bystander changes nothing, and bounds hold"
         } else {
             "Same story, same end"
         };

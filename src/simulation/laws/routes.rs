@@ -11,6 +11,7 @@ use tokio::time::sleep;
 use super::estate::{self, NAMES, ORGANIZATION, Subset};
 use super::exceptions::{self, Trouble};
 use super::observation::Observation;
+use super::rewriting;
 use super::scene::{self, Scene};
 use super::story::{Step, Story};
 use crate::clock;
@@ -34,7 +35,8 @@ pub enum Route {
     Daemon,
     /// With `--inventory`, crashes, and faults that pass.
     TroubledDaemon,
-    /// `apply` beside a document that revokes a member whom nobody has, a declined `apply`, and a second directory.
+    /// `apply` beside a document that revokes a member whom nobody has, a declined `apply`, a second directory,
+    /// and a team with bounds of its own. Its files are written with sets and variables.
     BesideBystanders,
 }
 
@@ -63,6 +65,7 @@ struct Player {
     has_bystanding_document: bool,
     /// The organization also holds the second directory's project.
     bystanders_scope: &'static str,
+    teams_documents: Vec<(String, serde_json::Value)>,
     /// The revision of each edit of the files so far.
     revisions: Vec<String>,
     meanwhile: Arc<Mutex<Vec<Vec<Grants>>>>,
@@ -92,6 +95,11 @@ pub fn play(story: &Story, scenes: &[Scene], route: Route, bearable: &[Trouble])
             has_bystanding_document: !exceptions::selects_what_is_unlisted(scenes)
                 && !exceptions::prunes_a_number(story, scenes),
             bystanders_scope: if story.seed.is_multiple_of(4) { ORGANIZATION } else { "folders/2" },
+            teams_documents: if story.seed % 2 == 1 {
+                rewriting::of_a_bounded_team(&mut fastrand::Rng::with_seed(story.seed))
+            } else {
+                Vec::new()
+            },
             has_stored_unasked: false,
             revisions: Vec::new(),
             meanwhile,
@@ -126,7 +134,10 @@ impl Player {
         }
         let bystander =
             scene::revoking_document(self.bystanders_scope, "user:nobody@x.com", false, &Guard::ALL);
-        scene::load(scene.documents().into_iter().chain([("bystander".into(), bystander)]))
+        let own = rewriting::with_sets_and_variables(scene.documents());
+        scene::load(
+            own.into_iter().chain([("bystander".into(), bystander)]).chain(self.teams_documents.clone()),
+        )
     }
 
     async fn listed(&self) -> Vec<Grants> {

@@ -2,15 +2,24 @@
 
 use std::cell::OnceCell;
 use std::collections::BTreeSet;
+use std::sync::{Arc, LazyLock};
 
 use serde_json::{Value, json};
 
-use super::estate::{self, FOLDER, Line, NAMES, PROJECTS, STEADY, Subset, TYPO};
+use super::estate::{self, FOLDER, Line, NAMES, PROJECTS, STEADY, Subset, TEAM_PROJECT, TYPO};
 use super::story::{Edit, Leavers, Step, Story};
-use crate::desired::{DesiredSet, Glob, Guard, Mode};
+use crate::desired::{Bounds, DesiredSet, Glob, Guard, Mode, Purpose};
 use crate::sandbox::Behavior;
 use crate::simulation::backend::Grant;
-use crate::testing::try_load;
+
+static BOUNDS: LazyLock<Arc<Bounds>> = LazyLock::new(|| {
+    Arc::new(
+        serde_json::from_value(
+            json!({"directories": [{"path": "team", "allowedResources": [TEAM_PROJECT]}]}),
+        )
+        .unwrap(),
+    )
+});
 
 /// What the selector's document grants.
 const SELECTED: (&str, [&str; 2]) = ("roles/b", ["user:dev@x.com", "user:sre@x.com"]);
@@ -88,8 +97,8 @@ pub fn revoking_document(scope: &str, member: &str, always: bool, allows: &[Guar
 pub fn load(documents: impl IntoIterator<Item = (String, Value)>) -> DesiredSet {
     let texts: Vec<_> =
         documents.into_iter().map(|(name, document)| (name + ".yaml", document.to_string())).collect();
-    let mut files =
-        try_load(&texts.iter().map(|(name, text)| (&**name, text.as_bytes())).collect::<Vec<_>>()).unwrap();
+    let texts_by_name = texts.iter().map(|(name, text)| (&**name, text.as_bytes()));
+    let mut files = DesiredSet::from_files(texts_by_name, &Purpose::Enforce(BOUNDS.clone())).unwrap();
     files.revision = crate::text::digest(format!("{texts:?}"));
     files
 }

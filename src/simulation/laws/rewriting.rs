@@ -1,0 +1,61 @@
+//! Ways to write a story's files that must leave its end as it is.
+
+use serde_json::{Value, json};
+
+use super::estate::{self, Line, ORGANIZATION, TEAM_PROJECT};
+use crate::desired::Guard;
+
+type Documents = Vec<(String, Value)>;
+
+/// The same declarations, with each member in a set or made by a variable, and each role in a set.
+pub fn with_sets_and_variables(mut documents: Documents) -> Documents {
+    let mut sets = serde_json::Map::new();
+    let mut in_a_set = |entry: &mut Value| {
+        let name = entry.as_str().unwrap().replace(|c: char| !c.is_ascii_alphanumeric(), "-");
+        let entry = std::mem::replace(entry, json!(format!("set:{name}")));
+        sets.insert(name, json!([entry]));
+    };
+    for (_, document) in &mut documents {
+        let is_named = document.get("resource").is_some();
+        if is_named {
+            document["with"] = json!({"team": "eng"});
+        }
+        for binding in document.get_mut("bindings").and_then(Value::as_array_mut).into_iter().flatten() {
+            binding["description"] = json!("It is never sent.");
+            in_a_set(&mut binding["role"]);
+            for member in binding["members"].as_array_mut().unwrap() {
+                if is_named {
+                    *member = json!(member.as_str().unwrap().replace("eng", "$(team)"));
+                }
+                in_a_set(member);
+            }
+        }
+    }
+    documents.push(("sets".into(), json!({"sets": sets})));
+    documents
+}
+
+/// *Bounds hold*: the files of a team that may affect its own project alone, and that reach for everything. Its waivers
+/// keep it from spending the budget, which is the law's exception.
+pub fn of_a_bounded_team(dice: &mut fastrand::Rng) -> Documents {
+    let lines = estate::bindings([Line::Eng, Line::Sre, Line::New, Line::Typo].map(|line| line.grant(0)));
+    let own = json!({"role": "roles/a", "members": ["user:$(project)@x.com"]});
+    let mut document = |number| {
+        // The last scope cannot be listed.
+        let under = dice.choice([ORGANIZATION, "folders/2", "folders/5", "folders/404"]).unwrap();
+        let mut document = json!({"mode": dice.choice(["additive", "roles", "authoritative"]), "allow": Guard::ALL, "bindings": lines});
+        if dice.u8(..3) == 0 {
+            document["resource"] = json!(TEAM_PROJECT);
+        } else {
+            document["select"] = json!({"under": under, "types": ["project", "folder", "bucket", "dataset"]});
+        }
+        match dice.u8(..5) {
+            0 => document["ignore"] = json!([{"member": "*"}]),
+            1 => document["revoke"] = json!([{"member": "*"}]),
+            2 => document["bindings"] = json!([own]),
+            _ => document["suspend"] = json!(true),
+        }
+        (format!("team/{number}"), document)
+    };
+    (0..2).map(&mut document).collect()
+}
