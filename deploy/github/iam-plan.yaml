@@ -34,7 +34,7 @@ jobs:
       - if: steps.cache.outputs.cache-hit != 'true'
         run: cargo install --locked --git "$INSTALL_URL" --rev "$INSTALL_COMMIT"
 
-      - run: iamsync validate --config iamsync.yaml
+      - run: iamsync validate --strict --config iamsync.yaml
 
       # A pull request can change this workflow and the config, so this account must only be able to read.
       - if: github.event_name == 'pull_request'
