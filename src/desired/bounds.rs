@@ -144,7 +144,7 @@ impl Bounds {
             if !root.join(directory.path()).is_dir() {
                 problems.push(Invalid::new(
                     format!("`bounds.directories` names {path}, which is not in the policy directory"),
-                    "correct the path, or make the directory; Git keeps one only if it holds a file",
+                    "correct the path, delete the entry if the team is gone, or make the directory; Git keeps one only if it holds a file",
                 ));
             }
             // Through such a link, a team could put other people's files under its own bounds.
@@ -205,7 +205,9 @@ impl Bounds {
         }
         let is_denied =
             [DeniableKey::Always, DeniableKey::Ignore].iter().any(|key| self.denied_keys.contains(key));
-        is_denied.then(|| self.refusal("always", "deniedKeys"))
+        let help =
+            "denying `ignore` denies `always` too: use a plain `revoke` rule, or ask whoever runs iamsync";
+        is_denied.then(|| Invalid { help: help.into(), ..self.refusal("always", "deniedKeys") })
     }
 
     /// The bounds that bound nothing. A mistake in any other refuses files, and so shows by itself.

@@ -161,7 +161,7 @@ fn untyped(text: &str) -> Invalid {
     } else if is_domain(text) {
         format!("write {}", with("domain"))
     } else {
-        "a member looks like `user:ann@example.com`".to_owned()
+        "a member looks like `user:ann@example.com`, and a set like `set:NAME`".to_owned()
     };
     Invalid::new(format!("{} has no member type", quoted(text)), help)
 }

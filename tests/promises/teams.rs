@@ -118,6 +118,9 @@ fn offboarding_deletes_every_mention_calls_nothing_and_names_what_it_cannot() {
         document("projects/dev2", "additive", &["a $(who)"]) + "with: {who: eve}",
     );
     world.run("offboard user:eve@x.com").fails_with("made.yaml:4");
+    world.write("c.yaml", "ignore: [{member: 'user:boby@*'}]");
+    let said = world.run("offboard boby@x.com -c c.yaml").exits(0).stderr;
+    assert!(said.contains("do name user:bobby@x.com") && said.contains("(config) keeps"), "{said}");
     world.write("c.yaml", "bounds: {deniedKeys: [ignore]}");
     std::fs::remove_dir_all(world.path("policies/offboarded")).unwrap();
     world.run("offboard user:bobby@x.com --scope folders/2 -c c.yaml").fails_with("nothing was changed");
@@ -133,6 +136,15 @@ fn strict_validation_fails_on_a_warning() {
     world.run("validate").exits(0);
     world.run("validate --strict").fails_with("$(unused)");
     world.run("validate --strict --format json").exits(1);
+    let in_a_condition =
+        "{role: roles/a, members: [], condition: {title: t, expression: \"resource.name != '$(project)'\"}}";
+    for (types, binding, phrase) in [
+        ("project", in_a_condition, "is not filled in"),
+        ("folder", "{role: roles/a, members: [user:$(project)@x.com]}", "no folder has"),
+    ] {
+        world.write("policies/p.yaml", selecting(types, binding));
+        world.run("validate --strict").fails_with(phrase);
+    }
 }
 
 #[test]

@@ -7,7 +7,7 @@ use crate::cli::settings::args::OffboardArgs;
 use crate::cli::settings::resolved::Settings;
 use crate::cli::terminal::exit::{Exit, Fatal};
 use crate::cli::terminal::output;
-use crate::desired::{Declared, DesiredSet, Loader, Source, decode, file};
+use crate::desired::{Declared, Desired, DesiredSet, Glob, Loader, Source, decode, file};
 use crate::import;
 use crate::policy::Member;
 use crate::report::yaml;
@@ -76,9 +76,24 @@ pub fn run(settings: &Settings, args: &OffboardArgs) -> Exit {
         (entries, files) => format!("Deleted {} from {}.", count(entries, "mention"), count(files, "file")),
     };
     output::print(&format!("{done} Nothing is revoked until the files are applied.\n"))?;
+    if deleted.0 == 0
+        && let Some(meant) = likely_meant(&files, &members[0])
+    {
+        output::warning(&format!("the files do name {meant}. Did you mean that?"));
+    }
     if args.scope.is_none() {
+        let own = documents(&files).flat_map(|desired| &desired.ignore).chain(&settings.rules.ignore);
+        let sparing = own.filter(|rule| {
+            rule.spec()
+                .member
+                .as_deref()
+                .is_some_and(|it| members.iter().any(|member| Glob::new(it).matches_member(member)))
+        });
+        for rule in sparing.map(ToString::to_string).collect::<BTreeSet<_>>() {
+            output::warning(&format!("the ignore rule {rule} keeps the member's grants."));
+        }
         output::note(
-            "what was granted by hand stays, unless a document owns its role. `--scope organizations/NUMBER` adds a rule that revokes that too.",
+            "a grant stays if it was made by hand and no document owns its role, or if its resource has no file any more. `--scope organizations/NUMBER` adds a rule that revokes that too.",
         );
     }
     for failure in &failures {
@@ -123,8 +138,24 @@ fn rule_file(
     )?;
     loader
         .try_edit(&name, text.as_bytes())
-        .map_err(|problems| format!("nothing was changed: {}.", problems.first_error()))?;
+        .map_err(|problems| format!("nothing was changed, because --scope needs this rule: {problems}"))?;
     Ok(Some((dir.join(name), text)))
+}
+
+fn documents(files: &DesiredSet) -> impl Iterator<Item = &Desired> {
+    files.resources.values().chain(files.selecting.iter().map(|it| &it.desired)).map(|desired| &**desired)
+}
+
+/// A member of the files whose address is the one that was typed, or nearly.
+fn likely_meant<'a>(files: &'a DesiredSet, typed: &Member) -> Option<&'a Member> {
+    let members: BTreeSet<_> =
+        documents(files).flat_map(|it| it.declared.iter()).filter_map(|line| line.item.member()).collect();
+    let distance = |member: &&Member| strsim::damerau_levenshtein(member.identifier(), typed.identifier());
+    members
+        .into_iter()
+        .filter(|member| *member != typed)
+        .min_by_key(distance)
+        .filter(|member| distance(member) < 2)
 }
 
 /// What still declares one of the members, or could under a selector.

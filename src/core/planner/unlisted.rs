@@ -60,7 +60,7 @@ pub fn may_be_from_a_binding_left_out(inputs: &Inputs<'_>, plan: &Plan) -> Optio
     };
     Some(Objection::to(plan, is_kept)?.because(|items| {
         format!(
-            "{} kept, because a binding that is left out may have made that.",
+            "{} kept, and shown as no longer declared only because that binding is left out.",
             count(items.len(), "grant")
         )
     }))

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::Reader;
 use crate::desired::fields::{Field, Fields};
-use crate::desired::template::{Binding, Target, Word, needs_linking};
+use crate::desired::template::{Binding, Target, Word, has_variable, needs_linking};
 use crate::desired::yaml::{Node, Position, Value};
 use crate::desired::{Mode, expiry, expression, variables};
 use crate::policy::Condition;
@@ -157,6 +157,15 @@ impl Reader<'_> {
             }
             expression::check(text)
         })?;
+        if has_variable(&condition.expression) {
+            let help =
+                "variables stand only in members and roles: write the value, in a document for each resource";
+            self.findings.warn(
+                field.node.at,
+                "`$(…)` is not filled in here, and goes to Google as it is written",
+                help,
+            );
+        }
         if let Some(name) = unknown {
             let message = format!("{} is not a known condition attribute", quoted(&name));
             self.findings.warn(field.node.at, message, "check its spelling; Google may have added it since");

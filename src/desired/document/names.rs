@@ -80,6 +80,14 @@ impl Reader<'_> {
         let mut values = Vec::new();
         for (key, node) in pairs.iter() {
             let name = key.as_str().unwrap_or_default();
+            if node.as_str().is_none_or(|text| text.trim().is_empty()) {
+                self.findings.error(
+                    key.at,
+                    format!("{} in `with` needs one value", quoted(name)),
+                    "write some text",
+                );
+                continue;
+            }
             let field = Field { key: "with", key_at: key.at, node };
             let Some(value) =
                 self.findings.parse(field, |text| refuse_placeholder(text).map(|()| text.trim().to_owned()))

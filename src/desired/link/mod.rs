@@ -12,7 +12,7 @@ use super::document::Document;
 use super::template::{Binding, Set, Template, With, Word, has_variable, set_named_by};
 use super::variables::{self, FlatBinding, Origin, PROJECT, PROJECT_NUMBER, Term, VariableBindings};
 use super::{Additions, Desired, SelectingDocument, Severity, Source, Values};
-use crate::resource::ResourceName;
+use crate::resource::{Level, ResourceName, ResourceType};
 use crate::text::{Invalid, closest};
 
 /// The most lines that one document's sets and variables may come to, and all documents' together.
@@ -230,6 +230,25 @@ impl Linker<'_> {
             if let Err(what) = checked {
                 self.report(Severity::Error, origin.locate(what));
             }
+        }
+        let is_above_projects =
+            |kind: &&&ResourceType| matches!(kind.level(), Some(Level::Folder | Level::Organization));
+        let above = self
+            .template
+            .vetting
+            .kinds
+            .iter()
+            .filter(|_| self.document.selecting.is_some())
+            .find(is_above_projects);
+        if let Some((kind, (_, origin))) =
+            above.zip(bindings.iter().flat_map(|it| it.variable_texts()).next())
+        {
+            let message =
+                format!("no {} has a project, so this binding fails on each that is selected", kind.noun());
+            self.report(
+                Severity::Warning,
+                origin.locate(Invalid::new(message, "select that type in a document without variables")),
+            );
         }
         for with in &self.template.withs {
             for (name, _) in with.values.iter().filter(|(name, _)| !used.contains(name)) {
