@@ -7,6 +7,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{Desired, Diagnostics, LeftOut, Placement, SelectingDocument};
+use crate::packing::pack_after;
 use crate::resource::ResourceName;
 
 /// A copy is cheap, and shares whatever neither changes.
@@ -101,6 +102,14 @@ impl DesiredSet {
     /// How many grants the files declare.
     pub fn grants(&self) -> usize {
         self.grants
+    }
+
+    /// `new` says how many of them are seen for the first time.
+    pub fn take_resources_of(&mut self, other: Self, new: usize) {
+        (self.resources, self.grants) = (other.resources, other.grants);
+        if let Some(resources) = Arc::get_mut(&mut self.resources) {
+            pack_after(new, resources);
+        }
     }
 
     /// Replaces what is wanted for some resources, each given once. `None` takes a resource out.

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use arcstr::ArcStr;
+
 use tokio::sync::watch;
 
 use super::Workload;
@@ -16,12 +18,12 @@ pub enum Trigger {
     /// Someone ran `plan` or `apply`.
     Command,
     /// Someone ran `undo` for this revision.
-    Undo(String),
+    Undo(ArcStr),
     /// The daemon started, or took the lead.
     Start,
     Edit,
     /// With who made the change, where the event told.
-    Event(Option<String>),
+    Event(Option<ArcStr>),
     Resync,
     Retry,
     /// An approval released a hold.

@@ -166,7 +166,7 @@ impl Selectors {
         match &self.stored {
             Some(Err(_)) if files.selecting.is_empty() => {}
             Some(Err(error)) => resolution.errors.push(unusable(error)),
-            _ => self.known = Arc::new(std::mem::take(&mut resolution.known)),
+            _ => self.known = resolution.known.take().map_or_else(|| self.known.clone(), Arc::new),
         }
         resolution
     }

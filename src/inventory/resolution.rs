@@ -1,5 +1,6 @@
 //! Gives each selector's document to the resources that it picks. No I/O.
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
@@ -17,8 +18,8 @@ pub type Declarations = BTreeMap<ResourceName, Arc<Desired>>;
 pub struct Resolution {
     /// The files, with the selected resources among those that they name.
     pub desired: DesiredSet,
-    /// What to remember for the next time.
-    pub known: Assets,
+    /// What to remember for the next time, if that differs from what was remembered.
+    pub known: Option<Assets>,
     pub errors: Vec<String>,
     pub warnings: Vec<String>,
 }
@@ -34,18 +35,22 @@ pub fn resolve(
     earlier: &Declarations,
 ) -> Resolution {
     let mut resolution =
-        Resolution { desired: files.clone(), known: Assets::new(), errors: Vec::new(), warnings: Vec::new() };
+        Resolution { desired: files.clone(), known: None, errors: Vec::new(), warnings: Vec::new() };
     let is_listed = |selector: &Selector| remembered.is_some() && listing.covers(selector);
     resolution.desired.unlisted =
         files.selecting.iter().filter(|document| !is_listed(&document.selector)).cloned().collect();
     if files.selecting.is_empty() {
-        resolution.known = remembered.cloned().unwrap_or_default();
         return resolution;
     }
     let nothing = Assets::new();
     let remembered = remembered.unwrap_or(&nothing);
-    let updated = remembered.iter().map(|(name, known)| (name.clone(), listing.update(name, known)));
-    let known: Assets = updated.collect();
+    let mut known = Cow::Borrowed(remembered);
+    for (name, before) in remembered {
+        let now = listing.update(name, before);
+        if now != *before {
+            known.to_mut().insert(name.clone(), now);
+        }
+    }
     let missing = || known.iter().filter(|(name, _)| !listing.assets.contains_key(*name));
     let mut picker = Picker::new(files, earlier, listing, missing());
     let (mut kept, mut out_of_bounds, mut new, mut gaps) =
@@ -119,13 +124,19 @@ pub fn resolve(
     resolution
         .warnings
         .extend((more > 0).then(|| format!("{} defeat a revoke rule", count(more, "more line"))));
-    resolution.desired.replace(picker.changes);
-    resolution.known = known;
-    resolution.known.retain(|_, asset| !asset.place.is_being_deleted);
-    if !new.is_empty() {
-        resolution.known.append(&mut Assets::from_iter(new));
-    }
+    resolution.desired.take_resources_of(picker.desired, new.len());
+    resolution.known = to_remember(known, new);
     resolution
+}
+
+fn to_remember(mut known: Cow<'_, Assets>, new: Vec<(ResourceName, Asset)>) -> Option<Assets> {
+    if known.values().any(|asset| asset.place.is_being_deleted) {
+        known.to_mut().retain(|_, asset| !asset.place.is_being_deleted);
+    }
+    if !new.is_empty() {
+        known.to_mut().append(&mut Assets::from_iter(new));
+    }
+    if let Cow::Owned(known) = known { Some(known) } else { None }
 }
 
 /// A warning for each entry of `except` and `exceptUnder` that matches nothing, and so leaves nothing out.
@@ -176,7 +187,7 @@ struct Picker<'a> {
     /// Resources that the same documents are for share one union of them. The key is their places in memory.
     unions: BTreeMap<Vec<*const Desired>, Arc<Desired>>,
     defeats: BTreeSet<String>,
-    changes: Vec<(ResourceName, Option<Arc<Desired>>)>,
+    desired: DesiredSet,
 }
 
 impl<'a> Picker<'a> {
@@ -199,7 +210,7 @@ impl<'a> Picker<'a> {
             matches,
             unions: BTreeMap::new(),
             defeats: BTreeSet::new(),
-            changes: Vec::new(),
+            desired: files.clone(),
         }
     }
 
@@ -302,6 +313,6 @@ impl<'a> Picker<'a> {
                 .cloned()
                 .unwrap_or_else(|| Arc::new(desired))
         };
-        self.changes.push((name.clone(), Some(desired)));
+        self.desired.replace(vec![(name.clone(), Some(desired))]);
     }
 }

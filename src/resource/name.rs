@@ -18,6 +18,9 @@ use crate::text::{Invalid, is_unprintable, quoted, refuse_placeholder};
 const SEGMENT: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~').remove(b'@');
 const SEGMENTS: &AsciiSet = &SEGMENT.remove(b'/');
 const MAX_BYTES: usize = 2048;
+/// The 1,920 characters from here on take two bytes each.
+const FIRST_TAG: u32 = 0x80;
+const TAG_BYTES: usize = 2;
 
 /// A level of the resource hierarchy.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,8 +33,9 @@ pub enum Level {
 /// A resource of a type in the catalog, held in the canonical form `//SERVICE.googleapis.com/NAME`.
 #[derive(Clone)]
 pub struct ResourceName {
-    canonical: ArcStr,
-    kind: &'static ResourceType,
+    /// One character for the type's row in the catalog, and then the name. A daemon has each name in a dozen maps, so it
+    /// pays to make it one word.
+    tagged: ArcStr,
 }
 
 impl ResourceType {
@@ -46,6 +50,16 @@ impl ResourceType {
 }
 
 impl ResourceName {
+    fn new(kind: &'static ResourceType, canonical: &str) -> Self {
+        let row = catalog().element_offset(kind).and_then(|row| u32::try_from(row).ok());
+        let tag =
+            row.and_then(|row| char::from_u32(FIRST_TAG + row)).filter(|tag| tag.len_utf8() == TAG_BYTES);
+        Self {
+            tagged: format!("{}{canonical}", tag.expect("every type is one of the catalog's first 1,920"))
+                .into(),
+        }
+    }
+
     /// Reads any accepted spelling. `prefer` picks among the services that a relative name could belong to.
     pub fn parse_preferring(typed: &str, prefer: impl Fn(&str) -> bool) -> Result<Self, Invalid> {
         let text = typed.trim();
@@ -73,7 +87,7 @@ impl ResourceName {
                 check(kind, &relative, &segments).map_err(|help| {
                     Invalid::new(format!("{} is not a valid resource name", quoted(text)), help)
                 })?;
-                Ok(Self { canonical: full(kind).into(), kind })
+                Ok(Self::new(kind, &full(kind)))
             }
             _ => {
                 let candidates: Vec<_> = kinds.iter().map(|kind| quoted(&full(kind))).collect();
@@ -86,20 +100,21 @@ impl ResourceName {
     }
 
     pub fn as_str(&self) -> &str {
-        &self.canonical
+        &self.tagged[TAG_BYTES..]
     }
 
     pub fn kind(&self) -> &'static ResourceType {
-        self.kind
+        let tag = self.tagged.chars().next().map_or(FIRST_TAG, u32::from);
+        &catalog()[(tag - FIRST_TAG) as usize]
     }
 
     pub fn service(&self) -> &'static str {
-        self.kind.service
+        self.kind().service
     }
 
     /// The name within its service, such as `projects/p/topics/t`.
     pub fn relative(&self) -> &str {
-        &self.canonical["//.googleapis.com/".len() + self.kind.service.len()..]
+        &self.as_str()["//.googleapis.com/".len() + self.kind().service.len()..]
     }
 
     /// The shortest spelling that reads back as this name.
@@ -112,7 +127,7 @@ impl ResourceName {
     }
 
     pub fn level(&self) -> Option<Level> {
-        self.kind.level()
+        self.kind().level()
     }
 
     /// The project with this id or number.
@@ -122,11 +137,8 @@ impl ResourceName {
 
     /// The resources of the same service that hold this one, nearest first, such as a table's dataset.
     pub fn holders(&self) -> impl Iterator<Item = Self> {
-        self.canonical.rmatch_indices('/').filter_map(|(end, _)| {
-            self.canonical[..end]
-                .parse()
-                .ok()
-                .filter(|holder: &Self| holder.as_str() == &self.canonical[..end])
+        self.as_str().rmatch_indices('/').filter_map(|(end, _)| {
+            self.as_str()[..end].parse().ok().filter(|holder: &Self| holder.as_str() == &self.as_str()[..end])
         })
     }
 
@@ -164,7 +176,7 @@ impl ResourceName {
     }
 
     pub fn host(&self) -> String {
-        self.kind.host(self.relative())
+        self.kind().host(self.relative())
     }
 
     /// Fills in one of the type's two path templates.
@@ -235,10 +247,10 @@ impl FromStr for ResourceName {
 
 impl Ord for ResourceName {
     fn cmp(&self, other: &Self) -> Ordering {
-        if ArcStr::ptr_eq(&self.canonical, &other.canonical) {
+        if ArcStr::ptr_eq(&self.tagged, &other.tagged) {
             Ordering::Equal
         } else {
-            self.canonical.cmp(&other.canonical)
+            self.tagged.as_bytes()[TAG_BYTES..].cmp(&other.tagged.as_bytes()[TAG_BYTES..])
         }
     }
 }
@@ -259,7 +271,7 @@ impl Eq for ResourceName {}
 
 impl fmt::Display for ResourceName {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.canonical)
+        f.write_str(self.as_str())
     }
 }
 
@@ -271,7 +283,7 @@ impl fmt::Debug for ResourceName {
 
 impl Serialize for ResourceName {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_str(&self.canonical)
+        serializer.serialize_str(self.as_str())
     }
 }
 

@@ -113,14 +113,14 @@ impl Scheduler {
     pub fn changed_by_others(&mut self, name: &ResourceName, actor: Option<String>, now: Instant) {
         let Some(tracked) = self.resources.get_mut(name) else { return };
         tracked.left_open.get_or_insert_default().unseen_event = Some((now, actor.clone()));
-        self.queue.add(name, now, Priority::Urgent, Trigger::Event(actor));
+        self.queue.add(name, now, Priority::Urgent, Trigger::Event(actor.map(Into::into)));
     }
 
     /// An event names iamsync itself. Someone else may hold its credentials, so the policy is read all the same,
     /// unless the resource has failed: one that fails after each of its writes must not be kept going by them.
     pub fn changed_by_iamsync(&mut self, name: &ResourceName, actor: Option<String>, now: Instant) {
         if self.resources.get(name).is_some_and(|tracked| !tracked.has_failed) {
-            self.queue.add(name, now, Priority::Sweep, Trigger::Event(actor));
+            self.queue.add(name, now, Priority::Sweep, Trigger::Event(actor.map(Into::into)));
         }
     }
 
@@ -210,7 +210,7 @@ impl LeftOpen {
         self.unseen_event = event.filter(|_| recheck.is_some());
         match (recheck, &self.unseen_event) {
             (Some(due), Some((_, actor))) if due < now + wait => {
-                (due, Priority::Bulk, Trigger::Event(actor.clone()))
+                (due, Priority::Bulk, Trigger::Event(actor.as_ref().map(Into::into)))
             }
             _ => (now + wait, Priority::Sweep, trigger),
         }

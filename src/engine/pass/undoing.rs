@@ -96,7 +96,7 @@ impl Pass {
                 let position = report.resources.binary_search_by(|resource| resource.name.cmp(&name));
                 position.map(|position| report.resources[position].shown_plan()).unwrap_or_default()
             });
-            let trigger = Trigger::Undo(undoing.found.revision.clone());
+            let trigger = Trigger::Undo(undoing.found.revision.as_str().into());
             Job { reversal: Some(reversal), shown, trigger, ..self.job(&name) }
         });
         let mut outcomes = Outcomes::new();

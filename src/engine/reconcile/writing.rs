@@ -113,7 +113,7 @@ impl Reconcile<'_> {
         );
         record.counted = write.counted;
         if let Trigger::Undo(revision) = trigger {
-            record.undoes = Some(revision.clone());
+            record.undoes = Some(revision.to_string());
         }
         (record.hold, record.approved_by) = write.approval.clone().unzip();
         record.commit.clone_from(&workload.desired.commit);
