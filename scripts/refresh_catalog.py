@@ -25,6 +25,7 @@ REGIONAL_HOSTS = {
 # What no discovery document says, by service or by service and name. src/resource/traits.rs says what each means.
 TRAITS = {
     "bigquery": "no-conditions version-1 names=unicode",
+    "accesscontextmanager": "asset-service=identity.accesscontextmanager",
     "bigtableadmin": "alias=bigtable",
     "cloudfunctions": "older-api=v1",
     "dns": "mask-version",
@@ -40,6 +41,7 @@ UNLISTED = (
 TRAITS |= dict.fromkeys(UNLISTED.split(), "unlisted")
 # Cloud Asset Inventory's names for the types that are known to be in its searches.
 ASSET_TYPES = {
+    "accesscontextmanager accessPolicies/*": "AccessPolicy",
     "artifactregistry projects/*/locations/*/repositories/*": "Repository",
     "bigquery projects/*/datasets/*/routines/*": "Routine",
     "bigquery projects/*/datasets/*/tables/*": "Table",
