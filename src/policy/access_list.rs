@@ -6,6 +6,7 @@
 use serde::Deserialize as _;
 use serde_json::{Value, json};
 
+use super::member::PROJECT_GROUPS;
 use super::{Condition, Grant, Item, Member, Policy, Role};
 
 /// The field of the policy that holds the list as it was read. The ledger and the journal store it.
@@ -14,11 +15,6 @@ const LEGACY_ROLES: [(&str, &str); 3] = [
     ("OWNER", "roles/bigquery.dataOwner"),
     ("WRITER", "roles/bigquery.dataEditor"),
     ("READER", "roles/bigquery.dataViewer"),
-];
-const PROJECT_GROUPS: [(&str, &str); 3] = [
-    ("projectOwners", "projectOwner"),
-    ("projectWriters", "projectEditor"),
-    ("projectReaders", "projectViewer"),
 ];
 const MEMBER_KEYS: [&str; 5] = ["userByEmail", "groupByEmail", "domain", "specialGroup", "iamMember"];
 const RESOURCE_KEYS: [&str; 3] = ["view", "routine", "dataset"];

@@ -24,8 +24,8 @@ const KINDS: [&str; 11] = [
     "deleted",
 ];
 const PUBLIC: [&str; 2] = ["allUsers", "allAuthenticatedUsers"];
-/// What BigQuery calls the holders of a project's basic roles.
-const DATASET_GROUPS: [(&str, &str); 3] = [
+/// What BigQuery calls the holders of a project's basic roles, and the kind of member that each is.
+pub(super) const PROJECT_GROUPS: [(&str, &str); 3] = [
     ("projectOwners", "projectOwner"),
     ("projectWriters", "projectEditor"),
     ("projectReaders", "projectViewer"),
@@ -149,7 +149,7 @@ fn is_new_principal_kind(kind: &str) -> bool {
 
 fn untyped(text: &str) -> Invalid {
     let with = |kind: &str| quoted(&format!("{kind}:{text}"));
-    let group = DATASET_GROUPS.iter().find(|(group, _)| group.eq_ignore_ascii_case(text));
+    let group = PROJECT_GROUPS.iter().find(|(group, _)| group.eq_ignore_ascii_case(text));
     let help = if let Some((_, kind)) = group {
         format!("write `{kind}:PROJECT_ID`, or `{kind}:$(project)`")
     } else if let Some(public) = closest(text, &PUBLIC) {
