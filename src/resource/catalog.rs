@@ -66,7 +66,7 @@ pub(super) fn with_segments(count: usize) -> &'static [&'static ResourceType] {
 fn singular(collection: &str) -> String {
     match (collection.strip_suffix("ies"), collection.strip_suffix('s')) {
         (Some(stem), _) => format!("{stem}y"),
-        (None, Some(stem)) if ["sse", "xe", "she"].iter().any(|end| stem.ends_with(end)) => {
+        (None, Some(stem)) if ["sse", "xe", "she", "Buse"].iter().any(|end| stem.ends_with(end)) => {
             stem[..stem.len() - 1].into()
         }
         (None, stem) => stem.unwrap_or(collection).into(),

@@ -100,7 +100,7 @@ fn googles_own_spellings_are_understood() {
         World::new(&format!("{EMPTY_P}\n---\nresource: accessPolicies/7\nparent: projects/p\nbindings: []"));
     let types = "compute.googleapis.com/RegionDisk, compute.googleapis.com/RegionBackendService, apigateway.googleapis.com/ApiConfig, \
         bigqueryreservation.googleapis.com/ReservationAssignment, networkconnectivity.googleapis.com/PolicyBasedRoutes, \
-        identity.accesscontextmanager.googleapis.com/AccessPolicy, accessPolicy";
+        eventarc.googleapis.com/MessageBus, identity.accesscontextmanager.googleapis.com/AccessPolicy, accessPolicy";
     world.write(
         "policies/all.yaml",
         format!("select: {{under: projects/p, types: [{types}]}}\nmode: additive\nbindings: []"),
