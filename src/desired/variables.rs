@@ -77,12 +77,17 @@ pub struct Origin {
 }
 
 impl Origin {
+    /// The line of the document, which is not the set's.
+    fn in_document(&self) -> &Source {
+        self.used_at.as_ref().unwrap_or(&self.source)
+    }
+
     /// The line of the document, and the problem with a pointer to the set's line.
     pub fn locate(&self, Invalid { mut message, help }: Invalid) -> (Source, Invalid) {
         if self.used_at.is_some() {
             message = format!("{message} (from the set at {})", self.source);
         }
-        (self.used_at.clone().unwrap_or_else(|| self.source.clone()), Invalid { message, help })
+        (self.in_document().clone(), Invalid { message, help })
     }
 }
 
@@ -112,11 +117,11 @@ pub struct FlatBinding {
     pub is_confined: bool,
 }
 
-/// Roles or members, each with its line.
-type Placed<'a, T> = Vec<(T, &'a Source)>;
+/// Roles or members, each with where it comes from.
+type Placed<'a, T> = Vec<(T, &'a Origin)>;
 
 fn fixed<T: Clone>(terms: &[(Term<T>, Origin)]) -> Placed<'_, T> {
-    terms.iter().filter_map(|(term, origin)| Some((term.fixed()?.clone(), &origin.source))).collect()
+    terms.iter().filter_map(|(term, origin)| Some((term.fixed()?.clone(), origin))).collect()
 }
 
 fn filled<'a, T>(
@@ -131,7 +136,7 @@ fn filled<'a, T>(
     let variable = terms.iter().filter_map(|(term, origin)| Some((term.variable()?, origin)));
     let one = |(text, origin): (&str, &'a Origin)| {
         let value = fill(text, value_of).and_then(|text| vet(&text)).map_err(|what| origin.locate(what))?;
-        Ok((value, &origin.source))
+        Ok((value, origin))
     };
     variable.map(one).collect()
 }
@@ -188,14 +193,14 @@ impl FlatBinding {
 
     fn own(&self, roles: &Placed<'_, Role>, additions: &mut Additions) {
         let owned = roles.iter().filter(|_| self.owns_roles);
-        additions.roles.extend(owned.map(|(role, source)| (role.clone(), (*source).clone())));
+        additions.roles.extend(owned.map(|(role, origin)| (role.clone(), origin.in_document().clone())));
     }
 
     fn give(&self, roles: &Placed<'_, Role>, members: &Placed<'_, Member>, additions: &mut Additions) {
         for role in roles.iter().map(|(role, _)| Some(role)).chain([None]) {
-            additions.lines.extend(members.iter().filter_map(|(member, source)| {
+            additions.lines.extend(members.iter().filter_map(|(member, origin)| {
                 let item = self.target.item(role, member)?;
-                Some(Declared::new(item, self.target.has_expiry(), self.is_confined, (*source).clone()))
+                Some(Declared::new(item, self.target.has_expiry(), self.is_confined, origin.source.clone()))
             }));
         }
     }
