@@ -77,12 +77,11 @@ impl Parsed {
         let guess = decode::guess(bytes)
             .map(|what| Diagnostic::of_file(shown.join(name).display(), what).into_warning());
         let diagnostics = with_excerpts(findings, &text, shown, name).chain(guess).collect();
-        let plain = documents.iter().map(|(document, _)| document.clone());
         if sets.is_empty() && documents.iter().all(|(_, template)| template.is_none()) {
             let documents = documents.into_iter().map(|(document, _)| document).collect();
             return Self { documents, diagnostics, unlinked: None };
         }
-        let plain = plain.collect();
+        let plain = documents.iter().map(|(document, _)| document.clone()).collect();
         let documents = documents
             .into_iter()
             .map(|(document, template)| (document, template.map(|it| (it, Linked::default()))));

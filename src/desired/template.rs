@@ -17,12 +17,16 @@ pub struct Word {
 
 /// The name of the set that `text` stands for, if it stands for one.
 pub fn set_named_by(text: &str) -> Option<&str> {
-    let (kind, name) = text.split_once(':')?;
-    kind.trim().eq_ignore_ascii_case("set").then(|| name.trim())
+    let (kind, rest) = text.trim_start().split_at_checked("set".len())?;
+    if !kind.eq_ignore_ascii_case("set") {
+        return None;
+    }
+    rest.trim_start().strip_prefix(':').map(str::trim)
 }
 
 pub fn has_variable(text: &str) -> bool {
-    text.contains("$(")
+    // Nearly no text has a dollar, and one byte is far quicker to look for than two.
+    text.as_bytes().contains(&b'$') && text.contains("$(")
 }
 
 pub fn needs_linking(text: &str) -> bool {

@@ -8,7 +8,7 @@ use crate::desired::fields::{Field, Fields};
 use crate::desired::template::{Binding, Target, Word, has_variable, needs_linking};
 use crate::desired::yaml::{Node, Position, Value};
 use crate::desired::{Mode, expiry, expression, variables};
-use crate::policy::Condition;
+use crate::policy::{Condition, Member, Role};
 use crate::text::{quoted, refuse_placeholder};
 
 /// Roles or members as they are written.
@@ -69,25 +69,24 @@ impl Reader<'_> {
                 vetted.extend(self.findings.check(*at, self.vetting.member(text, setting)).zip(Some(*at)));
             }
         }
-        let vet = |(text, at): &(Cow<'_, str>, Position)| {
-            Some((
-                Some(
-                    self.vetting
-                        .role(text, setting, |severity, what| self.findings.note(severity, *at, what))?,
-                ),
-                *at,
-            ))
-        };
-        let roles: Vec<_> = roles.iter().filter_map(vet).chain([(None, Position::default())]).collect();
-        for (role, role_at) in roles {
-            for (member, at) in &vetted {
-                if let Some(item) = target.item(role.as_ref(), member) {
-                    self.declare(item, target.has_expiry(), *at);
-                }
-            }
-            if let Some(role) = role.filter(|_| self.mode == Mode::Roles) {
-                let source = self.source(role_at);
+        if matches!(target, Target::Exemption { .. }) {
+            self.declare_each(None, &vetted, &target);
+        }
+        for (text, at) in roles {
+            let report = |severity, what| self.findings.note(severity, *at, what);
+            let Some(role) = self.vetting.role(text, setting, report) else { continue };
+            self.declare_each(Some(&role), &vetted, &target);
+            if self.mode == Mode::Roles {
+                let source = self.source(*at);
                 self.terms.roles.listed.entry(role).or_insert(source);
+            }
+        }
+    }
+
+    fn declare_each(&mut self, role: Option<&Role>, members: &[(Member, Position)], target: &Target) {
+        for (member, at) in members {
+            if let Some(item) = target.item(role, member) {
+                self.declare(item, target.has_expiry(), *at);
             }
         }
     }
@@ -98,7 +97,7 @@ impl Reader<'_> {
     }
 
     fn roles<'n>(&mut self, fields: &Fields<'n, '_>) -> Texts<'n> {
-        let given: Vec<_> = match (fields.get("role"), fields.get("roles")) {
+        match (fields.get("role"), fields.get("roles")) {
             (Some(_), Some(both)) => {
                 self.findings.error(both.key_at, "both `role` and `roles` are given", "keep one");
                 Vec::new()
@@ -107,17 +106,14 @@ impl Reader<'_> {
                 if list.node.is_empty_list() {
                     self.findings.error(list.key_at, "`roles` is empty", "list at least one role");
                 }
-                self.findings.entries(Some(list)).collect()
+                self.texts(Some(list))
             }
             (None, None) if fields.mentions("roles") => Vec::new(),
             _ => {
-                Vec::from_iter(self.findings.required(fields, "role", "add a line like `role: roles/viewer`"))
+                let role = self.findings.required(fields, "role", "add a line like `role: roles/viewer`");
+                Vec::from_iter(role.and_then(|field| Some((self.findings.entry_text(field)?, field.node.at))))
             }
-        };
-        given
-            .into_iter()
-            .filter_map(|field| Some((self.findings.entry_text(field)?, field.node.at)))
-            .collect()
+        }
     }
 
     fn condition(&mut self, field: Field<'_, '_>) -> Option<Condition> {

@@ -11,7 +11,7 @@ pub use sets::Sets;
 use super::document::Document;
 use super::template::{Binding, Set, Template, With, Word, has_variable, set_named_by};
 use super::variables::{self, FlatBinding, Origin, PROJECT, PROJECT_NUMBER, Term, VariableBindings};
-use super::{Additions, Desired, SelectingDocument, Severity, Source, Values};
+use super::{Additions, Desired, FileBounds, SelectingDocument, Severity, Source, Values};
 use crate::resource::{Level, ResourceName, ResourceType};
 use crate::text::{Invalid, closest};
 
@@ -49,7 +49,9 @@ impl Linked {
 
 /// `room` is how many lines it may come to beside the other documents'.
 pub fn link(document: &Document, template: &Template, sets: &Sets, room: usize) -> Linked {
-    let mut linker = Linker { document, template, sets, used: BTreeMap::new(), linked: Linked::default() };
+    let bounds = template.vetting.bounds.clone().unwrap_or_default();
+    let mut linker =
+        Linker { document, template, sets, bounds, used: BTreeMap::new(), linked: Linked::default() };
     let documents = linker.documents(room);
     let Linker { used, linked, .. } = linker;
     let has_errors = linked.problems.iter().any(|(severity, ..)| *severity == Severity::Error);
@@ -65,6 +67,7 @@ struct Linker<'a> {
     document: &'a Document,
     template: &'a Template,
     sets: &'a Sets,
+    bounds: FileBounds,
     used: BTreeMap<*const Set, Arc<Set>>,
     linked: Linked,
 }
@@ -143,8 +146,7 @@ impl Linker<'_> {
     }
 
     fn set_of(&self, word: &Word) -> Option<Result<&Arc<Set>, Invalid>> {
-        let bounds = self.template.vetting.bounds.clone().unwrap_or_default();
-        Some(self.sets.find(set_named_by(&word.text)?, &self.document.desired.source.file, &bounds))
+        Some(self.sets.find(set_named_by(&word.text)?, &self.document.desired.source.file, &self.bounds))
     }
 
     /// The most lines that a binding comes to. It is known before anything is flattened.
