@@ -4,10 +4,15 @@ use serde_json::{Value, json};
 
 use super::estate::{self, Line, ORGANIZATION, TEAM_PROJECT};
 use crate::desired::Guard;
+use crate::import;
+use crate::policy::Member;
 
 type Documents = Vec<(String, Value)>;
 
-/// The same declarations, with each member in a set or made by a variable, and each role in a set.
+const GONE: &str = "user:Gone@x.com";
+
+/// The same declarations, with each member in a set or made by a variable, and each role in a set. Every binding has
+/// had one more member, whom `offboard` has cut out.
 pub fn with_sets_and_variables(mut documents: Documents) -> Documents {
     let mut sets = serde_json::Map::new();
     let mut in_a_set = |entry: &mut Value| {
@@ -29,6 +34,11 @@ pub fn with_sets_and_variables(mut documents: Documents) -> Documents {
                 }
                 in_a_set(member);
             }
+            binding["members"].as_array_mut().unwrap().insert(0, json!(GONE));
+        }
+        let is_gone = |member: &Member| member.as_str().eq_ignore_ascii_case(GONE);
+        if let Some(removal) = import::without_member(document.to_string().as_bytes(), &is_gone).unwrap() {
+            *document = serde_json::from_slice(&removal.bytes).unwrap();
         }
     }
     documents.push(("sets".into(), json!({"sets": sets})));
