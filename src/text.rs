@@ -2,11 +2,11 @@
 
 use std::borrow::Cow;
 use std::cell::RefCell;
-use std::collections::HashSet;
 use std::fmt::Write as _;
 use std::time::Duration;
 
 use arcstr::ArcStr;
+use foldhash::HashSet;
 use serde::{Deserialize, Deserializer};
 
 /// Whether a character could move the cursor, hide itself or reorder the text around it.
