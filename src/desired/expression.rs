@@ -45,17 +45,27 @@ pub fn check(expression: &str) -> Verdict {
     if let Some(verdict) = judge().get(expression) {
         return verdict.clone();
     }
-    let verdict = std::thread::scope(|scope| {
-        let parser = std::thread::Builder::new().stack_size(STACK).spawn_scoped(scope, || parse(expression));
-        parser.ok().and_then(|parser| parser.join().ok())
-    })
-    .ok_or_else(|| Invalid::new("the CEL parser could not read this expression", "write it more simply"))?;
+    let verdict = on_a_deep_stack(|| parse(expression)).ok_or_else(|| {
+        Invalid::new("the CEL parser could not read this expression", "write it more simply")
+    })?;
     let mut judge = judge();
     if judge.len() >= 1024 {
         judge.clear();
     }
     judge.insert(expression.to_owned(), verdict.clone());
     verdict
+}
+
+/// What `look` makes of an expression's tree, or `None` if it is not valid.
+pub fn inspect<T: Send>(expression: &str, look: impl FnOnce(&IdedExpr) -> T + Send) -> Option<T> {
+    check_size(expression).ok()?;
+    on_a_deep_stack(|| cel::parser::Parser::new().parse(expression).ok().map(|tree| look(&tree)))?
+}
+
+fn on_a_deep_stack<T: Send>(work: impl FnOnce() -> T + Send) -> Option<T> {
+    std::thread::scope(|scope| {
+        std::thread::Builder::new().stack_size(STACK).spawn_scoped(scope, work).ok()?.join().ok()
+    })
 }
 
 /// The checks that need no parser.

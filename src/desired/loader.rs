@@ -12,7 +12,7 @@ use super::link::{MAX_LINES_IN_ALL, Sets};
 use super::merge::Merged;
 use super::parsed::Parsed;
 use super::tree::{self, Listing, Stamp};
-use super::{DesiredSet, Diagnostics, Purpose, excludes, file};
+use super::{Definitions, DesiredSet, Diagnostics, Purpose, excludes, file};
 use crate::text::{Invalid, digest};
 
 /// How often a load starts over because the tree moved under it.
@@ -268,7 +268,10 @@ impl Loader {
                     .extend(document.resources.iter().map(|name| (name.clone(), (**placement).clone())));
             }
         }
+        let mut definitions = Definitions::default();
+        files().flat_map(|file| &file.parsed.definitions).for_each(|more| definitions.absorb(more));
         DesiredSet {
+            definitions: Arc::new(definitions),
             selecting,
             placements,
             sizes: files().map(|file| file.stamp.map_or(0, |stamp| stamp.size)).collect(),

@@ -7,6 +7,7 @@
 
 mod bounds;
 pub mod decode;
+mod definitions;
 mod diagnostic;
 mod document;
 pub mod excludes;
@@ -35,6 +36,7 @@ mod vetting;
 pub mod yaml;
 
 pub use bounds::{Bounds, FileBounds};
+pub use definitions::{Definitions, GroupMember};
 pub use diagnostic::{Diagnostic, Diagnostics, Severity};
 pub use document::Purpose;
 pub use expiry::parse as parse_time;

@@ -10,13 +10,15 @@ use super::document::{self, Document, sets};
 use super::fields::Findings;
 use super::link::{self, Linked, Sets};
 use super::template::{Set, Template};
-use super::{FileBounds, decode, foreign, yaml};
+use super::{Definitions, FileBounds, decode, foreign, yaml};
 use crate::text::Invalid;
 
 #[derive(Debug, Default)]
 pub struct Parsed {
     /// With their sets and variables filled in, once the file has been linked.
     pub documents: Box<[Document]>,
+    /// Only a seed can have them.
+    pub definitions: Option<Box<Definitions>>,
     diagnostics: Box<[Diagnostic]>,
     /// Only a file with sets or variables has it.
     unlinked: Option<Box<Unlinked>>,
@@ -51,8 +53,12 @@ impl Parsed {
         };
         let (mut findings, file) = (Findings::default(), ArcStr::from(name));
         let (mut documents, mut sets) = (Vec::with_capacity(1), Vec::new());
+        let mut definitions: Option<Box<Definitions>> = None;
         for node in yaml::documents(&text) {
             match node {
+                Ok(node) if bounds.is_none() && Definitions::recognises(&node) => {
+                    definitions.get_or_insert_default().read(&node, &mut findings);
+                }
                 Ok(node) if sets::recognises(&node) => {
                     sets.extend(sets::read(
                         &node,
@@ -79,14 +85,14 @@ impl Parsed {
         let diagnostics = with_excerpts(findings, &text, shown, name).chain(guess).collect();
         if sets.is_empty() && documents.iter().all(|(_, template)| template.is_none()) {
             let documents = documents.into_iter().map(|(document, _)| document).collect();
-            return Self { documents, diagnostics, unlinked: None };
+            return Self { documents, definitions, diagnostics, unlinked: None };
         }
         let plain = documents.iter().map(|(document, _)| document.clone()).collect();
         let documents = documents
             .into_iter()
             .map(|(document, template)| (document, template.map(|it| (it, Linked::default()))));
         let unlinked = Unlinked { sets, documents: documents.collect(), diagnostics: Vec::new() };
-        Self { documents: plain, diagnostics, unlinked: Some(Box::new(unlinked)) }
+        Self { documents: plain, definitions, diagnostics, unlinked: Some(Box::new(unlinked)) }
     }
 
     pub fn sets(&self) -> impl Iterator<Item = &Arc<Set>> {

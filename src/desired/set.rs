@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Desired, Diagnostics, LeftOut, Placement, SelectingDocument};
+use super::{Definitions, Desired, Diagnostics, LeftOut, Placement, SelectingDocument};
 use crate::packing::pack_after;
 use crate::resource::ResourceName;
 
@@ -23,6 +23,8 @@ pub struct DesiredSet {
     pub gaps: Arc<BTreeMap<ResourceName, ListingGap>>,
     /// For a seed.
     pub placements: BTreeMap<ResourceName, Placement>,
+    /// For a seed.
+    pub definitions: Arc<Definitions>,
     /// The commit where the directory tells one, and otherwise a digest of the files.
     pub revision: String,
     /// What the repository says of that commit.

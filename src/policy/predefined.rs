@@ -17,12 +17,16 @@ static NAMES: LazyLock<Vec<&str>> =
     LazyLock::new(|| include_str!("data/predefined-roles.txt").lines().collect());
 
 impl Role {
+    pub fn is_known_predefined(&self) -> bool {
+        NAMES.binary_search(&self.as_str()).is_ok()
+    }
+
     /// The predefined role of which this looks like a misspelling.
     pub fn likely_meant(&self) -> Option<&'static str> {
         // A role that the list lacks can stand in thousands of files.
         thread_local!(static CACHE: RefCell<HashMap<String, Option<&'static str>>> = RefCell::default());
         let name = self.as_str();
-        if !name.starts_with("roles/") || NAMES.binary_search(&name).is_ok() {
+        if !name.starts_with("roles/") || self.is_known_predefined() {
             return None;
         }
         CACHE.with_borrow_mut(|cache| {

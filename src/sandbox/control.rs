@@ -37,6 +37,9 @@ pub struct Stats {
     /// Pages of Cloud Asset Inventory.
     pub listings: u64,
     pub lookups: u64,
+    pub role_reads: u64,
+    /// Look-ups of groups, and pages of their members.
+    pub group_reads: u64,
     over_quota: u64,
     pub writes_without_etag: u64,
     #[serde(skip)]

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
 use super::model::Policy;
-use crate::desired::DesiredSet;
+use crate::desired::{Definitions, DesiredSet};
 use crate::resource::ResourceName;
 use crate::text::digest;
 
@@ -51,6 +51,10 @@ impl Data {
 
     pub fn names(&self) -> impl ExactSizeIterator<Item = &ResourceName> {
         self.seed.resources.keys()
+    }
+
+    pub fn definitions(&self) -> &Definitions {
+        &self.seed.definitions
     }
 
     pub fn has(&self, name: &ResourceName) -> bool {

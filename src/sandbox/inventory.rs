@@ -68,6 +68,9 @@ impl World {
 
     pub(super) fn describe(&mut self, name: &ResourceName) -> Reply {
         self.stats.lookups += 1;
+        if name.service() == "storage" {
+            return self.describe_bucket(name);
+        }
         let plain = self.seeded_name(name);
         let id = numbered_part(&plain);
         let number = self.behavior.numbers.get(id).map(ToString::to_string);
@@ -86,6 +89,22 @@ impl World {
             Some(number) => Reply::ok(json!({"name": plain.relative(), "email": id, "uniqueId": number})),
             None => Reply::denied(),
         }
+    }
+
+    /// A bucket that the seed puts in no project cannot be described.
+    fn describe_bucket(&self, name: &ResourceName) -> Reply {
+        if !self.data.has(name) || self.behavior.deleted.contains(name) {
+            return Reply::legacy_error(404, "notFound", "The specified bucket does not exist.");
+        }
+        let ancestors = self.hierarchy.ancestors(name);
+        let Some((id, _)) = ancestors.first().and_then(ResourceName::split_project) else {
+            return Reply::legacy_error(
+                403,
+                "forbidden",
+                "The sandbox's seed gives it no project as `parent`.",
+            );
+        };
+        Reply::ok(json!({"projectNumber": self.project_number(id)}))
     }
 
     pub(super) fn list(
@@ -220,7 +239,7 @@ impl World {
 }
 
 /// Google leaves out a field that is empty.
-fn without_empty(mut reply: Value) -> Value {
+pub(super) fn without_empty(mut reply: Value) -> Value {
     if let Some(fields) = reply.as_object_mut() {
         fields.retain(|_, value| ![Value::Null, json!(""), json!([]), json!({})].contains(value));
     }

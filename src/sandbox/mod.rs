@@ -8,6 +8,7 @@ mod behavior;
 mod control;
 mod data;
 mod datasets;
+mod definitions;
 mod events;
 mod faults;
 mod hierarchy;

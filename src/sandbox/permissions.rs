@@ -38,7 +38,13 @@ fn needed_for(call: &Call, method: &str) -> Option<(String, ResourceName)> {
             (permission, format!("gs://{bucket}").parse().ok()?)
         }
         Call::Pull(subscription) => ("pubsub.subscriptions.consume", subscription.clone()),
-        Call::TestPermissions(_) | Call::TestablePermissions | Call::Acknowledge | Call::Publish => {
+        Call::Role(name) => ("iam.roles.get", name.split_once("/roles/")?.0.parse().ok()?),
+        Call::FindGroup
+        | Call::Memberships(_)
+        | Call::TestPermissions(_)
+        | Call::TestablePermissions
+        | Call::Acknowledge
+        | Call::Publish => {
             return None;
         }
     };

@@ -25,8 +25,12 @@ pub enum Call {
     Policy(Calls, ResourceName),
     TestPermissions(ResourceName),
     TestablePermissions,
-    /// The `get` of a project, folder, service account or DNS zone.
+    /// The `get` of a project, folder, bucket, service account or DNS zone.
     Describe(ResourceName),
+    Role(String),
+    FindGroup,
+    /// With the group's id.
+    Memberships(String),
     List(Listing, ResourceName),
     Object {
         bucket: String,
@@ -48,7 +52,8 @@ pub fn route(method: &str, path: &str) -> Option<Call> {
     let is_in = |service: &&str| {
         host.map_or(first == *service, |host| host.split(['.', '-']).any(|part| part == *service))
     };
-    let service = catalog().iter().map(|kind| kind.service).chain(["cloudasset"]).find(is_in);
+    let service =
+        catalog().iter().map(|kind| kind.service).chain(["cloudasset", "cloudidentity"]).find(is_in);
     let call = service
         .and_then(|service| in_service(Some(service), method, rest))
         .or_else(|| in_service(None, method, path))?;
@@ -75,7 +80,8 @@ fn in_service(service: Option<&str>, method: &str, path: &str) -> Option<Call> {
     if let Some(call) = permission_test(service, method, path) {
         return Some(call);
     }
-    let (path, verb) = path.rsplit_once(':').unwrap_or((path, ""));
+    // A project's id can hold a colon too.
+    let (path, verb) = path.rsplit_once(':').filter(|(_, verb)| !verb.contains('/')).unwrap_or((path, ""));
     let segments: Vec<_> = path.split('/').collect();
     let named = || decoded(path.split_once('/')?.1).parse().ok();
     let object = |bucket: &str, name: Option<&str>| {
@@ -90,6 +96,18 @@ fn in_service(service: Option<&str>, method: &str, path: &str) -> Option<Call> {
         }
         ("GET", ["dns", "v1", "projects", _, "managedZones", _], "") => {
             decoded(&path["dns/v1/".len()..]).parse().ok().map(Call::Describe)
+        }
+        ("GET", ["storage", "v1", "b", bucket], "") => {
+            format!("gs://{}", decoded(bucket)).parse().ok().map(Call::Describe)
+        }
+        ("GET", ["v1", "roles", _] | ["v1", "projects" | "organizations", _, "roles", _], "")
+            if serves("iam") =>
+        {
+            Some(Call::Role(decoded(&path["v1/".len()..])))
+        }
+        ("GET", ["v1", "groups"], "lookup") if serves("cloudidentity") => Some(Call::FindGroup),
+        ("GET", ["v1", "groups", id, "memberships"], "") if serves("cloudidentity") => {
+            Some(Call::Memberships(decoded(id)))
         }
         ("GET", ["v1", _, _], "searchAllIamPolicies") if serves("cloudasset") => {
             Some(Call::List(Listing::Policies, named()?))

@@ -107,6 +107,11 @@ pub(super) async fn handle(State(sandbox): State<Arc<Sandbox>>, request: Parts, 
             (reply, fault)
         }
         Call::Describe(name) => (sandbox.world().describe(&name), None),
+        Call::Role(name) => (sandbox.world().role(&name, &query).unwrap_or_else(|refusal| refusal), None),
+        Call::FindGroup => (sandbox.world().find_group(&query).unwrap_or_else(|refusal| refusal), None),
+        Call::Memberships(id) => {
+            (sandbox.world().memberships(&id, &query).unwrap_or_else(|refusal| refusal), None)
+        }
         Call::List(listing, scope) => {
             let types = listed("assetTypes");
             (sandbox.world().list(listing, &scope, &query, &types).unwrap_or_else(|refusal| refusal), None)

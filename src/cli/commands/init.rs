@@ -10,7 +10,7 @@ macro_rules! starter {
     };
 }
 
-pub(in crate::cli) const FILES: [(&str, &str); 8] = starter![
+pub(in crate::cli) const FILES: [(&str, &str); 9] = starter![
     "sandbox.yaml",
     "production.yaml",
     "policies/organization.yaml",
@@ -19,6 +19,7 @@ pub(in crate::cli) const FILES: [(&str, &str); 8] = starter![
     "seed/organization.yaml",
     "seed/projects.yaml",
     "seed/data.yaml",
+    "seed/roles-and-groups.yaml",
 ];
 
 pub fn run(InitArgs { dir }: &InitArgs) -> Exit {
