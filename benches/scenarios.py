@@ -31,6 +31,7 @@ from estate import (
     until_written,
 )
 from harness import World, document, expect, gcloud, until
+from meaning import meaning
 from organization import organization
 from sharing import sharing
 
@@ -249,8 +250,8 @@ def soak() -> None:
 
 
 if __name__ == "__main__":
-    runs = (plan, apply, undo, pull_request, edit, event, idle, organization, sharing, diff, numbers, quota, soak)
-    scenarios = {run.__name__: run for run in runs}
+    runs = (plan, apply, undo, pull_request, meaning, edit, event, idle, organization, sharing, diff, numbers, quota)
+    scenarios = {run.__name__: run for run in (*runs, soak)}
     print("| Work | Measured | Target | |\n|---|---|---|---|")
     for name in sys.argv[1:] or scenarios:
         (scenarios | {"compare": compare})[name]()

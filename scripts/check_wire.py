@@ -16,6 +16,7 @@ from discovery import DOCUMENTS, PolicyType, policy_types
 from harness import World, document, expect
 
 DATASET = "projects/p/datasets/d"
+CUSTOM = "projects/acme-prod/roles/retired"
 FOLDER = "folders/210987654321"
 THEIRS = {"role": "roles/a", "members": ["user:python@example.com"]}
 CONDITION = {"title": "t", "expression": "request.time < timestamp('2999-01-01T00:00:00Z')"}
@@ -83,6 +84,11 @@ def connect(world: World, service: str, version: str) -> Any:
     return build_from_document(described, http=httplib2.Http(proxy_info=None), client_options=options)
 
 
+def expect_fields(service: str, schema: str, replies: list[Any]) -> None:
+    fields = json.loads((DOCUMENTS / f"{service}.json").read_text())["schemas"][schema]["properties"]
+    expect({key for reply in replies for key in reply} - set(fields), set(), f"fields that a {schema} lacks")
+
+
 def check_permissions(world: World, peers: list[Peer]) -> None:
     """Both ask about the same types, and get the same answer."""
     world.control("PUT", "behavior", {"withheld": ["*.setIamPolicy"]})
@@ -144,14 +150,10 @@ def check_inventory(world: World) -> None:
     copies = every(assets.assets(), "list", "assets", parent=FOLDER, contentType="IAM_POLICY")
     project = manager.projects().get(name="projects/acme-web-dev").execute()
     folder = manager.folders().get(name=project["parent"]).execute()
-    for service, schema, replies in [
-        ("cloudasset.v1", "ResourceSearchResult", list(found.values())),
-        ("cloudasset.v1", "Asset", list(copies.values())),
-        ("cloudresourcemanager.v3", "Project", [project]),
-        ("cloudresourcemanager.v3", "Folder", [folder]),
-    ]:
-        fields = json.loads((DOCUMENTS / f"{service}.json").read_text())["schemas"][schema]["properties"]
-        expect({key for reply in replies for key in reply} - set(fields), set(), f"fields that a {schema} lacks")
+    expect_fields("cloudasset.v1", "ResourceSearchResult", list(found.values()))
+    expect_fields("cloudasset.v1", "Asset", list(copies.values()))
+    expect_fields("cloudresourcemanager.v3", "Project", [project])
+    expect_fields("cloudresourcemanager.v3", "Folder", [folder])
     listed, copy = found["acme-web-dev"], copies[project["name"].removeprefix("projects/")]
     expect(
         (listed["project"], listed["labels"], listed["folders"]),
@@ -162,6 +164,45 @@ def check_inventory(world: World) -> None:
     expect(copy["iamPolicy"], manager.projects().getIamPolicy(resource=project["name"], body={}).execute(), "its copy")
     ours = json.loads(world.run("access", f"--scope={FOLDER}", "--format=json"))
     expect((len(found), ours["resources"]), (6, len(copies)), "what was listed")
+
+
+def check_meaning(world: World) -> None:
+    """Both read the same role, group and bucket."""
+    iam, identity = connect(world, "iam", "v1"), connect(world, "cloudidentity", "v1")
+    world.control("PUT", "behavior", {"pageSize": 1})
+    role = iam.roles().get(name="roles/storage.objectViewer").execute()
+    custom = iam.projects().roles().get(name=CUSTOM).execute()
+    bucket = connect(world, "storage", "v1").buckets().get(bucket="acme-prod-invoices").execute()
+    group = identity.groups().lookup(groupKey_id="finance@example.com").execute()
+    memberships, listed = identity.groups().memberships(), []
+    request = memberships.list(parent=group["name"], view="FULL", pageSize=500)
+    while request is not None:
+        page = request.execute()
+        listed += page["memberships"]
+        request = memberships.list_next(request, page)
+    expect_fields("iam.v1", "Role", [role, custom])
+    expect_fields("storage.v1", "Bucket", [bucket])
+    expect_fields("cloudidentity.v1", "LookupGroupNameResponse", [group])
+    expect_fields("cloudidentity.v1", "Membership", listed)
+    expect_fields("cloudidentity.v1", "MembershipRole", [role for entry in listed for role in entry["roles"]])
+    expect((custom["stage"], custom["deleted"]), ("DISABLED", True), "a role that grants nothing")
+    project = connect(world, "cloudresourcemanager", "v3").projects().get(name="projects/acme-prod").execute()
+    expect(f"projects/{bucket['projectNumber']}", project["name"], "the bucket's project")
+
+    current = [entry for entry in listed if entry["type"] == "USER" and "expiryDetail" not in entry["roles"][0]]
+    for permission in role["includedPermissions"]:
+        asked = ("access", "gs://acme-prod-invoices", f"--permission={permission}", "--groups", "--format=json")
+        ours = json.loads(world.run(*asked))
+        finance = next(grant for grant in ours["grants"] if grant["member"] == "group:finance@example.com")
+        direct = [entry["member"] for entry in finance["includes"] if "through" not in entry]
+        expect(direct, [f"user:{entry['preferredMemberKey']['id']}" for entry in current], permission)
+        expect((ours["unknown"], ours["resources"]), ([], 4), "what was read")
+
+
+def example(world: World) -> None:
+    shutil.copytree(harness.ROOT / "config" / "seed", world.dir / "seed")
+    custom = {"permissions": ["a.b.get"], "disabled": True, "deleted": True}
+    world.write("seed/custom.json", json.dumps({"roles": {CUSTOM: custom}}))
 
 
 def main() -> None:
@@ -195,9 +236,10 @@ def main() -> None:
         world.run("plan", "--rate-limit=0")
         check_permissions(world, peers)
         check_dataset(world)
-    with harness.world(lambda world: shutil.copytree(harness.ROOT / "config" / "seed", world.dir / "seed")) as world:
+    with harness.world(example) as world:
         check_inventory(world)
-    print(f"google-api-python-client and iamsync agree on {len(peers) + 1} types, and on the inventory.")
+        check_meaning(world)
+    print(f"google-api-python-client and iamsync agree on {len(peers) + 1} types, the inventory, roles and groups.")
 
 
 if __name__ == "__main__":

@@ -15,6 +15,8 @@ mod desired;
 
 mod core;
 
+mod evaluator;
+
 mod clock;
 mod git;
 mod lock;
@@ -29,6 +31,7 @@ mod report;
 
 mod engine;
 
+mod explain;
 mod import;
 
 mod daemon;

@@ -183,6 +183,33 @@ pub fn some_of(all: impl ExactSizeIterator<Item = String>) -> Option<String> {
     Some(all.take(SHOWN).chain(more).collect::<Vec<_>>().join(", ")).filter(|text| !text.is_empty())
 }
 
+/// Such as `a, b and 3 more`. A single one more is named, since that is no longer than counting it.
+pub fn first_of(all: impl Iterator<Item = String>, named: usize) -> String {
+    let mut all: Vec<_> = all.collect();
+    if all.len() > named + 1 {
+        let more = all.drain(named..).count();
+        all.push(format!("{} more", grouped_digits(more)));
+    }
+    match all.split_last() {
+        Some((last, others @ [_, ..])) => format!("{} and {last}", others.join(", ")),
+        _ => all.concat(),
+    }
+}
+
+/// Such as `11,979`.
+pub fn grouped_digits(n: usize) -> String {
+    if n < 1000 { n.to_string() } else { format!("{},{:03}", grouped_digits(n / 1000), n % 1000) }
+}
+
+/// One word of a shell command. Some of it comes from files, which other people write.
+pub fn shell_word(text: &str) -> String {
+    if text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_./:@".contains(&byte)) {
+        text.to_owned()
+    } else {
+        format!("'{}'", text.replace('\'', r"'\''"))
+    }
+}
+
 pub fn host_name() -> String {
     rustix::system::uname().nodename().to_string_lossy().into()
 }

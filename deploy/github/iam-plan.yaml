@@ -54,7 +54,7 @@ jobs:
         run: |
           status=0
           echo "$MARK" > "$RUNNER_TEMP/plan.md"
-          iamsync plan --config iamsync.yaml --base HEAD^1 --format markdown >> "$RUNNER_TEMP/plan.md" || status=$?
+          iamsync plan --config iamsync.yaml --base HEAD^1 --impact --format markdown >> "$RUNNER_TEMP/plan.md" || status=$?
           [ "$status" != 1 ] || echo "The plan failed. The workflow's log says why." >> "$RUNNER_TEMP/plan.md"
           own='.[] | select(.user.login == "github-actions[bot]" and (.body | startswith(env.MARK))) | .id'
           comment=$(gh api --paginate "repos/$GITHUB_REPOSITORY/issues/$NUMBER/comments" --jq "$own" | tail -n 1)

@@ -9,7 +9,7 @@ use super::commands::{
     access, adopt, apply, controls, doctor, forget, history, import, init, offboard, plan, run, sandbox,
     schema, status, undo, validate,
 };
-use super::settings::args::{AccessArgs, AdoptArgs, Cli, Command};
+use super::settings::args::{Cli, Command};
 use super::settings::help;
 use super::settings::resolved::Settings;
 use super::terminal::exit::Exit;
@@ -49,14 +49,14 @@ fn dispatch(Cli { common, command }: Cli, matches: &clap::ArgMatches) -> Exit {
         _ => {}
     }
     let mut settings = Settings::resolve(common, matches)?;
-    let listed = match &command {
-        Command::Plan(args) => args.member.as_deref(),
-        Command::Access(AccessArgs { filter, .. }) | Command::Adopt(AdoptArgs { filter, .. }) => {
-            filter.member.as_deref().or(Some("*"))
+    settings.rules.listed_members = match &command {
+        Command::Plan(args) => {
+            Vec::from_iter(args.member.as_deref().map(|pattern| Glob::new(pattern.trim())))
         }
-        _ => None,
+        Command::Access(args) => args.listed_members(),
+        Command::Adopt(args) => vec![args.filter.members()],
+        _ => Vec::new(),
     };
-    settings.rules.listed_members = listed.map(|pattern| Glob::new(pattern.trim()));
     logging::start(settings.log_format, settings.log_level, matches!(command, Command::Run(_)));
     let command = async {
         match command {

@@ -1,4 +1,4 @@
-//! Keeps clocks, locks and I/O out of the core.
+//! Keeps clocks, locks and I/O out of the core and the evaluator.
 
 use std::path::Path;
 
@@ -30,11 +30,27 @@ const IMPURE: [&str; 20] = [
 const BELOW: [&str; 6] = ["core", "desired", "packing", "policy", "resource", "text"];
 
 #[test]
-fn the_core_has_no_clock_no_lock_and_no_io() {
-    let listing = tree::list_with(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src/core"), &["rs"]);
+fn the_core_and_the_evaluator_have_no_clock_no_lock_and_no_io() {
+    assert_pure("src/core", "attempt/decide.rs");
+    assert_pure("src/evaluator", "impact.rs");
+}
+
+#[test]
+fn nothing_that_writes_knows_what_a_role_permits() {
+    for folder in ["src/core", "src/engine", "src/daemon"] {
+        let listing = tree::list_with(&Path::new(env!("CARGO_MANIFEST_DIR")).join(folder), &["rs"]);
+        for (name, _) in listing.files.iter().filter(|(name, _)| &**name != "purity.rs") {
+            let text = std::fs::read_to_string(listing.root.join(&**name)).unwrap();
+            assert!(!text.contains("evaluator::") && !text.contains("explain::"), "{name}");
+        }
+    }
+}
+
+fn assert_pure(folder: &str, one_of_its_files: &str) {
+    let listing = tree::list_with(&Path::new(env!("CARGO_MANIFEST_DIR")).join(folder), &["rs"]);
     let is_product = |name: &&str| !name.contains("tests") && *name != "purity.rs";
     let names: Vec<_> = listing.files.iter().map(|(name, _)| &**name).filter(is_product).collect();
-    assert!(names.contains(&"attempt/decide.rs"));
+    assert!(names.contains(&one_of_its_files));
     for name in names {
         let text = std::fs::read_to_string(listing.root.join(name)).unwrap();
         for line in text.lines().filter(|line| !line.trim_start().starts_with("//")) {

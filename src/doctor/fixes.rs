@@ -5,20 +5,12 @@ use crate::google::{Class, Error};
 use crate::policy::Member;
 use crate::report::{Check, CheckStatus};
 use crate::resource::{Level, ResourceName};
+use crate::text::shell_word;
 
 pub struct Fixes {
     /// Who needs the access.
     pub member: Option<Member>,
     quota_project: Option<String>,
-}
-
-/// One word of a shell command. Some of it comes from files, which other people write.
-pub fn word(text: &str) -> String {
-    if text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_./:@".contains(&byte)) {
-        text.to_owned()
-    } else {
-        format!("'{}'", text.replace('\'', r"'\''"))
-    }
 }
 
 impl Fixes {
@@ -28,11 +20,11 @@ impl Fixes {
 
     /// Grants a role on the resource if gcloud has a well-known command for its type, and otherwise on its project.
     pub fn grant(&self, role: &str, on: &ResourceName) -> String {
-        let member = word(self.member.as_ref().map_or("MEMBER", Member::as_str));
+        let member = shell_word(self.member.as_ref().map_or("MEMBER", Member::as_str));
         let command = |group: &str, target: &str, more: &str| {
             format!(
                 "gcloud {group} add-iam-policy-binding {} --member={member} --role={role}{more}",
-                word(target)
+                shell_word(target)
             )
         };
         // Without this, gcloud refuses to change a policy that has any condition.
@@ -60,7 +52,8 @@ impl Fixes {
         let check = |status| Check::new(name, status, error.to_string());
         let project = error.consumer().or(self.quota_project.as_deref());
         Some(if error.has_reason("SERVICE_DISABLED") {
-            let project = project.map(|project| format!(" --project={}", word(project))).unwrap_or_default();
+            let project =
+                project.map(|project| format!(" --project={}", shell_word(project))).unwrap_or_default();
             Check::new(
                 name,
                 CheckStatus::Failed,

@@ -1,9 +1,9 @@
 //! Checks that this pod, or the user of the kubeconfig, could use the Lease.
 
 use super::Setup;
-use super::fixes::word;
 use crate::daemon::Elector;
 use crate::report::{Check, CheckStatus};
+use crate::text::shell_word;
 
 pub async fn check(setup: &Setup) -> Option<Check> {
     let elector = match Elector::new(setup.lease.clone()?).await {
@@ -20,7 +20,8 @@ pub async fn check(setup: &Setup) -> Option<Check> {
             Check::new("lease", CheckStatus::Ok, format!("iamsync may get, create and update {lease}"))
         }
         Ok(refused) => {
-            let (namespace, role) = (word(&elector.namespace), word(&format!("{}-lease", elector.name)));
+            let (namespace, role) =
+                (shell_word(&elector.namespace), shell_word(&format!("{}-lease", elector.name)));
             let fix = format!(
                 "kubectl -n {namespace} create role {role} --verb=get,create,update --resource=leases.coordination.k8s.io\n\
                  kubectl -n {namespace} create rolebinding {role} --role={role} --serviceaccount={namespace}:iamsync"

@@ -1,5 +1,6 @@
 //! `doctor`: checks a set-up by reading and by asking. It writes no policy, stores nothing, and takes no event or Lease.
 
+mod explaining;
 mod fixes;
 mod kubernetes;
 mod policies;

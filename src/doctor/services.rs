@@ -4,11 +4,12 @@ use std::path::Path;
 
 use rustix::fs::Access;
 
-use super::fixes::{Fixes, SERVICE_USAGE, word};
+use super::fixes::{Fixes, SERVICE_USAGE};
 use super::{Setup, StatePlace};
 use crate::google::{Error, Subscription};
 use crate::report::{Check, CheckStatus};
 use crate::resource::ResourceName;
+use crate::text::shell_word;
 
 async fn lacking<'a>(setup: &Setup, on: &ResourceName, needed: &[&'a str]) -> Result<Vec<&'a str>, Error> {
     let held = setup.retry.run(|| setup.client.test_permissions(on, needed)).await?;
@@ -42,7 +43,7 @@ pub async fn require(
 }
 
 fn create(resource: &ResourceName) -> String {
-    let name = word(&resource.short());
+    let name = shell_word(&resource.short());
     match resource.service() {
         "storage" => format!(
             "gcloud storage buckets create {name} --uniform-bucket-level-access --public-access-prevention"
@@ -130,7 +131,7 @@ fn directory(setup: &Setup, dir: &Path) -> Check {
         (Access::READ_OK | Access::WRITE_OK, "written")
     };
     if !nearest.is_dir() || rustix::fs::access(nearest, needed | Access::EXEC_OK).is_err() {
-        let fix = format!("sudo install -d -o \"$(id -un)\" {}", word(&dir.to_string_lossy()));
+        let fix = format!("sudo install -d -o \"$(id -un)\" {}", shell_word(&dir.to_string_lossy()));
         Check::new(
             "state",
             CheckStatus::Failed,

@@ -10,6 +10,7 @@ use crate::google::{Client, Schedule, Subscription};
 use crate::resource::ResourceName;
 use crate::state::Records;
 
+#[expect(clippy::struct_excessive_bools, reason = "independent settings")]
 pub struct Setup {
     pub client: Arc<Client>,
     pub records: Records,
@@ -26,6 +27,7 @@ pub struct Setup {
     pub retry: Schedule,
     /// Whether every resource is checked, and not a few of each type.
     pub checks_all: bool,
+    pub checks_groups: bool,
 }
 
 pub enum StatePlace {

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use jiff::{SignedDuration, Timestamp};
 
 use super::fixes::Fixes;
-use super::{Setup, kubernetes, policies, protections, samples, services, source};
+use super::{Setup, explaining, kubernetes, policies, protections, samples, services, source};
 use crate::daemon::{Source, TrustedKeys};
 use crate::lock::lock;
 use crate::policy::Member;
@@ -33,6 +33,10 @@ pub async fn examine(setup: &Setup, source: &mut Source, keys: &TrustedKeys) -> 
             let (samples, of_inventory) = samples::draw(setup, desired, &fixes).await;
             of_google.extend(of_inventory);
             of_google.extend(policies::check(setup, samples, &fixes).await);
+            of_google.extend(explaining::impact(setup, desired, &fixes).await);
+            if setup.checks_groups {
+                of_google.push(explaining::groups(setup, desired, &fixes).await);
+            }
         } else {
             of_google.push(Check::new(
                 "policies",

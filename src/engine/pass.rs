@@ -12,7 +12,7 @@ use tokio::sync::watch;
 use super::{Copies, EarlierLines, Engine, Job, Options, Selectors, Signal, Standard, Trigger, Workload};
 use crate::clock;
 use crate::core::{Event, Outcome, Reconciled, SavedResource};
-use crate::desired::DesiredSet;
+use crate::desired::{DesiredSet, Glob};
 use crate::google::{self, Client};
 use crate::inventory::{Query, Resolution};
 use crate::report::{Report, Resource};
@@ -133,6 +133,15 @@ impl Pass {
         }
         pass.selectors.drop_listing();
         Ok(pass)
+    }
+
+    /// Has each outcome list all its live grants.
+    pub fn list_every_grant(&mut self) {
+        self.options.rules.listed_members = vec![Glob::new("*")];
+    }
+
+    pub fn client(&self) -> Arc<Client> {
+        self.client.clone()
     }
 
     /// Has the report warn of a running daemon on this state that enforces other files.

@@ -33,6 +33,22 @@ impl Client {
         Schedule::lasting(Duration::from_secs(2)).run(ask).await
     }
 
+    /// The project of a bucket, by number. Any other resource's name tells its project, or nothing does.
+    pub async fn project_of_bucket(
+        &self,
+        name: &ResourceName,
+        retry: Schedule,
+    ) -> Result<ResourceName, Error> {
+        let unplaced =
+            || Error::new(Class::Permanent, "only a listing tells it, which `inventory` or --scope makes.");
+        if name.kind().pattern != "projects/_/buckets/*" {
+            return Err(unplaced());
+        }
+        let path = name.path("storage/v1/b/{bucket}?fields=projectNumber");
+        let number = retry.run(|| self.look_up("storage", &path, "projectNumber", Priority::Bulk)).await?;
+        ResourceName::project(number).ok_or_else(unplaced)
+    }
+
     /// Spares a look-up of a number that a listing has explained.
     pub fn note_project(&self, number: u64, id: &str) {
         self.lookups.insert(format!("v3/projects/{number}"), id.into());
@@ -69,7 +85,12 @@ impl Client {
         name.with_id(&id).map_err(|error| Error::new(Class::Permanent, format!("{error}")))
     }
 
-    async fn get(&self, service: &'static str, path: &str, priority: Priority) -> Result<Reply, Error> {
+    pub(super) async fn get(
+        &self,
+        service: &'static str,
+        path: &str,
+        priority: Priority,
+    ) -> Result<Reply, Error> {
         let _slot = self.admit(service, priority).await;
         self.send(Request {
             access: Some(Access::Read),

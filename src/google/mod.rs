@@ -10,6 +10,7 @@ mod credentials;
 mod date;
 mod endpoint;
 mod error;
+mod groups;
 mod iam_policy;
 mod identity;
 mod lookup;
@@ -22,6 +23,7 @@ mod policy_api;
 mod pubsub;
 mod quotas;
 mod retry;
+mod roles;
 mod wordings;
 mod write_limit;
 

@@ -2,12 +2,18 @@
 
 use jiff::Timestamp;
 
-use super::Item;
+use super::{Condition, Item};
 
 impl Item {
     /// When its condition stopped holding for good, if that was by `now`.
     pub fn ended_by(&self, now: Timestamp) -> Option<Timestamp> {
-        let expression = &self.grant()?.condition.as_ref()?.expression;
+        self.grant()?.condition.as_ref()?.ended_by(now)
+    }
+}
+
+impl Condition {
+    pub fn ended_by(&self, now: Timestamp) -> Option<Timestamp> {
+        let expression = &self.expression;
         if !expression.contains("request.time") || expression.contains("//") && expression.contains('\n') {
             return None;
         }

@@ -10,14 +10,17 @@ use serde_json::json;
 use super::csv::{Row, Table, item_cells, word};
 use super::layout::{self, Group, Line};
 use super::markdown::span;
+use super::question::path;
 use super::text::{BOLD, DIM, RED, YELLOW, paint};
-use super::{CheckedBy, Format, html, yaml};
+use super::{Bearing, CheckedBy, Format, Question, html, yaml};
 use crate::core::{Coverage, LiveGrant};
+use crate::evaluator::Included;
 use crate::policy::Item;
 use crate::resource::ResourceName;
 use crate::text::{count, printable};
 
-const COLUMNS: [&str; 12] = [
+/// The last three are those of `--permission` alone.
+const COLUMNS: [&str; 15] = [
     "resource",
     "role",
     "member",
@@ -30,6 +33,9 @@ const COLUMNS: [&str; 12] = [
     "inherited_from",
     "checked_by",
     "detail",
+    "answer",
+    "through",
+    "includes",
 ];
 
 #[derive(Serialize)]
@@ -40,7 +46,12 @@ pub struct Access {
     generated_at: Timestamp,
     /// How many policies were looked at.
     pub resources: usize,
+    #[serde(flatten)]
+    pub question: Option<Question>,
     pub grants: Vec<GrantRow>,
+    /// With `--member`: the grants to the public and to the member's domain.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub indirect: Option<Vec<GrantRow>>,
     pub not_looked_at: Vec<String>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub errors: Vec<String>,
@@ -59,9 +70,15 @@ pub struct GrantRow {
     pub inherited_from: Option<ResourceName>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub checked_by: Option<CheckedBy>,
+    #[serde(flatten)]
+    pub bearing: Option<Bearing>,
 }
 
 impl GrantRow {
+    pub fn new(resource: ResourceName, live: LiveGrant) -> Self {
+        Self { resource, live, inherited_from: None, checked_by: None, bearing: None }
+    }
+
     /// Such as `declared, data.yaml:4`.
     pub(super) fn standing(&self) -> String {
         let source = self.live.source.as_ref().map(|source| format!(", {source}"));
@@ -78,6 +95,15 @@ impl GrantRow {
             ("inherited_from", word(&self.inherited_from)),
             ("checked_by", word(&self.checked_by)),
         ]);
+        if let Some(Bearing { answer, through, includes, reasons }) = &self.bearing {
+            let includes: Vec<_> = includes.iter().map(|Included { member, .. }| member.as_str()).collect();
+            cells.extend([
+                ("answer", word(answer)),
+                ("through", path(through)),
+                ("includes", includes.join(" ")),
+                ("detail", reasons.iter().map(ToString::to_string).collect::<Vec<_>>().join("; ")),
+            ]);
+        }
         cells
     }
 }
@@ -89,7 +115,9 @@ impl Default for Access {
             command: "access",
             generated_at: Timestamp::now().round(jiff::Unit::Second).unwrap_or_default(),
             resources: 0,
+            question: None,
             grants: Vec::new(),
+            indirect: None,
             not_looked_at: Vec::new(),
             errors: Vec::new(),
             warnings: Vec::new(),
@@ -110,7 +138,7 @@ fn groups(rows: &[GrantRow]) -> Vec<Group> {
             sign: ' ',
             subject: row.live.grant.member.to_string(),
             risks: row.live.risks.iter().map(|risk| risk.label()).collect(),
-            fate: None,
+            fate: row.bearing.as_ref().and_then(Bearing::mark),
             origin: row.standing(),
             is_preexisting: false,
         };
@@ -121,7 +149,10 @@ fn groups(rows: &[GrantRow]) -> Vec<Group> {
                 .iter()
                 .map(|condition| format!("if {}", layout::condition(Some(condition))))
                 .collect(),
-            lines: together.iter().map(line).collect(),
+            lines: together
+                .iter()
+                .flat_map(|row| [line(row)].into_iter().chain(row.bearing.iter().flat_map(Bearing::lines)))
+                .collect(),
         }
     };
     bindings.map(group).collect()
@@ -141,15 +172,47 @@ impl Access {
         out
     }
 
-    fn by_resource(&self) -> impl Iterator<Item = &[GrantRow]> {
-        self.grants.chunk_by(|a, b| a.resource == b.resource)
+    /// Each list of grants on one resource, under its title.
+    fn lists(&self) -> impl Iterator<Item = (String, &[GrantRow])> {
+        let others = self.question.iter().map(|question| &question.other_grants[..]);
+        let parts = [(&self.grants[..], "")]
+            .into_iter()
+            .chain(self.indirect.iter().map(|rows| (&rows[..], ", as one of the public or of a domain")))
+            .chain(others.map(|rows| (rows, ": the member's grants that do not give the permission")));
+        parts.flat_map(|(rows, kind)| {
+            let lists = rows.chunk_by(|a, b| a.resource == b.resource);
+            lists.map(move |rows| (format!("{}{kind}", rows[0].resource.short()), rows))
+        })
+    }
+
+    fn all_warnings(&self) -> impl Iterator<Item = String> {
+        let unknown = self.question.iter().flat_map(|question| &question.unknown);
+        self.warnings.iter().chain(unknown.filter(|why| !self.errors.contains(why))).cloned()
+    }
+
+    fn limits(&self) -> impl Iterator<Item = String> {
+        let troubleshooter = self
+            .question
+            .iter()
+            .map(|it| format!("To ask Google, with deny policies: {}", it.troubleshooter));
+        [format!("Not looked at: {}.", self.not_looked_at.join("; "))].into_iter().chain(troubleshooter)
     }
 
     fn caveats(&self) -> impl Iterator<Item = String> {
-        self.warnings.iter().cloned().chain([format!("not looked at: {}.", self.not_looked_at.join("; "))])
+        self.all_warnings().chain(self.limits())
     }
 
     fn summary(&self) -> String {
+        if let Some(question) = &self.question {
+            return question.summary(&self.grants);
+        }
+        let indirect = self.indirect.as_ref().filter(|rows| !rows.is_empty());
+        let indirect =
+            indirect.map(|rows| format!(" The member also has {} indirectly.", count(rows.len(), "grant")));
+        self.summary_of_grants() + &indirect.unwrap_or_default()
+    }
+
+    fn summary_of_grants(&self) -> String {
         let mut statuses = BTreeMap::<_, usize>::new();
         for row in &self.grants {
             *statuses.entry(row.live.status).or_default() += 1;
@@ -171,35 +234,42 @@ impl Access {
     }
 
     fn text(&self, out: &mut String) -> fmt::Result {
-        for rows in self.by_resource() {
-            writeln!(out, "{}", paint(BOLD, &rows[0].resource.short()))?;
+        for (title, rows) in self.lists() {
+            writeln!(out, "{}", paint(BOLD, &title))?;
             super::text::write_groups(out, groups(rows))?;
             writeln!(out)?;
         }
         for error in &self.errors {
             writeln!(out, "{} {}", paint(RED.bold(), "error:"), printable(error))?;
         }
-        for warning in &self.warnings {
-            writeln!(out, "{} {}", paint(YELLOW.bold(), "warning:"), printable(warning))?;
+        for warning in self.all_warnings() {
+            writeln!(out, "{} {}", paint(YELLOW.bold(), "warning:"), printable(&warning))?;
         }
-        writeln!(out, "{}", paint(DIM, &format!("Not looked at: {}.", self.not_looked_at.join("; "))))?;
+        self.limits().try_for_each(|limit| writeln!(out, "{}", paint(DIM, &limit)))?;
         writeln!(out, "{}", paint(BOLD, &self.summary()))
     }
 
     fn markdown(&self, out: &mut String) -> fmt::Result {
-        writeln!(out, "## iamsync access\n\n**{}**\n", self.summary())?;
+        // The answer to a question names a member and a resource.
+        let summary = if self.question.is_some() { span(&self.summary()) } else { self.summary() };
+        writeln!(out, "## iamsync access\n\n**{summary}**\n")?;
         for error in &self.errors {
             writeln!(out, "- **Error:** {}", span(error))?;
         }
         self.caveats().try_for_each(|caveat| writeln!(out, "- {}", span(&caveat)))?;
-        for rows in self.by_resource() {
-            writeln!(out, "\n### {}\n", span(&rows[0].resource.short()))?;
+        for (title, rows) in self.lists() {
+            writeln!(out, "\n### {}\n", span(&title))?;
             for Group { heading, conditions, lines } in groups(rows) {
                 writeln!(out, "- {}", span(format!("{heading} {}", conditions.concat()).trim_end()))?;
-                for Line { subject, risks, origin, .. } in lines {
-                    let risks =
+                for Line { subject, mut risks, origin, fate, .. } in lines {
+                    risks.extend(fate.as_deref());
+                    let marks =
                         if risks.is_empty() { String::new() } else { format!(" **{}**", risks.join(", ")) };
-                    writeln!(out, "  - {}{risks} {}", span(&subject), span(&origin))?;
+                    if origin.is_empty() {
+                        writeln!(out, "    - {}", span(subject.trim()))?;
+                    } else {
+                        writeln!(out, "  - {}{marks} {}", span(&subject), span(&origin))?;
+                    }
                 }
             }
         }
@@ -208,29 +278,36 @@ impl Access {
 
     /// A row a grant, so what was not looked at is left to the caller to tell. An error gets a row all the same.
     fn csv(&self) -> String {
-        let mut table = Table::new(&COLUMNS);
+        let mut table =
+            Table::new(if self.question.is_some() { &COLUMNS } else { &COLUMNS[..COLUMNS.len() - 3] });
         for error in &self.errors {
             table.write(&[&[("status", "error".into()), ("detail", error.clone())]]);
         }
-        for row in &self.grants {
+        for row in self.grants.iter().chain(self.question.iter().flat_map(|question| &question.other_grants))
+        {
             table.write(&[&row.cells()]);
+        }
+        for row in self.indirect.iter().flatten() {
+            table.write(&[&row.cells(), &[("detail", "indirect".into())]]);
         }
         table.finish()
     }
 
     /// What the CSV format has no place for.
     pub fn caveats_beside(&self, format: Format) -> impl Iterator<Item = String> {
-        self.caveats().filter(move |_| format == Format::Csv)
+        self.caveats()
+            .chain(self.question.as_ref().map(|_| self.summary()))
+            .filter(move |_| format == Format::Csv)
     }
 
     fn html(&self) -> String {
         let worst =
             |rows: &[GrantRow]| rows.iter().map(|row| row.live.status).min().unwrap_or(Coverage::Declared);
         let mut states = BTreeMap::<_, usize>::new();
-        self.by_resource().for_each(|rows| *states.entry(worst(rows)).or_default() += 1);
+        self.lists().for_each(|(_, rows)| *states.entry(worst(rows)).or_default() += 1);
         let head = json!({
             "title": "iamsync access",
-            "total": self.by_resource().count(),
+            "total": self.lists().count(),
             "banners": [],
             "facts": [["As of", self.generated_at]],
             "errors": self.errors,
@@ -238,8 +315,8 @@ impl Access {
             "writes": [],
             "states": states.iter().map(|(state, n)| json!({"state": state, "label": word(state), "count": n})).collect::<Vec<_>>(),
         });
-        let cards = self.by_resource().map(|rows| html::Card {
-            name: rows[0].resource.short(),
+        let cards = self.lists().map(|(name, rows)| html::Card {
+            name,
             state: word(&worst(rows)),
             groups: groups(rows),
             ..html::Card::default()

@@ -173,6 +173,11 @@ pub fn render(report: &Report) -> String {
             ]);
         }
     }
+    for impact in report.impact.iter().flatten() {
+        let own = [("resource", impact.resource.to_string()), ("member", impact.member.to_string())];
+        let detail = super::impact::block(&[impact]).lines.into_iter().map(|(_, line)| line);
+        write(&[&own, &[("kind", "impact".into()), ("detail", detail.collect::<Vec<_>>().join("; "))]]);
+    }
     for row in &report.keeps {
         write(&[&[("kind", "keeps".into())], &row.cells()]);
     }

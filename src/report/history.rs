@@ -258,14 +258,8 @@ impl History {
             "writes": [],
             "states": states.collect::<Vec<_>>(),
         });
-        let line = |written: &Written| Line {
-            sign: sign(written.action),
-            subject: written.item.to_string(),
-            risks: Vec::new(),
-            fate: None,
-            origin: cause(written),
-            is_preexisting: false,
-        };
+        let line =
+            |written: &Written| Line::plain(sign(written.action), written.item.to_string(), cause(written));
         let cards = self.entries.iter().map(|record| html::Card {
             name: record.resource.short(),
             state: word(&record.outcome),

@@ -13,7 +13,7 @@ use serde_json::json;
 use super::layout::{self, Group};
 use super::sections::{Section, Sections, is_notable, sections};
 use super::{Report, Resource, escape_json};
-use crate::text::{is_unprintable, sha256};
+use crate::text::{is_unprintable, printable, sha256};
 
 const STYLE: &str = include_str!("html/page.css");
 const SCRIPT: &str = include_str!("html/page.js");
@@ -107,12 +107,12 @@ pub fn render(report: &Report) -> String {
         "errors": layout::errors(report).collect::<Vec<_>>(),
         "warnings": report.warnings.iter().cloned().chain(layout::keeps(report)).collect::<Vec<_>>(),
         "writes": layout::recent_writes(report),
+        "impact": super::impact::blocks(report),
         "states": states.map(|(state, n)| json!({"state": state, "label": layout::state_label(*state), "count": n})).collect::<Vec<_>>(),
     });
     page(&head, resources, &layout::summary(report))
 }
 
-/// `summary` must be ours alone: figures and fixed words.
 pub fn page(head: &serde_json::Value, cards: impl Iterator<Item = Card>, summary: &str) -> String {
     let cards = cards.filter_map(|card| serde_json::to_string(&card).ok());
     let data = format!("{{\"head\":{head},\"resources\":[\n{}\n]}}", cards.collect::<Vec<_>>().join(",\n"));
@@ -120,7 +120,7 @@ pub fn page(head: &serde_json::Value, cards: impl Iterator<Item = Card>, summary
         include_str!("html/page.html"),
         policy = *CONTENT_SECURITY_POLICY,
         style = STYLE,
-        summary = summary,
+        summary = printable(summary).replace('&', "&amp;").replace('<', "&lt;"),
         data = escape_json(data, |c| matches!(c, '<' | '>' | '&') || (c != '\n' && is_unprintable(c))),
         script = SCRIPT,
     )

@@ -33,6 +33,12 @@ pub struct Line {
     pub is_preexisting: bool,
 }
 
+impl Line {
+    pub fn plain(sign: char, subject: String, origin: String) -> Self {
+        Self { sign, subject, risks: Vec::new(), fate: None, origin, is_preexisting: false }
+    }
+}
+
 /// The pauses, holds and unused approvals that open a report. Past a few, each kind is only counted.
 pub fn banners(report: &Report) -> Vec<Banner> {
     const SHOWN: usize = 5;
@@ -252,6 +258,7 @@ pub fn summary(report: &Report) -> String {
     if !report.keeps.is_empty() {
         sentences.push(format!("The member keeps {}.", count(report.keeps.len(), "grant")));
     }
+    sentences.extend(super::impact::summary(report));
     sentences.join(" ")
 }
 

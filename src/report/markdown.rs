@@ -7,7 +7,7 @@ use std::fmt::Write as _;
 
 use super::layout::{self, Line};
 use super::sections::{Section, sections};
-use super::{Banner, Change, Report};
+use super::{Banner, Change, Report, impact};
 use crate::core::Reason;
 use crate::text::{clip, count, printable};
 
@@ -19,6 +19,8 @@ const MAX_LINE: usize = 1500;
 const MAX_IGNORED: usize = 2;
 const MAX_KEEPS: usize = 50;
 const MAX_ALERTS: usize = 5;
+/// More resources than this under one change are folded away.
+const MAX_UNFOLDED: usize = 10;
 
 pub fn span(text: &str) -> String {
     format!("`{}`", printable(&clip(text, MAX_LINE)).replace('`', "'"))
@@ -52,15 +54,19 @@ pub fn render(report: &Report) -> String {
     let more = layout::errors(report).count().checked_sub(MAX_ALERTS).filter(|more| *more > 0);
     let warnings =
         report.warnings.iter().take(MAX_ALERTS).map(|warning| format!("Warning: {}", span(warning)));
+    let more_warnings = report.warnings.len().checked_sub(MAX_ALERTS).filter(|more| *more > 0);
     for line in facts
         .chain(revision)
         .chain(errors)
         .chain(more.map(|n| count(n, "more error")))
         .chain(warnings)
+        .chain(more_warnings.map(|n| count(n, "more warning")))
         .chain(layout::keeps(report).take(MAX_KEEPS).map(|line| span(&clip(&line, 300))))
     {
         let _ = writeln!(out, "- {line}");
     }
+
+    out += &impact(report);
 
     // Without a base, whatever the files add or have dropped is taken for the author's, and the rest for drift.
     let is_authors = |change: &Change| {
@@ -89,6 +95,44 @@ pub fn render(report: &Report) -> String {
     out
 }
 
+fn impact(report: &Report) -> String {
+    let blocks = impact::blocks(report);
+    if blocks.is_empty() {
+        return String::new();
+    }
+    let mut out = format!("\n### Impact\n\n{}\n\n```diff\n", impact::ONLY_ALLOW_POLICIES);
+    for (written, block) in blocks.iter().enumerate() {
+        if out.len() > RESOURCE_BUDGET {
+            let left = &blocks[written..];
+            let graver = left.iter().filter(|block| block.escalates).count();
+            let _ = writeln!(
+                out,
+                "# Left out to fit a comment: {} more, of which {graver} lead to more power",
+                left.len()
+            );
+            break;
+        }
+        let _ = writeln!(out, "@@ {} @@", clip(&printable(&block.title), MAX_LINE));
+        for (mark, line) in &block.lines {
+            let _ = writeln!(out, "{mark} {}", clip(&printable(line), MAX_LINE));
+        }
+    }
+    out + "```\n"
+}
+
+/// The names of many resources, on one line that a click unfolds.
+fn folded(names: &[String]) -> String {
+    let mut out = format!("\n<details><summary>On {}</summary>\n\n", count(names.len(), "resource"));
+    for (written, name) in names.iter().enumerate() {
+        if out.len() > RESOURCE_BUDGET {
+            let _ = write!(out, "and {} more", names.len() - written);
+            break;
+        }
+        let _ = write!(out, "{} ", span(name));
+    }
+    out + "\n</details>\n"
+}
+
 fn section(section: &Section<'_>) -> String {
     let resource = &*section.content;
     let mut lines: Vec<(char, String)> =
@@ -113,7 +157,10 @@ fn section(section: &Section<'_>) -> String {
         all => vec![format!("ignored: {}", count(all.len(), "grant"))],
     };
     lines.extend(layout::remarks(section).into_iter().chain(ignored).map(|line| ('#', line)));
-    lines.extend(section.resources.iter().map(|name| ('#', format!("on {name}"))));
+    let is_folded = section.resources.len() > MAX_UNFOLDED;
+    if !is_folded {
+        lines.extend(section.resources.iter().map(|name| ('#', format!("on {name}"))));
+    }
 
     let mut out = format!(
         "\n### {} {}\n\n```diff\n",
@@ -128,5 +175,6 @@ fn section(section: &Section<'_>) -> String {
         }
         let _ = writeln!(out, "{mark} {}", clip(&printable(line), MAX_LINE));
     }
-    out + "```\n"
+    out += "```\n";
+    if is_folded { out + &folded(&section.resources) } else { out }
 }

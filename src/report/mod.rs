@@ -11,9 +11,11 @@ mod csv;
 mod history;
 mod holds;
 mod html;
+mod impact;
 mod layout;
 mod markdown;
 mod model;
+mod question;
 mod sections;
 mod text;
 pub mod yaml;
@@ -33,6 +35,8 @@ pub use layout::sign;
 pub use model::{
     COPIES_CAN_LAG, Change, CheckedBy, Controller, RecentWrite, Report, Resource, member_filter,
 };
+
+pub use question::{Bearing, Question};
 
 use crate::text::is_unprintable;
 

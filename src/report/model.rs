@@ -12,6 +12,7 @@ use crate::core::{
     ShownPlan, State, Status,
 };
 use crate::desired::Glob;
+use crate::evaluator::Impact;
 use crate::policy::{Condition, Item, Member};
 use crate::resource::ResourceName;
 
@@ -47,6 +48,9 @@ pub struct Report {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,
     pub resources: Vec<Arc<Resource>>,
+    /// Under `plan --impact`.
+    #[serde(skip_deserializing, skip_serializing_if = "Option::is_none")]
+    pub impact: Option<Vec<Impact>>,
     /// Under `plan --member`, the live grants that the member keeps.
     #[serde(skip_deserializing, skip_serializing_if = "Vec::is_empty")]
     pub keeps: Vec<GrantRow>,
@@ -335,6 +339,7 @@ impl Report {
             errors: Vec::new(),
             warnings: Vec::new(),
             resources,
+            impact: None,
             keeps: Vec::new(),
         }
     }

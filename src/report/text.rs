@@ -6,7 +6,7 @@ use anstyle::{AnsiColor, Style};
 
 use super::layout::{self, Line};
 use super::sections::{Section, sections};
-use super::{Banner, Report};
+use super::{Banner, Report, impact};
 use crate::core::State;
 use crate::text::printable;
 
@@ -81,6 +81,7 @@ fn write(out: &mut String, report: &Report, verbose: bool) -> fmt::Result {
     for section in sections(report, verbose).listed {
         write_section(out, &section, verbose)?;
     }
+    write_impact(out, report)?;
     for error in layout::errors(report) {
         writeln!(out, "{} {}", paint(RED.bold(), "error:"), printable(&error))?;
     }
@@ -88,6 +89,27 @@ fn write(out: &mut String, report: &Report, verbose: bool) -> fmt::Result {
         writeln!(out, "{} {}", paint(YELLOW.bold(), "warning:"), printable(warning))?;
     }
     out.write_str(&summary(report))
+}
+
+fn write_impact(out: &mut String, report: &Report) -> fmt::Result {
+    let blocks = impact::blocks(report);
+    if blocks.is_empty() {
+        return Ok(());
+    }
+    writeln!(out, "{}  {}\n", paint(BOLD, "Impact"), paint(DIM, impact::ONLY_ALLOW_POLICIES))?;
+    for block in blocks {
+        writeln!(out, "{}", paint(BOLD, &block.title))?;
+        for (sign, line) in block.lines {
+            let line = match sign {
+                '#' => paint(Style::new(), &format!("  {line}")),
+                '!' => paint(RED.bold(), &format!("! {line}")),
+                _ => paint(sign_style(sign), &format!("{sign} {line}")),
+            };
+            writeln!(out, "  {line}")?;
+        }
+        writeln!(out)?;
+    }
+    Ok(())
 }
 
 fn write_section(out: &mut String, section: &Section<'_>, verbose: bool) -> fmt::Result {
@@ -126,14 +148,18 @@ fn write_section(out: &mut String, section: &Section<'_>, verbose: bool) -> fmt:
 }
 
 pub fn write_groups(out: &mut String, groups: Vec<layout::Group>) -> fmt::Result {
-    let widths = groups.iter().flat_map(|group| &group.lines).map(|line| line.subject.chars().count());
+    let is_alone = |line: &Line| line.origin.is_empty() && line.risks.is_empty() && line.fate.is_none();
+    let lines = groups.iter().flat_map(|group| &group.lines).filter(|line| !is_alone(line));
+    let widths = lines.map(|line| line.subject.chars().count());
     let width = widths.filter(|width| *width <= MAX_ALIGNED).max().unwrap_or(0);
     for group in groups {
         writeln!(out, "  {}", printable(&group.heading))?;
         for condition in &group.conditions {
             writeln!(out, "    {}", printable(condition))?;
         }
-        for Line { sign, subject, risks, fate, origin, .. } in group.lines {
+        for line in group.lines {
+            let width = if is_alone(&line) { 0 } else { width };
+            let Line { sign, subject, risks, fate, origin, .. } = line;
             write!(out, "    {}", paint(sign_style(sign), &format!("{sign} {subject:<width$}")))?;
             if !risks.is_empty() {
                 write!(out, "  {}", paint(RED.bold(), &format!("[! {}]", risks.join(", "))))?;
@@ -141,7 +167,10 @@ pub fn write_groups(out: &mut String, groups: Vec<layout::Group>) -> fmt::Result
             if let Some(fate) = fate {
                 write!(out, "  {}", paint(YELLOW.bold(), &format!("[{fate}]")))?;
             }
-            writeln!(out, "  {}", paint(DIM, &origin))?;
+            if !origin.is_empty() {
+                write!(out, "  {}", paint(DIM, &origin))?;
+            }
+            writeln!(out)?;
         }
     }
     Ok(())

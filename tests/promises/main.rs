@@ -31,6 +31,7 @@ mod inventory;
 mod journal;
 mod ledger;
 mod mass_grant;
+mod meaning;
 mod moves;
 mod names;
 mod other_files;

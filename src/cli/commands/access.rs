@@ -1,5 +1,7 @@
 //! `iamsync access`
 
+mod permission;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
@@ -22,7 +24,7 @@ use crate::text::count;
 
 const NEVER_LOOKED_AT: [&str; 2] = [
     "who is in a group, domain or other set of principals, so a person may have access through one",
-    "deny policies, objects' access lists, authorized views, and what a role permits",
+    "deny policies, objects' access lists, authorized views, and what a role permits, which --permission tells",
 ];
 
 /// The policies to look at. Each has the resources that its grants are listed under: itself, or those that inherit.
@@ -38,7 +40,31 @@ struct AccessScan<'a> {
     result: Access,
 }
 
+impl AccessArgs {
+    /// The members that were asked for, and those whose grants are theirs too without a look at any group.
+    pub fn listed_members(&self) -> Vec<Glob> {
+        let Some(asked) = self.filter.member.as_deref().filter(|_| self.permission.is_none()) else {
+            return vec![Glob::new("*")];
+        };
+        let asked = asked.trim().to_ascii_lowercase();
+        let is_federated = asked.starts_with("principal") || asked.ends_with(']');
+        let is_an_account = asked.starts_with("serviceaccount:") || asked.ends_with(".gserviceaccount.com");
+        let mut listed = vec![self.filter.members(), Glob::new("allUsers")];
+        if !is_federated && asked != "allusers" {
+            listed.push(Glob::new("allAuthenticatedUsers"));
+        }
+        if let Some((_, domain)) = asked.rsplit_once('@').filter(|_| !is_federated && !is_an_account) {
+            listed.push(Glob::new(&format!("domain:{domain}")));
+        }
+        listed
+    }
+}
+
 impl GrantFilter {
+    pub fn members(&self) -> Glob {
+        Glob::new(self.member.as_deref().map_or("*", str::trim))
+    }
+
     /// Picks the grants of the role that was asked for. Those of other members are never listed to begin with.
     pub fn picks(&self) -> impl Fn(&LiveGrant) -> bool + use<> {
         let role = self.role.as_deref().map(|role| Glob::new(access_list::iam_role(role.trim())));
@@ -53,25 +79,11 @@ impl GrantFilter {
 
 pub async fn run(settings: &Settings, args: AccessArgs) -> Exit {
     let mut scan = AccessScan::prepare(settings, &args).await?;
-    let mut targets = scan.targets().await;
-    if let Some(scope) = args.scope.as_ref().filter(|scope| !scan.listing.failures.contains_key(*scope))
-        && let Err(error) = scan.use_copies(scope, &mut targets).await
-    {
-        scan.result.errors.push(format!("cannot list the policies under {}: {error}", scope.short()));
+    match &args.permission {
+        Some(permission) => scan.answer(settings, permission).await?,
+        None => scan.list_grants().await,
     }
-    scan.read_live(targets).await;
     let mut result = scan.result;
-    let nearness = |row: &GrantRow| {
-        row.inherited_from.as_ref().map(|from| from.level().map_or(0, |level| 3 - level as u8))
-    };
-    result.grants.sort_by(|a, b| {
-        (&a.resource, nearness(a), &a.inherited_from, &a.live.grant).cmp(&(
-            &b.resource,
-            nearness(b),
-            &b.inherited_from,
-            &b.live.grant,
-        ))
-    });
     result.errors.sort();
     output::print(&result.render(settings.format))?;
     result.caveats_beside(settings.format).for_each(|caveat| output::warning(&caveat));
@@ -134,6 +146,33 @@ impl<'a> AccessScan<'a> {
             args,
             result,
         })
+    }
+
+    async fn list_grants(&mut self) {
+        let mut targets = self.targets().await;
+        if let Some(scope) =
+            self.args.scope.as_ref().filter(|scope| !self.listing.failures.contains_key(*scope))
+            && let Err(error) = self.use_copies(scope, &mut targets).await
+        {
+            self.result.errors.push(format!("cannot list the policies under {}: {error}", scope.short()));
+        }
+        self.read_live(targets).await;
+        let nearness = |row: &GrantRow| {
+            row.inherited_from.as_ref().map(|from| from.level().map_or(0, |level| 3 - level as u8))
+        };
+        let mut rows = std::mem::take(&mut self.result.grants);
+        rows.sort_by(|a, b| {
+            (&a.resource, nearness(a), &a.inherited_from, &a.live.grant).cmp(&(
+                &b.resource,
+                nearness(b),
+                &b.inherited_from,
+                &b.live.grant,
+            ))
+        });
+        let asked = self.args.filter.members();
+        let (direct, indirect) = rows.into_iter().partition(|row| asked.names_member(&row.live.grant.member));
+        self.result.grants = direct;
+        self.result.indirect = self.args.filter.member.is_some().then_some(indirect);
     }
 
     async fn targets(&mut self) -> Targets {
@@ -324,6 +363,15 @@ impl<'a> AccessScan<'a> {
         }
     }
 
+    /// What the files make of each listed grant. If that cannot be told, the result gets an error.
+    async fn assess(&mut self, name: &ResourceName, policy: Policy) -> Option<Vec<LiveGrant>> {
+        match self.engine.assess(&self.workload, self.numbered.get(name).unwrap_or(name), policy).await {
+            Ok(assessed) => return Some(assessed.outcome.live_grants),
+            Err(error) => self.result.errors.push(format!("{}: {error}", name.short())),
+        }
+        None
+    }
+
     async fn add(
         &mut self,
         name: &ResourceName,
@@ -331,21 +379,16 @@ impl<'a> AccessScan<'a> {
         policy: Policy,
         checked_by: Option<CheckedBy>,
     ) {
-        let mut grants =
-            match self.engine.assess(&self.workload, self.numbered.get(name).unwrap_or(name), policy).await {
-                Ok(assessed) => assessed.outcome.live_grants,
-                Err(error) => return self.result.errors.push(format!("{}: {error}", name.short())),
-            };
+        let Some(mut grants) = self.assess(name, policy).await else { return };
         let picks = self.args.filter.picks();
         grants.retain(|live| picks(live) && (!self.args.unmanaged || live.status == Coverage::Unmanaged));
         self.result.resources += 1;
         for heir in heirs {
             let inherited_from = Some(name).filter(|name| *name != heir);
             let row = |live| GrantRow {
-                resource: heir.clone(),
-                live,
                 inherited_from: inherited_from.cloned(),
                 checked_by,
+                ..GrantRow::new(heir.clone(), live)
             };
             self.result.grants.extend(grants.iter().cloned().map(row));
         }

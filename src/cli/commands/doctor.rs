@@ -15,7 +15,7 @@ use crate::report::Checkup;
 /// A person is waiting, and can ask again.
 const RETRIES_FOR: Duration = Duration::from_secs(3);
 
-pub async fn run(settings: &Settings, DoctorArgs { all, daemon: args }: DoctorArgs) -> Exit {
+pub async fn run(settings: &Settings, DoctorArgs { all, groups, daemon: args }: DoctorArgs) -> Exit {
     let mut source = source(settings, &args)?;
     let keys = trusted_keys(settings, &args, &source)?;
     let Session { client, records } = Session::open(settings).await?;
@@ -38,6 +38,7 @@ pub async fn run(settings: &Settings, DoctorArgs { all, daemon: args }: DoctorAr
         has_emulator: emulator_host().is_some(),
         retry: Schedule::lasting(settings.retry.budget.min(RETRIES_FOR)),
         checks_all: all,
+        checks_groups: groups,
     };
     let checks = examine(&setup, &mut source, &keys).await;
     let checkup = Checkup::new(checks, Vec::from_iter(settings.sandbox_caveat()));

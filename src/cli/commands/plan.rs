@@ -11,7 +11,9 @@ use crate::cli::terminal::exit::{Exit, Fatal};
 use crate::cli::terminal::output;
 use crate::core::{Coverage, Reconciled, SavedPlan};
 use crate::engine::PassKind;
-use crate::report::{Format, GrantRow};
+use crate::explain::{PlanFindings, Reader};
+use crate::policy::Member;
+use crate::report::{Format, GrantRow, member_filter};
 
 pub async fn run(settings: &Settings, args: PlanArgs) -> Exit {
     let earlier = match &args.base {
@@ -20,18 +22,25 @@ pub async fn run(settings: &Settings, args: PlanArgs) -> Exit {
         }
         None => PassKind::Ledger,
     };
-    let pass = pass::prepare(settings, args.pass, earlier, None).await?;
+    let scope = settings.inventory(args.pass.inventory.clone())?;
+    let mut pass = pass::prepare(settings, args.pass, earlier, None).await?;
+    let mut findings = args.impact.then(PlanFindings::default);
+    if args.impact {
+        pass.list_every_grant();
+    }
+    let is_asked_for = args.member.as_deref().map(member_filter);
     let (files, mut resources) = (&pass.workload.desired, Vec::new());
     let mut keeps = Vec::new();
     let save = |reconciled: &Reconciled| {
         let outcome = &reconciled.outcome;
-        let kept = outcome.live_grants.iter().filter(|live| live.status != Coverage::Drift).cloned();
-        keeps.extend(kept.map(|live| GrantRow {
-            resource: outcome.resource.clone(),
-            live,
-            inherited_from: None,
-            checked_by: None,
-        }));
+        if let Some(is_asked_for) = &is_asked_for {
+            let theirs = outcome.live_grants.iter().filter(|live| is_asked_for(Some(&live.grant.member)));
+            let kept = theirs.filter(|live| live.status != Coverage::Drift).cloned();
+            keeps.extend(kept.map(|live| GrantRow::new(outcome.resource.clone(), live)));
+        }
+        if let Some(findings) = &mut findings {
+            findings.add(outcome);
+        }
         if args.out.is_some() {
             resources.extend(pass.to_save(reconciled));
         }
@@ -41,6 +50,11 @@ pub async fn run(settings: &Settings, args: PlanArgs) -> Exit {
     // Other formats are read where stderr is not, as in the comment on a pull request.
     if settings.format != Format::Text && files.warnings.warnings() > 0 {
         report.warnings.push(files.warnings.to_string());
+    }
+    if let Some(findings) = findings {
+        let reader = Reader::new(pass.client(), settings.retry, scope, args.groups);
+        let is_wanted = |member: &Member| is_asked_for.as_ref().is_none_or(|picks| picks(Some(member)));
+        findings.explain(reader, is_wanted, &mut report).await;
     }
     if let Some(member) = &args.member {
         report.narrow_to_member(member);

@@ -48,7 +48,7 @@ pub enum Command {
     Validate(ValidateArgs),
     /// Report drift, and write nothing
     #[command(
-        after_help = "Examples:\n  iamsync plan projects/my-project\n  iamsync plan --member ann@example.com\n  iamsync plan --format html > drift.html\n  iamsync plan --base origin/main --format markdown --out change.plan"
+        after_help = "Examples:\n  iamsync plan projects/my-project\n  iamsync plan --member ann@example.com\n  iamsync plan --format html > drift.html\n  iamsync plan --base origin/main --impact --format markdown --out change.plan"
     )]
     Plan(PlanArgs),
     /// Show the plan, ask, and make the changes
@@ -61,9 +61,9 @@ pub enum Command {
         after_help = "Examples:\n  iamsync run --dry-run\n  iamsync run --git https://example.com/iam.git --git-ref main --state gs://my-bucket/iam"
     )]
     Run(Box<RunArgs>),
-    /// List who has access, and what the files make of each grant
+    /// List who has access, or say who has a permission and why
     #[command(
-        after_help = "Examples:\n  iamsync access gs://my-bucket --scope organizations/123\n  iamsync access --member bob@example.com --scope organizations/123 --live\n  iamsync access --scope organizations/123 --unmanaged --format csv"
+        after_help = "Examples:\n  iamsync access gs://my-bucket --permission storage.objects.get --groups\n  iamsync access gs://my-bucket --scope organizations/123\n  iamsync access --member bob@example.com --scope organizations/123 --live\n  iamsync access --scope organizations/123 --unmanaged --format csv"
     )]
     Access(AccessArgs),
     /// Add to the files the live grants that a plan would revoke
@@ -212,6 +212,18 @@ fn moment(text: &str) -> Result<Timestamp, String> {
     crate::desired::parse_time(text).ok().or(ago).ok_or_else(|| "write a date such as 2035-01-31, a time such as 2035-01-31T18:00:00Z, or how long ago, such as 30d".into())
 }
 
+fn permission(text: &str) -> Result<String, String> {
+    let text = text.trim();
+    let is_plain = text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"./_-".contains(&byte));
+    if text.starts_with("roles/") {
+        Err("that is a role, which --role takes; a permission looks like storage.objects.get".into())
+    } else if is_plain && text.split('.').filter(|part| !part.is_empty()).count() >= 3 {
+        Ok(text.into())
+    } else {
+        Err("name one permission, such as storage.objects.get".into())
+    }
+}
+
 pub fn scope(text: &str) -> Result<ResourceName, String> {
     let name: ResourceName = text.parse().map_err(|error| format!("{error}"))?;
     name.level().map(|_| name).ok_or_else(|| "a scope is a project, a folder or an organization".into())
@@ -243,6 +255,12 @@ pub struct AccessArgs {
     /// Only the grants that the files neither declare nor own
     #[arg(long)]
     pub unmanaged: bool,
+    /// Who has this permission on the one resource or, with --member, whether that member has, and why
+    #[arg(long, value_parser = permission, conflicts_with_all = ["role", "unmanaged"])]
+    pub permission: Option<String>,
+    /// Read who is in each group; this needs Google Workspace's Groups Reader role
+    #[arg(long, requires = "permission")]
+    pub groups: bool,
 }
 
 #[derive(Args)]
@@ -261,6 +279,12 @@ pub struct PlanArgs {
     /// Read only the resources whose declaration differs from this directory's or Git ref's, and use no state
     #[arg(long, value_name = "DIR_OR_GIT_REF", conflicts_with = "changed")]
     pub base: Option<String>,
+    /// Say which permissions each member gains and loses
+    #[arg(long)]
+    pub impact: bool,
+    /// Read who is in each group; this needs Google Workspace's Groups Reader role
+    #[arg(long, requires = "impact")]
+    pub groups: bool,
     /// Also save the plan, for `apply --plan`
     #[arg(long, value_name = "FILE", conflicts_with = "member")]
     pub out: Option<PathBuf>,

@@ -229,7 +229,7 @@ fn rules(mut identities: Vec<Member>, config: &Config) -> Result<Rules, Fatal> {
         mass_revoke: config.mass_revoke,
         mass_grant: config.mass_grant,
         waived: std::collections::BTreeSet::new(),
-        listed_members: None,
+        listed_members: Vec::new(),
         trusted_domains: config
             .trusted_domains
             .clone()

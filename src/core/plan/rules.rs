@@ -21,7 +21,7 @@ pub struct Rules {
     /// Where this is not empty, members of other domains are marked as a risk.
     pub trusted_domains: Vec<Glob>,
     /// Outcomes list the live grants of these members.
-    pub listed_members: Option<Glob>,
+    pub listed_members: Vec<Glob>,
 }
 
 /// When the `mass-revoke` guard objects: on one resource, if `grants` and `percent` are both passed; across several,

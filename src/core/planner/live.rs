@@ -32,11 +32,12 @@ pub struct LiveGrant {
 
 /// The live grants of the members that the rules ask to have listed.
 pub fn live_grants(inputs: &Inputs<'_>, plan: &Plan) -> Vec<LiveGrant> {
-    let Some(members) = &inputs.context.rules.listed_members else { return Vec::new() };
-    let grants = inputs
-        .live
-        .iter()
-        .filter_map(|item| Some((item, item.grant().filter(|grant| members.names_member(&grant.member))?)));
+    let members = &inputs.context.rules.listed_members;
+    if members.is_empty() {
+        return Vec::new();
+    }
+    let is_listed = |grant: &&Grant| members.iter().any(|glob| glob.names_member(&grant.member));
+    let grants = inputs.live.iter().filter_map(|item| Some((item, item.grant().filter(is_listed)?)));
     let listed = grants.map(|(item, grant)| {
         let removal = plan.delta_of(item);
         let (status, source) = match (inputs.desired.wants(item, inputs.now), removal) {

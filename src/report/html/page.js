@@ -8,6 +8,7 @@
  * @typedef {{headline: string, facts: [string, string][]}} Banner
  * @typedef {{title: string, activity?: ?[boolean, string], total: number, banners: Banner[],
  *   facts: [string, string][], errors: string[], warnings: string[], writes: string[],
+ *   impact?: {title: string, lines: [string, string][], escalates: boolean}[],
  *   states: {state: string, label: string, count: number}[]}} Head
  */
 
@@ -174,6 +175,12 @@ function drawHead() {
     const banner = add(byId("banners"), "section", "alert blocked");
     add(banner, "h2", "", headline);
     drawFacts(add(banner, "dl"), facts);
+  }
+  const impact = section("impact", "Impact, by allow policies alone", head.impact ?? []);
+  for (const { title, lines, escalates } of head.impact ?? []) {
+    const card = add(impact, "div", `alert ${escalates ? "failed" : "drifted"}`);
+    add(card, "h2", "", title);
+    for (const [sign, line] of lines) add(card, "p", sign === "!" ? "message" : (SIGNS[sign] ?? "soft"), line);
   }
   drawFacts(byId("facts"), head.facts);
   for (const error of head.errors) addProse(byId("errors"), "p", "alert failed", error);

@@ -78,6 +78,9 @@ pub struct DoctorArgs {
     /// Check every resource, and not a few of each type
     #[arg(long)]
     pub all: bool,
+    /// Also check that groups can be read, which `--groups` needs
+    #[arg(long)]
+    pub groups: bool,
     #[command(flatten, next_help_heading = "As for `run`")]
     pub daemon: RunArgs,
 }
