@@ -53,10 +53,11 @@ impl Parsed {
         };
         let (mut findings, file) = (Findings::default(), ArcStr::from(name));
         let (mut documents, mut sets) = (Vec::with_capacity(1), Vec::new());
+        let is_seed = bounds.is_none();
         let mut definitions: Option<Box<Definitions>> = None;
         for node in yaml::documents(&text) {
             match node {
-                Ok(node) if bounds.is_none() && Definitions::recognises(&node) => {
+                Ok(node) if is_seed && Definitions::recognises(&node) => {
                     definitions.get_or_insert_default().read(&node, &mut findings);
                 }
                 Ok(node) if sets::recognises(&node) => {

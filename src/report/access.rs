@@ -12,7 +12,7 @@ use super::layout::{self, Group, Line};
 use super::markdown::span;
 use super::question::path;
 use super::text::{BOLD, DIM, RED, YELLOW, paint};
-use super::{Bearing, CheckedBy, Format, Question, html, yaml};
+use super::{Bearing, CheckedBy, Format, Question, Render, html};
 use crate::core::{Coverage, LiveGrant};
 use crate::evaluator::Included;
 use crate::policy::Item;
@@ -80,7 +80,7 @@ impl GrantRow {
     }
 
     /// Such as `declared, data.yaml:4`.
-    pub(super) fn standing(&self) -> String {
+    pub(super) fn status_and_source(&self) -> String {
         let source = self.live.source.as_ref().map(|source| format!(", {source}"));
         word(&self.live.status) + &source.unwrap_or_default()
     }
@@ -139,7 +139,7 @@ fn groups(rows: &[GrantRow]) -> Vec<Group> {
             subject: row.live.grant.member.to_string(),
             risks: row.live.risks.iter().map(|risk| risk.label()).collect(),
             fate: row.bearing.as_ref().and_then(Bearing::mark),
-            origin: row.standing(),
+            origin: row.status_and_source(),
             is_preexisting: false,
         };
         Group {
@@ -159,19 +159,6 @@ fn groups(rows: &[GrantRow]) -> Vec<Group> {
 }
 
 impl Access {
-    pub fn render(&self, format: Format) -> String {
-        let mut out = String::new();
-        let _ = match format {
-            Format::Text => self.text(&mut out),
-            Format::Markdown => self.markdown(&mut out),
-            Format::Json => return super::json(self),
-            Format::Yaml => return yaml::render(self),
-            Format::Csv => return self.csv(),
-            Format::Html => return self.html(),
-        };
-        out
-    }
-
     /// Each list of grants on one resource, under its title.
     fn lists(&self) -> impl Iterator<Item = (String, &[GrantRow])> {
         let others = self.question.iter().map(|question| &question.other_grants[..]);
@@ -233,7 +220,14 @@ impl Access {
         }
     }
 
-    fn text(&self, out: &mut String) -> fmt::Result {
+    /// What the CSV format has no place for.
+    pub fn caveats_beside(&self, format: Format) -> impl Iterator<Item = String> {
+        self.caveats()
+            .chain(self.question.as_ref().map(|_| self.summary()))
+            .filter(move |_| format == Format::Csv)
+    }
+
+    fn write_text(&self, out: &mut String) -> fmt::Result {
         for (title, rows) in self.lists() {
             writeln!(out, "{}", paint(BOLD, &title))?;
             super::text::write_groups(out, groups(rows))?;
@@ -249,7 +243,7 @@ impl Access {
         writeln!(out, "{}", paint(BOLD, &self.summary()))
     }
 
-    fn markdown(&self, out: &mut String) -> fmt::Result {
+    fn write_markdown(&self, out: &mut String) -> fmt::Result {
         // The answer to a question names a member and a resource.
         let summary = if self.question.is_some() { span(&self.summary()) } else { self.summary() };
         writeln!(out, "## iamsync access\n\n**{summary}**\n")?;
@@ -275,6 +269,20 @@ impl Access {
         }
         Ok(())
     }
+}
+
+impl Render for Access {
+    fn text(&self) -> String {
+        let mut out = String::new();
+        let _ = self.write_text(&mut out);
+        out
+    }
+
+    fn markdown(&self) -> String {
+        let mut out = String::new();
+        let _ = self.write_markdown(&mut out);
+        out
+    }
 
     /// A row a grant, so what was not looked at is left to the caller to tell. An error gets a row all the same.
     fn csv(&self) -> String {
@@ -291,13 +299,6 @@ impl Access {
             table.write(&[&row.cells(), &[("detail", "indirect".into())]]);
         }
         table.finish()
-    }
-
-    /// What the CSV format has no place for.
-    pub fn caveats_beside(&self, format: Format) -> impl Iterator<Item = String> {
-        self.caveats()
-            .chain(self.question.as_ref().map(|_| self.summary()))
-            .filter(move |_| format == Format::Csv)
     }
 
     fn html(&self) -> String {

@@ -8,7 +8,7 @@ use serde_json::json;
 use super::csv::{Table, word};
 use super::markdown::span;
 use super::text::{BOLD, DIM, GREEN, RED, YELLOW, paint};
-use super::{Format, html, yaml};
+use super::{Render, html};
 use crate::text::{count, printable};
 
 /// The worst comes first.
@@ -62,17 +62,6 @@ impl Checkup {
         self.checks.iter().any(|check| check.status == CheckStatus::Failed)
     }
 
-    pub fn render(&self, format: Format) -> String {
-        match format {
-            Format::Text => self.text(),
-            Format::Json => super::json(self),
-            Format::Yaml => yaml::render(self),
-            Format::Markdown => self.markdown(),
-            Format::Html => self.html(),
-            Format::Csv => self.csv(),
-        }
-    }
-
     fn tally(&self) -> impl Iterator<Item = (CheckStatus, usize)> {
         let statuses = [CheckStatus::Failed, CheckStatus::Unknown, CheckStatus::Warning, CheckStatus::Ok];
         let figure = |status| self.checks.iter().filter(|check| check.status == status).count();
@@ -96,7 +85,9 @@ impl Checkup {
         checks.sort_by_key(|check| check.status);
         checks
     }
+}
 
+impl Render for Checkup {
     /// The worst comes last, because a terminal shows the end.
     fn text(&self) -> String {
         let mut checks = Vec::from_iter(&self.checks);

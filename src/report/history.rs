@@ -9,7 +9,7 @@ use super::csv::{Table, item_cells, word};
 use super::layout::{Group, Line, sign};
 use super::markdown::span;
 use super::text::{BOLD, DIM, YELLOW, paint, sign_style};
-use super::{Format, html, yaml};
+use super::{Render, html};
 use crate::core::WriteCause;
 use crate::desired::Commit;
 use crate::resource::ResourceName;
@@ -102,17 +102,6 @@ impl History {
         Self { schema_version: 1, entries, gaps, has_more }
     }
 
-    pub fn render(&self, format: Format) -> String {
-        match format {
-            Format::Text => self.text(),
-            Format::Json => super::json(self),
-            Format::Yaml => yaml::render(self),
-            Format::Markdown => self.markdown(),
-            Format::Html => self.html(),
-            Format::Csv => self.csv(),
-        }
-    }
-
     fn caveats(&self, gaps_shown: usize) -> impl Iterator<Item = String> {
         let other_gaps = self.gaps.len().saturating_sub(gaps_shown);
         let other_gaps = (other_gaps > 0)
@@ -148,7 +137,9 @@ impl History {
             format!("{}.", count(self.entries.len(), "write"))
         }
     }
+}
 
+impl Render for History {
     fn text(&self) -> String {
         let mut out = String::new();
         for record in &self.entries {

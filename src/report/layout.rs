@@ -311,7 +311,7 @@ pub fn keeps(report: &Report) -> impl Iterator<Item = String> {
             "keeps on {}: {} ({})",
             row.resource.short(),
             Item::Grant(row.live.grant.clone()),
-            row.standing()
+            row.status_and_source()
         )
     })
 }

@@ -16,13 +16,14 @@ mod layout;
 mod markdown;
 mod model;
 mod question;
+mod render;
 mod sections;
 mod text;
 pub mod yaml;
 
 use std::fmt::Write as _;
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 pub use access::{Access, GrantRow};
 pub use activity::{Impediment, ImpedimentKind};
@@ -37,33 +38,32 @@ pub use model::{
 };
 
 pub use question::{Bearing, Question};
+pub use render::{Format, Render};
 
 use crate::text::is_unprintable;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, clap::ValueEnum, schemars::JsonSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum Format {
-    #[default]
-    Text,
-    Json,
-    Yaml,
-    Markdown,
-    Html,
-    Csv,
+impl Render for Report {
+    fn text(&self) -> String {
+        text::render(self, false)
+    }
+
+    fn markdown(&self) -> String {
+        markdown::render(self)
+    }
+
+    fn html(&self) -> String {
+        html::render(self)
+    }
+
+    fn csv(&self) -> String {
+        csv::render(self)
+    }
 }
 
 impl Report {
-    /// Text comes with colour codes, which the caller strips where they are not wanted. `verbose` makes it list
-    /// what it would otherwise count.
-    pub fn render(&self, format: Format, verbose: bool) -> String {
-        match format {
-            Format::Text => text::render(self, verbose),
-            Format::Json => json(self),
-            Format::Yaml => yaml::render(self),
-            Format::Markdown => markdown::render(self),
-            Format::Html => html::render(self),
-            Format::Csv => csv::render(self),
-        }
+    /// `verbose` makes text list what it would otherwise count.
+    pub fn render_with(&self, format: Format, verbose: bool) -> String {
+        if verbose && format == Format::Text { text::render(self, true) } else { self.render(format) }
     }
 
     /// The last line of the text format.

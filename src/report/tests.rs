@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 
-use super::{Format, Report, Resource};
+use super::{Format, Render as _, Report, Resource};
 use crate::core::State;
 
 const HOSTILE: &str =
@@ -59,7 +59,7 @@ fn hostile() -> Report {
 }
 
 fn plain(report: &Report, format: Format) -> String {
-    anstream::adapter::strip_str(&report.render(format, false)).to_string()
+    anstream::adapter::strip_str(&report.render(format)).to_string()
 }
 
 #[test]
@@ -74,30 +74,30 @@ fn each_format_matches_its_snapshot() {
     ] {
         insta::assert_snapshot!(name, plain(&report, format));
     }
-    let html = report.render(Format::Html, false);
+    let html = report.render(Format::Html);
     insta::assert_snapshot!("html", html[html.find("<body>").unwrap()..html.find("<script type").unwrap()]);
 }
 
 #[test]
 fn no_format_passes_on_a_terminal_escape() {
     for format in <Format as clap::ValueEnum>::value_variants() {
-        let text = hostile().render(*format, true);
+        let text = hostile().render_with(*format, true);
         assert!(!text.contains("\u{1b}[2J") && !text.contains(['\u{9b}', '\u{202e}']), "{format:?}");
     }
-    let parsed: Report = serde_json::from_str(&hostile().render(Format::Json, false)).unwrap();
+    let parsed: Report = serde_json::from_str(&hostile().render(Format::Json)).unwrap();
     assert_eq!(parsed.resources, hostile().resources);
 }
 
 #[test]
 fn foreign_text_is_no_markup_and_no_formula() {
-    let html = hostile().render(Format::Html, false);
+    let html = hostile().render(Format::Html);
     assert_eq!(
         (html.matches("</script>").count(), html.contains("<img"), html.contains("<b>")),
         (2, false, false)
     );
 
     let mut in_block = false;
-    for line in hostile().render(Format::Markdown, false).lines() {
+    for line in hostile().render(Format::Markdown).lines() {
         if line.trim_start().starts_with("```") {
             assert_eq!(line, if in_block { "```" } else { "```diff" });
             in_block = !in_block;
@@ -107,7 +107,7 @@ fn foreign_text_is_no_markup_and_no_formula() {
         }
     }
 
-    let csv = hostile().render(Format::Csv, false);
+    let csv = hostile().render(Format::Csv);
     let rows: Vec<_> = csv::Reader::from_reader(csv.as_bytes()).into_records().map(Result::unwrap).collect();
     assert_eq!(rows.len(), 6);
     assert!(rows.iter().flatten().all(|cell| !cell.starts_with(['=', '+', '-', '@', '\t', '\r'])));
@@ -122,7 +122,7 @@ fn markdown_fits_a_comment_keeps_what_is_risky_and_says_what_it_left_out() {
     };
     let mut resources: Vec<_> = (0..900).map(|i| json!({"resource": format!("projects/p{i}"), "state": "drifted", "changes": changes(if i == 0 { 1500 } else { 3 }, i)})).collect();
     resources.push(json!({"resource": "projects/z", "state": "drifted", "changes": [change("add", "roles/a", "allUsers", json!({"risks": ["public"]}))]}));
-    let text = report(json!(resources)).render(Format::Markdown, false);
+    let text = report(json!(resources)).render(Format::Markdown);
     assert!(text.len() <= 65_536 && text.contains("allUsers") && text.contains("more lines"));
     let left = 901 - text.matches("\n### ").count();
     assert!(text.contains(&format!("{left} resources with {} changes (0 risky)", left * 3)));
@@ -176,6 +176,6 @@ fn what_repeats_is_listed_once_and_nothing_is_lost() {
         }
         assert_eq!(text.contains("projects/calm"), format == Format::Html);
     }
-    assert_eq!(report.render(Format::Text, true).matches("user:everywhere@").count(), 4);
+    assert_eq!(report.render_with(Format::Text, true).matches("user:everywhere@").count(), 4);
     assert_eq!(plain(&report, Format::Csv).matches("user:everywhere@").count(), 4);
 }

@@ -10,7 +10,7 @@ use crate::cli::terminal::exit::Exit;
 use crate::cli::terminal::output;
 use crate::doctor::{Setup, StatePlace, examine};
 use crate::google::Schedule;
-use crate::report::Checkup;
+use crate::report::{Checkup, Render as _};
 
 /// A person is waiting, and can ask again.
 const RETRIES_FOR: Duration = Duration::from_secs(3);

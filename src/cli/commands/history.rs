@@ -8,6 +8,7 @@ use crate::cli::terminal::output;
 use crate::desired::Mode;
 use crate::import::{Import, Keep, agents_on_record};
 use crate::policy::Member;
+use crate::report::Render as _;
 use crate::report::{self, History};
 use crate::state::{Journal, Ledger, Record, Records, Selection, is_revision};
 use crate::text::quoted;

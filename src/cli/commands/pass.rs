@@ -72,7 +72,7 @@ pub async fn apply(pass: &mut Pass, permitted: Permitted<'_>) -> Report {
 
 /// Shows what would be done, and says whether the person agrees.
 pub fn ask(settings: &Settings, shown: &Report, question: &str) -> Result<bool, Fatal> {
-    output::tell(&format!("{}\n{question} [y/N] ", shown.render(Format::Text, settings.verbose)));
+    output::tell(&format!("{}\n{question} [y/N] ", shown.render_with(Format::Text, settings.verbose)));
     let mut answer = String::new();
     std::io::stdin().read_line(&mut answer)?;
     let agrees = ["y", "yes"].contains(&answer.trim().to_lowercase().as_str());
@@ -91,7 +91,7 @@ pub fn print_result(settings: &Settings, report: &Report, was_asked: bool) -> Ex
     output::print(&if is_as_shown {
         report.render_summary()
     } else {
-        report.render(settings.format, settings.verbose)
+        report.render_with(settings.format, settings.verbose)
     })?;
     Ok(report.exit_code())
 }

@@ -62,7 +62,7 @@ pub async fn run(settings: &Settings, args: PlanArgs) -> Exit {
         report.keeps = keeps;
         report.warnings.push("this shows direct grants on what the files cover. `iamsync access --member M --scope NAME` looks at every resource.".into());
     }
-    output::print(&report.render(settings.format, settings.verbose))?;
+    output::print(&report.render_with(settings.format, settings.verbose))?;
     if let Some(path) = &args.out {
         resources.sort_by(|a, b| a.resource.cmp(&b.resource));
         let (target, revision) = (settings.describe_target(), files.revision.clone());

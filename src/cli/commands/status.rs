@@ -50,6 +50,6 @@ pub async fn run(settings: &Settings, args: StatusArgs) -> Exit {
     if let Some(member) = &args.member {
         report.narrow_to_member(member);
     }
-    output::print(&report.render(settings.format, settings.verbose || !args.resources.is_empty()))?;
+    output::print(&report.render_with(settings.format, settings.verbose || !args.resources.is_empty()))?;
     Ok(report.exit_code())
 }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::assessment::assess;
+use super::history::FreshRead;
 use super::orphan;
 use crate::core::ledger::declaration::claim_for_directory;
 use crate::core::{
@@ -106,11 +107,7 @@ pub fn decide(
     for entry in unchanged.iter_mut().filter(|_| !is_visitor).chain([&mut entry]) {
         entry.note_documents(context.desired.map(|desired| &**desired));
     }
-    entry.forget_old_writes(now);
-    let live = entry.freshest(read);
-    let items = live.items();
-    let confirms_unanswered_write = history.resolve_unanswered_write(&mut entry, &items);
-    let ended = history.verify_refusal(&live, &items, now);
+    let FreshRead { live, items, confirms_unanswered_write, ended } = history.take_in(&mut entry, read, now);
 
     if ended.is_none() {
         entry.substitutions.retain(|substitution| substitution.is_in_force(desired, &items, expiry_time));

@@ -60,6 +60,14 @@ pub(in crate::core) struct UnansweredWrite {
     pub waivers: Vec<Note>,
 }
 
+pub(in crate::core) struct FreshRead {
+    pub live: Policy,
+    pub items: Vec<Item>,
+    pub confirms_unanswered_write: bool,
+    /// What ends the attempt before it plans, if anything does.
+    pub ended: Option<Next>,
+}
+
 /// Whether a policy that holds `items` shows the change as made.
 pub(in crate::core) fn is_made(delta: &Delta, items: &[Item]) -> bool {
     items.binary_search(&delta.item).is_ok() == (delta.action == Action::Add)
@@ -102,8 +110,19 @@ impl AttemptHistory {
         }
     }
 
+    /// The first step of every decision: it picks the newest policy that is known, and learns from it what became of the
+    /// last attempt.
+    pub(in crate::core) fn take_in(&mut self, entry: &mut Entry, read: Policy, now: Timestamp) -> FreshRead {
+        entry.forget_old_writes(now);
+        let live = entry.freshest(read);
+        let items = live.items();
+        let confirms_unanswered_write = self.resolve_unanswered_write(entry, &items);
+        let ended = self.verify_refusal(&live, &items, now);
+        FreshRead { live, items, confirms_unanswered_write, ended }
+    }
+
     /// Counts the unanswered write as applied if a new read shows all of its changes, and says whether it did.
-    pub(in crate::core) fn resolve_unanswered_write(&mut self, entry: &mut Entry, live: &[Item]) -> bool {
+    fn resolve_unanswered_write(&mut self, entry: &mut Entry, live: &[Item]) -> bool {
         let shows = |write: &mut Box<UnansweredWrite>| write.deltas.iter().all(|c| is_made(c, live));
         let Some(write) = self.unanswered_write.take_if(shows) else { return false };
         // A lagging read can look just like this, so the entry still calls the write unanswered. What the write
@@ -124,12 +143,7 @@ impl AttemptHistory {
     }
 
     /// Tells from a new read whether the unverified refusal was real. Returns what ends the attempt, if anything.
-    pub(in crate::core) fn verify_refusal(
-        &mut self,
-        live: &Policy,
-        items: &[Item],
-        now: Timestamp,
-    ) -> Option<Next> {
+    fn verify_refusal(&mut self, live: &Policy, items: &[Item], now: Timestamp) -> Option<Next> {
         let unverified = self.unverified_refusal.take()?;
         let rejection = &unverified.refusal.rejection;
         let conflict = Next::Conflict(rejection.message.clone());

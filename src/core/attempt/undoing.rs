@@ -3,6 +3,7 @@
 use jiff::Timestamp;
 
 use super::decide::Kind;
+use super::history::FreshRead;
 use crate::core::ledger::declaration::{self, claim_for_directory};
 use crate::core::planner::reversal::plan_reversal;
 use crate::core::{
@@ -26,11 +27,7 @@ pub fn decide_undo(
     // What is restored was there before, and so is no drift if the files come to own it again.
     entry.ownership_at_last_sync =
         entry.ownership_at_last_sync.intersection(&Ownership::of(desired, context.rules));
-    entry.forget_old_writes(now);
-    let live = entry.freshest(read);
-    let items = live.items();
-    let confirms_unanswered_write = history.resolve_unanswered_write(&mut entry, &items);
-    let ended = history.verify_refusal(&live, &items, now);
+    let FreshRead { live, items, confirms_unanswered_write, ended } = history.take_in(&mut entry, read, now);
     if ended.is_none() {
         let steps = |action| {
             reversal.iter().filter(move |(_, step)| step.action == action).map(|(item, _)| item.clone())

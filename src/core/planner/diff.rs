@@ -28,7 +28,7 @@ pub fn diff(inputs: &Inputs<'_>) -> Plan {
 }
 
 /// The rule by which a live item is never revoked.
-pub(in crate::core) fn spared_by(inputs: &Inputs<'_>, item: &Item) -> Option<String> {
+pub(in crate::core) fn ignored_by(inputs: &Inputs<'_>, item: &Item) -> Option<String> {
     if agents::treatment(inputs, item) == Treatment::Spare {
         return Some("service agent".into());
     }
@@ -55,7 +55,7 @@ fn unwanted(inputs: &Inputs<'_>, item: &Item, plan: &mut Plan) {
     if inputs.entry.substitutions.iter().any(|substitution| substitution.stored.contains(item)) {
         return;
     }
-    if let Some(rule) = spared_by(inputs, item) {
+    if let Some(rule) = ignored_by(inputs, item) {
         plan.ignored.push((item.clone(), rule));
         return;
     }

@@ -3,7 +3,7 @@
 //! A removal *counts* if it takes access away because the files changed: a deleted line, a prune, a takeover. So
 //! does an audit log that goes, and an exemption that comes. Each that does waits for the verdict on its change, which the [`crate::core::Judge`] gives.
 
-use super::diff::spared_by;
+use super::diff::ignored_by;
 use super::objection::Objection;
 use crate::core::{Budget, Delta, Inputs, Obstacle, Ownership, Plan, Reason, RecordedHold, Verdicts, waiver};
 use crate::desired::Guard;
@@ -121,7 +121,7 @@ pub fn in_a_recorded_hold(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection>
 /// additions, and those must not dilute the share on the next pass.
 pub fn grants_at_stake(inputs: &Inputs<'_>, plan: &Plan) -> usize {
     let is_revocable =
-        |item: &&Item| inputs.desired.wants(item, inputs.now).is_some() && spared_by(inputs, item).is_none();
+        |item: &&Item| inputs.desired.wants(item, inputs.now).is_some() && ignored_by(inputs, item).is_none();
     let declared = inputs.live.iter().filter(|item| !item.is_exemption()).filter(is_revocable).count();
     let statuses = RemovalStatuses::new(inputs, plan);
     let undeclared = plan.deltas.iter().filter(|delta| {

@@ -91,14 +91,14 @@ pub fn notes(inputs: &Inputs<'_>, plan: &Plan) -> Vec<Note> {
             );
         }
     }
-    for (item, spared_by) in &plan.ignored {
+    for (item, ignored_by) in &plan.ignored {
         if let Some(rule) =
             inputs.desired.revoke.iter().find(|rule| !rule.has_wildcards() && rule.matches(item))
         {
             note(
                 NoteKind::RevokeDefeated,
                 item,
-                format!("{item} stays in spite of the revoke rule {rule}, because of: {spared_by}"),
+                format!("{item} stays in spite of the revoke rule {rule}, because of: {ignored_by}"),
             );
         }
     }

@@ -1,7 +1,7 @@
 //! The plan of an undo: what is left to do of a resource's [`Reversal`].
 
 use super::checks::{Explanation, Objections, find_obstacles};
-use super::diff::{diff, spared_by};
+use super::diff::{diff, ignored_by};
 use crate::core::{Action, Delta, Inputs, Obstacle, Plan, Reason, Reversal};
 use crate::policy::Item;
 
@@ -28,7 +28,7 @@ pub fn plan_reversal(inputs: &Inputs<'_>, reversal: &Reversal) -> (Plan, Objecti
             let why = match (reverse, delta.action) {
                 (Some(_), _) => "today's files would reverse this at once. If they still have the mistake, revert that first".into(),
                 (None, Action::Remove) => {
-                    format!("today's rules spare this ({})", spared_by(inputs, &delta.item)?)
+                    format!("today's rules spare this ({})", ignored_by(inputs, &delta.item)?)
                 }
                 (None, Action::Add) => return None,
             };

@@ -10,7 +10,7 @@ use jiff::Timestamp;
 use tokio::sync::{Notify, mpsc};
 use tokio::time::{Instant, sleep};
 
-use super::lease::{Elector, Standing};
+use super::lease::{Elector, Leadership};
 use crate::daemon::input::Input;
 use crate::daemon::status::board::{Board, Loaded};
 use crate::engine::Engine;
@@ -39,27 +39,27 @@ impl Candidacy {
 
     /// Never ends. The lead goes to the dispatcher through `inbox`, so that it arrives behind the revision.
     pub async fn follow(mut self, refresh: Arc<Notify>, inbox: mpsc::Sender<Input>) {
-        let (mut standings, mut loads) = (self.elector.standing(), self.board.loaded.subscribe());
+        let (mut leaderships, mut loads) = (self.elector.leadership(), self.board.loaded.subscribe());
         let (mut leads_in, mut refresh_at, mut logged) = (None, Instant::now(), None);
         loop {
-            let standing = *standings.borrow_and_update();
-            if leads_in.take_if(|term| *term != standing).is_some() {
+            let leadership = *leaderships.borrow_and_update();
+            if leads_in.take_if(|term| *term != leadership).is_some() {
                 let _ = inbox.send(Input::Lead(false)).await;
             }
             let loaded = loads.borrow_and_update().clone();
             let unfit = tokio::select! {
                 unfit = self.why_unfit(loaded.as_ref(), leads_in.is_some()) => unfit,
-                _ = standings.changed() => continue,
+                _ = leaderships.changed() => continue,
             };
             self.elector.set_unfit(unfit.clone());
-            let is_wanted = standing != Standing::Standby;
+            let is_wanted = leadership != Leadership::Standby;
             if leads_in.is_none() && is_wanted && Instant::now() >= refresh_at {
                 refresh.notify_one();
                 refresh_at = Instant::now() + WHILE_VACANT;
             }
             match &unfit {
-                None if leads_in.is_none() && matches!(standing, Standing::Leader { .. }) => {
-                    leads_in = Some(standing);
+                None if leads_in.is_none() && matches!(leadership, Leadership::Leader { .. }) => {
+                    leads_in = Some(leadership);
                     let _ = inbox.send(Input::Lead(true)).await;
                 }
                 Some(why) if is_wanted && loaded.is_some() && unfit != logged => {
@@ -69,9 +69,9 @@ impl Candidacy {
                 _ => {}
             }
             tokio::select! {
-                _ = standings.changed() => {}
+                _ = leaderships.changed() => {}
                 _ = loads.changed() => {}
-                () = sleep(if standing == Standing::Vacant { WHILE_VACANT } else { OTHERWISE }) => {}
+                () = sleep(if leadership == Leadership::Vacant { WHILE_VACANT } else { OTHERWISE }) => {}
             }
         }
     }

@@ -43,7 +43,7 @@ struct Seen {
 
 /// Where this replica stands in the election.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(in crate::daemon) enum Standing {
+pub(in crate::daemon) enum Leadership {
     /// Another may have led between two terms, even if nothing was seen of that.
     Leader {
         term: u64,
@@ -60,7 +60,7 @@ pub struct Elector {
     identity: String,
     duration: Duration,
     seen: Mutex<Seen>,
-    standing: watch::Sender<Standing>,
+    leadership: watch::Sender<Leadership>,
     /// Why this replica must not lead, if it must not.
     unfit: watch::Sender<Option<String>>,
 }
@@ -81,7 +81,7 @@ impl Elector {
             identity,
             duration: settings.duration,
             seen: Mutex::default(),
-            standing: watch::Sender::new(Standing::Standby),
+            leadership: watch::Sender::new(Leadership::Standby),
             unfit: watch::Sender::new(Some("no revision has loaded".into())),
         }))
     }
@@ -90,8 +90,8 @@ impl Elector {
         lock(&self.seen)
     }
 
-    pub(in crate::daemon) fn standing(&self) -> watch::Receiver<Standing> {
-        self.standing.subscribe()
+    pub(in crate::daemon) fn leadership(&self) -> watch::Receiver<Leadership> {
+        self.leadership.subscribe()
     }
 
     /// With a reason, this replica does not take the Lease, and gives it up if it has it.
@@ -186,16 +186,16 @@ impl Elector {
     }
 
     fn announce(&self, term: u64) {
-        let standing = match self.leads_until() {
-            Some(_) => Standing::Leader { term },
-            None if self.expires_at().is_none_or(|at| at <= Instant::now()) => Standing::Vacant,
-            None => Standing::Standby,
+        let leadership = match self.leads_until() {
+            Some(_) => Leadership::Leader { term },
+            None if self.expires_at().is_none_or(|at| at <= Instant::now()) => Leadership::Vacant,
+            None => Leadership::Standby,
         };
-        self.standing.send_if_modified(|known| {
-            match (std::mem::replace(known, standing), standing) {
-                (was, _) if was == standing => return false,
-                (_, Standing::Leader { .. }) => tracing::info!(identity = self.identity, "took the lead"),
-                (Standing::Leader { .. }, _) => tracing::info!(identity = self.identity, "lost the lead"),
+        self.leadership.send_if_modified(|known| {
+            match (std::mem::replace(known, leadership), leadership) {
+                (was, _) if was == leadership => return false,
+                (_, Leadership::Leader { .. }) => tracing::info!(identity = self.identity, "took the lead"),
+                (Leadership::Leader { .. }, _) => tracing::info!(identity = self.identity, "lost the lead"),
                 _ => {}
             }
             true

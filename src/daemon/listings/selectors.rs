@@ -101,18 +101,27 @@ impl SelectorWatcher {
                 && !self.files.files.is_empty()
                 && (self.scope.is_some() || !self.files.selecting.is_empty());
             tokio::select! {
-                            biased;
-                            Some(input) = inputs.recv() => self.receive(input).await,
-                            Some(listing) = self.running.join_next() => {
-                                self.take(listing.unwrap_or_default()).await; self.place(true).await; self.publish(false).await; }
-            Some(placements) = self.placing.join_next() => { self.take_placements(placements.unwrap_or_default()); self.publish(false).await; }
-            () = sleep_until(self.place_at) => { self.place(false).await; self.publish(false).await; }
-            () = sleep_until(self.awaited_until) => self.stop_waiting().await,
-                            () = sleep_until(self.note_at) => self.note_in_force().await,
+                biased;
+                Some(input) = inputs.recv() => self.receive(input).await,
+                Some(listing) = self.running.join_next() => {
+                    self.take(listing.unwrap_or_default()).await;
+                    self.place(true).await;
+                    self.publish(false).await;
+                }
+                Some(placements) = self.placing.join_next() => {
+                    self.take_placements(placements.unwrap_or_default());
+                    self.publish(false).await;
+                }
+                () = sleep_until(self.place_at) => {
+                    self.place(false).await;
+                    self.publish(false).await;
+                }
+                () = sleep_until(self.awaited_until) => self.stop_waiting().await,
+                () = sleep_until(self.note_at) => self.note_in_force().await,
                 () = forgotten.notified() => self.read_memory_again().await,
                 () = moved.notified() => self.timetable.note_event(Instant::now()),
-                            () = tokio::time::sleep_until(self.timetable.next()), if may_list => self.start_listing().await,
-                        }
+                () = tokio::time::sleep_until(self.timetable.next()), if may_list => self.start_listing().await,
+            }
         }
     }
 

@@ -17,7 +17,7 @@ use tokio::sync::Notify;
 
 use super::board::Board;
 use crate::google::Secret;
-use crate::report::{CONTENT_SECURITY_POLICY, Format};
+use crate::report::{CONTENT_SECURITY_POLICY, Format, Render as _};
 use crate::text::sha256;
 
 const MAX_WEBHOOK: usize = 1 << 20;
@@ -102,8 +102,7 @@ async fn report(State(site): State<Arc<Site>>, headers: HeaderMap, format: Forma
     if let Some(refusal) = site.refusal(&headers) {
         return refusal;
     }
-    let Ok(body) = tokio::task::spawn_blocking(move || site.board.report().render(format, false)).await
-    else {
+    let Ok(body) = tokio::task::spawn_blocking(move || site.board.report().render(format)).await else {
         return StatusCode::INTERNAL_SERVER_ERROR.into_response();
     };
     let headers = [

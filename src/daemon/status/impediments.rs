@@ -3,7 +3,7 @@
 
 use super::facts::{Concern, Facts};
 use crate::core::State;
-use crate::daemon::leadership::lease::{Elector, Standing};
+use crate::daemon::leadership::lease::{Elector, Leadership};
 use crate::report::ImpedimentKind as Kind;
 use crate::text::count;
 
@@ -27,7 +27,7 @@ pub fn impediments(facts: &Facts, elector: Option<&Elector>) -> Impediments {
     let blocked: &[State] =
         if controller.dry_run { &[State::Blocked] } else { &[State::Blocked, State::Drifted] };
     let has_revision = controller.applied_revision.is_some();
-    let is_vacant = elector.is_some_and(|elector| *elector.standing().borrow() == Standing::Vacant);
+    let is_vacant = elector.is_some_and(|elector| *elector.leadership().borrow() == Leadership::Vacant);
     let lacks_lease = !controller.leader && elector.is_some_and(|elector| elector.error().is_some());
     let is_unfit = has_revision && elector.is_some_and(|elector| elector.unfit().is_some());
     let is_paused = facts.pauses.iter().any(|pause| pause.resource.is_none());
