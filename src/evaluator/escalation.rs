@@ -2,8 +2,10 @@
 
 use arcstr::ArcStr;
 
+use super::facts::without_host;
+
 /// The gravest first. Any other `setIamPolicy` comes after these.
-const NAMED: [&str; 31] = [
+const NAMED: &[&str] = &[
     // They set a policy that all below inherits.
     "resourcemanager.organizations.setIamPolicy",
     "resourcemanager.folders.setIamPolicy",
@@ -18,6 +20,11 @@ const NAMED: [&str; 31] = [
     "iam.serviceAccounts.signBlob",
     "iam.serviceAccounts.signJwt",
     "storage.hmacKeys.create",
+    // They let in the identities of another provider.
+    "iam.workloadIdentityPoolProviders.create",
+    "iam.workloadIdentityPoolProviders.update",
+    "iam.workforcePoolProviders.create",
+    "iam.workforcePoolProviders.update",
     // They run code as one.
     "cloudbuild.builds.create",
     "compute.instances.setMetadata",
@@ -33,6 +40,12 @@ const NAMED: [&str; 31] = [
     "iam.denypolicies.update",
     "iam.denypolicies.delete",
     "resourcemanager.projects.move",
+    "resourcemanager.organizations.deletePolicyBinding",
+    "resourcemanager.organizations.updatePolicyBinding",
+    "resourcemanager.folders.deletePolicyBinding",
+    "resourcemanager.folders.updatePolicyBinding",
+    "resourcemanager.projects.deletePolicyBinding",
+    "resourcemanager.projects.updatePolicyBinding",
     // They blind the logs.
     "logging.logs.delete",
     "logging.buckets.delete",
@@ -44,9 +57,8 @@ const NAMED: [&str; 31] = [
     "bigquery.datasets.update",
 ];
 
-/// A few permissions are written `HOST/resource.verb`, such as `iam.googleapis.com/denypolicies.update`.
 fn rank(permission: &str) -> Option<usize> {
-    let plain = permission.replacen(".googleapis.com/", ".", 1);
+    let plain = without_host(permission);
     let named = NAMED.iter().position(|known| *known == plain);
     named.or(permission.ends_with(".setIamPolicy").then_some(NAMED.len()))
 }

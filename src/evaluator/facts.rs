@@ -75,6 +75,20 @@ impl serde::Serialize for Doubt {
     }
 }
 
+/// Roles list a few permissions as `iam.googleapis.com/workforcePools.get`, and Google's reference calls that one
+/// `iam.workforcePools.get`. This gives the second form.
+pub fn without_host(permission: &str) -> String {
+    permission.replacen(".googleapis.com/", ".", 1)
+}
+
+/// Whether a role has the permission, in either spelling.
+pub fn includes(role: &Permissions, permission: &str) -> bool {
+    let plain = without_host(permission);
+    role.contains(&*plain)
+        || role.contains(&*plain.replacen('.', ".googleapis.com/", 1))
+        || role.contains(permission)
+}
+
 /// The role whose holders on a project a `projectOwner:`, `projectEditor:` or `projectViewer:` stands for.
 pub fn basic_role_behind(member: &Member) -> Option<&'static str> {
     match member.kind() {

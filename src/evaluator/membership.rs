@@ -64,6 +64,11 @@ fn is_of_kubernetes(member: &Member) -> bool {
     member.kind() == "serviceAccount" && member.identifier().ends_with(']')
 }
 
+/// A Kubernetes account goes by its name or by its uid.
+fn is_a_uid(member: &Member) -> bool {
+    member.identifier().contains("/kubernetes.serviceaccount.uid/")
+}
+
 /// The groups within a group, itself first and then the nearest, each with the steps that lead to it.
 struct Nesting<'a> {
     groups: Vec<(&'a super::Group, Vec<Member>)>,
@@ -115,6 +120,7 @@ impl<'a> Evaluator<'a> {
             ("principal", _) if is_of_kubernetes(member) || holder.identifier().starts_with("//goog/") => {
                 another_name(holder)
             }
+            ("principal", "principal") if is_a_uid(holder) != is_a_uid(member) => another_name(holder),
             ("user" | "serviceAccount" | "principal", _) => Membership::default(),
             _ => unknown(format!("who is in {holder} cannot be read")),
         }

@@ -12,7 +12,7 @@ mod net;
 mod permission;
 
 pub use condition::Validity;
-pub use facts::{Doubt, Facts, Group, Lineage, Permissions, Policies, basic_role_behind};
+pub use facts::{Doubt, Facts, Group, Lineage, Permissions, Policies, basic_role_behind, includes};
 pub use impact::{Effect, Impact, ProposedChange, impact_of};
 pub use membership::{Answer, Evaluator, Included};
 pub use permission::Finding;

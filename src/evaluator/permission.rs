@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::membership::Membership;
-use super::{Answer, Doubt, Evaluator, Included, Validity};
+use super::{Answer, Doubt, Evaluator, Included, Validity, includes};
 use crate::policy::{Grant, Member};
 use crate::resource::ResourceName;
 
@@ -51,8 +51,8 @@ impl<'a> Evaluator<'a> {
                 continue;
             }
             if member.is_none() {
-                let (includes, doubts) = self.included(&grant.member);
-                finding.includes = includes;
+                let (included, doubts) = self.included(&grant.member);
+                finding.includes = included;
                 finding.reasons.extend(doubts);
             }
             verdict.answer = verdict.answer.max(answer);
@@ -66,7 +66,7 @@ impl<'a> Evaluator<'a> {
         let no = |why: &str| (Answer::No, Some(why.to_owned().into()));
         match (self.facts.permissions(&grant.role), self.facts.validity(grant)) {
             (Ok(all), _) if all.is_empty() => no("the role is disabled, deleted or empty"),
-            (Ok(all), _) if !all.contains(permission) => no("the role lacks the permission"),
+            (Ok(all), _) if !includes(all, permission) => no("the role lacks the permission"),
             (_, Validity::Over) => no("its condition has expired"),
             (_, Validity::NotNow) => no("its condition does not hold at this time"),
             (Ok(_), validity) => (validity.answer(), None),

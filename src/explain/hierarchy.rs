@@ -6,7 +6,7 @@ use std::sync::Arc;
 use futures_util::StreamExt as _;
 
 use crate::evaluator::Lineage;
-use crate::google::{Client, Error, Priority, Schedule};
+use crate::google::{Client, Priority, Schedule};
 use crate::inventory::{self, Listing, Query};
 use crate::resource::{Level, ResourceName, ResourceType};
 
@@ -25,23 +25,33 @@ pub struct Hierarchy {
     parents: BTreeMap<ResourceName, Result<Option<ResourceName>, String>>,
 }
 
-/// What the name itself says holds the resource.
+/// The project, folder or organization with which the name begins.
+fn container_in(name: &ResourceName) -> Option<ResourceName> {
+    let start: Vec<_> = name.relative().splitn(3, '/').take(2).collect();
+    let container = format!("//cloudresourcemanager.googleapis.com/{}", start.join("/"));
+    container.parse().ok().filter(|it: &ResourceName| it.level().is_some() && it != name)
+}
+
+/// What the name itself says holds the resource. A project's number must be looked up, since the facts go by its id.
 fn parent_by_name(name: &ResourceName) -> Option<ResourceName> {
-    if name.level().is_some() {
-        return None;
-    }
-    let container = || {
-        let start: Vec<_> = name.relative().splitn(3, '/').take(2).collect();
-        let container = format!("//cloudresourcemanager.googleapis.com/{}", start.join("/"));
-        container.parse().ok().filter(|it: &ResourceName| it.level().is_some())
+    // Any part of a name fits IAP's patterns, also one that ends in a collection.
+    let is_a_resource = |holder: &ResourceName| {
+        let last = holder.relative().rsplit('/').next().unwrap_or_default();
+        holder.service() != "iap"
+            || !["services", "versions", "zones", "instances", "locations", "destGroups"].contains(&last)
     };
-    name.holders().next().or_else(container)
+    name.holders().find(is_a_resource).or_else(|| container_in(name).filter(|it| it.number().is_none()))
+}
+
+/// Its parent is its key, which no listing tells.
+fn is_a_tag_value(name: &ResourceName) -> bool {
+    name.kind().pattern == "tagValues/*"
 }
 
 impl Listing {
     /// The nearest of the resource's ancestors, if the listing has the resource and tells which that is.
     fn parent_of(&self, name: &ResourceName) -> Option<ResourceName> {
-        let ancestors = &self.assets.get(name)?.place.ancestors;
+        let ancestors = &self.assets.get(name).filter(|_| !is_a_tag_value(name))?.place.ancestors;
         let at = |level| ancestors.iter().filter(move |ancestor| ancestor.level() == Some(level));
         let folders = at(Level::Folder).count();
         let is_lowest = |folder: &&ResourceName| {
@@ -189,11 +199,18 @@ impl Hierarchy {
         }
     }
 
-    async fn ask_for_parent(&self, name: &ResourceName) -> Result<Option<ResourceName>, Error> {
-        if name.level().is_some() {
-            return Ok(self.client.describe(name).await?.parent);
-        }
-        let project = self.client.project_of_bucket(name, self.retry).await?;
+    async fn ask_for_parent(&self, name: &ResourceName) -> Result<Option<ResourceName>, String> {
+        let project = if name.level().is_some() {
+            return Ok(self.client.describe(name).await.map_err(|error| error.to_string())?.parent);
+        } else if let Some(by_number) = container_in(name) {
+            by_number
+        } else if name.kind().pattern == "projects/_/buckets/*" {
+            self.client.project_of_bucket(name, self.retry).await.map_err(|error| error.to_string())?
+        } else if is_a_tag_value(name) {
+            return Err("iamsync does not look up a tag value's key.".into());
+        } else {
+            return Err("only a listing tells it, which `inventory` or --scope makes.".into());
+        };
         Ok(Some(self.usual_name(&project).await))
     }
 
@@ -209,5 +226,24 @@ impl Hierarchy {
             }
         };
         Lineage { ancestors, gap }
+    }
+}
+
+#[test]
+fn a_name_tells_its_parent_unless_that_is_a_number() {
+    for (name, parent) in [
+        ("projects/p/datasets/d/tables/t", Some("projects/p/datasets/d")),
+        ("projects/p/topics/t", Some("projects/p")),
+        ("gs://b/folder", Some("gs://b")),
+        (
+            "//iap.googleapis.com/projects/1/iap_web/compute/services/s",
+            Some("//iap.googleapis.com/projects/1/iap_web/compute"),
+        ),
+        ("//iap.googleapis.com/projects/1/iap_web", None),
+        ("organizations/1/sources/2", Some("organizations/1")),
+        ("gs://b", None),
+        ("folders/1", None),
+    ] {
+        assert_eq!(parent_by_name(&name.parse().unwrap()), parent.map(|it| it.parse().unwrap()), "{name}");
     }
 }

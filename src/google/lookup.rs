@@ -33,20 +33,16 @@ impl Client {
         Schedule::lasting(Duration::from_secs(2)).run(ask).await
     }
 
-    /// The project of a bucket, by number. Any other resource's name tells its project, or nothing does.
+    /// The project of a bucket, by number.
     pub async fn project_of_bucket(
         &self,
         name: &ResourceName,
         retry: Schedule,
     ) -> Result<ResourceName, Error> {
-        let unplaced =
-            || Error::new(Class::Permanent, "only a listing tells it, which `inventory` or --scope makes.");
-        if name.kind().pattern != "projects/_/buckets/*" {
-            return Err(unplaced());
-        }
         let path = name.path("storage/v1/b/{bucket}?fields=projectNumber");
         let number = retry.run(|| self.look_up("storage", &path, "projectNumber", Priority::Bulk)).await?;
-        ResourceName::project(number).ok_or_else(unplaced)
+        ResourceName::project(number)
+            .ok_or_else(|| Error::new(Class::Permanent, "the reply names no project"))
     }
 
     /// Spares a look-up of a number that a listing has explained.

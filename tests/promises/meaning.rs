@@ -8,6 +8,7 @@ roles:
   roles/editor: [s.r.get, s.r.update, t.r.update, iam.serviceAccounts.actAs]
   roles/read: [storage.objects.get, s.r.get]
   roles/write: [s.r.update]
+  roles/pools: [iam.googleapis.com/workforcePools.get]
   roles/bucket: [storage.buckets.setIamPolicy, storage.objects.list]
   projects/p/roles/own: [storage.objects.get]
   projects/p/roles/off: {permissions: [storage.objects.get], disabled: true}
@@ -114,6 +115,11 @@ fn custom_roles_and_conditions_are_judged() {
         world.set_policy(P, json!({"version": 3, "bindings": [binding]}));
         assert_eq!(answer(&world, "ann@x.com"), expected, "{role} if {expression}");
     }
+    world.meddle(P, "pools ann");
+    assert_eq!(
+        world.report("access gs://b --permission iam.workforcePools.get --member ann@x.com", 0)["answer"],
+        "yes"
+    );
     let misspelt = world.report("access gs://b --permission storage.object.get", 0);
     says(&json!(misspelt["warnings"].to_string()), &["Did you mean `storage.objects.get`"]);
 }

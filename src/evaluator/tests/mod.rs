@@ -199,6 +199,7 @@ fn a_set_that_cannot_be_listed_is_never_a_no() {
         (pool, "user:ann@x.com", Unknown),
         (subject, pod, Unknown),
         (pod, subject, Unknown),
+        ("principal://p/kubernetes.serviceaccount.uid/1", subject, Unknown),
         (subject, "user:ann@x.com", No),
         ("novel:thing", "user:ann@x.com", Unknown),
         ("allUsers", subject, Yes),

@@ -6,7 +6,7 @@ use super::AccessScan;
 use crate::cli::settings::resolved::Settings;
 use crate::cli::terminal::exit::Fatal;
 use crate::core::{Coverage, LiveGrant};
-use crate::evaluator::{Answer, Finding};
+use crate::evaluator::{self, Answer, Finding};
 use crate::explain::Reader;
 use crate::policy::{Grant, Member};
 use crate::report::{Bearing, GrantRow, Question};
@@ -110,7 +110,7 @@ fn row(name: &ResourceName, finding: Finding<'_>, statuses: &Statuses) -> GrantR
 /// A misspelt permission is in no role, and so would get a plain "no".
 fn misspelling(reader: &Reader, permission: &str) -> Option<String> {
     let roles = || reader.facts.roles.values().flatten();
-    if roles().next().is_none() || roles().any(|role| role.contains(permission)) {
+    if roles().next().is_none() || roles().any(|role| evaluator::includes(role, permission)) {
         return None;
     }
     let near = roles().flatten().filter(|known| known.len().abs_diff(permission.len()) <= 2);
