@@ -22,9 +22,11 @@ pub async fn check(setup: &Setup) -> Option<Check> {
         Ok(refused) => {
             let (namespace, role) =
                 (shell_word(&elector.namespace), shell_word(&format!("{}-lease", elector.name)));
+            // The chart and the overlays give the Lease and the account one name.
+            let account = shell_word(&elector.name);
             let fix = format!(
                 "kubectl -n {namespace} create role {role} --verb=get,create,update --resource=leases.coordination.k8s.io\n\
-                 kubectl -n {namespace} create rolebinding {role} --role={role} --serviceaccount={namespace}:iamsync"
+                 kubectl -n {namespace} create rolebinding {role} --role={role} --serviceaccount={namespace}:{account}"
             );
             Check::new(
                 "lease",

@@ -52,7 +52,7 @@ pub async fn check(setup: &Setup, samples: Samples, fixes: &Fixes) -> Vec<Check>
     for ((service, collection), samples) in &samples {
         let is_dataset = samples.drawn.keys().any(|name| name.kind().body == Body::AccessList);
         let roles = if is_dataset {
-            ["roles/bigquery.metadataViewer", "roles/bigquery.dataOwner"]
+            ["roles/bigquery.metadataViewer", "roles/bigquery.securityAdmin"]
         } else {
             ["roles/iam.securityReviewer", "roles/iam.securityAdmin"]
         };
