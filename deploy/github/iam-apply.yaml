@@ -32,17 +32,23 @@ jobs:
         with: {persist-credentials: false, ref: refs/heads/main}
 
       - id: cache
-        uses: actions/cache@v5
+        uses: actions/cache/restore@v5
         with:
           path: ~/.cargo/bin/iamsync
           key: iamsync-${{ runner.os }}-${{ runner.arch }}-${{ env.INSTALL_COMMIT }}
       - if: steps.cache.outputs.cache-hit != 'true'
         run: cargo install --locked --git "$INSTALL_URL" --rev "$INSTALL_COMMIT"
+      # It is saved at once, because a job that fails later would save nothing.
+      - if: steps.cache.outputs.cache-hit != 'true'
+        uses: actions/cache/save@v5
+        with:
+          path: ~/.cargo/bin/iamsync
+          key: ${{ steps.cache.outputs.cache-primary-key }}
 
-      # Let only this branch use this account, by a condition on `assertion.ref`.
+      # This account has a pool of its own, which admits this branch alone. In a shared pool a pull request could reach it.
       - uses: google-github-actions/auth@v3
         with:
-          workload_identity_provider: projects/123456789012/locations/global/workloadIdentityPools/github/providers/github-main
+          workload_identity_provider: projects/123456789012/locations/global/workloadIdentityPools/github-main/providers/github
           service_account: iamsync@acme-ops.iam.gserviceaccount.com
 
       # The config's `state` must be a bucket: it keeps the ledger, holds, approvals, pauses and journal between runs.

@@ -24,12 +24,18 @@ jobs:
         with: {persist-credentials: false, ref: refs/heads/main}
 
       - id: cache
-        uses: actions/cache@v5
+        uses: actions/cache/restore@v5
         with:
           path: ~/.cargo/bin/iamsync
           key: iamsync-${{ runner.os }}-${{ runner.arch }}-${{ env.INSTALL_COMMIT }}
       - if: steps.cache.outputs.cache-hit != 'true'
         run: cargo install --locked --git "$INSTALL_URL" --rev "$INSTALL_COMMIT"
+      # It is saved at once, because a job that fails later would save nothing.
+      - if: steps.cache.outputs.cache-hit != 'true'
+        uses: actions/cache/save@v5
+        with:
+          path: ~/.cargo/bin/iamsync
+          key: ${{ steps.cache.outputs.cache-primary-key }}
 
       - uses: google-github-actions/auth@v3
         with:

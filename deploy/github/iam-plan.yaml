@@ -1,5 +1,6 @@
 # Copy this to .github/workflows/ in the repository that holds `iamsync.yaml` and the policy files.
-# It keeps one comment on a pull request up to date with what that change does. In a merge queue it only validates.
+# It keeps one comment on a pull request up to date with what that change does. In a merge queue,
+# and for a fork or Dependabot, which get no credentials, it only validates.
 name: IAM plan
 
 on: [pull_request, merge_group]
@@ -17,6 +18,7 @@ env:
   # Where iamsync is built from. Replace both; the binary is cached under the commit.
   INSTALL_URL: https://git.example.com/acme/iamsync.git
   INSTALL_COMMIT: "0000000000000000000000000000000000000000"
+  CAN_PLAN: ${{ github.event.pull_request.head.repo.full_name == github.repository && github.actor != 'dependabot[bot]' }}
 
 jobs:
   plan:
@@ -27,24 +29,31 @@ jobs:
         with: {persist-credentials: false, fetch-depth: 2}
 
       - id: cache
-        uses: actions/cache@v5
+        uses: actions/cache/restore@v5
         with:
           path: ~/.cargo/bin/iamsync
           key: iamsync-${{ runner.os }}-${{ runner.arch }}-${{ env.INSTALL_COMMIT }}
       - if: steps.cache.outputs.cache-hit != 'true'
         run: cargo install --locked --git "$INSTALL_URL" --rev "$INSTALL_COMMIT"
+      # It is saved at once, because a job that fails later would save nothing.
+      - if: steps.cache.outputs.cache-hit != 'true'
+        uses: actions/cache/save@v5
+        with:
+          path: ~/.cargo/bin/iamsync
+          key: ${{ steps.cache.outputs.cache-primary-key }}
 
       - run: iamsync validate --strict --config iamsync.yaml
 
       # A pull request can change this workflow and the config, so this account must only be able to read.
-      - if: github.event_name == 'pull_request'
+      - if: ${{ !cancelled() && env.CAN_PLAN == 'true' }}
         uses: google-github-actions/auth@v3
         with:
           workload_identity_provider: projects/123456789012/locations/global/workloadIdentityPools/github/providers/github
           service_account: iamsync-reader@acme-ops.iam.gserviceaccount.com
 
+      # This also runs after a step has failed, so that the comment never shows an earlier commit's plan.
       - name: Plan and comment
-        if: github.event_name == 'pull_request'
+        if: ${{ !cancelled() && env.CAN_PLAN == 'true' }}
         env:
           GH_TOKEN: ${{ github.token }}
           NUMBER: ${{ github.event.number }}
