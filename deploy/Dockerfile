@@ -11,12 +11,13 @@ FROM debian:trixie-slim
 # Debian keeps only the latest version of a package, so a pinned one would stop building.
 # hadolint ignore=DL3008
 RUN apt-get update \
-    && apt-get install -y --no-install-recommends ca-certificates git gpg openssh-client \
+    && apt-get install -y --no-install-recommends ca-certificates git gpg openssh-client tini \
     && rm -rf /var/lib/apt/lists/* \
     && useradd --uid 65532 --user-group --create-home --home-dir /var/lib/iamsync iamsync
 COPY --from=build /src/target/release/iamsync /usr/local/bin/iamsync
 USER 65532:65532
 WORKDIR /var/lib/iamsync
 EXPOSE 8080
-ENTRYPOINT ["iamsync"]
+# tini reaps the helpers of a git that was killed for taking too long.
+ENTRYPOINT ["tini", "--", "iamsync"]
 CMD ["run"]

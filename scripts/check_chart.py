@@ -14,7 +14,7 @@ from harness import document, expect
 from manifests import CHART, DEPLOY, EXAMPLE_VALUES, render_chart, run
 
 SECRETS = {"git": {"existingSecret": "iamsync-git"}, "existingSecret": "iamsync"}
-SIDECAR = {"gitSync": {"enabled": True, "image": "registry.example.com/git-sync:v4.4.0"}}
+SIDECAR: dict[str, Any] = {"gitSync": {"enabled": True, "image": "registry.example.com/git-sync:v4.4.0"}}
 REPORT = {"report": {"enabled": True, "googleServiceAccount": "iamsync-reader@acme-ops.iam.gserviceaccount.com"}}
 MONITORING = {name: {"enabled": True, "labels": {"release": "prometheus"}} for name in ("podMonitor", "alerts")}
 SIGNED = {"config": {"gitAllowedSigners": "signers"}, "files": {"signers": "ann@example.com ssh-ed25519 AAAA\n"}}
@@ -35,6 +35,7 @@ MISTAKES: list[dict[str, Any]] = [
     {"git": {"url": "https://git:token@git.example.com/acme/iam.git"}},
     {"gitSync": {"enabled": True}},
     {**SIDECAR, **SIGNED},
+    *({"gitSync": SIDECAR["gitSync"] | {"period": period}} for period in ("0s", "3600s")),
 ]
 
 

@@ -153,14 +153,17 @@ def without_an_api_server(trial: Trial, stop_server: Callable[[], None]) -> None
 
 
 def install(made: Cluster) -> None:
-    """Every variant passes the server's validation and restricted Pod Security, and the example is installed."""
+    """Every variant passes validation and restricted Pod Security, and the example is installed and scaled."""
     made.must("kubectl", "apply", f"--filename={DEPLOY / 'kubernetes' / 'base' / 'namespace.yaml'}")
     made.must("kubectl", "label", "namespace", "iamsync", "pod-security.kubernetes.io/warn=restricted")
     overlays = [kustomize(variant) for variant in ("daemon", "replicated", "sidecar", "drift-report")]
     for objects in [*overlays, *map(render_chart, USES.values())]:
         known = [found for found in objects if not found["apiVersion"].startswith("monitoring.coreos.com/")]
         made.must("kubectl", "apply", "--dry-run=server", "--filename=-", feed=yaml.safe_dump_all(known))
-    made.must("helm", "install", "iamsync", str(CHART), "--namespace=iamsync", f"--values={EXAMPLE_VALUES}")
+    release = ("iamsync", str(CHART), "--namespace=iamsync", f"--values={EXAMPLE_VALUES}")
+    made.must("helm", "install", *release)
+    for replicas in (1, 2):
+        made.must("helm", "upgrade", *release, f"--set=replicas={replicas}")
 
 
 def check_doctor(trial: Trial) -> None:
@@ -175,7 +178,7 @@ def check_doctor(trial: Trial) -> None:
 
     expect(lease("iamsync", 0)["status"], "ok", "the chart's Role")
     for command in lease("another", 1)["fix"].splitlines():
-        trial.cluster.must(*command.split())
+        trial.cluster.must(*command.replace("iamsync:another", "iamsync:iamsync").split())
     expect(lease("another", 0)["status"], "ok", "the Role that doctor advised")
     expect(trial.cluster.must("kubectl", "get", "leases", "--output=name"), "", "Leases that doctor has made")
 

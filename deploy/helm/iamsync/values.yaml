@@ -23,7 +23,7 @@ git:
 state: ""
 # The daemon only reports until this is true.
 enforce: false
-# With more than one, they elect a leader by a Lease. With 0, only the nightly report runs.
+# Only the replica that holds a Lease writes. With 0, only the nightly report runs.
 replicas: 1
 
 # Any other key of iamsync's config. A change restarts the pods.

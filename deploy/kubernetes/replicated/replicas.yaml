@@ -4,7 +4,7 @@ metadata:
   name: iamsync
 spec:
   replicas: 2
-  strategy: {type: RollingUpdate}
+  strategy: {type: RollingUpdate, rollingUpdate: {maxSurge: 1, maxUnavailable: 0}}
   template:
     spec:
       automountServiceAccountToken: true

@@ -1,5 +1,8 @@
 {{/* Short enough for a CronJob's name, with `-report` after it. */}}
 {{- define "iamsync.name" -}}
+{{- if not (regexMatch "^[a-z][a-z0-9-]*$" .Release.Name) -}}
+{{- fail "the release's name becomes a Service's, so it must begin with a letter and hold no dot" -}}
+{{- end -}}
 {{- ternary .Release.Name (printf "%s-iamsync" .Release.Name) (contains "iamsync" .Release.Name) | trunc 45 | trimSuffix "-" -}}
 {{- end }}
 

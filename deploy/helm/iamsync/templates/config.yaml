@@ -7,9 +7,8 @@
 {{- else }}
 {{- $own = merge $own (dict "git" .Values.git.url "gitRef" (printf "refs/heads/%s" .Values.git.branch) "policies" .Values.git.path) }}
 {{- end }}
-{{- if gt (int .Values.replicas) 1 }}
+{{- /* Even one replica takes the Lease: during a rollout, or on a node that is cut off, there are two pods. */}}
 {{- $own = merge $own (dict "leaderElect" true "leaseName" (include "iamsync.name" .)) }}
-{{- end }}
 {{- if .Values.replicas }}
 apiVersion: v1
 kind: ConfigMap

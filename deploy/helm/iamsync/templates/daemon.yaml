@@ -1,5 +1,4 @@
 {{- if .Values.replicas }}
-{{- $elects := gt (int .Values.replicas) 1 }}
 {{- $name := include "iamsync.name" . }}
 apiVersion: v1
 kind: ServiceAccount
@@ -24,8 +23,7 @@ kind: Deployment
 metadata: {{- include "iamsync.metadata" . | nindent 2 }}
 spec:
   replicas: {{ int .Values.replicas }}
-  # Without leader election, two pods with different revisions would undo each other's writes.
-  strategy: {type: {{ ternary "RollingUpdate" "Recreate" $elects }}}
+  strategy: {type: RollingUpdate, rollingUpdate: {maxSurge: 1, maxUnavailable: 0}}
   selector:
     matchLabels: {{- include "iamsync.selector" . | nindent 6 }}
   template:
@@ -40,11 +38,11 @@ spec:
         {{- end }}
     spec:
       serviceAccountName: {{ $name }}
-      automountServiceAccountToken: {{ $elects }}
+      automountServiceAccountToken: true
       # A read and a write, each of which may take 30 seconds.
       terminationGracePeriodSeconds: 75
       {{- include "iamsync.pod" . | nindent 6 }}
-      {{- if $elects }}
+      {{- if gt (int .Values.replicas) 1 }}
       topologySpreadConstraints:
         - maxSkew: 1
           topologyKey: kubernetes.io/hostname

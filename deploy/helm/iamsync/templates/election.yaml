@@ -1,4 +1,4 @@
-{{- if gt (int .Values.replicas) 1 }}
+{{- if .Values.replicas }}
 {{- $name := include "iamsync.name" . }}
 apiVersion: rbac.authorization.k8s.io/v1
 kind: Role
@@ -14,6 +14,8 @@ metadata: {{- include "iamsync.metadata" . | nindent 2 }}
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: {{ $name }}}
 subjects:
   - {kind: ServiceAccount, name: {{ $name }}, namespace: {{ .Release.Namespace | quote }}}
+{{- end }}
+{{- if gt (int .Values.replicas) 1 }}
 ---
 apiVersion: policy/v1
 kind: PodDisruptionBudget

@@ -13,7 +13,7 @@ spec:
   podMetricsEndpoints:
     - {port: http, path: /metrics}
 {{- end }}
-{{- if .Values.alerts.enabled }}
+{{- if and .Values.alerts.enabled .Values.replicas }}
 ---
 apiVersion: monitoring.coreos.com/v1
 kind: PrometheusRule
