@@ -83,9 +83,10 @@ def organization() -> None:
         builds["baseline"] = os.environ["IAMSYNC_BASELINE"]
     with harness.world(seed, builds["ours"]) as world:
         os.sync()
+        # The builds take turns at going first, since the first finds a colder cache.
         runs = [
-            {build: measure(replace(world, program=path), "validate") for build, path in builds.items()}
-            for _ in range(3)
+            {build: measure(replace(world, program=builds[build]), "validate") for build in order}
+            for order in [list(builds), list(reversed(builds))] * 3
         ]
         for build in builds:
             row(f"`validate`, {build}", f"{median(run[build].seconds for run in runs):.1f} s")

@@ -169,7 +169,9 @@ impl Invalid {
 
 /// Refuses text that still holds a template's `${PLACEHOLDER}` or `{{ placeholder }}`.
 pub fn refuse_placeholder(text: &str) -> Result<(), Invalid> {
-    if text.as_bytes().windows(2).any(|pair| matches!(pair, b"${" | b"{{" | b"$(")) {
+    // Few values have a bracket, and looking for one is many times quicker than looking for the pairs.
+    let has_bracket = text.bytes().fold(false, |found, byte| found | matches!(byte, b'{' | b'('));
+    if has_bracket && ["${", "{{", "$("].iter().any(|opening| text.contains(opening)) {
         let help = "render the template first, or write the value; iamsync fills in only `$(name)`, and only in the members and roles of bindings and sets";
         return Err(Invalid::new(format!("{} holds an unfilled placeholder", quoted(text)), help));
     }

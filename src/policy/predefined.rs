@@ -6,6 +6,8 @@ use std::cell::RefCell;
 use std::collections::HashMap;
 use std::sync::LazyLock;
 
+use foldhash::HashSet;
+
 use super::Role;
 
 /// A role this many edits or fewer from a predefined one is probably a misspelling of it.
@@ -18,7 +20,9 @@ static NAMES: LazyLock<Vec<&str>> =
 
 impl Role {
     pub fn is_known_predefined(&self) -> bool {
-        NAMES.binary_search(&self.as_str()).is_ok()
+        // This is asked of every binding that is loaded.
+        static KNOWN: LazyLock<HashSet<&str>> = LazyLock::new(|| NAMES.iter().copied().collect());
+        KNOWN.contains(self.as_str())
     }
 
     /// The predefined role of which this looks like a misspelling.

@@ -32,11 +32,14 @@ impl Role {
         let made_of = |s: &str, extra: &[u8]| {
             (1..=256).contains(&s.len()) && s.bytes().all(|b| b.is_ascii_alphanumeric() || extra.contains(&b))
         };
-        let valid = match text.split('/').collect::<Vec<_>>()[..] {
-            ["roles", id] => made_of(id, b"._-"),
-            ["projects", project, "roles", id] => made_of(project, b"-.:") && made_of(id, b"._"),
-            ["organizations", number, "roles", id] => number.parse::<u64>().is_ok() && made_of(id, b"._"),
-            _ => false,
+        let custom = |parent: &str| text.strip_prefix(parent)?.split_once("/roles/");
+        let valid = if let Some(id) = text.strip_prefix("roles/") {
+            made_of(id, b"._-")
+        } else if let Some((project, id)) = custom("projects/") {
+            made_of(project, b"-.:") && made_of(id, b"._")
+        } else {
+            custom("organizations/")
+                .is_some_and(|(number, id)| number.parse::<u64>().is_ok() && made_of(id, b"._"))
         };
         if valid {
             return Ok(role);
