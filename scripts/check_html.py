@@ -52,7 +52,7 @@ def check_large(page: Page, world: World) -> None:
     cards = page.locator("article")
     expect(cards.count(), 101, "resources drawn at first")
     expect(HOSTILE in cards.first.inner_text(), True, "the risky resource is first, and its text is text")
-    expect((page.title(), page.locator("img").count()), ("iamsync plan", 0), "the page is unharmed")
+    expect((page.title(), page.locator("img").count()), ("(!) iamsync plan", 0), "the page is unharmed")
     page.click("#ordinary > .more")
     expect(cards.count(), 201, "resources drawn after Show more")
     page.fill("#search", "U9999@")
@@ -79,11 +79,18 @@ def check_example(page: Page, world: World, pictures: Path | None) -> None:
         daemon.await_sweep()
         page.set_viewport_size({"width": 1100, "height": 760})
         page.goto(daemon.url)
-        expect(page.inner_text("#activity").startswith("Enforcing"), True, "what the daemon is doing")
+        expect(page.inner_text("#headline").startswith("No action needed. Enforcing"), True, "the first line")
         expect(page.locator("#writes p").count(), 3, "recent writes")
-        expect(daemon.status()["revision"] in page.inner_text("#facts"), True, "the revision is shown")
+        expect("revoked allUsers as roles/storage.objectViewer" in page.inner_text("#writes"), True, "what they did")
+        expect(f"{daemon.status()['revision']}, loaded just now" in page.inner_text("#revision"), True, "the revision")
         if pictures:
             page.screenshot(path=pictures / "daemon.png")
+        page.fill("#search", "acme-staging")
+        world.run("pause", "--reason=a look", *flags)
+        page.locator("#headline.warning").wait_for()
+        expect(page.locator("article h2").all_inner_texts(), ["projects/acme-staging"], "a search after a refresh")
+    page.locator("#headline.bad").wait_for()
+    expect("does not answer" in page.inner_text("#headline"), True, "the first line when the daemon is gone")
 
 
 def check_trouble(page: Page, world: World, pictures: Path | None) -> None:
@@ -104,20 +111,30 @@ def check_trouble(page: Page, world: World, pictures: Path | None) -> None:
         above = page.inner_text("body").split(page.locator("article").first.inner_text())[0]
         for fact in (f"iamsync approve {daemon.status()['holds'][0]['id']}", "an incident", "additiv"):
             expect(fact in above, True, f"{fact} is above the resources")
+        expect(page.inner_text("#headline").startswith("Action needed"), True, "the first line")
+        page.click("button.command >> text=iamsync approve")
+        page.locator(".command.copied").wait_for()
+        copied = page.evaluate("navigator.clipboard.readText()")
+        expect(copied, f"iamsync approve {daemon.status()['holds'][0]['id']}", "the command that a click copies")
         check_screens(page, "trouble", pictures)
+        top = page.evaluate("document.querySelector('article').getBoundingClientRect().top + scrollY")
+        expect(top < 500, True, "on a phone, the first resource is on the first screen")
+        page.goto("about:blank")
 
 
 def main() -> None:
     pictures = Path(sys.argv[1]) if len(sys.argv) > 1 else None
     with harness.world(seed) as world, sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET).new_page()
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
+        page = browser.new_page(permissions=["clipboard-read", "clipboard-write"])
         problems: list[str] = []
         page.on("pageerror", lambda error: problems.append(error.message))
         page.on("console", lambda line: problems.append(line.text) if "favicon" not in str(line.location) else None)
         check_large(page, world)
         check_example(page, world, pictures)
         check_trouble(page, world, pictures)
-        expect(problems, [], "the browser's console")
+        # One refresh is meant to find the daemon gone.
+        expect([problem for problem in problems if "ERR_CONNECTION" not in problem], [], "the browser's console")
     print(f"The HTML report works in Chromium, also with {LARGE} resources.")
 
 

@@ -129,7 +129,7 @@ impl SharedJudge {
         let judge = lock(&self.judge);
         let names = some_of(judge.holding_up().into_iter().map(ResourceName::short))?;
         Some(format!(
-            "nothing that counts for mass-revoke is revoked while the change cannot be judged whole. These may hold a takeover, and nothing of their service answers: {names}"
+            "this change revokes nothing but drift until it is known how much it would revoke. These may have grants that it newly owns, and nothing of their service answers: {names}"
         ))
     }
 

@@ -5,7 +5,6 @@ use std::fmt::{self, Write as _};
 
 use jiff::Timestamp;
 use serde::Serialize;
-use serde_json::json;
 
 use super::csv::{Row, Table, item_cells, word};
 use super::layout::{self, Group, Line};
@@ -181,7 +180,7 @@ impl Access {
         let troubleshooter = self
             .question
             .iter()
-            .map(|it| format!("To ask Google, with deny policies: {}", it.troubleshooter));
+            .map(|it| format!("To ask Google, with deny policies: `{}`", it.troubleshooter));
         [format!("Not looked at: {}.", self.not_looked_at.join("; "))].into_iter().chain(troubleshooter)
     }
 
@@ -306,22 +305,22 @@ impl Render for Access {
             |rows: &[GrantRow]| rows.iter().map(|row| row.live.status).min().unwrap_or(Coverage::Declared);
         let mut states = BTreeMap::<_, usize>::new();
         self.lists().for_each(|(_, rows)| *states.entry(worst(rows)).or_default() += 1);
-        let head = json!({
-            "title": "iamsync access",
-            "total": self.lists().count(),
-            "banners": [],
-            "facts": [["As of", self.generated_at]],
-            "errors": self.errors,
-            "warnings": self.caveats().collect::<Vec<_>>(),
-            "writes": [],
-            "states": states.iter().map(|(state, n)| json!({"state": state, "label": word(state), "count": n})).collect::<Vec<_>>(),
-        });
+        let head = html::Head {
+            title: "iamsync access".into(),
+            summary: self.summary(),
+            as_of: Some(self.generated_at),
+            total: self.lists().count(),
+            errors: self.errors.clone(),
+            warnings: self.caveats().collect(),
+            states: states.iter().map(|(state, count)| html::Tally::new(state, *count)).collect(),
+            ..html::Head::default()
+        };
         let cards = self.lists().map(|(name, rows)| html::Card {
             name,
             state: word(&worst(rows)),
             groups: groups(rows),
             ..html::Card::default()
         });
-        html::page(&head, cards, &self.summary())
+        html::page(&head, cards)
     }
 }

@@ -3,7 +3,6 @@
 use std::fmt::Write as _;
 
 use serde::Serialize;
-use serde_json::json;
 
 use super::csv::{Table, word};
 use super::markdown::span;
@@ -150,12 +149,14 @@ impl Render for Checkup {
     }
 
     fn html(&self) -> String {
-        let states =
-            self.tally().map(|(status, figure)| json!({"state": status, "label": status, "count": figure}));
-        let head = json!({
-            "title": "iamsync doctor", "total": self.checks.len(), "banners": [], "facts": [], "errors": [], "writes": [],
-            "warnings": self.warnings, "states": states.collect::<Vec<_>>(),
-        });
+        let head = html::Head {
+            title: "iamsync doctor".into(),
+            summary: self.summary(),
+            total: self.checks.len(),
+            warnings: self.warnings.clone(),
+            states: self.tally().map(|(status, count)| html::Tally::new(&status, count)).collect(),
+            ..html::Head::default()
+        };
         let cards = self.worst_first().into_iter().map(|check| html::Card {
             name: check.name.clone(),
             state: word(&check.status),
@@ -164,10 +165,12 @@ impl Render for Checkup {
                 .fix
                 .iter()
                 .flat_map(|fix| fix.lines())
-                .map(|line| format!("fix: {line}"))
+                .map(
+                    |line| if line.contains('`') { format!("fix: {line}") } else { format!("fix: `{line}`") },
+                )
                 .collect(),
             ..html::Card::default()
         });
-        html::page(&head, cards, &self.summary())
+        html::page(&head, cards)
     }
 }

@@ -3,7 +3,6 @@
 use std::fmt::Write as _;
 
 use serde::Serialize;
-use serde_json::json;
 
 use super::csv::{Table, item_cells, word};
 use super::layout::{Group, Line, sign};
@@ -126,7 +125,7 @@ impl History {
         }
         revisions
             .into_iter()
-            .map(|revision| format!("To take {revision} back, revert it and run: iamsync undo {revision}"))
+            .map(|revision| format!("To take {revision} back, revert it and run `iamsync undo {revision}`."))
             .collect()
     }
 
@@ -237,18 +236,16 @@ impl Render for History {
     fn html(&self) -> String {
         let states = [WriteOutcome::Applied, WriteOutcome::Unknown].into_iter().filter_map(|outcome| {
             let entries = self.entries.iter().filter(|record| record.outcome == outcome).count();
-            (entries > 0).then(|| json!({"state": outcome, "label": outcome, "count": entries}))
+            (entries > 0).then(|| html::Tally::new(&outcome, entries))
         });
-        let head = json!({
-            "title": "iamsync history",
-            "total": self.entries.len(),
-            "banners": [],
-            "facts": [],
-            "errors": [],
-            "warnings": self.caveats(GAPS_SHOWN).chain(self.undo_hints()).collect::<Vec<_>>(),
-            "writes": [],
-            "states": states.collect::<Vec<_>>(),
-        });
+        let head = html::Head {
+            title: "iamsync history".into(),
+            summary: self.summary(),
+            total: self.entries.len(),
+            warnings: self.caveats(GAPS_SHOWN).chain(self.undo_hints()).collect(),
+            states: states.collect(),
+            ..html::Head::default()
+        };
         let line =
             |written: &Written| Line::plain(sign(written.action), written.item.to_string(), cause(written));
         let cards = self.entries.iter().map(|record| html::Card {
@@ -261,6 +258,6 @@ impl Render for History {
             }],
             ..html::Card::default()
         });
-        html::page(&head, cards, &self.summary())
+        html::page(&head, cards)
     }
 }

@@ -1,35 +1,80 @@
-//! The report as one self-contained page.
+//! A result as one self-contained page.
 //!
-//! The report travels as JSON, and `page.js` builds the elements, a screenful at a time, with `textContent`
+//! The result travels as JSON, and `page.js` builds the elements, a screenful at a time, with `textContent`
 //! alone. So foreign text is never parsed as HTML, and 100,000 resources cost little more to show than 100.
 
-use std::borrow::Cow;
 use std::sync::LazyLock;
 
 use base64::Engine as _;
+use jiff::Timestamp;
 use serde::Serialize;
-use serde_json::json;
 
 use super::layout::{self, Group};
-use super::sections::{Section, Sections, is_notable, sections};
-use super::{Report, Resource, escape_json};
+use super::sections::{Listed, Section, Sections, sections};
+use super::urgency::{self, Headline, Urgency};
+use super::{Banner, Report, escape_json, impact};
 use crate::text::{is_unprintable, printable, sha256};
 
 const STYLE: &str = include_str!("html/page.css");
 const SCRIPT: &str = include_str!("html/page.js");
 
-/// Lets the page's own style and script run, and nothing else load.
+/// Lets the page's own style and script run, and lets a status page fetch itself again. Nothing else may load.
 pub static CONTENT_SECURITY_POLICY: LazyLock<String> = LazyLock::new(|| {
     let hash = |text: &str| base64::engine::general_purpose::STANDARD.encode(sha256(text));
-    format!("default-src 'none'; style-src 'sha256-{}'; script-src 'sha256-{}'", hash(STYLE), hash(SCRIPT))
+    let (style, script) = (hash(STYLE), hash(SCRIPT));
+    format!(
+        "default-src 'none'; connect-src 'self'; style-src 'sha256-{style}'; script-src 'sha256-{script}'"
+    )
 });
+
+/// All that a page has beside its cards.
+#[derive(Default, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Head {
+    pub title: String,
+    /// Without one, the summary leads.
+    pub headline: Option<Headline>,
+    pub summary: String,
+    pub revision: Option<String>,
+    /// When a daemon loaded that revision.
+    pub revision_since: Option<Timestamp>,
+    pub as_of: Option<Timestamp>,
+    /// Whether a page that a server sent should ask it again.
+    pub refreshes: bool,
+    /// How many things the cards stand for.
+    pub total: usize,
+    pub banners: Vec<Banner>,
+    pub errors: Vec<String>,
+    pub warnings: Vec<String>,
+    pub impact: Vec<impact::Block>,
+    pub writes: Vec<layout::Write>,
+    pub facts: Vec<(&'static str, String)>,
+    pub states: Vec<Tally>,
+}
+
+#[derive(Serialize)]
+pub struct Tally {
+    pub state: String,
+    pub label: String,
+    pub count: usize,
+}
+
+impl Tally {
+    /// For a state whose name needs no other words.
+    pub fn new(state: &impl Serialize, count: usize) -> Self {
+        Self { state: super::word(state), label: super::word(state), count }
+    }
+}
 
 /// A box on the page. What is empty is left out, because most of an estate has nothing to say.
 #[derive(Default, Serialize)]
 pub struct Card {
     pub name: String,
+    #[serde(skip_serializing_if = "String::is_empty")]
     pub state: String,
     pub rank: Rank,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub alarm: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub message: Option<String>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -38,9 +83,9 @@ pub struct Card {
     pub remarks: Vec<String>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub ignored: Vec<String>,
-    /// Those that it stands for, if they are several.
+    /// Those that it stands for, if they are several, each with what holds for it alone.
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub resources: Vec<String>,
+    pub resources: Vec<Card>,
 }
 
 /// Where on the page a card goes.
@@ -54,73 +99,68 @@ pub enum Rank {
     Folded,
 }
 
-fn card(section: Section<'_>, rank: Rank) -> Card {
+fn card(section: Section<'_>, rank: Rank, now: Timestamp) -> Card {
+    let one_of_several = |Listed { name, own, ignored }| {
+        let Some(own) = own else { return Card { name, ignored, ..Card::default() } };
+        let (groups, remarks) = (layout::groups(&own), layout::notes(&own).collect());
+        Card { name, ignored, groups, remarks, message: own.message, ..Card::default() }
+    };
     Card {
-        name: section.title(),
+        name: layout::section_title(&section),
         state: section.content.state.name().into(),
         rank,
+        alarm: urgency::alarm(&section.content, !section.resources.is_empty(), now),
         message: section.content.message.clone(),
         groups: layout::groups(&section.content),
         remarks: layout::remarks(&section),
         ignored: layout::ignored(&section.content).collect(),
-        resources: section.resources,
+        resources: section.resources.into_iter().map(one_of_several).collect(),
     }
-}
-
-/// A resource whose changes are all listed with those of others needs a card only for what it ignores.
-fn folded_card(resource: &Resource) -> Option<Card> {
-    if !is_notable(resource) {
-        let section =
-            Section { content: Cow::Borrowed(resource), resources: Vec::new(), changes_elsewhere: 0 };
-        return Some(card(section, Rank::Folded));
-    }
-    let (name, state, ignored) =
-        (resource.name.short(), resource.state.name().into(), layout::ignored(resource).collect());
-    (!resource.ignored.is_empty()).then(|| Card {
-        name,
-        state,
-        rank: Rank::Folded,
-        ignored,
-        ..Card::default()
-    })
 }
 
 pub fn render(report: &Report) -> String {
-    let Sections { listed, others } = sections(report, false);
+    let Sections { listed, quiet } = sections(report, false);
+    let now = report.generated_at;
     let listed = listed.into_iter().map(|section| {
-        let rank = if section.needs_a_person() { Rank::Urgent } else { Rank::Ordinary };
-        card(section, rank)
+        let rank = if section.urgency == Urgency::Ordinary { Rank::Ordinary } else { Rank::Urgent };
+        card(section, rank, now)
     });
-    let resources = listed.chain(others.into_iter().filter_map(folded_card));
-    let mut facts = layout::controller_facts(report);
-    if facts.is_empty() {
-        facts.extend(report.revision.clone().map(|revision| ("Revision", revision)));
-    }
-    facts.push(("As of", report.generated_at.to_string()));
-    let states = report.summary.states.iter().filter(|(_, n)| **n > 0);
-    let head = json!({
-        "title": layout::title(report),
-        "activity": super::activity::activity(report),
-        "total": report.resources.len(),
-        "banners": layout::banners(report),
-        "facts": facts,
-        "errors": layout::errors(report).collect::<Vec<_>>(),
-        "warnings": report.warnings.iter().cloned().chain(layout::keeps(report)).collect::<Vec<_>>(),
-        "writes": layout::recent_writes(report),
-        "impact": super::impact::blocks(report),
-        "states": states.map(|(state, n)| json!({"state": state, "label": layout::state_label(*state), "count": n})).collect::<Vec<_>>(),
-    });
-    page(&head, resources, &layout::summary(report))
+    let quiet = quiet.into_iter().map(|resource| card(Section::single(resource, report), Rank::Folded, now));
+    let states = report.summary.states.iter().filter(|(_, count)| **count > 0);
+    let head = Head {
+        title: layout::title(report),
+        headline: Some(urgency::headline(report)),
+        summary: layout::summary(report),
+        revision: report.revision.clone(),
+        revision_since: report.controller.as_ref().and_then(|controller| controller.applied_since),
+        as_of: Some(now),
+        refreshes: report.controller.is_some(),
+        total: report.resources.len(),
+        banners: layout::banners(report),
+        errors: layout::errors(report).collect(),
+        warnings: report.warnings.iter().cloned().chain(layout::keeps(report)).collect(),
+        impact: impact::blocks(report),
+        writes: layout::recent_writes(report),
+        facts: layout::controller_facts(report),
+        states: states
+            .map(|(state, count)| Tally {
+                label: layout::state_label(*state).into(),
+                ..Tally::new(state, *count)
+            })
+            .collect(),
+    };
+    page(&head, listed.chain(quiet))
 }
 
-pub fn page(head: &serde_json::Value, cards: impl Iterator<Item = Card>, summary: &str) -> String {
-    let cards = cards.filter_map(|card| serde_json::to_string(&card).ok());
-    let data = format!("{{\"head\":{head},\"resources\":[\n{}\n]}}", cards.collect::<Vec<_>>().join(",\n"));
+pub fn page(head: &Head, cards: impl Iterator<Item = Card>) -> String {
+    let cards: Vec<_> = cards.filter_map(|card| serde_json::to_string(&card).ok()).collect();
+    let head_json = serde_json::to_string(head).unwrap_or_default();
+    let data = format!("{{\"head\":{head_json},\"resources\":[\n{}\n]}}", cards.join(",\n"));
     format!(
         include_str!("html/page.html"),
         policy = *CONTENT_SECURITY_POLICY,
         style = STYLE,
-        summary = printable(summary).replace('&', "&amp;").replace('<', "&lt;"),
+        summary = printable(&head.summary).replace('&', "&amp;").replace('<', "&lt;"),
         data = escape_json(data, |c| matches!(c, '<' | '>' | '&') || (c != '\n' && is_unprintable(c))),
         script = SCRIPT,
     )

@@ -6,10 +6,13 @@ use serde::Serialize;
 
 use super::holds::approval_banner;
 use super::sections::Section;
-use super::{Banner, Change, HoldSummary, Report, Resource, pause_banner};
+use super::{Banner, Change, HoldSummary, RecentChange, RecentWrite, Report, Resource, pause_banner};
 use crate::core::{Action, KeptGrant, Reason, State, Status};
 use crate::policy::{Condition, Grant, Item};
-use crate::text::count;
+use crate::text::{count, first_of};
+
+/// Each offboarded person adds a selector, so there can be hundreds.
+const SELECTORS_NAMED: usize = 3;
 
 /// The changes to one binding, or to one service's audit config.
 #[derive(Serialize)]
@@ -183,7 +186,7 @@ fn line(change: &Change, state: State) -> Line {
         subject: subject(&change.item),
         risks: change.risks.iter().map(|risk| risk.label()).collect(),
         fate: match (&change.held_by, change.status) {
-            (Some(hold), _) => Some(format!("held by {hold}")),
+            (Some(obstacle), _) => Some(why_it_waits(obstacle)),
             (_, Status::Refused) => Some("refused by Google".into()),
             (_, Status::Applied) if state != State::Applied => Some("applied".into()),
             (_, Status::Planned) if state == State::Failed => Some("not applied".into()),
@@ -201,12 +204,30 @@ fn line(change: &Change, state: State) -> Line {
     }
 }
 
+/// The words for `heldBy`. Only what `approve` can release is called held.
+fn why_it_waits(obstacle: &str) -> String {
+    match obstacle {
+        "mass-revoke" | "mass-grant" => format!("held by {obstacle}"),
+        "swap" => "waits for an addition".into(),
+        "shared-state" => "another directory declared it".into(),
+        "left-in-place" => "left by a deleted file".into(),
+        "files" => "against today's files".into(),
+        "bounds" => "out of bounds".into(),
+        "may-be-drift" => "may have been drift".into(),
+        guard => format!("blocked by {guard}"),
+    }
+}
+
 pub fn sign(action: Action) -> char {
     if action == Action::Add { '+' } else { '-' }
 }
 
 pub fn state_label(state: State) -> &'static str {
-    if state == State::InSync { "in sync" } else { state.name() }
+    match state {
+        State::InSync => "in sync",
+        State::Suspended => "paused",
+        _ => state.name(),
+    }
 }
 
 pub fn title(report: &Report) -> String {
@@ -240,7 +261,7 @@ pub fn summary(report: &Report) -> String {
         (tally(Status::Applied, Some(Action::Remove)), "revoked"),
         (tally(Status::Planned, Some(Action::Add)), "to add"),
         (tally(Status::Planned, Some(Action::Remove)), "to revoke"),
-        (tally(Status::Held, None), "held back"),
+        (tally(Status::Held, None), "kept back"),
         (tally(Status::Refused, None), "refused"),
     ];
     let others = [
@@ -276,7 +297,7 @@ pub fn controller_facts(report: &Report) -> Vec<(&'static str, String)> {
         ("Revision", controller.applied_revision.clone().unwrap_or_else(|| "none loaded yet".into())),
         ("Instance", instance),
         ("Last load", time(controller.last_load)),
-        ("Last sweep", time(controller.last_sweep)),
+        ("All read", time(controller.last_sweep)),
         ("Queued", controller.queue_depth.to_string()),
     ];
     if let Some(attempted) =
@@ -287,21 +308,38 @@ pub fn controller_facts(report: &Report) -> Vec<(&'static str, String)> {
     facts
 }
 
-pub fn recent_writes(report: &Report) -> Vec<String> {
-    let writes = report.controller.iter().flat_map(|controller| &controller.recent_writes);
-    let lines = writes.map(|write| {
-        let by =
-            write.changed_by.as_ref().map(|actor| format!(", after a change by {actor}")).unwrap_or_default();
-        format!(
-            "{:.0}  {}  +{} -{}  ({}{by})",
-            write.time,
-            write.resource.short(),
-            write.added,
-            write.removed,
-            write.trigger
-        )
-    });
-    lines.collect()
+/// A recent write in words.
+#[derive(Serialize)]
+pub struct Write {
+    pub time: jiff::Timestamp,
+    pub resource: String,
+    pub did: String,
+    pub why: String,
+}
+
+pub fn recent_writes(report: &Report) -> Vec<Write> {
+    let in_words = |write: &RecentWrite| {
+        let named = write.changes.iter().map(|RecentChange { action, item }| match action {
+            Action::Add => format!("added {item}"),
+            Action::Remove => format!("revoked {item}"),
+        });
+        let unnamed = (write.added + write.removed).saturating_sub(write.changes.len());
+        let unnamed =
+            (unnamed > 0).then(|| format!("in all {} added and {} revoked", write.added, write.removed));
+        let why = match (&write.changed_by, write.trigger.as_str()) {
+            (Some(actor), _) => format!("after a change by {actor}"),
+            (None, "start") => "at the start".into(),
+            (None, "edit") => "after an edit".into(),
+            (None, "event") => "after an event".into(),
+            (None, "approval") => "after an approval".into(),
+            (None, "resume") => "after a pause".into(),
+            (None, "retry") => "on another try".into(),
+            (None, _) => "at a routine check".into(),
+        };
+        let did = named.chain(unnamed).collect::<Vec<_>>().join("; ");
+        Write { time: write.time, resource: write.resource.short(), did, why }
+    };
+    report.controller.iter().flat_map(|controller| &controller.recent_writes).map(in_words).collect()
 }
 
 /// Under `plan --member`, a line for each grant that the member keeps.
@@ -332,18 +370,57 @@ pub fn errors(report: &Report) -> impl Iterator<Item = String> {
     of_source.chain(report.errors.iter().cloned())
 }
 
+/// A resource's name or, for several, what is happening to them. The words for several are all iamsync's own.
+pub fn section_title(Section { content, resources, .. }: &Section<'_>) -> String {
+    if resources.is_empty() {
+        return content.name.short();
+    }
+    let is_done = content.all_changes().all(|change| change.status == Status::Applied);
+    let part = |action, would: &str, did: &str| {
+        let figure = |all: &[Change], noun| {
+            Some(all.iter().filter(|it| it.action == action).count())
+                .filter(|n| *n > 0)
+                .map(|n| count(n, noun))
+        };
+        let figures = [figure(&content.changes, "grant"), figure(&content.audit_changes, "audit setting")];
+        let figures: Vec<_> = figures.into_iter().flatten().collect();
+        (!figures.is_empty())
+            .then(|| format!("{} {}", if is_done { did } else { would }, figures.join(" and ")))
+    };
+    let parts = [part(Action::Add, "gain", "gained"), part(Action::Remove, "lose", "lost")];
+    let parts = parts.into_iter().flatten().collect::<Vec<_>>().join(" and ");
+    let happening = match content.state {
+        _ if !parts.is_empty() && is_done => format!("each {parts}"),
+        _ if !parts.is_empty() => format!("would each {parts}"),
+        State::Failed => "fail for one reason".into(),
+        State::Orphaned => "have no file any more".into(),
+        State::InSync | State::Pending => "have notes".into(),
+        State::Blocked | State::Suspended => "wait for one reason".into(),
+        State::Drifted | State::Applied => "have changes of their own".into(),
+    };
+    format!("{} {happening}", count(resources.len(), "resource"))
+}
+
+pub fn notes(resource: &Resource) -> impl Iterator<Item = String> {
+    resource.notes.iter().map(|note| format!("note: {}", note.message))
+}
+
 /// What is said of a resource beside its changes and what was ignored.
-pub fn remarks(Section { content: resource, changes_elsewhere, .. }: &Section<'_>) -> Vec<String> {
-    let elsewhere = (*changes_elsewhere > 0)
-        .then(|| format!("and {} that other resources have too", count(*changes_elsewhere, "change")));
-    let notes = resource.notes.iter().map(|note| format!("note: {}", note.message));
+pub fn remarks(Section { content: resource, resources, frequent_notes, .. }: &Section<'_>) -> Vec<String> {
+    let frequent = frequent_notes.iter().map(|(words, holders)| {
+        if *holders == resources.len() {
+            format!("note: {words}")
+        } else {
+            format!("note, on {holders} of them: {words}")
+        }
+    });
     let actor = resource.changed_by.iter().map(|actor| format!("last changed by {actor}"));
     let unmanaged = (resource.unmanaged > 0)
         .then(|| format!("{} left alone", count(resource.unmanaged, "unmanaged grant")));
     let selectors = (!resource.selected_by.is_empty())
-        .then(|| format!("selected by {}", resource.selected_by.join(" and ")));
+        .then(|| format!("selected by {}", first_of(resource.selected_by.iter().cloned(), SELECTORS_NAMED)));
     let copy = resource.checked_by.map(|_| "checked by the inventory's copy, not live".to_owned());
-    elsewhere.into_iter().chain(notes).chain(actor).chain(selectors).chain(copy).chain(unmanaged).collect()
+    notes(resource).chain(frequent).chain(actor).chain(selectors).chain(copy).chain(unmanaged).collect()
 }
 
 pub fn ignored(resource: &Resource) -> impl ExactSizeIterator<Item = String> {

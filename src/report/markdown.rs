@@ -6,8 +6,8 @@
 use std::fmt::Write as _;
 
 use super::layout::{self, Line};
-use super::sections::{Section, sections};
-use super::{Banner, Change, Report, impact};
+use super::sections::{Listed, Section, sections};
+use super::{Banner, Change, Report, Resource, impact};
 use crate::core::Reason;
 use crate::text::{clip, count, printable};
 
@@ -73,7 +73,7 @@ pub fn render(report: &Report) -> String {
         !change.preexisting && (report.base.is_some() || change.reason != Reason::Undeclared)
     };
     let mut listed = sections(report, false).listed;
-    listed.sort_by_cached_key(|section| !section.content.all_changes().any(is_authors));
+    listed.sort_by_cached_key(|section| !section.all_changes().any(is_authors));
     let mut notable = listed.iter().peekable();
     while let Some(section) =
         notable.peek().map(|next| section(next)).filter(|s| out.len() + s.len() <= BUDGET)
@@ -83,7 +83,7 @@ pub fn render(report: &Report) -> String {
     }
     let left: Vec<_> = notable.collect();
     if !left.is_empty() {
-        let changes = || left.iter().flat_map(|section| section.content.all_changes());
+        let changes = || left.iter().flat_map(|section| section.all_changes());
         let _ = writeln!(
             out,
             "\n**Left out to fit a comment:** {} with {} ({} risky). `--format html` has them all.",
@@ -121,7 +121,7 @@ fn impact(report: &Report) -> String {
 }
 
 /// The names of many resources, on one line that a click unfolds.
-fn folded(names: &[String]) -> String {
+fn folded(names: &[&str]) -> String {
     let mut out = format!("\n<details><summary>On {}</summary>\n\n", count(names.len(), "resource"));
     for (written, name) in names.iter().enumerate() {
         if out.len() > RESOURCE_BUDGET {
@@ -133,8 +133,8 @@ fn folded(names: &[String]) -> String {
     out + "\n</details>\n"
 }
 
-fn section(section: &Section<'_>) -> String {
-    let resource = &*section.content;
+/// The message and the changes, each line with its mark in a diff.
+fn diff_lines(resource: &Resource) -> Vec<(char, String)> {
     let mut lines: Vec<(char, String)> =
         resource.message.iter().flat_map(|m| m.lines()).map(|line| ('#', line.into())).collect();
     for group in layout::groups(resource) {
@@ -152,19 +152,33 @@ fn section(section: &Section<'_>) -> String {
             ));
         }
     }
+    lines
+}
+
+fn section(section: &Section<'_>) -> String {
+    let resource = &*section.content;
+    let mut lines = diff_lines(resource);
     let ignored: Vec<_> = match layout::ignored(resource) {
         all if all.len() <= MAX_IGNORED => all.collect(),
         all => vec![format!("ignored: {}", count(all.len(), "grant"))],
     };
     lines.extend(layout::remarks(section).into_iter().chain(ignored).map(|line| ('#', line)));
-    let is_folded = section.resources.len() > MAX_UNFOLDED;
-    if !is_folded {
-        lines.extend(section.resources.iter().map(|name| ('#', format!("on {name}"))));
+    let mut plain = Vec::new();
+    for Listed { name, own, .. } in &section.resources {
+        if own.is_none() && section.resources.len() > MAX_UNFOLDED {
+            plain.push(name.as_str());
+            continue;
+        }
+        lines.push(('#', format!("on {name}{}", if own.is_some() { ", also:" } else { "" })));
+        if let Some(own) = own {
+            lines.extend(diff_lines(own).into_iter().chain(layout::notes(own).map(|note| ('#', note))));
+        }
     }
+    let title = layout::section_title(section);
 
     let mut out = format!(
         "\n### {} {}\n\n```diff\n",
-        if section.resources.is_empty() { span(&section.title()) } else { section.title() },
+        if section.resources.is_empty() { span(&title) } else { title + ":" },
         layout::state_label(resource.state)
     );
     for (written, (mark, line)) in lines.iter().enumerate() {
@@ -176,5 +190,5 @@ fn section(section: &Section<'_>) -> String {
         let _ = writeln!(out, "{mark} {}", clip(&printable(line), MAX_LINE));
     }
     out += "```\n";
-    if is_folded { out + &folded(&section.resources) } else { out }
+    if plain.is_empty() { out } else { out + &folded(&plain) }
 }

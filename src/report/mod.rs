@@ -19,6 +19,7 @@ mod question;
 mod render;
 mod sections;
 mod text;
+mod urgency;
 pub mod yaml;
 
 use std::fmt::Write as _;
@@ -32,9 +33,9 @@ pub use csv::word;
 pub use history::History;
 pub use holds::{Banner, HoldSummary, pause_banner};
 pub use html::CONTENT_SECURITY_POLICY;
-pub use layout::sign;
+pub use layout::{sign, state_label};
 pub use model::{
-    COPIES_CAN_LAG, Change, CheckedBy, Controller, RecentWrite, Report, Resource, member_filter,
+    COPIES_CAN_LAG, Change, CheckedBy, Controller, RecentChange, RecentWrite, Report, Resource, member_filter,
 };
 
 pub use question::{Bearing, Question};

@@ -82,6 +82,9 @@ pub struct Controller {
     pub dry_run: bool,
     pub attempted_revision: Option<String>,
     pub applied_revision: Option<String>,
+    /// When this process loaded the applied revision.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub applied_since: Option<Timestamp>,
     /// Why the attempted revision is not the applied one, or why the source cannot be reached.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub source_error: Option<String>,
@@ -104,6 +107,16 @@ pub struct RecentWrite {
     pub changed_by: Option<String>,
     pub added: usize,
     pub removed: usize,
+    /// The first few.
+    #[serde(default)]
+    pub changes: Vec<RecentChange>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct RecentChange {
+    pub action: Action,
+    #[serde(flatten)]
+    pub item: Item,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

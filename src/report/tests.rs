@@ -179,3 +179,53 @@ fn what_repeats_is_listed_once_and_nothing_is_lost() {
     assert_eq!(report.render_with(Format::Text, true).matches("user:everywhere@").count(), 4);
     assert_eq!(plain(&report, Format::Csv).matches("user:everywhere@").count(), 4);
 }
+
+#[test]
+fn each_resource_is_named_once_however_its_changes_overlap_with_those_of_others() {
+    for seed in 0..60 {
+        let dice = &mut fastrand::Rng::with_seed(seed);
+        let mut members = Vec::new();
+        let resource = |number: u32| {
+            let shared = (0..3).filter(|_| dice.u8(..3) > 0).map(|it| format!("user:shared{it}@x.com"));
+            let mut own: Vec<_> = shared.collect();
+            own.extend((own.is_empty() || dice.u8(..4) == 0).then(|| format!("user:own{number}@x.com")));
+            let changes: Vec<_> = own.iter().map(|it| change("remove", "roles/a", it, json!({}))).collect();
+            members.extend(own);
+            let notes = Vec::from_iter(dice.bool().then(|| json!({"kind": "fight", "message": "a note"})));
+            json!({"resource": format!("projects/p{number}x"), "state": "blocked", "message": "held", "changes": changes, "notes": notes})
+        };
+        let report = report((0..12).map(resource).collect());
+        for format in [Format::Text, Format::Markdown, Format::Html] {
+            let text = plain(&report, format);
+            for number in 0..12 {
+                assert_eq!(text.matches(&format!("projects/p{number}x")).count(), 1, "{number} in {text}");
+            }
+            assert!(members.iter().all(|member| text.contains(member)), "{text}");
+        }
+    }
+}
+
+#[test]
+fn what_is_open_now_comes_first_and_the_headline_says_so() {
+    let removal =
+        |role, member, risks: Value| json!([change("remove", role, member, json!({"risks": risks}))]);
+    let mut resources = vec![
+        json!({"resource": "projects/a", "state": "failed", "message": "403", "changes": []}),
+        json!({"resource": "projects/b", "state": "drifted", "changes": removal("roles/viewer", "user:ann@x.com", json!(["basic-role"]))}),
+        json!({"resource": "projects/c", "state": "suspended", "changes": removal("roles/owner", "user:eve@y.com", json!(["basic-role", "external-domain"]))}),
+        json!({"resource": "gs://d", "state": "drifted", "changes": removal("roles/a", "allUsers", json!(["public"]))}),
+    ];
+    let text = plain(&report(json!(resources)), Format::Text);
+    let order =
+        ["This bucket is public now.", "outside your domains has roles/owner", "projects/a", "projects/b"];
+    assert!(order.map(|words| text.find(words).unwrap()).is_sorted(), "{text}");
+
+    let headline = |resources: &[Value]| super::urgency::headline(&report(json!(resources))).text;
+    assert_eq!(
+        headline(&resources),
+        "Action needed: 1 public resource, 1 with a dangerous grant, 1 failed, 2 drifted, 1 paused."
+    );
+    resources.clear();
+    resources.push(json!({"resource": "gs://d", "state": "applied", "changes": [change("remove", "roles/a", "allUsers", json!({"risks": ["public"], "status": "applied"}))]}));
+    assert_eq!(headline(&resources), "No action needed.");
+}

@@ -5,8 +5,8 @@ use std::fmt::{self, Write as _};
 use anstyle::{AnsiColor, Style};
 
 use super::layout::{self, Line};
-use super::sections::{Section, sections};
-use super::{Banner, Report, impact};
+use super::sections::{Listed, Section, sections};
+use super::{Banner, Report, impact, urgency};
 use crate::core::State;
 use crate::text::printable;
 
@@ -54,16 +54,16 @@ fn write(out: &mut String, report: &Report, verbose: bool) -> fmt::Result {
     for Banner { headline, facts } in layout::banners(report) {
         writeln!(out, "{}", paint(YELLOW.bold(), &headline))?;
         for (label, value) in facts {
-            writeln!(out, "  {} {}", paint(DIM, &format!("{label:<9}")), printable(&value))?;
+            writeln!(out, "  {} {}", paint(DIM, &format!("{label:<10}")), printable(&value))?;
         }
         writeln!(out)?;
     }
     for (label, value) in layout::controller_facts(report) {
         writeln!(out, "{} {}", paint(DIM, &format!("{label:<11}")), printable(&value))?;
     }
-    for (i, line) in
-        layout::recent_writes(report).iter().take(if verbose { usize::MAX } else { 5 }).enumerate()
-    {
+    let writes = layout::recent_writes(report).into_iter().take(if verbose { usize::MAX } else { 5 });
+    for (i, layout::Write { time, resource, did, why }) in writes.enumerate() {
+        let line = &format!("{time:.0}  {resource}  {did} ({why})");
         writeln!(
             out,
             "{} {}",
@@ -79,7 +79,7 @@ fn write(out: &mut String, report: &Report, verbose: bool) -> fmt::Result {
         writeln!(out, "{}", printable(&line))?;
     }
     for section in sections(report, verbose).listed {
-        write_section(out, &section, verbose)?;
+        write_section(out, &section, report, verbose)?;
     }
     write_impact(out, report)?;
     for error in layout::errors(report) {
@@ -112,7 +112,7 @@ fn write_impact(out: &mut String, report: &Report) -> fmt::Result {
     Ok(())
 }
 
-fn write_section(out: &mut String, section: &Section<'_>, verbose: bool) -> fmt::Result {
+fn write_section(out: &mut String, section: &Section<'_>, report: &Report, verbose: bool) -> fmt::Result {
     let resource = &*section.content;
     let style = match resource.state {
         State::Failed => RED,
@@ -123,9 +123,12 @@ fn write_section(out: &mut String, section: &Section<'_>, verbose: bool) -> fmt:
     writeln!(
         out,
         "{}  {}",
-        paint(BOLD, &section.title()),
+        paint(BOLD, &layout::section_title(section)),
         paint(style, layout::state_label(resource.state))
     )?;
+    if let Some(alarm) = urgency::alarm(resource, !section.resources.is_empty(), report.generated_at) {
+        writeln!(out, "  {}", paint(RED.bold(), &alarm))?;
+    }
     write_groups(out, layout::groups(resource))?;
     for line in resource.message.iter().flat_map(|message| message.lines()) {
         writeln!(out, "  {}", paint(style, line))?;
@@ -137,9 +140,17 @@ fn write_section(out: &mut String, section: &Section<'_>, verbose: bool) -> fmt:
     for line in layout::ignored(resource).take(shown).chain(more).chain(layout::remarks(section)) {
         writeln!(out, "  {}", paint(DIM, &line))?;
     }
-    let shown = if resource.state == State::InSync { IN_SYNC_SHOWN } else { RESOURCES_SHOWN };
-    for (index, name) in section.resources.iter().take(shown).enumerate() {
+    let usual = if resource.state == State::InSync { IN_SYNC_SHOWN } else { RESOURCES_SHOWN };
+    let shown = usual.max(section.resources.iter().filter(|listed| listed.own.is_some()).count());
+    for (index, Listed { name, own, .. }) in section.resources.iter().take(shown).enumerate() {
         writeln!(out, "  {} {}", if index == 0 { "on" } else { "  " }, printable(name))?;
+        let Some(own) = own else { continue };
+        let mut its_own = String::new();
+        write_groups(&mut its_own, layout::groups(own))?;
+        for line in own.message.iter().flat_map(|it| it.lines()).map(String::from).chain(layout::notes(own)) {
+            writeln!(its_own, "  {}", paint(DIM, &line))?;
+        }
+        its_own.lines().try_for_each(|line| writeln!(out, "     {line}"))?;
     }
     if let Some(more @ 1..) = section.resources.len().checked_sub(shown) {
         writeln!(out, "     {}", paint(DIM, &format!("and {more} more; --verbose lists them")))?;

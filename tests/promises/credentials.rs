@@ -86,7 +86,7 @@ fn each_kind_gives_its_token_and_where_it_can_the_controllers_identity() {
         let ran = Process::start(&mut command(&world, &google, "plan", file.as_ref())).wait().exits(2);
         assert_eq!(last_header(&google, "authorization"), format!("Bearer {bearer}"), "{kind}");
         assert_eq!(
-            (ran.stdout.contains("held by self-revoke"), ran.stdout.contains("identity is unknown")),
+            (ran.stdout.contains("blocked by self-revoke"), ran.stdout.contains("identity is unknown")),
             (knows_itself, !knows_itself),
             "{kind}"
         );
@@ -108,7 +108,7 @@ fn a_key_file_signs_its_own_token() {
             .wait()
             .exits(2)
             .stdout
-            .contains("held by self-revoke")
+            .contains("blocked by self-revoke")
     );
     let claims =
         URL_SAFE_NO_PAD.decode(last_header(&google, "authorization").split('.').nth(1).unwrap()).unwrap();

@@ -51,10 +51,7 @@ fn a_failure_a_hold_and_a_pause_are_all_in_the_first_line() {
     world.declare_everywhere("additive", &["a ops"]);
     await_impediment(&world, &daemon, "failed");
     let (line, _) = await_impediment(&world, &daemon, "held");
-    says(
-        &json!(line),
-        &["Not fully enforcing: 1 resource failed; 1 change held", "1 resource paused or suspended"],
-    );
+    says(&json!(line), &["Not fully enforcing: 1 resource failed; 1 change held", "1 resource paused"]);
 }
 
 #[test]

@@ -11,7 +11,7 @@ fn the_everyday_tasks_run_as_written() {
     let mut script =
         format!("set -e\niamsync() {{ '{}' \"$@\" 2>&1 || [ $? = 2 ]; }}\n", env!("CARGO_BIN_EXE_iamsync"));
     for block in &blocks {
-        script += block.strip_prefix("sh\n").unwrap_or("echo @@\n");
+        script += block.strip_prefix("sh\n").unwrap_or("echo ~~~\n");
     }
     let dir = tempfile::tempdir().unwrap();
     let mut shell = Command::new("sh");
@@ -19,9 +19,9 @@ fn the_everyday_tasks_run_as_written() {
     let printed = Process::start(&mut shell).wait().exits(0).stdout;
 
     let shown: Vec<_> = blocks.iter().filter_map(|block| block.strip_prefix("text\n")).collect();
-    assert_eq!(shown.len(), printed.matches("@@").count());
+    assert_eq!(shown.len(), printed.matches("~~~").count());
     let words = |text: &str| text.split_whitespace().collect::<Vec<_>>().join(" ");
-    for (shown, printed) in shown.iter().zip(printed.split("@@")) {
+    for (shown, printed) in shown.iter().zip(printed.split("~~~")) {
         for line in shown.lines() {
             assert!(words(printed).contains(&words(line)), "{line}\nis not in\n{printed}");
         }

@@ -199,7 +199,7 @@ fn a_resource_that_was_suspended_is_not_pruned() {
     world.apply("--prune", 0);
     fs::remove_file(world.path("policies/p.yaml")).unwrap();
     for _ in 0..2 {
-        says(&world.apply("--prune", 0)["message"], &["it was suspended"]);
+        says(&world.apply("--prune", 0)["message"], &["`suspend` had paused it"]);
     }
     assert_eq!(world.grants(P), ["a ann", "z foreign"]);
 }

@@ -64,7 +64,7 @@ fn a_pause_stops_an_apply_that_is_under_way() {
     let applying = Process::start(&mut world.command("apply --yes --rate-limit 120"));
     until("it writes", || world.stat("writes") > 0);
     world.run("pause").exits(0);
-    assert!(applying.wait().exits(2).stdout.contains("suspended"));
+    assert!(applying.wait().exits(2).stdout.contains("paused"));
     assert!(world.holders("b new") < PROJECTS);
 }
 

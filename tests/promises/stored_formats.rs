@@ -43,7 +43,7 @@ fn the_ledger_of_format_2_opens_whole_with_its_holds_pauses_and_selection() {
     let report = world.report(&format!("{apply} -c config.yaml"), 1);
     assert_eq!(report["holds"][0]["id"], "a145e92c4758654cf2893a92f558d744");
     says(&resource(&report, "/paused")["message"], &["an incident"]);
-    says(&resource(&report, "/swapped")["message"], &["swap: 1 grant kept"]);
+    says(&resource(&report, "/swapped")["message"], &["1 grant kept"]);
     assert_eq!(resource(&report, "/dev")["state"], "in-sync");
 }
 

@@ -14,7 +14,7 @@ fn the_old_grant_stays_through_every_typo_until_it_is_mended() {
             world.apply("", 0);
             for typo in [typos[0], typos[0], typos[1]] {
                 world.declare(mode, &[typo, "c leaver"]);
-                says(&world.apply("--retry-for 0s", 1)["message"], &["does not exist", "swap: 1 grant kept"]);
+                says(&world.apply("--retry-for 0s", 1)["message"], &["does not exist", "1 grant kept"]);
                 assert_eq!(world.grants(P), ["a ann", "c leaver"], "{mode}, {typo}");
             }
             world.declare(mode, &[typos[1]]);

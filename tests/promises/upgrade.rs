@@ -17,11 +17,11 @@ fn left_by_format(format: u8, case: &str) -> World {
 fn what_format_1_kept_stays_on_every_pass_and_is_reported() {
     for (case, resource, code, phrase) in [
         ("dropped-agent", P, 0, "stays because of: service agent"),
-        ("sole-owner", P, 2, "held by last-admin"),
+        ("sole-owner", P, 2, "blocked by last-admin"),
         ("mass-revoke", P, 2, "before iamsync was upgraded"),
         ("unresolved-number", P, 1, "cannot be looked up"),
-        ("renamed", P, 2, "held by left-in-place"),
-        ("unnamed-refusal", "gs://b", 1, "held by swap"),
+        ("renamed", P, 2, "left by a deleted file"),
+        ("unnamed-refusal", "gs://b", 1, "waits for an addition"),
     ] {
         let world = left_by_format(1, case);
         let before = world.grants(resource);

@@ -7,7 +7,7 @@ fn a_risky_grant_that_a_rule_spares_is_named_with_the_rules_line() {
     let world = World::new(&seed("gs://b", &["a allUsers", "a ann"]));
     world.write("policies/b.yaml", document("gs://b", "authoritative", &NOBODY));
     world.write("policies/other.yaml", "resource: gs://b\nmode: additive\nignore: [{member: '*'}]");
-    let phrase = "allUsers as roles/a is risky (public), and is spared by: member: * (other.yaml:3)";
+    let phrase = "allUsers as roles/a is risky (public), and is ignored by: member: * (other.yaml:3)";
     assert!(world.run("plan").exits(0).stdout.contains(phrase));
     let daemon = world.daemon("");
     daemon.await_sweep();

@@ -118,7 +118,7 @@ fn while_a_whole_service_is_down_only_a_change_that_may_hold_a_takeover_waits() 
 
     let daemon = world.daemon("--retry-for 0s");
     daemon.await_status("it tells of the outage", |status| {
-        status["warnings"].to_string().contains("may hold a takeover")
+        status["warnings"].to_string().contains("grants that it newly owns")
     });
     assert_eq!(world.grants("gs://one"), ["a ann", "b bob"]);
     world.behave(json!({}));

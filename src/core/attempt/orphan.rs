@@ -85,7 +85,7 @@ fn belongs_to(directory: &str) -> String {
 
 fn left_in_place(entry: &Entry) -> &'static str {
     if entry.is_suspended {
-        "it was suspended when its last document was deleted, so its grants were left in place and `--prune` leaves them too. To revoke them, name it again without `suspend`; `iamsync forget` stops tracking it."
+        "`suspend` had paused it when its last document was deleted, so its grants were left in place and `--prune` leaves them too. To revoke them, name it again without `suspend`; `iamsync forget` stops tracking it."
     } else if entry.is_selected {
         "no document selects or names it any more, and its grants were left in place. `--prune` revokes what the files declared, and `iamsync undo REVISION` what one revision granted; `iamsync forget` stops tracking it."
     } else {

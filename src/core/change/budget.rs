@@ -59,7 +59,7 @@ impl Budget {
         if grants > limit.grants {
             Some(format!("one change may revoke only {} grants", limit.grants))
         } else if resources > 1 && grants * 5 > limit.grants && grants * 100 > estate * limit.percent {
-            Some(format!("one change may revoke only {}% of the estate's {estate} grants", limit.percent))
+            Some(format!("one change may revoke only {}% of all {estate} grants", limit.percent))
         } else {
             None
         }

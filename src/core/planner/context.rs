@@ -43,7 +43,7 @@ impl ResourceContext<'_> {
     /// The words for the report, if a document suspends the resource.
     pub fn suspension(&self) -> Option<String> {
         let source = self.desired?.suspend.as_ref()?;
-        Some(format!("`suspend` ({source}) stops every write to this resource."))
+        Some(format!("`suspend` ({source}) pauses every write to this resource."))
     }
 }
 

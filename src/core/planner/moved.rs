@@ -30,7 +30,7 @@ pub fn waits_for_a_kept_addition(inputs: &Inputs<'_>, plan: &Plan) -> Option<Obj
     let Awaited { resource, item, .. } = plan.to_write().find_map(|delta| awaited(inputs, delta))?;
     Some(Objection::to(plan, |delta| awaited(inputs, delta).is_some())?.because(|items| {
         format!(
-            "swap: {} kept until {item} has been granted on {}. The wait also ends when that line is deleted, or when a `revoke` rule matches the grant.",
+            "{} kept until {item} has been granted on {}. The wait also ends when that line is deleted, or when a `revoke` rule matches the grant.",
             count(items.len(), "grant"),
             resource.short(),
         )

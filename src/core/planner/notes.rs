@@ -87,7 +87,7 @@ pub fn notes(inputs: &Inputs<'_>, plan: &Plan) -> Vec<Note> {
             note(
                 NoteKind::RiskSpared,
                 item,
-                format!("{item} is risky ({}), and is spared by: {rule}", risks.join(", ")),
+                format!("{item} is risky ({}), and is ignored by: {rule}", risks.join(", ")),
             );
         }
     }

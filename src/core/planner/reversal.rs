@@ -28,7 +28,7 @@ pub fn plan_reversal(inputs: &Inputs<'_>, reversal: &Reversal) -> (Plan, Objecti
             let why = match (reverse, delta.action) {
                 (Some(_), _) => "today's files would reverse this at once. If they still have the mistake, revert that first".into(),
                 (None, Action::Remove) => {
-                    format!("today's rules spare this ({})", ignored_by(inputs, &delta.item)?)
+                    format!("today's rules ignore this ({})", ignored_by(inputs, &delta.item)?)
                 }
                 (None, Action::Add) => return None,
             };

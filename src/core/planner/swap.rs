@@ -174,7 +174,7 @@ pub fn waits_for_an_addition(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objecti
     };
     Some(Objection::to(plan, waits)?.because(|items| {
         format!(
-            "swap: {} kept, because {example}{} came in the same change and cannot be granted. The wait ends when the addition lands, when its line is deleted, or when a `revoke` rule matches the grant.",
+            "{} kept, because {example}{} came in the same change and cannot be granted. The wait ends when that is granted, when its line is deleted, or when a `revoke` rule matches the grant.",
             count(items.len(), "grant"),
             if is_alone { "" } else { " and others" },
         )

@@ -40,7 +40,7 @@ impl CopyWatcher {
             drop(listing);
             let warning = failure.map(|why| {
                 format!(
-                    "cannot list {} with Cloud Asset Inventory, so drift waits for the sweep: {why}",
+                    "cannot list {} with Cloud Asset Inventory, so drift waits until each resource is read: {why}",
                     self.scope.short()
                 )
             });

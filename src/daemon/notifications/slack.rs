@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::{About, EventKind, Notice};
 use crate::core::Status;
-use crate::report::{Banner, Change, Resource, pause_banner, sign};
+use crate::report::{Banner, Change, Resource, pause_banner, sign, state_label};
 use crate::text::{clip, count, printable};
 
 /// Slack splits a message of over 4,000 characters, which breaks its code block. The rest is for the closing line.
@@ -21,7 +21,7 @@ const CHANGES_OF_EACH: usize = 3;
 pub fn message(mut notices: Vec<Notice>) -> Value {
     if let [notice] = &notices[..] {
         let state = if let About::Resource(resource) = &notice.about {
-            format!(" ({})", resource.state.name())
+            format!(" ({})", state_label(resource.state))
         } else {
             String::new()
         };

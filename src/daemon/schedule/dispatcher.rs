@@ -192,6 +192,9 @@ impl Dispatcher {
                 let revision = desired.revision.clone();
                 self.replace_workload(&Arc::new(desired), Vec::new(), cause);
                 let controller = &mut self.board.facts().controller;
+                if controller.applied_revision.as_ref() != Some(&revision) {
+                    controller.applied_since = Some(crate::clock::now());
+                }
                 (controller.ready, controller.applied_revision) = (true, Some(revision));
             }
             Input::StateScanned { orphans, errors } if self.leading => {

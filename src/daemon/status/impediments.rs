@@ -57,7 +57,7 @@ pub fn impediments(facts: &Facts, elector: Option<&Elector>) -> Impediments {
         (Kind::Failed, counted(in_state(&[State::Failed]), "resource", "failed")),
         (Kind::Held, counted(holds, "change", "held for approval")),
         (Kind::Blocked, counted(in_state(blocked), "resource", "blocked")),
-        (Kind::Suspended, counted(suspended, "resource", "paused or suspended")),
+        (Kind::Suspended, counted(suspended, "resource", "paused")),
         (
             Kind::Events,
             when(facts.events_error.is_some(), "events cannot be pulled, so drift waits for the timer"),

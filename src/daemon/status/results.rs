@@ -9,13 +9,14 @@ use super::fight::Repairs;
 use super::log;
 use super::table::Table;
 use crate::clock;
-use crate::core::{Action, FollowUp, Outcome, Requeue, State};
+use crate::core::{Action, Delta, FollowUp, Outcome, Requeue, State};
 use crate::daemon::notifications::{About, EventKind, Notice};
 use crate::engine::Job;
-use crate::report::{RecentWrite, Resource};
+use crate::report::{RecentChange, RecentWrite, Resource};
 use crate::resource::ResourceName;
 
 const RECENT_WRITES: usize = 20;
+const CHANGES_OF_A_WRITE: usize = 3;
 
 pub struct Results {
     board: Arc<Board>,
@@ -87,7 +88,9 @@ impl Results {
             let (resource, trigger, changed_by) =
                 (name.clone(), job.trigger.name().into(), changed_by.clone());
             let writes = &mut facts.controller.recent_writes;
-            writes.insert(0, RecentWrite { time, resource, trigger, changed_by, added, removed });
+            let change = |delta: &Delta| RecentChange { action: delta.action, item: delta.item.clone() };
+            let changes = outcome.applied().take(CHANGES_OF_A_WRITE).map(change).collect();
+            writes.insert(0, RecentWrite { time, resource, trigger, changed_by, added, removed, changes });
             writes.truncate(RECENT_WRITES);
         }
         let mut resource = Resource::from(outcome);

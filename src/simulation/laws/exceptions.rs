@@ -1,4 +1,4 @@
-//! The exceptions to the laws. Each is a limit of the product, and docs/safety.md names it.
+//! The exceptions to the laws. Each is a limit of the product, and docs/testing.md names it.
 
 use super::estate::{Line, NAMES, PROJECTS, Subset};
 use super::observation::Observation;
