@@ -17,7 +17,7 @@ interval: 5m
 # iamsync has its access.
 # identity: [serviceAccount:iamsync@acme-ops.iam.gserviceaccount.com, group:iam-admins@example.com]
 
-# Live grants that are never revoked, on any resource. Service agents are spared by default.
+# Live grants that are never revoked, on any resource. Service agents are ignored by default.
 # ignore:
 #   - member: "serviceAccount:*@vendor.iam.gserviceaccount.com"
 
@@ -45,7 +45,7 @@ massGrant: {grants: 200, riskyResources: 5}
 # Load only commits that one of these SSH keys has signed.
 # gitAllowedSigners: /etc/iamsync/allowed-signers
 
-# In a large estate, read first what differs in Google's copies of the policies.
+# In a large organization, read first what differs in Google's copies of the policies.
 # inventory: organizations/123456789012
 
 # Repair drift in seconds, from an audit log sink.

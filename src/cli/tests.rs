@@ -100,12 +100,18 @@ fn the_reference_is_current() {
     commands(&mut out, "iamsync", &Cli::command());
     out.push_str("\n## Config keys\n\n| Key | Meaning |\n|---|---|\n");
     let config = describe::<Config>().to_value();
-    keys(&mut out, "", &config, &config);
+    let mut rows = String::new();
+    keys(&mut rows, "", &config, &config);
+    let (of_the_sandbox, others): (Vec<_>, Vec<_>) =
+        rows.split_inclusive('\n').partition(|row| row.starts_with("| `sandboxBehavior."));
+    out += &others.concat();
     out.push_str("\n## Metrics\n\n| Name | Type | Meaning |\n|---|---|---|\n");
     for (name, kind, help) in crate::daemon::described_metrics() {
         writeln!(out, "| `{name}{}` | {kind} | {help} |", if kind == "counter" { "_total" } else { "" })
             .unwrap();
     }
+    out.push_str("\n## Sandbox keys\n\nThese go under `sandboxBehavior`.\n\n| Key | Meaning |\n|---|---|\n");
+    out += &of_the_sandbox.concat().replace("| `sandboxBehavior.", "| `");
     assert_current("docs/reference.md", &out);
 }
 

@@ -30,6 +30,7 @@ mod holds;
 mod inventory;
 mod journal;
 mod ledger;
+mod manual;
 mod mass_grant;
 mod meaning;
 mod moves;

@@ -31,12 +31,12 @@ pub struct Rules {
 pub struct MassRevoke {
     /// On one resource, more than this many grants; default 10
     pub grants: usize,
-    /// On one resource, more than this share of its grants; default 50. With 100 and no `estate` key, the guard is off
+    /// On one resource, more than this share of its grants; default 50. With 100 and neither key below, the guard is off
     #[schemars(range(max = 100))]
     pub percent: usize,
     /// In one change across resources, more than this many grants; default 100, or `grants` if that is more
     pub estate_grants: Option<usize>,
-    /// In one change, more than this share of the estate, if that is more than a fifth of `estateGrants`; default 20
+    /// In one change, more than this share of all grants, if that is more than a fifth of `estateGrants`; default 20
     #[schemars(range(max = 100))]
     pub estate_percent: Option<usize>,
 }
