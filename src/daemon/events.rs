@@ -85,8 +85,11 @@ fn read(data: &[u8]) -> Message {
     let Some(relative) = entry["resourceName"].as_str() else { return Message::Junk };
     let full = format!("//{}/{relative}", entry["serviceName"].as_str().unwrap_or_default());
     // An entry names a service account by its unique id, and has its address only among the labels.
-    let account =
-        json["resource"]["labels"]["email_id"].as_str().filter(|_| relative.contains("/serviceAccounts/"));
+    let account = if relative.contains("/serviceAccounts/") {
+        json["resource"]["labels"]["email_id"].as_str()
+    } else {
+        None
+    };
     let name = [account.unwrap_or_default(), &full, relative].into_iter().find_map(|text| text.parse().ok());
     let actor = entry["authenticationInfo"]["principalEmail"]
         .as_str()

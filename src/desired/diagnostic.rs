@@ -78,7 +78,9 @@ impl Diagnostic {
 
     fn render(&self, renderer: &Renderer) -> String {
         let level = if self.severity == Severity::Error { Level::ERROR } else { Level::WARNING };
-        let (file, message, help) = (printable(&self.file), printable(&self.message), printable(&self.help));
+        let file = printable(&self.file);
+        let message = printable(&self.message);
+        let help = printable(&self.help);
         let group = Group::with_title(level.primary_title(message));
         let line = self.line.map(|line| line as usize);
         let group = match (&self.excerpt, line) {

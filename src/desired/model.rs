@@ -301,7 +301,9 @@ impl Desired {
     /// Each line that an `always` rule defeats, with a warning that names both.
     pub fn defeats_of_lines(&self) -> impl Iterator<Item = (&Declared, String)> {
         self.defeated.iter().filter_map(|line| {
-            let (source, item, rule) = (line.source(), &line.item, self.always_rule(&line.item)?);
+            let source = line.source();
+            let item = &line.item;
+            let rule = self.always_rule(&line.item)?;
             Some((line, format!("{source} declares {item}, which the revoke rule {rule} defeats")))
         })
     }

@@ -52,7 +52,9 @@ async fn needs(
     }
     let names = || desired.resources.keys().chain(desired.selecting.iter().map(|it| &it.selector.under));
     let bucket = names().find(|name| name.kind().pattern == "projects/_/buckets/*");
-    if let Some(bucket) = bucket.filter(|_| setup.inventory.is_none()) {
+    if let Some(bucket) = bucket
+        && setup.inventory.is_none()
+    {
         needs.push((bucket.clone(), &["storage.buckets.get"], "roles/storage.bucketViewer"));
     }
     let lowest =

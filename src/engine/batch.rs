@@ -26,14 +26,18 @@ impl Engine {
         let control = Arc::new(RunControl { priority: Priority::Sweep, signal });
         let (sender, mut outcomes) = mpsc::unbounded_channel();
         for (service, jobs) in by_service {
-            let (engine, control, sender) = (self.clone(), control.clone(), sender.clone());
+            let engine = self.clone();
+            let control = control.clone();
+            let sender = sender.clone();
             tokio::spawn(async move {
                 for job in jobs {
                     let worker = engine.worker((control.priority, service)).await;
                     if control.signal() != Signal::Go {
                         break;
                     }
-                    let (engine, control, sender) = (engine.clone(), control.clone(), sender.clone());
+                    let engine = engine.clone();
+                    let control = control.clone();
+                    let sender = sender.clone();
                     tokio::spawn(async move {
                         if let Some(outcome) = engine.reconcile(&job, &control, worker).await {
                             let _ = sender.send(outcome);

@@ -189,7 +189,9 @@ impl<'a> Holdings<'a> {
                 Err(why) => drop(reasons.insert(why)),
             }
             reasons.extend(membership.doubts.iter().cloned());
-            if let Some(condition) = grant.condition.as_ref().filter(|_| is_conditional) {
+            if let Some(condition) = grant.condition.as_ref()
+                && is_conditional
+            {
                 reasons.insert(
                     format!("{} may still give it, where \"{}\" holds", grant.role, condition.title).into(),
                 );

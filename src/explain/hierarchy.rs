@@ -159,7 +159,8 @@ impl Hierarchy {
         self.look_up(names.clone()).await;
         let failed: BTreeSet<_> =
             self.parents.iter().filter(|(_, parent)| parent.is_err()).map(|(name, _)| name.clone()).collect();
-        if let Some(scope) = self.scope.clone().filter(|_| !failed.is_empty())
+        if let Some(scope) = self.scope.clone()
+            && !failed.is_empty()
             && self.list(&scope, &kinds_of(&failed)).await.is_ok()
         {
             self.look_up(names.clone()).await;

@@ -72,7 +72,9 @@ impl PlanFindings {
                     Err(why) => drop(impact.effect.unknown.insert(why.into())),
                 }
             }
-            if let Some(why) = unlisted.get(&impact.resource).filter(|_| impact.changes_a_basic_role()) {
+            if let Some(why) = unlisted.get(&impact.resource)
+                && impact.changes_a_basic_role()
+            {
                 impact.dependents_are_unknown = true;
                 impact.effect.unknown.insert(why.clone().into());
             }

@@ -57,7 +57,7 @@ fn policy_of(name: &ResourceName, reply: &Reply) -> Result<Policy, Error> {
     // A dataset always has an owner. To take a missing list for an empty one would erase every authorized view.
     let missing =
         || Error::new(Class::Transient, "the reply has no `access` list, so it is not the whole dataset");
-    let named = name.split_project().map(|(project, _)| project).filter(|_| name.number().is_none());
+    let named = if name.number().is_none() { name.split_project().map(|(project, _)| project) } else { None };
     let project = named.or(reference["projectId"].as_str()).or(name.number()).unwrap_or_default();
     Ok(access_list::policy(project, etag, access.ok_or_else(missing)?))
 }

@@ -211,8 +211,10 @@ impl Client {
     }
 
     pub(super) async fn send(&self, request: Request) -> Result<Reply, Error> {
-        let (service, operation, quota, access) =
-            (request.service, request.operation, request.quota, request.access);
+        let service = request.service;
+        let operation = request.operation;
+        let quota = request.quota;
+        let access = request.access;
         let may_be_absent = request.may_be_absent;
         let result = self.exchange(request).await;
         match (&result, access) {

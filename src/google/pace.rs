@@ -110,7 +110,9 @@ impl Pacer {
         let (mut clock, now) = (self.clock(), Instant::now());
         if let Some(turns) = &mut clock.unspaced {
             while turns.pop_front_if(|at| *at + MINUTE <= now).is_some() {}
-            if let Some(oldest) = turns.front().filter(|_| turns.len() >= self.per_minute) {
+            if let Some(oldest) = turns.front()
+                && turns.len() >= self.per_minute
+            {
                 return Err(*oldest + MINUTE);
             }
             turns.push_back(now);

@@ -21,7 +21,7 @@ impl Import {
                 for item in draft.items.extract_if(.., |item| {
                     desired.find(item).is_some() || desired.revoke_rule(item).is_some()
                 }) {
-                    let rule = desired.revoke_rule(&item).filter(|_| desired.find(&item).is_none());
+                    let rule = if desired.find(&item).is_none() { desired.revoke_rule(&item) } else { None };
                     self.notices.extend(rule.map(|rule| {
                         format!("{}: {item} is left out, as the revoke rule {rule} matches it", name.short())
                     }));

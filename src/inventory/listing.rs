@@ -166,7 +166,7 @@ impl<'a> Reader<'a> {
             own.ancestors.extend(project);
             place = self.share(own);
         }
-        let number = number.filter(|_| name.level() == Some(Level::Project));
+        let number = if name.level() == Some(Level::Project) { number } else { None };
         self.part.assets.insert(name, Asset { place, number });
     }
 

@@ -66,11 +66,12 @@ pub fn route(method: &str, path: &str) -> Option<Call> {
 fn in_service(service: Option<&str>, method: &str, path: &str) -> Option<Call> {
     let serves = |name: &str| service.is_none_or(|service| service == name);
     // gcloud still reaches Resource Manager's policies through its older versions.
-    let older = path
-        .strip_prefix("v1/")
-        .or_else(|| path.strip_prefix("v2/"))
-        .filter(|_| serves("cloudresourcemanager"));
-    let function = path.strip_prefix("v1/").filter(|_| serves("cloudfunctions"));
+    let older = if serves("cloudresourcemanager") {
+        path.strip_prefix("v1/").or_else(|| path.strip_prefix("v2/"))
+    } else {
+        None
+    };
+    let function = if serves("cloudfunctions") { path.strip_prefix("v1/") } else { None };
     let policy = policy_call(service, method, path)
         .or_else(|| policy_call(Some("cloudfunctions"), method, &format!("v2/{}", function?)))
         .or_else(|| policy_call(Some("cloudresourcemanager"), method, &format!("v3/{}", older?)));

@@ -153,7 +153,7 @@ impl Rig {
         only_changed: bool,
     ) -> Pass {
         let client = self.client();
-        let scope = self.inventory.as_ref().filter(|_| matches!(kind, PassKind::Ledger));
+        let scope = if matches!(kind, PassKind::Ledger) { self.inventory.as_ref() } else { None };
         let copies = scope.map(|scope| Copies::start(scope, client.clone(), options.retry));
         let request = PassRequest {
             files: files.clone(),

@@ -166,8 +166,10 @@ impl<B: Backend> Scenario<B> {
         let lines = self.lines.iter().map(|line| json!({"role": line.grant.0, "members": [line.grant.1]}));
         let bindings =
             ROLES.iter().chain([&OWNER]).map(|role| json!({"role": role, "members": []})).chain(lines);
-        let (name, mode, suspend, ignore) =
-            (&self.name, self.mode, self.is_suspended, [json!({"role": RIVALS_ROLE})]);
+        let name = &self.name;
+        let mode = self.mode;
+        let suspend = self.is_suspended;
+        let ignore = [json!({"role": RIVALS_ROLE})];
         let document = || json!({"resource": name, "mode": mode, "bindings": bindings.collect::<Value>(), "suspend": suspend, "ignore": ignore});
         let revise = || {
             let text = document().to_string();

@@ -47,7 +47,10 @@ impl AccessArgs {
         if !is_federated && asked != "allusers" {
             listed.push(Glob::new("allAuthenticatedUsers"));
         }
-        if let Some((_, domain)) = asked.rsplit_once('@').filter(|_| !is_federated && !is_an_account) {
+        if let Some((_, domain)) = asked.rsplit_once('@')
+            && !is_federated
+            && !is_an_account
+        {
             listed.push(Glob::new(&format!("domain:{domain}")));
         }
         listed

@@ -85,10 +85,9 @@ fn summary(file: &Path, adopted: &[Item], outcome: &Outcome, rules: &Rules) -> S
                 .zip(delta.item.grant())
                 .is_some_and(|(a, b)| (&a.role, &a.member) == (&b.role, &b.member))
         };
-        if let Some(source) = delta
-            .source
-            .as_ref()
-            .filter(|_| delta.action == Action::Add && adopted.iter().any(has_same_holder))
+        if let Some(source) = delta.source.as_ref()
+            && delta.action == Action::Add
+            && adopted.iter().any(has_same_holder)
         {
             text.extend(["    ", &printable(&source.to_string()), " declares this under another condition, or none. Delete that line if the adopted grant replaces it.\n"]);
         }

@@ -52,7 +52,9 @@ impl Author {
 }
 
 pub async fn approve(settings: &Settings, args: ApproveArgs) -> Exit {
-    let (records, by, at) = (open(settings).await?, args.author.name(), Timestamp::now());
+    let records = open(settings).await?;
+    let by = args.author.name();
+    let at = Timestamp::now();
     if args.withdraw {
         return withdraw(&records, &args.holds).await;
     }
@@ -117,7 +119,9 @@ pub async fn pause(settings: &Settings, args: PauseArgs) -> Exit {
     if args.duration.is_some_and(|period| period.0.is_zero()) {
         return Err("--for must be longer than 0s".into());
     }
-    let (records, by, at) = (open(settings).await?, args.author.name(), Timestamp::now());
+    let records = open(settings).await?;
+    let by = args.author.name();
+    let at = Timestamp::now();
     require_known(settings, &records, &args.resources).await?;
     let until = args.duration.map(|period| at + period.0);
     let reason = args
@@ -186,7 +190,9 @@ async fn require_known(settings: &Settings, records: &Records, names: &[Resource
 }
 
 pub async fn resume(settings: &Settings, args: ResumeArgs) -> Exit {
-    let (records, by, now) = (open(settings).await?, args.author.name(), Timestamp::now());
+    let records = open(settings).await?;
+    let by = args.author.name();
+    let now = Timestamp::now();
     let mut ended = Vec::new();
     let end = |controls: &mut Controls| {
         ended = controls.resume(&args.resources, args.all, &by, now);

@@ -151,7 +151,9 @@ async fn read_live(
         }
     }
     let mut listing = Listing::default();
-    if let Some(scope) = args.scope.as_ref().filter(|_| !args.all) {
+    if let Some(scope) = args.scope.as_ref()
+        && !args.all
+    {
         let mut query = Query::default();
         query.add(scope, None);
         listing = inventory::list(&session.client, query, settings.retry).await;

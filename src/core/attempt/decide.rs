@@ -85,7 +85,7 @@ pub fn decide(
     let is_visitor = desired.only_revokes && orphan::other_owner(&entry, context).is_some();
     let mut unchanged = (stopped_by.is_some() || is_visitor).then(|| entry.clone());
 
-    let of_another = orphan::under_rules(&entry, context).filter(|_| is_visitor);
+    let of_another = if is_visitor { orphan::under_rules(&entry, context) } else { None };
     claim_for_directory(&mut entry, context.directories);
     if let Some(mut former) = context.former.cloned() {
         claim_for_directory(&mut former, context.directories);

@@ -98,8 +98,11 @@ impl Submission {
                 _ => return None,
             };
             let source = delta.source.as_ref().or(inputs.context.desired.map(|desired| &desired.source));
-            let deleted_from =
-                inputs.entry.origins.of(&delta.item).filter(|_| delta.reason == Reason::NoLongerDeclared);
+            let deleted_from = if delta.reason == Reason::NoLongerDeclared {
+                inputs.entry.origins.of(&delta.item)
+            } else {
+                None
+            };
             let removal = Removal {
                 stage,
                 is_takeover: delta.reason == Reason::Undeclared,

@@ -185,7 +185,9 @@ impl Holds {
         self.used_approvals.retain(|used| used.is_valid(now) || approvals.contains(used));
         for approval in approvals.iter().filter(|approval| approval.is_valid(now)) {
             let hold = self.all.iter_mut().find(|hold| hold.id == approval.hold);
-            if let Some(hold) = hold.filter(|_| !self.used_approvals.contains(approval)) {
+            if let Some(hold) = hold
+                && !self.used_approvals.contains(approval)
+            {
                 hold.approval = Some(approval.clone());
                 self.used_approvals.push(approval.clone());
             }

@@ -353,8 +353,8 @@ impl Judge {
         if let Some(estimate) = &estimate {
             self.note_intents(name, epoch, &estimate.submission.intents, false, now);
         }
-        if let Some(estimate) =
-            estimate.as_ref().filter(|_| matches!(why, Unreadable::GivenUp | Unreadable::Outage))
+        if let Some(estimate) = estimate.as_ref()
+            && matches!(why, Unreadable::GivenUp | Unreadable::Outage)
         {
             self.drop_what_is_done(name, |item| estimate.removals.contains(item).then_some(true), now);
             self.drop_withdrawn_removals(name, &estimate.submission.intents);

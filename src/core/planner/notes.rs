@@ -52,8 +52,8 @@ pub fn notes(inputs: &Inputs<'_>, plan: &Plan) -> Vec<Note> {
         }
     }
     for line in inputs.desired.wanted(inputs.now) {
-        if let Some(ended) =
-            line.item.ended_by(inputs.now).filter(|_| inputs.live.binary_search(&line.item).is_err())
+        if let Some(ended) = line.item.ended_by(inputs.now)
+            && inputs.live.binary_search(&line.item).is_err()
         {
             let (source, item) = (line.source(), &line.item);
             note(

@@ -297,7 +297,10 @@ impl SelectorWatcher {
         for error in errors.iter().filter(|error| !facts.selection_errors.contains(error)) {
             tracing::error!("{}", printable(error));
         }
-        if let Some(error) = errors.first().filter(|_| facts.selection_errors.is_empty() && self.is_leading) {
+        if let Some(error) = errors.first()
+            && facts.selection_errors.is_empty()
+            && self.is_leading
+        {
             self.board.notifier.tell(&Notice::new(
                 EventKind::LoadFailure,
                 About::LoadError(error.clone()),

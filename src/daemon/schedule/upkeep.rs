@@ -30,7 +30,9 @@ pub async fn scan_state(
         let Scan { orphans, mut errors, warning } =
             engine.records.ledger.scan(workload.desired.resources.keys()).await;
         drop(workload);
-        if let Some(warning) = warning.as_ref().filter(|_| !has_warned) {
+        if let Some(warning) = warning.as_ref()
+            && !has_warned
+        {
             tracing::warn!("{warning}");
         }
         // A daemon that writes has a ledger a moment later.

@@ -73,7 +73,9 @@ impl Checkout {
     ) -> Result<(String, Result<PathBuf, String>), String> {
         let failed = |error: String| format!("cannot fetch {remote}: {}", clip(&remote.redact(&error), 800));
         // A git that failed or was killed can leave locks behind, so only a clone that worked is kept.
-        let dir = if let Some(dir) = self.dir.take().filter(|_| self.commits < COMMITS_A_CLONE) {
+        let dir = if let Some(dir) = self.dir.take()
+            && self.commits < COMMITS_A_CLONE
+        {
             dir
         } else {
             *self = Self::default();

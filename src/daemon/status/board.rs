@@ -80,7 +80,9 @@ impl Board {
                 .push(format!("no revision of {} has loaded yet, so nothing is enforced", controller.source));
         }
         let unfit = self.elector.as_ref().and_then(|elector| elector.unfit());
-        if let Some(why) = unfit.filter(|_| controller.applied_revision.is_some()) {
+        if let Some(why) = unfit
+            && controller.applied_revision.is_some()
+        {
             report.warnings.push(format!("this replica could not take the lead now, because {why}"));
         }
         report.controller = Some(controller);

@@ -13,7 +13,9 @@ fn is_applied_or_in_a_hold(reported: &ReportedDelta) -> bool {
 
 /// Logs every write, and whatever else is news since `before`.
 pub fn outcome(outcome: &Outcome, job: &Job, before: Option<&Resource>) {
-    let (resource, state, trigger) = (outcome.resource.as_str(), outcome.state.name(), job.trigger.name());
+    let resource = outcome.resource.as_str();
+    let state = outcome.state.name();
+    let trigger = job.trigger.name();
     let changed_by = job.trigger.actor().map(|actor| printable(actor).into_owned());
     let listed = |applied: bool| {
         let changes =

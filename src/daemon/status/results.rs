@@ -82,11 +82,14 @@ impl Results {
         let before = self.before_edit.remove(name).or_else(|| facts.resources.get(name));
         log::outcome(&outcome, job, before.as_deref());
         let count = |action| outcome.applied().filter(|change| change.action == action).count();
-        let (added, removed, time) = (count(Action::Add), count(Action::Remove), clock::now());
+        let added = count(Action::Add);
+        let removed = count(Action::Remove);
+        let time = clock::now();
         let changed_by = job.trigger.actor().map(String::from);
         if added + removed > 0 {
-            let (resource, trigger, changed_by) =
-                (name.clone(), job.trigger.name().into(), changed_by.clone());
+            let resource = name.clone();
+            let trigger = job.trigger.name().into();
+            let changed_by = changed_by.clone();
             let writes = &mut facts.controller.recent_writes;
             let change = |delta: &Delta| RecentChange { action: delta.action, item: delta.item.clone() };
             let changes = outcome.applied().take(CHANGES_OF_A_WRITE).map(change).collect();

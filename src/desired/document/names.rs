@@ -13,7 +13,9 @@ const ADD_A_RESOURCE: &str = "add a line like `resource: projects/ID`";
 
 impl Reader<'_> {
     pub(super) fn resources(&mut self, fields: &Fields<'_, '_>) {
-        if let Some(with) = fields.get("with").filter(|_| fields.get("resource").is_none()) {
+        if let Some(with) = fields.get("with")
+            && fields.get("resource").is_none()
+        {
             let help = if fields.get("select").is_some() {
                 "a selector has `$(project)` and `$(projectNumber)` alone, from its listing"
             } else {

@@ -42,7 +42,8 @@ impl Pass {
         for link @ Link { removal: (name, item), restoration: (other, restored) } in &links {
             let reversal: &mut Reversal =
                 second.entry(name.clone()).or_insert_with(|| undo.reversals[name].clone());
-            if let Some(step) = reversal.get_mut(item).filter(|_| must_wait(link, &outcomes, undoing.dry_run))
+            if let Some(step) = reversal.get_mut(item)
+                && must_wait(link, &outcomes, undoing.dry_run)
             {
                 let why = format!(
                     "this stays until {restored} has been restored on {}. Then run the undo again",

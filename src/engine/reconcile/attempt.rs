@@ -26,7 +26,9 @@ impl Reconcile<'_> {
             Ok(read) => read,
         };
 
-        let (history, now, started) = (std::mem::take(&mut self.history), clock::now(), Instant::now());
+        let history = std::mem::take(&mut self.history);
+        let now = clock::now();
+        let started = Instant::now();
         let mut decision = context.lend_to(&stored.entry, |entry, context| match &self.job.reversal {
             Some(reversal) => decide_undo(entry, live, reversal, context, history, now),
             None => decide(entry, live, context, history, now),

@@ -20,7 +20,9 @@ impl<'a> Reconcile<'a> {
     }
 
     async fn read_policy_and_entry(&mut self) -> Result<(Policy, StoredEntry), Failure> {
-        let (client, ledger, name) = (&self.engine.client, &self.engine.records.ledger, &self.job.name);
+        let client = &self.engine.client;
+        let ledger = &self.engine.records.ledger;
+        let name = &self.job.name;
         let admitted = client.admit(name.service(), self.control.priority);
         let slot = self.control.unless_interrupted(admitted).await.ok_or(Failure::Interrupted)?;
         let read = async {

@@ -19,7 +19,9 @@ pub fn are_the_same(expected: &[Observation], found: &[Observation]) -> Result<(
     for (position, (expected, found)) in expected.iter().zip(found).enumerate() {
         for (index, (ours, theirs)) in expected.after.iter().zip(&found.after).enumerate() {
             if ours != theirs {
-                let (name, lacks, has) = (NAMES[index], ours - theirs, theirs - ours);
+                let name = NAMES[index];
+                let lacks = ours - theirs;
+                let has = theirs - ours;
                 let holds = [&expected.holds, &found.holds].map(|holds| describe(holds));
                 return Err(format!(
                     "after step {position}, {name} lacks {lacks:?} and has {has:?}\n    expected holds:{}\n    found:{}",

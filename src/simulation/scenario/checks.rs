@@ -16,7 +16,9 @@ fn grant_of(reported: &ReportedDelta) -> Option<Grant> {
 impl<B: Backend> Scenario<B> {
     /// Reconciles once, and checks what must hold whatever goes wrong.
     pub(super) fn reconcile(&mut self, has_faults: bool, rules: &Rules) -> Option<Outcome> {
-        let (files, before, declared) = (self.files(), self.backend.live(), self.declared());
+        let files = self.files();
+        let before = self.backend.live();
+        let declared = self.declared();
         // A hold outlasts the pass that made it, also if it shrinks.
         self.may_be_held |= (&self.undeclared() - &self.overdue).len() > 10;
         let outcome = self.backend.reconcile(&files, rules, has_faults);
