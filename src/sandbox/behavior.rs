@@ -8,7 +8,7 @@ use serde::Deserialize;
 use crate::resource::ResourceName;
 use crate::text::Period;
 
-/// How the sandbox behaves. By default it is quick and reliable, and knows every member and role.
+/// How the sandbox behaves. By default it is quick and reliable, and knows every member, and every role that is no misspelling.
 #[derive(Clone, Debug, Deserialize, schemars::JsonSchema)]
 #[expect(clippy::struct_excessive_bools, reason = "independent switches")]
 #[serde(default, rename_all = "camelCase", deny_unknown_fields)]

@@ -5,6 +5,7 @@
 use std::collections::BTreeMap;
 use std::io::{self, Write as _};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -53,7 +54,7 @@ impl Data {
         self.seed.resources.keys()
     }
 
-    pub fn definitions(&self) -> &Definitions {
+    pub fn definitions(&self) -> &Arc<Definitions> {
         &self.seed.definitions
     }
 

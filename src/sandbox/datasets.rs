@@ -11,6 +11,7 @@ use super::refusals::Write;
 use super::reply::Reply;
 use super::route::Query;
 use super::{Behavior, World};
+use crate::desired::Definitions;
 use crate::resource::ResourceName;
 
 const OWNER: &str = "roles/bigquery.dataOwner";
@@ -90,12 +91,13 @@ impl World {
         self.interfere(name, &self.data.current(name)?, fault)?;
         self.stats.writes_without_etag += u64::from(if_match.is_none());
         let behavior = &self.behavior;
+        let definitions = self.data.definitions().clone();
         let stored = self.data.update(name, behavior.read_lag.0, |old| {
             // An etag in the body guards nothing.
             if if_match.is_some_and(|etag| etag != old.etag) {
                 return Err(Reply::precondition("Precondition check failed."));
             }
-            patched(name, old, &sent, version, behavior)
+            patched(name, old, &sent, version, behavior, &definitions)
         })?;
         self.events.policy_was_set(name, super::iam::CALLER, &[]);
         Ok(if fault == Some(Fault::LostReply) {
@@ -117,6 +119,7 @@ fn patched(
     sent: &Map<String, Value>,
     version: i64,
     behavior: &Behavior,
+    definitions: &Definitions,
 ) -> Result<Policy, Reply> {
     let (mut new, (project, dataset)) = (old.clone(), ids(name));
     new.other.extend(sent.clone().into_iter().filter(|(key, _)| METADATA.contains(&key.as_str())));
@@ -143,7 +146,9 @@ fn patched(
         return Err(invalid("Cannot remove all owners from a dataset."));
     }
     let prefix = format!("IAM setPolicy failed for Dataset {project}:{dataset}: ");
-    Write { name, old, new: &new, behavior }.check().map_err(|refusal| refusal.prefixed(&prefix))?;
+    Write { name, old, new: &new, behavior, definitions }
+        .check()
+        .map_err(|refusal| refusal.prefixed(&prefix))?;
     new.resolve_aliases(&behavior.aliases);
     Ok(new)
 }

@@ -8,6 +8,7 @@ use super::refusals::Write;
 use super::reply::Reply;
 use super::route::Query;
 use super::{Behavior, World};
+use crate::desired::Definitions;
 use crate::resource::{Body, ResourceName};
 
 /// Who the audit log says made a write through the API.
@@ -138,8 +139,10 @@ impl World {
         self.interfere(name, &sent, fault)?;
         self.stats.writes_without_etag += u64::from(sent.etag.is_empty());
         let behavior = &self.behavior;
-        let stored =
-            self.data.update(name, behavior.read_lag.0, |old| judge(name, old, sent, &mask, behavior))?;
+        let definitions = self.data.definitions().clone();
+        let stored = self
+            .data
+            .update(name, behavior.read_lag.0, |old| judge(name, old, sent, &mask, behavior, &definitions))?;
         self.events.policy_was_set(name, CALLER, &[]);
         Ok(if fault == Some(Fault::LostReply) { Reply::broken() } else { shown(name, &stored, version) })
     }
@@ -214,6 +217,7 @@ fn judge(
     mut new: Policy,
     mask: &[String],
     behavior: &Behavior,
+    definitions: &Definitions,
 ) -> Result<Policy, Reply> {
     let names = |path: &str| mask.iter().any(|named| named == path);
     if name.service() == "storage" {
@@ -257,7 +261,7 @@ fn judge(
     if name.kind().update_mask {
         new.other.clone_from(&old.other);
     }
-    Write { name, old, new: &new, behavior }.check()?;
+    Write { name, old, new: &new, behavior, definitions }.check()?;
     new.resolve_aliases(&behavior.aliases);
     Ok(new)
 }

@@ -7,6 +7,8 @@ use serde_json::json;
 use super::Behavior;
 use super::model::{Policy, identity};
 use super::reply::Reply;
+use crate::desired::Definitions;
+use crate::policy::Role;
 use crate::resource::{Level, ResourceName};
 
 const KINDS: [&str; 10] = [
@@ -36,6 +38,7 @@ pub struct Write<'a> {
     pub old: &'a Policy,
     pub new: &'a Policy,
     pub behavior: &'a Behavior,
+    pub definitions: &'a Definitions,
 }
 
 impl Write<'_> {
@@ -69,6 +72,12 @@ impl Write<'_> {
         self.name.kind().pattern == "projects/*/datasets/*"
     }
 
+    /// Google refuses every role that does not exist. The sandbox cannot know the newest ones, so it refuses those that
+    /// are a letter or two from one that it knows, unless the seed defines them.
+    fn is_misspelt(&self, role: &str) -> bool {
+        Role::live(role).likely_meant().is_some() && !self.definitions.roles.contains_key(role)
+    }
+
     fn check_roles(&self) -> Result<(), Reply> {
         for role in self.new.bindings.iter().map(|binding| &binding.role) {
             let is_old = self.old.bindings.iter().any(|binding| binding.role == *role);
@@ -77,6 +86,7 @@ impl Write<'_> {
                 !is_old
                     && (!is_role
                         || role.contains("_withcond_")
+                        || self.is_misspelt(role)
                         || self.behavior.unsupported_roles.contains(role)),
                 || format!("Role {role} is not supported for this resource."),
             )?;

@@ -50,3 +50,13 @@ fn a_daemon_remembers_refusals_between_retries_and_still_finds_members_that_come
     until("all are granted", || world.grants(P).len() == 30);
     assert!(world.stat("writes") <= 33 + retries());
 }
+
+#[test]
+fn a_rehearsal_refuses_a_misspelt_role_without_being_told_that_it_is_missing() {
+    let world = World::new(EMPTY_P);
+    world.declare("additive", &["storage.objectViewer ann"]);
+    world.apply("", 0);
+    world.declare("additive", &["storage.objectVeiwer ann"]);
+    world.apply("--retry-for 0s", 1);
+    assert_eq!(world.grants(P), ["storage.objectViewer ann"]);
+}
