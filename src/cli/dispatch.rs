@@ -1,6 +1,7 @@
 //! From the arguments to the command that they name.
 
 use std::ffi::OsString;
+use std::path::Path;
 use std::process::ExitCode;
 
 use clap::FromArgMatches as _;
@@ -18,6 +19,9 @@ use crate::desired::Glob;
 
 /// Threads for disk work. More of them let more `fsync`s share one commit of the file system's journal.
 const DISK_THREADS: usize = 64;
+
+/// What the manual calls the config. Only a config that is named is read, since a pull request could add this one.
+const USUAL_CONFIG: &str = "iamsync.yaml";
 
 /// Runs the `iamsync` command line, program name first.
 ///
@@ -57,7 +61,14 @@ fn dispatch(Cli { common, command }: Cli, matches: &clap::ArgMatches) -> Exit {
         Command::Adopt(args) => vec![args.filter.members()],
         _ => Vec::new(),
     };
-    logging::start(settings.log_format, settings.log_level, matches!(command, Command::Run(_)));
+    let is_daemon = matches!(command, Command::Run(_));
+    logging::start(settings.log_format, settings.log_level, is_daemon);
+    if settings.config_path.is_none() && Path::new(USUAL_CONFIG).is_file() {
+        let warning = format!(
+            "{USUAL_CONFIG} is not read, so its bounds and state do not apply. Give `--config {USUAL_CONFIG}`, or set IAMSYNC_CONFIG."
+        );
+        if is_daemon { tracing::warn!("{warning}") } else { output::warning(&warning) }
+    }
     let command = async {
         match command {
             Command::Run(args) => run::run(&settings, *args).await,

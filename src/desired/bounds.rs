@@ -2,6 +2,8 @@
 
 mod of_a_file;
 
+use std::collections::BTreeSet;
+
 use std::sync::Arc;
 
 pub use of_a_file::FileBounds;
@@ -160,6 +162,32 @@ impl Bounds {
             }));
         }
         problems.into_iter().map(|what| Diagnostic::of_file(&self.file, what)).collect()
+    }
+
+    /// A warning for each directory of `files` that has no entry, though one beside it has: it is probably a new team's.
+    /// The top of the policy directory is left out, because those who own the config keep their files there.
+    pub fn forgotten_directories<'a>(&self, files: impl Iterator<Item = &'a str>) -> Vec<Diagnostic> {
+        let bounded: BTreeSet<_> = self.directories.iter().map(Directory::path).collect();
+        let parents: BTreeSet<_> = bounded.iter().filter_map(|path| Some(path.rsplit_once('/')?.0)).collect();
+        if parents.is_empty() || self.only_confine {
+            return Vec::new();
+        }
+        let directories = files.flat_map(|file| file.match_indices('/').map(|(end, _)| &file[..end]));
+        let is_forgotten = |path: &&str| {
+            !bounded.contains(path)
+                && path.rsplit_once('/').is_some_and(|(parent, _)| parents.contains(parent))
+        };
+        let warning = |path| {
+            let what = Invalid::new(
+                format!(
+                    "{} has no entry in `bounds.directories`, though a directory beside it has",
+                    quoted(path)
+                ),
+                "add one with its `allowedResources`, which may be `[\"*\"]` if the wider bounds are enough",
+            );
+            Diagnostic::of_file(&self.file, what).into_warning()
+        };
+        directories.filter(is_forgotten).collect::<BTreeSet<_>>().into_iter().map(warning).collect()
     }
 
     pub fn check_resource(&self, name: &ResourceName) -> Result<(), Invalid> {

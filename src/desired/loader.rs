@@ -193,6 +193,7 @@ impl Loader {
         }
         if let Purpose::Enforce(bounds) = &self.purpose {
             problems.extend(bounds.warnings());
+            problems.extend(bounds.forgotten_directories(self.files.iter().map(|(name, _)| &**name)));
         }
         match Diagnostics::new(problems) {
             diagnostics if diagnostics.errors() > 0 => Err(Rejected { revision: set.revision, diagnostics }),

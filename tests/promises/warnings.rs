@@ -99,3 +99,28 @@ fn status_fails_while_the_first_fetch_hangs() {
     assert!(world.run(&format!("status --url {}", daemon.url)).exits(1).stdout.contains("has loaded yet"));
     daemon.stop();
 }
+
+#[test]
+fn a_config_that_is_not_named_and_a_team_that_has_no_bounds_are_warned_of() {
+    let world = World::new(EMPTY_P);
+    for file in ["platform/a", "teams/all", "teams/web/deep/a", "teams/website/a", "teams/website/b"] {
+        world.write(&format!("policies/{file}.yaml"), document(P, "additive", &NOBODY));
+    }
+    let bound = |teams: &[&str]| {
+        let entries =
+            teams.iter().map(|team| json!({"path": format!("teams/{team}"), "allowedResources": ["*"]}));
+        world.write(
+            "iamsync.yaml",
+            json!({"bounds": {"directories": entries.collect::<Value>()}}).to_string(),
+        );
+    };
+    bound(&["web"]);
+    assert!(world.run("validate").exits(0).stderr.contains("iamsync.yaml is not read"));
+
+    let warnings = world.report("validate --strict -c iamsync.yaml", 1)["diagnostics"].clone();
+    assert_eq!(warnings.as_array().unwrap().len(), 1);
+    says(&warnings[0]["message"], &["`teams/website` has no entry"]);
+
+    bound(&["web", "website"]);
+    assert_eq!(world.run("validate --strict -c iamsync.yaml").exits(0).stderr, "");
+}
