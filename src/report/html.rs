@@ -160,7 +160,9 @@ pub fn page(head: &Head, cards: impl Iterator<Item = Card>) -> String {
         include_str!("html/page.html"),
         policy = *CONTENT_SECURITY_POLICY,
         style = STYLE,
-        summary = printable(&head.summary).replace('&', "&amp;").replace('<', "&lt;"),
+        headline = printable(head.headline.as_ref().map_or(&head.summary, |it| &it.text))
+            .replace('&', "&amp;")
+            .replace('<', "&lt;"),
         data = escape_json(data, |c| matches!(c, '<' | '>' | '&') || (c != '\n' && is_unprintable(c))),
         script = SCRIPT,
     )

@@ -30,6 +30,9 @@ pub struct Question {
     pub other_grants: Vec<GrantRow>,
     /// The command that looks at deny policies too.
     pub troubleshooter: String,
+    /// A permission of which the one that was asked about looks like a misspelling.
+    #[serde(skip)]
+    pub likely_meant: Option<String>,
 }
 
 /// How one grant bears on the question.
@@ -88,6 +91,11 @@ impl Question {
     }
 
     pub(super) fn summary(&self, grants: &[GrantRow]) -> String {
+        let hint = self.likely_meant.as_ref().map(|meant| format!("Did you mean `{meant}`? "));
+        hint.unwrap_or_default() + &self.answer_in_words(grants)
+    }
+
+    fn answer_in_words(&self, grants: &[GrantRow]) -> String {
         let what = format!("{} on {}", self.permission, self.resource.short());
         let (Some(member), Some(answer)) = (&self.member, self.answer) else {
             return self.who_can(grants, &what);

@@ -203,3 +203,30 @@ fn a_resource_that_was_suspended_is_not_pruned() {
     }
     assert_eq!(world.grants(P), ["a ann", "z foreign"]);
 }
+
+#[test]
+fn a_state_that_is_copied_into_a_bucket_still_knows_its_lines_and_its_writes() {
+    let world = World::new(&(seed(P, &["z foreign"]) + &seed("gs://state", &NOBODY)));
+    world.declare("additive", &["a ann", "b bob"]);
+    world.apply("", 0);
+    let root = world.path(".iamsync");
+    let mut paths = vec![root.clone()];
+    while let Some(path) = paths.pop() {
+        if path.is_dir() {
+            paths.extend(std::fs::read_dir(&path).unwrap().map(|entry| entry.unwrap().path()));
+            continue;
+        }
+        let name = path.strip_prefix(&root).unwrap().display();
+        let url = format!(
+            "{}/storage.googleapis.com/upload/storage/v1/b/state/o?uploadType=media&name=copy/{name}",
+            world.url
+        );
+        let token = [("authorization", "Bearer a-made-up-token")];
+        assert_eq!(call("POST", &url, &token, std::fs::read(&path).unwrap()).0, 200);
+    }
+
+    world.declare("additive", &["a ann"]);
+    world.apply("--state gs://state/copy", 0);
+    assert_eq!(world.grants(P), ["a ann", "z foreign"]);
+    assert_eq!(world.report("history --state gs://state/copy", 0)["entries"].as_array().unwrap().len(), 2);
+}

@@ -122,6 +122,9 @@ fn custom_roles_and_conditions_are_judged() {
     );
     let misspelt = world.report("access gs://b --permission storage.object.get", 0);
     says(&json!(misspelt["warnings"].to_string()), &["Did you mean `storage.objects.get`"]);
+    let answer =
+        world.run("access gs://b --permission storage.object.get --member ann@x.com").exits(0).stdout;
+    assert!(answer.contains("Did you mean `storage.objects.get`? No"), "{answer}");
 }
 
 #[test]

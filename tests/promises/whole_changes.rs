@@ -175,7 +175,7 @@ fn a_hold_names_the_file_that_was_deleted_and_the_revision() {
     std::fs::remove_file(world.path("policies/teams/ml.yaml")).unwrap();
     let report = world.run("apply --yes --revision c0ffee").exits(2).stdout;
     let banner = report.split("projects/").next().unwrap();
-    assert!(banner.contains("Files     teams/ml.yaml (24)\n") && banner.contains("c0ffee"), "{banner}");
+    assert!(banner.contains("Files      teams/ml.yaml (24)\n") && banner.contains("c0ffee"), "{banner}");
     assert!(!report.contains("allow"), "{report}");
 }
 

@@ -74,7 +74,7 @@ pub async fn approve(settings: &Settings, args: ApproveArgs) -> Exit {
                 if hold.held_by == HoldKind::MassGrant { "adds" } else { "revokes" }
             ),
             None => format!(
-                "Approved {id}, as {by}. This state has no such hold yet; it is released if it comes before {:.0}.",
+                "This state has no hold {id}, so nothing is released now. If you expected one, check the id and the state. The approval, as {by}, releases that hold if it comes before {:.0}.",
                 at + APPROVAL_LASTS
             ),
         })?;

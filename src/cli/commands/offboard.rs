@@ -80,6 +80,10 @@ pub fn run(settings: &Settings, args: &OffboardArgs) -> Exit {
         && let Some(meant) = likely_meant(&files, &members[0])
     {
         output::warning(&format!("the files do name {meant}. Did you mean that?"));
+    } else if deleted.0 == 0 {
+        output::note(
+            "a misspelt address looks the same. If `iamsync plan --member` now shows nothing to revoke, check the spelling.",
+        );
     }
     if args.scope.is_none() {
         let own = documents(&files).flat_map(|desired| &desired.ignore).chain(&settings.rules.ignore);

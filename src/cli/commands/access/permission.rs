@@ -66,7 +66,17 @@ impl AccessScan<'_> {
         if groups_are_unread {
             self.result.not_looked_at.insert(0, "who is in a group, which --groups reads".into());
         }
-        self.result.warnings.extend(misspelling(&reader, permission));
+        let mut likely_meant = None;
+        if is_in_no_role(&reader, permission) {
+            likely_meant = nearest(&reader, permission);
+            let hint = match &likely_meant {
+                Some(known) => format!("Did you mean `{known}`?"),
+                None => "If that is a surprise, check its spelling.".into(),
+            };
+            self.result
+                .warnings
+                .push(format!("no role that was read here has {}. {hint}", quoted(permission)));
+        }
         self.result.resources =
             reader.facts.chain(&name).filter(|it| reader.as_sent.contains_key(it)).count();
         self.result.grants = verdict.grants.into_iter().map(row).collect();
@@ -78,6 +88,7 @@ impl AccessScan<'_> {
             troubleshooter: Question::troubleshooter(&name, permission, member),
             member: member.cloned(),
             resource: name.clone(),
+            likely_meant,
         });
         Ok(())
     }
@@ -108,16 +119,15 @@ fn row(name: &ResourceName, finding: Finding<'_>, statuses: &Statuses) -> GrantR
 }
 
 /// A misspelt permission is in no role, and so would get a plain "no".
-fn misspelling(reader: &Reader, permission: &str) -> Option<String> {
+fn is_in_no_role(reader: &Reader, permission: &str) -> bool {
     let roles = || reader.facts.roles.values().flatten();
-    if roles().next().is_none() || roles().any(|role| evaluator::includes(role, permission)) {
-        return None;
-    }
-    let near = roles().flatten().filter(|known| known.len().abs_diff(permission.len()) <= 2);
-    let nearest = near.map(|known| (strsim::osa_distance(known, permission), known)).min();
-    let hint = match nearest {
-        Some((..=2, known)) => format!("Did you mean `{known}`?"),
-        _ => "If that is a surprise, check its spelling.".into(),
-    };
-    Some(format!("no role that was read here has {}. {hint}", quoted(permission)))
+    roles().next().is_some() && !roles().any(|role| evaluator::includes(role, permission))
+}
+
+/// The permission of a role that was read which is a letter or two from this one.
+fn nearest(reader: &Reader, permission: &str) -> Option<String> {
+    let known = reader.facts.roles.values().flatten().flatten();
+    let near = known.filter(|known| known.len().abs_diff(permission.len()) <= 2);
+    let (edits, known) = near.map(|known| (strsim::osa_distance(known, permission), known)).min()?;
+    (edits <= 2).then(|| known.to_string())
 }
