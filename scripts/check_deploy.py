@@ -51,8 +51,10 @@ def check_set_up_script(world: World) -> None:
     expect(log.exists(), False, "a dry run has called gcloud")
     run(*script)
     made = [line.removeprefix("--quiet ") for line in log.read_text().splitlines()]
-    expect(made[:-1], shown[:-1], "the commands")
-    expect("--member=serviceAccount:sink@example.com" in made[-1], True, "the sink may publish")
+    # A dry run has no sink to ask, so it shows the account that a sink usually has.
+    usual = "service-org-1@gcp-sa-logging.iam.gserviceaccount.com"
+    expect(made, [line.replace(usual, "sink@example.com") for line in shown], "the commands")
+    expect(any("sink@example.com --role=roles/pubsub.publisher" in line for line in made), True, "the sink may publish")
     log.unlink()
     world.write("made", "")
     run(*script)
