@@ -15,6 +15,7 @@ use crate::core::{
 };
 use crate::desired::Desired;
 use crate::lock::lock;
+use crate::policy::Item;
 use crate::report::HoldSummary;
 use crate::resource::ResourceName;
 use crate::state::{Error, Records};
@@ -101,6 +102,10 @@ impl SharedJudge {
 
     pub(super) fn awaits(&self, name: &ResourceName, epoch: u64) -> bool {
         lock(&self.judge).awaits(name, epoch)
+    }
+
+    pub(super) fn passed_long_ago(&self, name: &ResourceName, item: &Item) -> bool {
+        lock(&self.judge).passed_long_ago(name, item, clock::now())
     }
 
     pub(super) fn has_verdict_coming(&self, name: &ResourceName) -> bool {

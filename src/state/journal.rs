@@ -46,6 +46,9 @@ pub struct Written {
     /// The revision that asked for it, if that is an earlier one than the entry's.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub revision: Option<String>,
+    /// It passed `mass-revoke` with a change of long ago, and has waited since. A daemon that starts does not count it.
+    #[serde(default, rename = "passedLongAgo", skip_serializing_if = "std::ops::Not::not")]
+    pub passed_long_ago: bool,
     /// That revision's commit. It is not stored here: `history` looks it up.
     #[serde(flatten, skip_deserializing)]
     pub commit: Option<Commit>,
@@ -91,12 +94,14 @@ impl Record {
         written.revision.as_deref().unwrap_or(&self.revision)
     }
 
-    /// As many of the removals as counted against the budget. They are those very ones, unless approved ones went with them.
+    /// As many of the removals as counted against the budget of a recent change. They are those very ones, unless approved
+    /// ones went with them.
     pub fn counted_removals(&self) -> Vec<Item> {
         let removals = self.changes.iter().filter(|it| {
             it.action == Action::Remove && !matches!(it.cause, Some(WriteCause::Drift | WriteCause::Expired))
         });
-        removals.take(self.counted).map(|written| written.item.clone()).collect()
+        let recent = removals.filter(|written| !written.passed_long_ago);
+        recent.take(self.counted).map(|written| written.item.clone()).collect()
     }
 
     pub fn new(
@@ -148,6 +153,7 @@ impl From<&(Delta, WriteCause)> for Written {
             source,
             cause: Some(*cause),
             revision: None,
+            passed_long_ago: false,
             commit: None,
         }
     }

@@ -183,6 +183,12 @@ impl Judge {
     }
 
     /// Whether anything on this resource is waiting for a verdict.
+    /// Whether this removal passed so long ago that making it now belongs to no recent change.
+    pub fn passed_long_ago(&self, name: &ResourceName, item: &Item, now: Timestamp) -> bool {
+        self.holds.backlog.of(name).is_some_and(|left| left.passed.contains(item))
+            && self.window.has_let_go_of(name, item, now)
+    }
+
     fn is_pending(&self, name: &ResourceName) -> bool {
         self.open.iter().any(|change| change.has_part_on(name))
     }

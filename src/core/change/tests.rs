@@ -98,6 +98,15 @@ fn what_passed_in_the_last_ten_minutes_counts_also_after_a_restart() {
 }
 
 #[test]
+fn a_removal_that_has_waited_since_it_passed_is_told_from_a_recent_one() {
+    let (mut judge, waiting) = (new_judge(), item("user:u0@x.com"));
+    assert!(!change(&mut judge, 0..1, 1, START));
+    assert!(!judge.passed_long_ago(&bucket(0), &waiting, after(9)));
+    assert!(judge.passed_long_ago(&bucket(0), &waiting, after(10)));
+    assert!(!judge.passed_long_ago(&bucket(1), &waiting, after(10)), "it never passed there");
+}
+
+#[test]
 fn what_is_held_does_not_count_against_a_later_change() {
     let mut judge = new_judge();
     assert!(change(&mut judge, 0..3, 4, START));

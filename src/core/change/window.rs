@@ -43,6 +43,12 @@ impl Window {
         }
     }
 
+    /// Whether a removal that has passed is no longer counted against the next change. Without a window, none ever was.
+    pub fn has_let_go_of(&self, name: &ResourceName, item: &Item, now: Timestamp) -> bool {
+        let is_it = |recent: &Recent| recent.item == *item && now.duration_since(recent.at) < self.length;
+        !self.length.is_zero() && !self.removals.get(name).is_some_and(|all| all.iter().any(is_it))
+    }
+
     /// How many recent removals there are beside those of `parts`, and on how many resources both together are.
     pub fn beside(&mut self, parts: &BTreeMap<ResourceName, Part>, now: Timestamp) -> (usize, usize) {
         self.removals.retain(|name, recent| {

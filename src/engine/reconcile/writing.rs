@@ -101,7 +101,11 @@ impl Reconcile<'_> {
                 .revisions
                 .get(&delta.0.item)
                 .filter(|revision| ***revision != *workload.desired.revision);
-            Written { revision: revision.map(ToString::to_string), ..delta.into() }
+            Written {
+                revision: revision.map(ToString::to_string),
+                passed_long_ago: self.engine.judge.passed_long_ago(name, &delta.0.item),
+                ..delta.into()
+            }
         };
         let changes = write.deltas.iter().map(written).collect();
         let mut record = Record::new(

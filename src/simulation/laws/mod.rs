@@ -105,3 +105,27 @@ fn play(seed: u64) -> u64 {
 fn every_story_keeps_the_laws_by_every_route() {
     super::play_seeds("IAMSYNC_STORIES", 40, play);
 }
+
+/// A removal that has waited for a misspelt member since long ago shares a write with a new one, and the daemon crashes.
+/// Which writes come before the crash differs from play to play, so it is played several times.
+#[test]
+fn a_crash_does_not_make_an_old_removal_count_against_a_new_change() {
+    use estate::{FOLDER, Line, Subset};
+    use story::{Edit, Step};
+
+    let story = Story {
+        seed: 5318,
+        prunes: false,
+        brakes_grants: true,
+        opening: vec![Step::Selector(Some(crate::desired::Mode::Additive))],
+        steps: vec![
+            Step::Move { from: (Subset(1 << FOLDER), Line::Eng), to: (Subset(0b10), Line::Eng) },
+            Step::Approve,
+            Step::Edit(Subset(1), Edit::Replace(Line::Eng, Line::Typo)),
+            Step::Selector(None),
+        ],
+    };
+    for _ in 0..6 {
+        assert_eq!(find_breach(&story, &[Route::TroubledDaemon]).map(|breach| breach.how), None);
+    }
+}
