@@ -133,7 +133,7 @@ impl Hierarchy {
     ) -> Option<ResourceName> {
         for name in names.take(3) {
             self.look_up([name.clone()].into()).await;
-            let top = self.lineage(name).ancestors.pop().unwrap_or_else(|| name.clone());
+            let top = self.highest_known(name);
             if top.level() == Some(Level::Organization) {
                 return Some(top);
             }
@@ -179,10 +179,18 @@ impl Hierarchy {
         parent_by_name(name).or_else(listed).map(|parent| Ok(Some(parent))).or_else(|| looked_up.cloned())
     }
 
+    /// The resource's highest ancestor that is known, or else itself.
+    fn highest_known(&self, name: &ResourceName) -> ResourceName {
+        self.lineage(name).ancestors.pop().unwrap_or_else(|| name.clone())
+    }
+
     /// For each of these, the first on the way up whose parent has not been asked for.
     fn unplaced(&self, names: &BTreeSet<ResourceName>) -> BTreeSet<ResourceName> {
-        let top = |name: &ResourceName| self.lineage(name).ancestors.pop().unwrap_or_else(|| name.clone());
-        names.iter().map(top).filter(|top| self.known_parent(top).is_none()).collect()
+        names
+            .iter()
+            .map(|name| self.highest_known(name))
+            .filter(|top| self.known_parent(top).is_none())
+            .collect()
     }
 
     async fn look_up(&mut self, names: BTreeSet<ResourceName>) {

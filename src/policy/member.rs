@@ -82,6 +82,15 @@ impl Member {
         )
     }
 
+    /// The member that was typed or, if it is a bare address, one of each of `kinds`.
+    pub fn parse_as_any_of(typed: &str, kinds: &[&str]) -> Result<Vec<Self>, Invalid> {
+        Self::parse(typed).map(|member| vec![member]).or_else(|error| {
+            let as_kind = |kind| Self::parse(&format!("{kind}:{}", typed.trim())).ok();
+            let all: Vec<_> = kinds.iter().filter_map(as_kind).collect();
+            if all.is_empty() { Err(error) } else { Ok(all) }
+        })
+    }
+
     /// The proper spelling of a kind. One that is unknown is `None`, unless it looks like a misspelling.
     pub fn known_kind(typed: &str) -> Result<Option<&'static str>, Invalid> {
         match closest(typed, &KINDS) {

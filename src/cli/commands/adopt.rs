@@ -11,6 +11,7 @@ use crate::core::{Action, Outcome, Reason, Risk, Rules, risks_of_item};
 use crate::engine::Workload;
 use crate::import;
 use crate::policy::{Item, Member};
+use crate::report::sign;
 use crate::text::{count, printable};
 
 pub async fn run(settings: &Settings, AdoptArgs { resource, filter }: AdoptArgs) -> Exit {
@@ -65,21 +66,21 @@ pub async fn run(settings: &Settings, AdoptArgs { resource, filter }: AdoptArgs)
 }
 
 fn summary(file: &Path, adopted: &[Item], outcome: &Outcome, rules: &Rules) -> String {
-    let line = |sign: char, item: &Item, action| {
+    let line = |item: &Item, action| {
         let risks: Vec<_> = risks_of_item(item, action, rules).into_iter().map(Risk::label).collect();
         let marks = if risks.is_empty() { String::new() } else { format!("  [! {}]", risks.join(", ")) };
-        format!("  {sign} {}{marks}\n", printable(&item.to_string()))
+        format!("  {} {}{marks}\n", sign(action), printable(&item.to_string()))
     };
     let mut text =
         format!("Declared {} in {}:\n", count(adopted.len(), "grant"), printable(&file.to_string_lossy()));
-    text.extend(adopted.iter().map(|item| line('+', item, Action::Add)));
+    text.extend(adopted.iter().map(|item| line(item, Action::Add)));
     let left: Vec<_> =
         outcome.deltas.iter().map(|it| &it.delta).filter(|delta| !adopted.contains(&delta.item)).collect();
     if !left.is_empty() {
         text += "The next `apply` will still make these changes:\n";
     }
     for delta in left {
-        text += &line(if delta.action == Action::Add { '+' } else { '-' }, &delta.item, delta.action);
+        text += &line(&delta.item, delta.action);
         let has_same_holder = |item: &Item| {
             item.grant()
                 .zip(delta.item.grant())

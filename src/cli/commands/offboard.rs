@@ -14,20 +14,9 @@ use crate::report::yaml;
 use crate::resource::ResourceName;
 use crate::text::{count, printable};
 
-/// The members that what was typed can stand for.
-fn members(typed: &str) -> Result<Vec<Member>, Fatal> {
-    let as_kind = |kind| Member::parse(&format!("{kind}:{}", typed.trim())).ok();
-    match Member::parse(typed) {
-        Ok(member) => Ok(vec![member]),
-        Err(error) => {
-            let all: Vec<_> = ["user", "group", "serviceAccount"].into_iter().filter_map(as_kind).collect();
-            if all.is_empty() { Err(error.into()) } else { Ok(all) }
-        }
-    }
-}
-
 pub fn run(settings: &Settings, args: &OffboardArgs) -> Exit {
-    let (members, dir) = (members(&args.member)?, settings.policies(false));
+    let members = Member::parse_as_any_of(&args.member, &["user", "group", "serviceAccount"])?;
+    let dir = settings.policies(false);
     let (mut loader, files) = settings.load_policies_to_edit()?;
     let is_it =
         |member: &Member| members.iter().any(|own| own.as_str().eq_ignore_ascii_case(member.as_str()));

@@ -1,17 +1,19 @@
 //! `iamsync access`, without `--permission`: finds the policies to look at, and lists their grants.
 
+use std::collections::{BTreeMap, BTreeSet};
+
+use futures_util::StreamExt as _;
+
 use super::AccessScan;
 use crate::cli::terminal::output;
 use crate::core::Coverage;
 use crate::engine::Copies;
 use crate::google::Priority;
-use crate::inventory::{self};
+use crate::inventory;
 use crate::policy::Policy;
 use crate::report::{COPIES_CAN_LAG, CheckedBy, GrantRow};
 use crate::resource::{Level, ResourceName};
 use crate::text::count;
-use futures_util::StreamExt as _;
-use std::collections::{BTreeMap, BTreeSet};
 
 /// The policies to look at. Each has the resources that its grants are listed under: itself, or those that inherit.
 type Targets = BTreeMap<ResourceName, Vec<ResourceName>>;

@@ -22,12 +22,7 @@ fn members(typed: &str) -> Result<Vec<Member>, Fatal> {
     }
     let kinds: &[_] =
         if typed.trim().ends_with(".gserviceaccount.com") { &["serviceAccount"] } else { &["user", "group"] };
-    let typed_as = |kind| Member::parse(&format!("{kind}:{}", typed.trim())).ok();
-    match (Member::parse(typed), kinds.iter().filter_map(typed_as).collect::<Vec<_>>()) {
-        (Ok(member), _) => Ok(vec![member]),
-        (Err(error), all) if all.is_empty() => Err(error.into()),
-        (Err(_), all) => Ok(all),
-    }
+    Ok(Member::parse_as_any_of(typed, kinds)?)
 }
 
 impl AccessScan<'_> {
