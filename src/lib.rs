@@ -19,7 +19,6 @@ mod evaluator;
 
 mod clock;
 mod git;
-mod lock;
 
 mod google;
 

@@ -1,12 +1,12 @@
 //! Offline checks of a condition's CEL expression: its syntax, Google's limits, and the attributes it uses.
 
 use std::collections::HashMap;
-use std::sync::{LazyLock, Mutex};
+use std::sync::LazyLock;
 
 use cel::IdedExpr;
 use cel::common::ast::Expr;
+use parking_lot::Mutex;
 
-use crate::lock::lock;
 use crate::policy::limits::MAX_OPERATORS;
 use crate::text::{Invalid, clip};
 
@@ -40,7 +40,7 @@ type Verdict = Result<Option<String>, Invalid>;
 pub fn check(expression: &str) -> Verdict {
     // Estates repeat a few expressions many times, and parsing one costs more than reading its file.
     static VERDICTS: LazyLock<Mutex<HashMap<String, Verdict>>> = LazyLock::new(Mutex::default);
-    let judge = || lock(&VERDICTS);
+    let judge = || VERDICTS.lock();
     check_size(expression)?;
     if let Some(verdict) = judge().get(expression) {
         return verdict.clone();

@@ -1,14 +1,14 @@
 //! The checks, in their order, and those of the credentials and the clock, which go by how the others fared.
 
 use std::collections::BTreeSet;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use jiff::{SignedDuration, Timestamp};
+use parking_lot::Mutex;
 
 use super::fixes::Fixes;
 use super::{Setup, explaining, kubernetes, policies, protections, samples, services, source};
 use crate::daemon::{Source, TrustedKeys};
-use crate::lock::lock;
 use crate::policy::Member;
 use crate::report::{Check, CheckStatus};
 
@@ -17,7 +17,7 @@ const LOG_IN: &str = "gcloud auth application-default login";
 pub async fn examine(setup: &Setup, source: &mut Source, keys: &TrustedKeys) -> Vec<Check> {
     let results = Arc::<Mutex<BTreeSet<&str>>>::default();
     let seen = results.clone();
-    setup.client.observe(Box::new(move |_, _, result| lock(&seen).extend([result])));
+    setup.client.observe(Box::new(move |_, _, result| seen.lock().extend([result])));
 
     let (mut checks, desired) = source::check(setup, source, keys).await;
     let identity = async {
@@ -49,7 +49,7 @@ pub async fn examine(setup: &Setup, source: &mut Source, keys: &TrustedKeys) -> 
         of_google.extend(services::subscription(setup, &fixes).await);
     }
     let credentials = match &identity {
-        Ok(identity) => credentials(identity.as_ref(), &lock(&results)),
+        Ok(identity) => credentials(identity.as_ref(), &results.lock()),
         Err(error) => Check::new("credentials", CheckStatus::Failed, error.to_string()).with_fix(LOG_IN),
     };
     if credentials.status == CheckStatus::Failed {

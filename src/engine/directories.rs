@@ -2,12 +2,13 @@
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
 
 use crate::core::{Directories, Entry};
 use crate::desired::{DesiredSet, Purpose, file, tree};
-use crate::lock::lock;
 
 /// How long the answer for a directory is reused.
 const CHECK_LASTS: Duration = Duration::from_secs(10);
@@ -33,7 +34,7 @@ impl OwnDirectory {
     }
 
     fn is_in_use(&self, other: &Arc<str>) -> bool {
-        let mut in_use = lock(&self.in_use);
+        let mut in_use = self.in_use.lock();
         in_use.retain(|_, (_, checked)| checked.elapsed() < CHECK_LASTS);
         in_use
             .entry(other.clone())

@@ -1,10 +1,11 @@
 //! The shell around the judge. It alone takes the lock: it hands events in, carries the effects out, reads the
 //! controls and stores the holds.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
 
 use jiff::SignedDuration;
+use parking_lot::Mutex;
 use tokio::sync::watch;
 use tokio::time::Instant;
 
@@ -14,7 +15,6 @@ use crate::core::{
     Approval, Budget, Controls, Effects, Event, Holds, Intents, Judge, Rules, Verdicts, WINDOW, Wake,
 };
 use crate::desired::Desired;
-use crate::lock::lock;
 use crate::policy::Item;
 use crate::report::HoldSummary;
 use crate::resource::ResourceName;
@@ -58,10 +58,10 @@ impl SharedJudge {
     }
 
     fn handle(&self, event: Event<'_>) -> bool {
-        let Effects { has_verdict, wake } = lock(&self.judge).handle(event, clock::now());
+        let Effects { has_verdict, wake } = self.judge.lock().handle(event, clock::now());
         if !wake.is_empty() {
             if self.is_daemon {
-                lock(&self.woken).extend(wake);
+                self.woken.lock().extend(wake);
             }
             if !has_verdict {
                 self.announce();
@@ -88,28 +88,28 @@ impl SharedJudge {
     /// Forgets everything, so that a new leader starts from what is stored.
     pub fn restart(&self) {
         self.handle(Event::Restarted);
-        *lock(&self.synced) = None;
+        *self.synced.lock() = None;
         self.announce();
     }
 
     pub fn epoch(&self) -> u64 {
-        lock(&self.judge).epoch()
+        self.judge.lock().epoch()
     }
 
     pub(super) fn verdicts(&self, name: &ResourceName) -> Verdicts {
-        lock(&self.judge).verdicts(name, clock::now())
+        self.judge.lock().verdicts(name, clock::now())
     }
 
     pub(super) fn awaits(&self, name: &ResourceName, epoch: u64) -> bool {
-        lock(&self.judge).awaits(name, epoch)
+        self.judge.lock().awaits(name, epoch)
     }
 
     pub(super) fn passed_long_ago(&self, name: &ResourceName, item: &Item) -> bool {
-        lock(&self.judge).passed_long_ago(name, item, clock::now())
+        self.judge.lock().passed_long_ago(name, item, clock::now())
     }
 
     pub(super) fn has_verdict_coming(&self, name: &ResourceName) -> bool {
-        lock(&self.judge).has_verdict_coming(name)
+        self.judge.lock().has_verdict_coming(name)
     }
 
     pub(super) fn to_count(
@@ -117,21 +117,21 @@ impl SharedJudge {
         name: &ResourceName,
         intents: &Intents,
     ) -> Vec<(ResourceName, Option<Arc<Desired>>)> {
-        lock(&self.judge).to_count(name, intents)
+        self.judge.lock().to_count(name, intents)
     }
 
     pub(super) fn has_awaited_addition(&self, name: &ResourceName) -> bool {
-        lock(&self.judge).has_awaited_addition(name)
+        self.judge.lock().has_awaited_addition(name)
     }
 
     /// Waits until each addition that a removal here waits for has landed, or is kept back.
     pub(super) async fn wait_for_additions(&self, name: &ResourceName) {
-        let _ = self.announcements().wait_for(|()| !lock(&self.judge).has_addition_coming(name)).await;
+        let _ = self.announcements().wait_for(|()| !self.judge.lock().has_addition_coming(name)).await;
     }
 
     /// Says so if a change waits for a service that does not answer.
     pub fn outage(&self) -> Option<String> {
-        let judge = lock(&self.judge);
+        let judge = self.judge.lock();
         let names = some_of(judge.holding_up().into_iter().map(ResourceName::short))?;
         Some(format!(
             "this change revokes nothing but drift until it is known how much it would revoke. These may have grants that it newly owns, and nothing of their service answers: {names}"
@@ -140,17 +140,17 @@ impl SharedJudge {
 
     /// A number that rises whenever the holds change.
     pub fn version(&self) -> u64 {
-        lock(&self.judge).version()
+        self.judge.lock().version()
     }
 
     /// The holds that have a part on any resource which `is_reported` picks.
     pub fn summaries(&self, is_reported: impl Fn(&ResourceName) -> bool) -> Vec<HoldSummary> {
-        HoldSummary::of_all(lock(&self.judge).holds(), is_reported, clock::now())
+        HoldSummary::of_all(self.judge.lock().holds(), is_reported, clock::now())
     }
 
     /// The approvals that would still release a hold.
     pub fn unused_approvals(&self, controls: &Controls) -> Vec<Approval> {
-        let judge = lock(&self.judge);
+        let judge = self.judge.lock();
         controls
             .approvals
             .iter()
@@ -160,11 +160,11 @@ impl SharedJudge {
     }
 
     pub fn take_notices(&self) -> Vec<String> {
-        lock(&self.judge).take_notices()
+        self.judge.lock().take_notices()
     }
 
     pub fn take_woken(&self) -> Vec<(ResourceName, Wake)> {
-        std::mem::take(&mut lock(&self.woken))
+        std::mem::take(&mut self.woken.lock())
     }
 
     /// Fires after each verdict, and when there are resources to wake.
@@ -194,7 +194,7 @@ impl SharedJudge {
 
     /// The controls, once the holds have been read. Nothing is decided before that.
     pub(super) async fn prepare(&self) -> ControlsRead {
-        if lock(&self.synced).is_none() {
+        if self.synced.lock().is_none() {
             Box::pin(self.sync()).await?;
         }
         self.controls().await
@@ -204,7 +204,7 @@ impl SharedJudge {
     /// once that is stored, so no crash can let one approval be used twice.
     pub async fn sync(&self) -> Result<(), Arc<Error>> {
         let _turn = self.syncing.lock().await;
-        let (controls, synced) = (self.controls().await?, lock(&self.synced).clone());
+        let (controls, synced) = (self.controls().await?, self.synced.lock().clone());
         if let Some((_, known)) = &synced {
             for forgotten in controls.forgotten.iter().filter(|it| !known.forgotten.contains(it)) {
                 self.handle(Event::Forgotten(&forgotten.resource));
@@ -220,7 +220,7 @@ impl SharedJudge {
         } else {
             self.read_controls(Duration::ZERO).await?
         };
-        let (ours, now) = (lock(&self.judge).holds().clone(), clock::now());
+        let (ours, now) = (self.judge.lock().holds().clone(), clock::now());
         let merge = |stored: &mut Holds| {
             let mut merged = ours.clone();
             // A dry run stores nothing, so the record would bring back the holds that have ended here.
@@ -246,7 +246,7 @@ impl SharedJudge {
         }
         self.handle(Event::Stored(stored));
         // If the holds changed meanwhile, their version is past this one, and the next call stores them.
-        *lock(&self.synced) = Some((version + 1, controls));
+        *self.synced.lock() = Some((version + 1, controls));
         Ok(())
     }
 

@@ -1,14 +1,13 @@
 //! Tells one resource that cannot be read from an outage of its whole service, by reading a few others.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Mutex;
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use tokio::time::Instant;
 
 use super::Job;
 use crate::google::{Client, Priority};
-use crate::lock::lock;
 use crate::resource::ResourceName;
 
 /// One probe answers for all the resources that give up within this long.
@@ -28,10 +27,10 @@ pub(super) struct Probes {
 impl Probes {
     pub fn note_read(&self, name: &ResourceName, has_answered: bool) {
         if has_answered {
-            lock(&self.failing).remove(name);
-            lock(&self.last_answers).insert(name.service(), name.clone());
+            self.failing.lock().remove(name);
+            self.last_answers.lock().insert(name.service(), name.clone());
         } else {
-            lock(&self.failing).insert(name.clone());
+            self.failing.lock().insert(name.clone());
         }
     }
 
@@ -42,9 +41,9 @@ impl Probes {
             return *answers;
         }
         let is_another = |name: &&ResourceName| name.service() == service && **name != job.name;
-        let last = lock(&self.last_answers).get(service).filter(is_another).cloned();
+        let last = self.last_answers.lock().get(service).filter(is_another).cloned();
         let draw = |has_failed: bool| {
-            let failing = lock(&self.failing);
+            let failing = self.failing.lock();
             let others = job.workload.desired.resources.keys().filter(is_another);
             fastrand::choose_multiple(others.filter(|name| failing.contains(name) == has_failed), DRAWN)
         };

@@ -1,9 +1,10 @@
 //! What all reconciles share: the client, the state, the options and the workers.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
+use parking_lot::Mutex;
 use tokio::sync::{OnceCell, Semaphore};
 
 use super::OwnDirectory;
@@ -12,7 +13,6 @@ use super::probe::Probes;
 use crate::core::Rules;
 use crate::desired::Bounds;
 use crate::google::{self, Client, Priority, Schedule};
-use crate::lock::lock;
 use crate::resource::ResourceName;
 use crate::state::Records;
 
@@ -103,7 +103,7 @@ impl Engine {
 
     /// Waits for one of a lane's workers.
     pub fn worker(&self, lane: Lane) -> impl Future<Output = Worker> + Send + use<> {
-        let mut lanes = lock(&self.workers);
+        let mut lanes = self.workers.lock();
         // There are more workers than requests in flight, so that no request slot is idle while a worker syncs a file.
         let workers = self.client.concurrency() * 2;
         let free = lanes.entry(lane).or_insert_with(|| Arc::new(Semaphore::new(workers))).clone();

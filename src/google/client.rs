@@ -1,10 +1,11 @@
 //! One HTTP request to one of Google's APIs: with a token, a time limit and a size limit, and never redirected.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use http::{HeaderMap, Method, header};
+use parking_lot::Mutex;
 use serde::de::DeserializeOwned;
 use url::Url;
 
@@ -13,7 +14,6 @@ use super::lookup_cache::LookupCache;
 use super::pace::{Pacer, Slot, Slots};
 use super::write_limit::WriteLimit;
 use super::{Access, Class, Credentials, Endpoint, Error, Priority, is_loopback, quotas};
-use crate::lock::lock;
 use crate::resource::ResourceName;
 use crate::text::{causes, clip};
 
@@ -176,7 +176,7 @@ impl Client {
     }
 
     fn pacer(&self, service: &'static str, access: Access) -> Arc<Pacer> {
-        let mut pacers = lock(&self.pacers);
+        let mut pacers = self.pacers.lock();
         let quota = quotas::of(service, access);
         let limit = self.options.rate_limit.unwrap_or(quota.default_limit);
         let is_listing = service.starts_with("cloudasset") && self.options.rate_limit.is_none();

@@ -1,12 +1,9 @@
 //! The time by Google's clock, which is the one that ends an expiring grant.
 
-use std::sync::Mutex;
-
 use http::{HeaderMap, header};
 use jiff::Timestamp;
+use parking_lot::Mutex;
 use tokio::time::Instant;
-
-use crate::lock::lock;
 
 /// The `Date` of the latest reply that had one, and when that came.
 #[derive(Default)]
@@ -20,13 +17,13 @@ pub(super) fn parse(text: &[u8]) -> Option<Timestamp> {
 impl GoogleDate {
     pub(super) fn note(&self, headers: &HeaderMap) {
         if let Some(date) = headers.get(header::DATE).and_then(|date| parse(date.as_bytes())) {
-            *lock(&self.0) = Some((date, Instant::now()));
+            *self.0.lock() = Some((date, Instant::now()));
         }
     }
 
     /// A moment that has passed at Google, if any reply has told. It is up to a second old.
     pub fn now(&self) -> Option<Timestamp> {
-        let (date, received) = (*lock(&self.0))?;
+        let (date, received) = (*self.0.lock())?;
         date.checked_add(received.elapsed()).ok()
     }
 }

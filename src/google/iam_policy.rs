@@ -7,7 +7,6 @@ use serde::Serialize;
 use super::client::Request;
 use super::policy_api::{PolicyApi, request};
 use super::{Access, Class, Client, Error, Priority};
-use crate::lock::lock;
 use crate::policy::Policy;
 use crate::resource::{Body, ResourceName};
 
@@ -68,11 +67,11 @@ impl PolicyApi for IamPolicyMethods {
 
 impl Client {
     fn is_served_by_older_api(&self, name: &ResourceName) -> bool {
-        name.kind().traits.older_api.is_some() && lock(&self.served_by_older_api).contains(name)
+        name.kind().traits.older_api.is_some() && self.served_by_older_api.lock().contains(name)
     }
 
     fn note_api(&self, name: &ResourceName, is_older: bool) {
-        let mut names = lock(&self.served_by_older_api);
+        let mut names = self.served_by_older_api.lock();
         let _ = if is_older { names.insert(name.clone()) } else { names.remove(name) };
     }
 }

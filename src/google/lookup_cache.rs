@@ -1,13 +1,13 @@
 //! Remembers what numbers stand for. Callers that ask about one number at the same time share one request.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use tokio::time::Instant;
 
 use super::{Class, Error};
-use crate::lock::lock;
 
 impl Error {
     /// What a number stands for never changes, so only a failed look-up is made again, after this long.
@@ -26,7 +26,7 @@ pub(super) struct LookupCache(Mutex<HashMap<String, Answer>>);
 impl LookupCache {
     pub fn insert(&self, key: String, answer: String) {
         let answer = Arc::new(Some((Ok(answer), Instant::now())).into());
-        lock(&self.0).insert(key, answer);
+        self.0.lock().insert(key, answer);
     }
 
     pub async fn get_or_ask(
@@ -35,7 +35,7 @@ impl LookupCache {
         ask: impl Future<Output = Result<String, Error>>,
     ) -> Result<String, Error> {
         let answer = {
-            let mut all = lock(&self.0);
+            let mut all = self.0.lock();
             if all.len() >= MAX_REMEMBERED {
                 all.clear();
             }

@@ -7,13 +7,11 @@
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 
+use parking_lot::{Mutex, MutexGuard};
 use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio::time::Instant;
-
-use crate::lock::lock;
 
 const MINUTE: Duration = Duration::from_mins(1);
 const MAX_SLOWDOWN: f64 = 16.0;
@@ -93,7 +91,7 @@ impl Pacer {
     }
 
     fn clock(&self) -> MutexGuard<'_, Clock> {
-        lock(&self.clock)
+        self.clock.lock()
     }
 
     pub async fn turn(&self, priority: Priority) {
@@ -174,7 +172,7 @@ impl Slots {
     }
 
     pub async fn take(&self, priority: Priority) -> Slot<'_> {
-        let last_taken = || lock(&self.last_taken);
+        let last_taken = || self.last_taken.lock();
         let _head = if priority == Priority::Urgent { None } else { Some(self.patient.lock().await) };
         let mut acquire = std::pin::pin!(self.free.acquire());
         loop {

@@ -1,12 +1,11 @@
 //! Keeps the writes to one resource within its type's limit, such as five in ten seconds for a dataset.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::sync::Mutex;
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use tokio::time::Instant;
 
-use crate::lock::lock;
 use crate::resource::ResourceName;
 
 /// For each resource, when its recent writes stop counting.
@@ -17,7 +16,7 @@ impl WriteLimit {
     /// How long the next write must wait.
     pub fn wait(&self, name: &ResourceName) -> Duration {
         let Some((count, _)) = name.kind().traits.write_limit else { return Duration::ZERO };
-        let recent = lock(&self.0);
+        let recent = self.0.lock();
         let oldest = recent.get(name).and_then(|ends| ends.iter().rev().nth(count - 1));
         oldest.map_or(Duration::ZERO, |end| end.saturating_duration_since(Instant::now()))
     }
@@ -25,7 +24,7 @@ impl WriteLimit {
     /// Counts a write from when its reply came, because Google may have counted it as late as that.
     pub fn count(&self, name: &ResourceName) {
         let Some((_, period)) = name.kind().traits.write_limit else { return };
-        let (mut recent, now) = (lock(&self.0), Instant::now());
+        let (mut recent, now) = (self.0.lock(), Instant::now());
         recent.retain(|_, ends| {
             ends.retain(|end| *end > now);
             !ends.is_empty()

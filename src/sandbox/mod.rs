@@ -24,14 +24,15 @@ mod server;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::Arc;
 
 pub use behavior::Behavior;
 pub use control::Edit;
 pub use data::Error;
 
+use parking_lot::{Mutex, MutexGuard};
+
 use crate::desired::DesiredSet;
-use crate::lock::lock;
 
 /// The API's whole state. Requests take turns, as writes to one policy do at Google.
 struct World {
@@ -83,6 +84,6 @@ impl Sandbox {
     }
 
     fn world(&self) -> MutexGuard<'_, World> {
-        lock(&self.world)
+        self.world.lock()
     }
 }

@@ -5,16 +5,16 @@ use std::fs::{self, DirBuilder, File};
 use std::io::{self, Read as _, Write as _};
 use std::os::unix::fs::DirBuilderExt as _;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
-use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use futures_util::FutureExt as _;
 use futures_util::future::BoxFuture;
+use parking_lot::Mutex;
 use tempfile::NamedTempFile;
 
 use super::{Error, Store, Stored};
-use crate::lock::lock;
 
 /// A draft this old was left by a process that died.
 const ABANDONED: Duration = Duration::from_hours(1);
@@ -45,7 +45,7 @@ impl Directory {
 
     fn folder_of(&self, key: &str) -> Arc<Folder> {
         let path = self.root.join(key.split_once('/').map_or("", |(folder, _)| folder));
-        let mut folders = lock(&self.folders);
+        let mut folders = self.folders.lock();
         folders.entry(path.clone()).or_insert_with(|| Arc::new(Folder { path, ..Folder::default() })).clone()
     }
 
@@ -178,7 +178,7 @@ impl Folder {
     /// Puts a rename on disk, with one `fsync` for all who wait together. Returns its number.
     fn sync(&self) -> io::Result<u64> {
         let own = self.renames.fetch_add(1, Ordering::SeqCst) + 1;
-        let mut synced = lock(&self.synced);
+        let mut synced = self.synced.lock();
         if *synced < own {
             let all = self.renames.load(Ordering::SeqCst);
             File::open(&self.path)?.sync_all()?;

@@ -1,13 +1,12 @@
 //! A store for tests, which a paused clock never has to wait for.
 
 use std::collections::BTreeMap;
-use std::sync::Mutex;
 
 use futures_util::FutureExt as _;
 use futures_util::future::{BoxFuture, ready};
+use parking_lot::Mutex;
 
 use super::{Error, Store, Stored};
-use crate::lock::lock;
 
 #[derive(Default)]
 pub struct InMemory(Mutex<BTreeMap<String, Vec<u8>>>);
@@ -15,7 +14,7 @@ pub struct InMemory(Mutex<BTreeMap<String, Vec<u8>>>);
 impl InMemory {
     /// Every record, by its key.
     pub fn contents(&self) -> BTreeMap<String, Vec<u8>> {
-        lock(&self.0).clone()
+        self.0.lock().clone()
     }
 }
 
@@ -25,7 +24,7 @@ fn stored(bytes: Vec<u8>) -> Stored {
 
 impl Store for InMemory {
     fn get<'a>(&'a self, key: &'a str) -> BoxFuture<'a, Result<Option<Stored>, Error>> {
-        async move { Ok(lock(&self.0).get(key).cloned().map(stored)) }.boxed()
+        async move { Ok(self.0.lock().get(key).cloned().map(stored)) }.boxed()
     }
 
     fn put<'a>(
@@ -37,7 +36,7 @@ impl Store for InMemory {
         async move {
             // A real store takes time, in which other tasks run.
             tokio::task::yield_now().await;
-            let mut records = lock(&self.0);
+            let mut records = self.0.lock();
             if records.get(key) != expected.map(|expected| &expected.bytes) {
                 return Err(Error::Changed(key.into()));
             }
@@ -49,7 +48,7 @@ impl Store for InMemory {
 
     fn delete<'a>(&'a self, key: &'a str, expected: Option<&'a Stored>) -> BoxFuture<'a, Result<(), Error>> {
         async move {
-            let mut records = lock(&self.0);
+            let mut records = self.0.lock();
             if expected.is_some_and(|expected| records.get(key) != Some(&expected.bytes)) {
                 return Err(Error::Changed(key.into()));
             }
@@ -60,7 +59,7 @@ impl Store for InMemory {
     }
 
     fn list<'a>(&'a self, folder: &'a str) -> BoxFuture<'a, Result<Vec<String>, Error>> {
-        ready(Ok(lock(&self.0).keys().filter(|key| key.starts_with(folder)).cloned().collect())).boxed()
+        ready(Ok(self.0.lock().keys().filter(|key| key.starts_with(folder)).cloned().collect())).boxed()
     }
 
     fn place(&self, key: &str) -> String {

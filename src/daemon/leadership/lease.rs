@@ -4,7 +4,7 @@
 //! compared: a standby takes over when it has itself seen the Lease unchanged for its whole duration, and the
 //! leader stops when it has not renewed for two thirds of that.
 
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::FutureExt as _;
@@ -13,12 +13,12 @@ use k8s_openapi::api::authorization::v1::{ResourceAttributes, SelfSubjectAccessR
 use k8s_openapi::api::coordination::v1::{Lease, LeaseSpec};
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{MicroTime, ObjectMeta};
 use kube::api::{Api, PostParams};
+use parking_lot::{Mutex, MutexGuard};
 use tokio::sync::watch;
 use tokio::time::{Instant, timeout, timeout_at};
 
 use crate::daemon::Error;
 use crate::engine::Fence;
-use crate::lock::lock;
 use crate::text::{causes, clip};
 
 /// A standby looks at least this often, because it counts the Lease's duration from when it sees a renewal.
@@ -87,7 +87,7 @@ impl Elector {
     }
 
     fn seen(&self) -> MutexGuard<'_, Seen> {
-        lock(&self.seen)
+        self.seen.lock()
     }
 
     pub(in crate::daemon) fn leadership(&self) -> watch::Receiver<Leadership> {

@@ -1,14 +1,13 @@
 //! The notices that wait for one receiver. Urgent ones go first, and are the last to be dropped.
 
 use std::collections::VecDeque;
-use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 
+use parking_lot::{Mutex, MutexGuard};
 use tokio::sync::Notify;
 use tokio::time::{Instant, timeout_at};
 
 use super::Notice;
-use crate::lock::lock;
 
 /// A notice shares its resource with the status board, so it costs little.
 const CAPACITY: usize = 100_000;
@@ -33,7 +32,7 @@ struct Waiting {
 
 impl Outbox {
     fn waiting(&self) -> MutexGuard<'_, Waiting> {
-        lock(&self.waiting)
+        self.waiting.lock()
     }
 
     /// Says whether an older notice was dropped to make room.

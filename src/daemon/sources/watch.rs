@@ -6,17 +6,17 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::os::unix::fs::MetadataExt as _;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use futures_util::FutureExt as _;
 use notify::event::{AccessKind, ModifyKind};
 use notify::{Event, EventKind, EventKindMask, RecommendedWatcher, RecursiveMode, Watcher as _};
+use parking_lot::{Mutex, MutexGuard};
 use tokio::sync::Notify;
 
 use crate::desired::excludes::{self, Excludes};
 use crate::desired::{DesiredSet, tree};
-use crate::lock::lock;
 
 const ONE_SAVE: Duration = Duration::from_millis(5);
 const QUIET: Duration = Duration::from_millis(50);
@@ -99,7 +99,7 @@ impl Location {
 
 impl Shared {
     fn seen(&self) -> MutexGuard<'_, Seen> {
-        lock(&self.seen)
+        self.seen.lock()
     }
 
     fn note(&self, location: &Location, event: &Event) {

@@ -1,6 +1,8 @@
 //! The status board: what the daemon shows to whoever asks. No part of the daemon schedules by it.
 
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::Arc;
+
+use parking_lot::{Mutex, MutexGuard};
 
 use super::facts::Facts;
 use super::impediments::impediments;
@@ -8,7 +10,6 @@ use super::metrics::Metrics;
 use crate::daemon::leadership::lease::Elector;
 use crate::daemon::notifications::Notifier;
 use crate::engine::Engine;
-use crate::lock::lock;
 use crate::report::{Controller, Impediment, Report};
 
 /// The revision that the source has last handed over.
@@ -50,7 +51,7 @@ impl Board {
     }
 
     pub fn facts(&self) -> MutexGuard<'_, Facts> {
-        lock(&self.facts)
+        self.facts.lock()
     }
 
     pub fn render_metrics(&self) -> String {

@@ -2,9 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
-use std::sync::{Arc, LazyLock, Mutex};
+use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use serde_json::json;
 use tokio::time::sleep;
 
@@ -18,7 +19,6 @@ use crate::clock;
 use crate::core::{Hold, NoteKind, Pause, SavedPlan};
 use crate::desired::{DesiredSet, Guard};
 use crate::engine::{self, Options, OwnDirectory, PassKind, Permitted};
-use crate::lock::lock;
 use crate::report::Report;
 use crate::resource::ResourceName;
 use crate::sandbox::Sandbox;
@@ -82,7 +82,7 @@ pub fn play(story: &Story, scenes: &[Scene], route: Route, bearable: &[Trouble])
         );
         let meanwhile = Arc::<Mutex<Vec<_>>>::default();
         let (sandbox, seen) = (rig.sandbox.clone(), meanwhile.clone());
-        rig.after_a_write = Arc::new(move || lock(&seen).push(all_grants(&sandbox)));
+        rig.after_a_write = Arc::new(move || seen.lock().push(all_grants(&sandbox)));
         rig.options.prune = story.prunes;
         rig.options.directory = DIRECTORIES[0].clone();
         if matches!(route, Route::TroubledApply | Route::TroubledDaemon) {
@@ -169,7 +169,7 @@ impl Player {
             (Some(Step::Undo), [.., replaced, _]) => Some(self.rig.undo(&files, replaced).await),
             _ => None,
         };
-        lock(&self.meanwhile).clear();
+        self.meanwhile.lock().clear();
         let is_by_hand =
             matches!(scene.step, None | Some(Step::Drift(..) | Step::RevokeByHand(..) | Step::Undo));
         let before =
@@ -185,7 +185,7 @@ impl Player {
         } else {
             Some(Box::pin(self.apply(scene, &files, has_faults)).await)
         };
-        let meanwhile = std::mem::take(&mut *lock(&self.meanwhile));
+        let meanwhile = std::mem::take(&mut *self.meanwhile.lock());
         let observation = Observation {
             meanwhile,
             listed: self.listed().await,
