@@ -10,7 +10,7 @@ use super::reconcile::failure::Failure;
 use super::workload::Aliases;
 use super::{EarlierLines, Engine, Job};
 use crate::clock;
-use crate::core::{Entry, Pauses, ResourceContext, Rules, Unresolved};
+use crate::core::{Entry, Pauses, ResourceContext, Rules, Unresolved, Verdicts};
 use crate::desired::{Desired, ListingGap};
 use crate::resource::ResourceName;
 use crate::state::StoredEntry;
@@ -52,13 +52,21 @@ impl<'a> Context<'a> {
 
     /// Calls `judge` with the entry to decide from, and with the context as the judge now sees it.
     pub fn lend_to<T>(&self, stored: &Entry, judge: impl FnOnce(Entry, &ResourceContext<'_>) -> T) -> T {
+        self.lend_with(&self.engine.judge.verdicts(&self.job.name), stored, judge)
+    }
+
+    pub fn lend_with<T>(
+        &self,
+        verdicts: &Verdicts,
+        stored: &Entry,
+        judge: impl FnOnce(Entry, &ResourceContext<'_>) -> T,
+    ) -> T {
         let Self { engine, job, rules, .. } = *self;
         let (no_numbers, nothing) = (Unresolved::default(), Desired::default());
         let in_base = self.other_name.as_ref().and_then(|name| job.entry_in_base(name, rules));
         let former = self.former.as_ref().map(|former| &former.entry).or(in_base.as_ref());
         let (files, listed) = (&job.workload.desired, ListingGap::default());
         let gap = files.gaps.get(&job.name).unwrap_or(&listed);
-        let verdicts = engine.judge.verdicts(&job.name);
         let context = ResourceContext {
             name: &job.name,
             desired: job.desired(),
@@ -70,7 +78,7 @@ impl<'a> Context<'a> {
             rules,
             prune: engine.options.may_prune(&job.name),
             shown: job.shown.as_ref(),
-            verdicts: &verdicts,
+            verdicts,
             pauses: &self.pauses,
             google_time: self.google_time,
             base: match &job.earlier_lines {

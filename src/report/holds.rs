@@ -63,7 +63,7 @@ impl HoldSummary {
     pub fn of_all(holds: &Holds, is_reported: impl Fn(&ResourceName) -> bool, now: Timestamp) -> Vec<Self> {
         let relevant = holds.all.iter().filter(|hold| hold.resources.keys().any(&is_reported));
         let mut all: Vec<_> = relevant.map(|hold| Self::of(hold, now)).collect();
-        all.sort_by_key(|hold| (hold.approved_by.is_some(), Reverse(hold.grants)));
+        all.sort_by_key(|hold| (hold.approved_by.is_some(), Reverse(hold.grants), hold.id.clone()));
         all
     }
 

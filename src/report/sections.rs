@@ -174,7 +174,9 @@ impl<'a> Section<'a> {
 /// Nearly every project has service agents, so ignored grants alone do not make a resource worth listing. A risky one
 /// has a note.
 fn is_notable(resource: &Resource) -> bool {
-    !matches!(resource.state, State::InSync | State::Pending) || !resource.notes.is_empty()
+    !matches!(resource.state, State::InSync | State::Pending)
+        || !resource.notes.is_empty()
+        || resource.all_changes().next().is_some()
 }
 
 /// What the resource shares with many others, or `None` if it needs a section of its own. A risk must not be lost in a

@@ -229,3 +229,13 @@ fn what_is_open_now_comes_first_and_the_headline_says_so() {
     resources.push(json!({"resource": "gs://d", "state": "applied", "changes": [change("remove", "roles/a", "allUsers", json!({"risks": ["public"], "status": "applied"}))]}));
     assert_eq!(headline(&resources), "No action needed.");
 }
+
+#[test]
+fn a_change_that_waits_is_marked_and_never_left_out() {
+    let owner = change("add", "roles/owner", "user:eve@x.com", json!({}));
+    let waiting = report(json!([{"resource": "projects/p", "state": "pending", "changes": [owner]}]));
+    for format in [Format::Text, Format::Markdown, Format::Html] {
+        let text = plain(&waiting, format);
+        assert!(text.contains("user:eve@x.com") && text.contains("waits for the rest"), "{text}");
+    }
+}

@@ -41,6 +41,7 @@ mod pauses;
 mod pull_requests;
 mod refusals;
 mod replies;
+mod reports;
 mod revoke;
 mod sandbox;
 mod saved_plans;

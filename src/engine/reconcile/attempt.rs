@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use super::failure::Failure;
 use super::progress::{Attempted, Reconcile};
 use crate::clock;
-use crate::core::{Decision, Event, Intent, decide, decide_undo};
+use crate::core::{Decision, Event, Intent, Verdicts, decide, decide_undo};
 use crate::engine::Trigger;
 use crate::policy::Item;
 
@@ -36,21 +36,29 @@ impl Reconcile<'_> {
         let ((members, changes), micros) = (decision.size(), started.elapsed().as_secs_f64() * 1e6);
         tracing::debug!(resource = %self.job.name, members, changes, micros, "planned");
 
-        let reconsider = |decision: Decision| {
-            context.lend_to(&stored.entry, |entry, context| decision.reconsider(entry, context, now))
+        let (judge, name) = (&self.engine.judge, &self.job.name);
+        let reconsider = |decision: Decision, verdicts| {
+            context.lend_with(&verdicts, &stored.entry, |entry, context| {
+                decision.reconsider(entry, context, now)
+            })
         };
         match self.submit(&decision).await {
             Ok(false) => {}
-            Ok(true) => decision = reconsider(decision),
+            Ok(true) => decision = reconsider(decision, judge.verdicts(name)),
             Err(failure) => {
                 self.history = decision.into_history();
                 return Err(failure);
             }
         }
         if self.engine.options.dry_run {
-            // A plan shows what an `apply` would do once its additions had landed.
-            if Box::pin(self.await_additions(decision.would_grant(), decision.awaits_additions())).await? {
-                decision = reconsider(decision);
+            // A plan shows what an `apply` would do once its additions had landed. The judge then forgets its verdict on
+            // them, but they are still in this plan, so only what the removals wait for is taken anew.
+            let earlier = decision.awaits_additions().then(|| judge.verdicts(name));
+            if Box::pin(self.await_additions(decision.would_grant(), earlier.is_some())).await?
+                && let Some(earlier) = earlier
+            {
+                decision =
+                    reconsider(decision, Verdicts { awaited: judge.verdicts(name).awaited, ..earlier });
             }
             self.history = decision.into_plan(&stored.entry);
             return Ok(Attempted::Done);

@@ -161,6 +161,9 @@ fn line(change: &Change, state: State) -> Line {
             (_, Status::Refused) => Some("refused by Google".into()),
             (_, Status::Applied) if state != State::Applied => Some("applied".into()),
             (_, Status::Planned) if state == State::Failed => Some("not applied".into()),
+            (_, Status::Planned) if state == State::Pending => {
+                Some("waits for the rest of the change".into())
+            }
             _ => None,
         },
         is_preexisting: change.preexisting,
