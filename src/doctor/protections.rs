@@ -26,7 +26,7 @@ pub fn check(setup: &Setup, source: &Source, files: Option<&DesiredSet>, knows_i
             "set `identity: MEMBER` in the config",
         ),
         (
-            Budget::of(rules.mass_revoke).is_none(),
+            Budget::of(rules.mass_revoke).is_unlimited(),
             "mass-revoke",
             "one change may revoke any number of grants",
             "delete `massRevoke` from the config",

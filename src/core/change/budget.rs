@@ -16,21 +16,28 @@ struct Threshold {
 }
 
 impl Budget {
-    /// `None` where the config turns the whole guard off, as `percent: 100` did before there were estate keys.
-    pub fn of(config: MassRevoke) -> Option<Self> {
-        let is_off =
+    /// `percent: 100` without an estate key lifts every limit.
+    pub fn of(config: MassRevoke) -> Self {
+        let is_unlimited =
             config.percent >= 100 && config.estate_grants.is_none() && config.estate_percent.is_none();
-        let grants = config.estate_grants.unwrap_or(config.grants.max(100));
-        (!is_off).then_some(Self {
+        let usual = if is_unlimited { usize::MAX } else { config.grants.max(100) };
+        Self {
             on_one_resource: Threshold { grants: config.grants, percent: config.percent },
-            across_resources: Threshold { grants, percent: config.estate_percent.unwrap_or(20) },
-        })
+            across_resources: Threshold {
+                grants: config.estate_grants.unwrap_or(usual),
+                percent: config.estate_percent.unwrap_or(20),
+            },
+        }
+    }
+
+    pub fn is_unlimited(self) -> bool {
+        self.on_one_resource.percent >= 100 && self.across_resources.grants == usize::MAX
     }
 
     /// Why revoking so many of one resource's grants is too much, if it is.
     pub fn objection_on_one_resource(self, grants: usize, at_stake: usize) -> Option<String> {
         let limit = self.on_one_resource;
-        (grants > limit.grants && grants * 100 > at_stake.saturating_mul(limit.percent))
+        (grants > limit.grants && grants * 100 > at_stake.max(grants).saturating_mul(limit.percent))
             .then(|| format!("this would revoke {grants} of {}", count(at_stake.max(grants), "grant")))
     }
 

@@ -33,8 +33,7 @@ use crate::text::count;
 const FAILING_READ: Duration = Duration::from_secs(2);
 
 pub struct Judge {
-    /// `None` turns the verdicts on removals off.
-    budget: Option<Budget>,
+    budget: Budget,
     mass_grant: MassGrant,
     moves: Moves,
     /// The resources of a change whose additions are being tried.
@@ -57,7 +56,7 @@ pub struct Judge {
 
 impl Judge {
     /// A removal that has passed counts against later changes for the length of `window`.
-    pub fn new(budget: Option<Budget>, mass_grant: MassGrant, window: SignedDuration) -> Self {
+    pub fn new(budget: Budget, mass_grant: MassGrant, window: SignedDuration) -> Self {
         Self {
             budget,
             mass_grant,
@@ -152,15 +151,6 @@ impl Judge {
     /// What a plan for this resource must know.
     pub fn verdicts(&self, name: &ResourceName, now: Timestamp) -> Verdicts {
         let left = self.holds.backlog.of(name).cloned().unwrap_or_default();
-        let of_additions = Verdicts {
-            grant_holds: self.holds.on(HoldKind::MassGrant, name, now),
-            unfinished: left.unfinished,
-            awaited: self.awaited_by(name),
-            ..Verdicts::default()
-        };
-        if self.budget.is_none() {
-            return of_additions;
-        }
         let parts = self
             .open
             .iter()
@@ -169,11 +159,14 @@ impl Judge {
         Verdicts {
             holds: self.holds.on(HoldKind::MassRevoke, name, now),
             pending: parts.flat_map(|part| part.removals.keys().cloned()).collect(),
-            passed: Some(left.passed),
+            passed: left.passed,
             kept: left.kept.into_values().flatten().collect(),
             always: left.always,
             was_unread: left.unread.is_some(),
-            ..of_additions
+            grant_holds: self.holds.on(HoldKind::MassGrant, name, now),
+            unfinished: left.unfinished,
+            awaited: self.awaited_by(name),
+            is_stopped: false,
         }
     }
 
@@ -182,13 +175,13 @@ impl Judge {
         self.open.iter().any(|change| change.known_of(name, epoch).is_some_and(Known::is_awaited))
     }
 
-    /// Whether anything on this resource is waiting for a verdict.
     /// Whether this removal passed so long ago that making it now belongs to no recent change.
     pub fn passed_long_ago(&self, name: &ResourceName, item: &Item, now: Timestamp) -> bool {
         self.holds.backlog.of(name).is_some_and(|left| left.passed.contains(item))
             && self.window.has_let_go_of(name, item, now)
     }
 
+    /// Whether anything on this resource is waiting for a verdict.
     fn is_pending(&self, name: &ResourceName) -> bool {
         self.open.iter().any(|change| change.has_part_on(name))
     }
@@ -306,7 +299,7 @@ impl Judge {
         // What has passed and is still to be made is among both.
         let spent =
             spent.saturating_sub(removals.values().filter(|removal| removal.stage == Stage::Passed).count());
-        let objection = self.budget.and_then(|budget| budget.objection_to(&submission, spent));
+        let objection = self.budget.objection_to(&submission, spent);
         let mut unclaimed = Unclaimed::new(submission, objection, left, known);
         for change in &mut self.open {
             change.claim(name, epoch, &mut unclaimed);
@@ -479,10 +472,9 @@ impl Judge {
     }
 
     fn give_verdict(&mut self, change: OpenChange, now: Timestamp) {
-        let Some(budget) = self.budget else { return };
-        self.warn_of_waivers(budget, &change);
+        self.warn_of_waivers(&change);
         let verdict = Verdict {
-            budget,
+            budget: self.budget,
             declared: self.files.grants(),
             window: &mut self.window,
             holds: &mut self.holds,
@@ -491,11 +483,11 @@ impl Judge {
         self.version += u64::from(verdict.give(change));
     }
 
-    fn warn_of_waivers(&mut self, budget: Budget, OpenChange { waived, parts, .. }: &OpenChange) {
+    fn warn_of_waivers(&mut self, OpenChange { waived, parts, .. }: &OpenChange) {
         let Some((_, example)) = waived.values().next() else { return };
         let grants: usize = waived.values().map(|(grants, _)| grants).sum();
         let all = grants + parts.values().map(|part| part.removals.len()).sum::<usize>();
-        if let Some(limit) = budget.objection(all, waived.len() + parts.len(), self.files.grants()) {
+        if let Some(limit) = self.budget.objection(all, waived.len() + parts.len(), self.files.grants()) {
             let others =
                 if waived.values().all(|(_, waiver)| waiver == example) { "" } else { ", as other lines do" };
             let (grants, resources) = (count(grants, "removal"), count(waived.len(), "resource"));

@@ -72,7 +72,7 @@ fn the_budget_follows_the_config() {
         (r#"{"percent": 100, "estatePercent": 20}"#, 9999, 99, 0, true),
     ] {
         let budget = Budget::of(serde_json::from_str(config).unwrap());
-        let objection = budget.and_then(|budget| budget.objection(grants, resources, declared));
+        let objection = budget.objection(grants, resources, declared);
         assert_eq!(objection.is_some(), objects, "{config}: {grants} on {resources} beside {declared}");
     }
 }

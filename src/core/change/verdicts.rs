@@ -21,8 +21,8 @@ pub struct Verdicts {
     pub awaited: BTreeMap<Item, Awaited>,
     /// Removals whose change has no verdict yet.
     pub pending: BTreeSet<Item>,
-    /// Removals whose change was within the budget. `None` means that there is no budget, so that none need a verdict.
-    pub passed: Option<BTreeSet<Item>>,
+    /// Removals whose change was within the budget.
+    pub passed: BTreeSet<Item>,
     /// Removals of earlier changes that were kept from being judged.
     pub kept: BTreeSet<Item>,
     /// Removals that are on record as an `always` rule's.
@@ -48,11 +48,7 @@ impl Verdicts {
 
     /// The removals that the state has on record.
     pub fn on_record(&self) -> impl Iterator<Item = &Item> {
-        self.holds
-            .iter()
-            .flat_map(|hold| &hold.removals.items)
-            .chain(self.passed.iter().flatten())
-            .chain(&self.kept)
+        self.holds.iter().flat_map(|hold| &hold.removals.items).chain(&self.passed).chain(&self.kept)
     }
 }
 

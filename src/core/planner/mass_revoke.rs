@@ -66,7 +66,7 @@ impl<'a> RemovalStatuses<'a> {
             in_hold(hold)
         } else if !changes_hands && inputs.context.verdicts.pending.contains(item) {
             RemovalStatus::Pending
-        } else if inputs.context.verdicts.passed.as_ref().is_none_or(|passed| passed.contains(item)) {
+        } else if inputs.context.verdicts.passed.contains(item) {
             RemovalStatus::Passed
         } else {
             RemovalStatus::Unjudged
@@ -77,9 +77,7 @@ impl<'a> RemovalStatuses<'a> {
     /// before, so the hold's approval does not cover it and it is judged then.
     fn takeover_joined_by(&self, delta: &Delta) -> Option<&'a RecordedHold> {
         let Verdicts { kept, passed, holds, .. } = self.inputs.context.verdicts;
-        if passed.as_ref().is_some_and(|passed| passed.contains(&delta.item))
-            || self.inputs.desired.always_rule(&delta.item).is_some()
-        {
+        if passed.contains(&delta.item) || self.inputs.desired.always_rule(&delta.item).is_some() {
             return None;
         }
         let (hold, _) = self.takeovers.iter().find(|(_, ownership)| ownership.owns(delta))?;
@@ -147,7 +145,7 @@ pub fn waived_objection(inputs: &Inputs<'_>, plan: &Plan) -> Option<(String, Str
     let judged = plan.deltas.iter().filter(is_reached).filter(|delta| statuses.is_judged_here(delta));
     let mut waivers = judged.filter_map(waiver_of);
     let waiver = waivers.next()?;
-    let budget = Budget::of(inputs.context.rules.mass_revoke)?;
+    let budget = Budget::of(inputs.context.rules.mass_revoke);
     Some((waiver, budget.objection_on_one_resource(1 + waivers.count(), grants_at_stake(inputs, plan))?))
 }
 

@@ -84,7 +84,7 @@ impl Story {
             rules: &self.rules,
             prune: false,
             shown: None,
-            verdicts: &Verdicts { passed: Some([].into()), ..self.verdicts.clone() },
+            verdicts: &self.verdicts,
             pauses: &crate::core::Pauses::default(),
             base: None,
             google_time: None,
