@@ -19,7 +19,6 @@ const SHOWN: usize = 5;
 #[serde(rename_all = "camelCase")]
 pub struct HoldSummary {
     pub id: HoldId,
-    #[serde(default)]
     pub held_by: HoldKind,
     /// What remains of the hold.
     pub grants: usize,

@@ -34,7 +34,6 @@ pub struct Report {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub base: Option<String>,
     pub summary: Summary,
-    #[serde(default)]
     pub holds: Vec<HoldSummary>,
     /// Those in force.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -71,7 +70,7 @@ pub struct Summary {
 
 /// What a running daemon adds.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default, rename_all = "camelCase")]
+#[serde(rename_all = "camelCase")]
 pub struct Controller {
     pub version: String,
     pub source: String,
@@ -108,7 +107,6 @@ pub struct RecentWrite {
     pub added: usize,
     pub removed: usize,
     /// The first few.
-    #[serde(default)]
     pub changes: Vec<RecentChange>,
 }
 

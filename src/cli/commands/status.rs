@@ -38,7 +38,7 @@ pub async fn run(settings: &Settings, args: StatusArgs) -> Exit {
         return Err(format!("{origin} answered {status}: {}", clip(body.trim(), 200)).into());
     }
     let mut report: Report =
-        serde_json::from_str(&body).map_err(|error| format!("{origin} sent no iamsync status: {error}"))?;
+        serde_json::from_str(&body).map_err(|error| format!("{origin} sent no status that iamsync {} understands: {error}. Use the same release as the daemon.", env!("CARGO_PKG_VERSION")))?;
 
     if let Some(unknown) =
         args.resources.iter().find(|name| report.resources.iter().all(|resource| resource.name != **name))
