@@ -6,8 +6,8 @@ use std::io::{self, Read as _, Write as _};
 use std::os::unix::fs::DirBuilderExt as _;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
-use std::time::{Duration, Instant};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
 
 use futures_util::FutureExt as _;
 use futures_util::future::BoxFuture;
@@ -18,15 +18,10 @@ use super::{Error, Store, Stored};
 
 /// A draft this old was left by a process that died.
 const ABANDONED: Duration = Duration::from_hours(1);
-/// A cached record is read in less time than handing it to another thread takes. After a read that took this
-/// long, the next `CAUTIOUS_READS` are handed over all the same, so that a slow disk does not stall everything.
-const SLOW_READ: Duration = Duration::from_millis(5);
-const CAUTIOUS_READS: u32 = 256;
 
 pub struct Directory {
     root: PathBuf,
     folders: Mutex<HashMap<PathBuf, Arc<Folder>>>,
-    cautious_reads: AtomicU32,
 }
 
 #[derive(Default)]
@@ -40,7 +35,7 @@ struct Folder {
 impl Directory {
     /// Nothing is created until something is stored.
     pub fn new(root: PathBuf) -> Self {
-        Self { root, folders: Mutex::default(), cautious_reads: AtomicU32::new(0) }
+        Self { root, folders: Mutex::default() }
     }
 
     fn folder_of(&self, key: &str) -> Arc<Folder> {
@@ -64,23 +59,15 @@ impl Directory {
 }
 
 impl Store for Directory {
+    /// A cached record is read in less time than handing it to another thread takes.
     fn get<'a>(&'a self, key: &'a str) -> BoxFuture<'a, Result<Option<Stored>, Error>> {
-        let load =
-            |path: &Path| Ok(read(path)?.map(|(_, bytes)| Stored { bytes, generation: String::new() }));
         async move {
-            if self
-                .cautious_reads
-                .fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(1))
-                .is_ok()
-            {
-                return self.on_disk("read", key, load).await;
-            }
-            let started = Instant::now();
-            let result = load(&self.root.join(key));
-            if started.elapsed() > SLOW_READ {
-                self.cautious_reads.store(CAUTIOUS_READS, Ordering::Relaxed);
-            }
-            result.map_err(|source| Error::Disk { action: "read", place: self.place(key), source })
+            let found = read(&self.root.join(key)).map_err(|source| Error::Disk {
+                action: "read",
+                place: self.place(key),
+                source,
+            })?;
+            Ok(found.map(|(_, bytes)| Stored { bytes, generation: String::new() }))
         }
         .boxed()
     }
