@@ -48,19 +48,11 @@ fn the_journal_has_each_write_once_and_says_when_it_cannot_know() {
 }
 
 #[test]
-fn retention_is_bounded_and_spares_the_policy_from_before_iamsync() {
+fn retention_is_bounded_by_age() {
     let world = World::new(&seed(P, &["a original"]));
-    world.write("config.yaml", "journal: {keepPerResource: 2}");
-    for round in 0..6 {
-        world.declare("authoritative", &users(round..round + 1));
-        world.apply(&format!("-c config.yaml --revision {round}"), 0);
-    }
-    let history = world.report("history", 0);
-    assert_eq!(
-        history["entries"].as_array().unwrap().iter().map(|entry| &entry["revision"]).collect::<Vec<_>>(),
-        ["5", "4", "0"]
-    );
-    assert_eq!(history["gaps"][0]["cause"], "keep-per-resource");
+    world.declare("authoritative", &["a ann"]);
+    world.apply("", 0);
+    assert_eq!(world.state_files("journal").len(), 1);
     world.write("config.yaml", "journal: {keepFor: 1ms}");
     world.apply("-c config.yaml", 0);
     assert!(world.state_files("journal").is_empty());

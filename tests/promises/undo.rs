@@ -152,13 +152,14 @@ fn a_guard_keeps_what_an_undo_would_take_back() {
 #[test]
 fn a_revision_that_is_unknown_ambiguous_or_gone_is_an_error() {
     let world = World::new(EMPTY_P);
-    world.write("config.yaml", "journal: {keepPerResource: 1}");
     for (label, grant) in [("first", "a ann"), ("abcd1", "a bob"), ("abcd2", "a cy"), ("last", "a dee")] {
         world.declare("additive", &[grant]);
-        applied(&world, &format!("-c config.yaml --revision {label}"));
+        applied(&world, &format!("--revision {label}"));
     }
     world.run("undo 0123 --yes").fails_with("knows no revision `0123`");
     world.run("undo abcd --yes").fails_with("is ambiguous");
+    world.write("config.yaml", "journal: {keepFor: 1ms}");
+    applied(&world, "-c config.yaml --revision last");
     world.run("undo abcd1 --yes").fails_with("are gone");
 }
 

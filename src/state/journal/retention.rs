@@ -18,15 +18,13 @@ const REPAIRS_KEPT: usize = 20;
 #[derive(Clone, Copy, Debug, Deserialize, schemars::JsonSchema)]
 #[serde(default, rename_all = "camelCase", deny_unknown_fields)]
 pub struct Retention {
-    /// The newest entries kept for each resource, beside its oldest; by default all, but only 20 repairs of drift
-    pub keep_per_resource: Option<usize>,
     /// No entry is kept longer than this; default `400d`
     pub keep_for: Period,
 }
 
 impl Default for Retention {
     fn default() -> Self {
-        Self { keep_per_resource: None, keep_for: Period(Duration::from_hours(400 * 24)) }
+        Self { keep_for: Period(Duration::from_hours(400 * 24)) }
     }
 }
 
@@ -107,17 +105,11 @@ impl Journal {
         let expired = self.gap_of(&doomed, GapCause::KeepFor).await;
         let mut gaps = Vec::from_iter(expired.map(|gap| Gap { resource: None, ..gap }));
 
-        let (kept, cause) = match self.retention.keep_per_resource {
-            Some(kept) => (kept, GapCause::KeepPerResource),
-            None => (REPAIRS_KEPT, GapCause::RepairsThinned),
-        };
-        let may_go = |key: &&str| {
-            cause == GapCause::KeepPerResource || parts(key).is_some_and(|key| key.kind == Some(REPAIR))
-        };
+        let may_go = |key: &&str| parts(key).is_some_and(|key| key.kind == Some(REPAIR));
         for mut own in by_resource(&keys[..young], |_| true) {
             own.pop();
-            let thinned: Vec<_> = own.into_iter().filter(may_go).skip(kept).collect();
-            gaps.extend(self.gap_of(&thinned, cause).await);
+            let thinned: Vec<_> = own.into_iter().filter(may_go).skip(REPAIRS_KEPT).collect();
+            gaps.extend(self.gap_of(&thinned, GapCause::RepairsThinned).await);
             doomed.extend(thinned);
         }
         if !gaps.is_empty() {
@@ -137,9 +129,8 @@ impl Journal {
     pub async fn gaps(&self, of: &Selection<'_>) -> Result<Vec<Gap>, Error> {
         let mut gaps = self.gaps_record().read().await?.gaps;
         let (keys, has_resource) = (self.newest_first().await?, of.has_resource_of());
-        let full = self.retention.keep_per_resource.unwrap_or(REPAIRS_KEPT).max(1);
-        for earlier in
-            by_resource(&keys, |key| key.kind.is_none() && has_resource(key)).filter(|keys| keys.len() > full)
+        for earlier in by_resource(&keys, |key| key.kind.is_none() && has_resource(key))
+            .filter(|keys| keys.len() > REPAIRS_KEPT)
         {
             gaps.extend(self.gap_of(&earlier[earlier.len() - 2..], GapCause::EarlierRelease).await);
         }
