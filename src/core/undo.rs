@@ -23,7 +23,7 @@ pub struct PastWrite<'a> {
     pub resource: &'a ResourceName,
     pub action: Action,
     pub item: &'a Item,
-    pub cause: Option<WriteCause>,
+    pub cause: WriteCause,
     /// Whether the revision that is being undone asked for it.
     pub is_of_revision: bool,
     /// Whether Google's reply or a read has shown it.
@@ -61,11 +61,11 @@ impl Undo {
         let mut latest = BTreeMap::new();
         let mut drift = BTreeSet::new();
         for write in writes {
-            if write.cause == Some(WriteCause::Drift) {
+            if write.cause == WriteCause::Drift {
                 if write.is_of_revision && write.action == Action::Remove {
                     drift.insert((write.resource, write.item));
                 }
-            } else if write.is_of_revision && write.cause != Some(WriteCause::Undo) {
+            } else if write.is_of_revision && write.cause != WriteCause::Undo {
                 latest.insert((write.resource, write.item), (write.action, write.cause));
             } else if write.is_confirmed {
                 latest.remove(&(write.resource, write.item));
@@ -76,13 +76,13 @@ impl Undo {
             let obstacle = match cause {
                 // Google takes no grant for an account that has been deleted, and it gave no access.
                 _ if item.member().is_some_and(Member::is_deleted) => continue,
-                Some(WriteCause::NewLine | WriteCause::Takeover) => None,
-                Some(WriteCause::DeletedLine) => {
+                WriteCause::NewLine | WriteCause::Takeover => None,
+                WriteCause::DeletedLine => {
                     undo.deleted_lines += 1;
                     continue;
                 }
-                Some(WriteCause::Drift | WriteCause::Expired | WriteCause::Undo) => continue,
-                None => Some((Obstacle::MayBeDrift, "an earlier release wrote this, and did not record whether it repaired drift. `iamsync history` shows the write".into())),
+                WriteCause::Drift | WriteCause::Expired | WriteCause::Undo => continue,
+                WriteCause::Unknown => Some((Obstacle::MayBeDrift, "the journal does not say whether this write repaired drift. `iamsync history` shows the write".into())),
             };
             let step = Step { action: action.opposite(), obstacle };
             undo.reversals.entry(resource.clone()).or_default().insert(item.clone(), step);

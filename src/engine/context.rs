@@ -74,7 +74,6 @@ impl<'a> Context<'a> {
             unresolved: self.resolved.as_ref().map_or(&no_numbers, |resolved| &resolved.unresolved),
             gap,
             unlisted: if gap.unplaced.is_some() { &files.selecting } else { &files.unlisted },
-            directories: &engine.options.directory.among(former.into_iter().chain([stored])),
             rules,
             prune: engine.options.may_prune(&job.name),
             shown: job.shown.as_ref(),

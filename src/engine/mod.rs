@@ -8,7 +8,6 @@ mod context;
 mod copies;
 mod counting;
 mod daemons;
-mod directories;
 mod forget;
 mod job;
 mod judge;
@@ -24,7 +23,6 @@ mod workload;
 
 pub use copies::{Copies, CopyComparison, Standard};
 pub use daemons::{await_daemons, daemon_on_other_files, note_stopped};
-pub use directories::OwnDirectory;
 pub use forget::{Forgotten, forget};
 pub use job::{EarlierLines, Job, RunControl, Signal, Trigger};
 pub use judge::CONTROLS_LAST;

@@ -7,7 +7,6 @@ use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
 use tokio::sync::{OnceCell, Semaphore};
 
-use super::OwnDirectory;
 use super::judge::SharedJudge;
 use super::probe::Probes;
 use crate::core::Rules;
@@ -25,7 +24,6 @@ pub trait Fence: Send + Sync {
 pub struct Options {
     pub rules: Rules,
     pub bounds: Arc<Bounds>,
-    pub directory: Arc<OwnDirectory>,
     pub retry: Schedule,
     /// Write neither to Google nor to the state.
     pub dry_run: bool,

@@ -13,9 +13,7 @@ impl Engine {
         if stored.exists() || self.options.dry_run {
             return Ok(());
         }
-        let mut entry = Entry::default();
-        entry.directory = self.options.directory.among([]).own;
-        self.records.ledger.save(&mut stored, entry).await
+        self.records.ledger.save(&mut stored, Entry::default()).await
     }
 
     /// Removes an entry once the end of its resource's holds is stored. If that fails, the entry stays an orphan's, and

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 
-use super::Options;
 use crate::clock;
 use crate::core::{PastWrite, Undo};
 use crate::desired::DesiredSet;
@@ -99,14 +98,9 @@ fn only_match<'a>(labels: impl Iterator<Item = &'a str>, wanted: &str) -> Result
 }
 
 /// Records that a revision is in force, so that an undo reverses only what it has written since.
-pub async fn note_in_force(records: &Records, options: &Options, files: &DesiredSet) -> Result<(), String> {
+pub async fn note_in_force(records: &Records, files: &DesiredSet) -> Result<(), String> {
     let revision = &files.revision;
-    let in_force = InForce {
-        revision: revision.clone(),
-        commit: files.commit.clone(),
-        directory: options.directory.among([]).own,
-        since: clock::now(),
-    };
+    let in_force = InForce { revision: revision.clone(), commit: files.commit.clone(), since: clock::now() };
     let noted = records.revisions.update(|log| log.note(in_force.clone())).await;
     noted.map(drop).map_err(|error| format!("it is not on record since when {revision} is in force: {error}"))
 }

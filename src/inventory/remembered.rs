@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::assets::{Asset, Assets, Place};
 use crate::resource::ResourceName;
-use crate::state::{Error, Records, Singleton};
+use crate::state::{Error, Format, Records, Singleton};
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 struct Record {
@@ -27,7 +27,7 @@ pub struct Memory(Singleton<Record>);
 
 impl Memory {
     pub fn in_state(records: &Records) -> Self {
-        Self(Singleton::new(records.store.clone(), "selected", 1))
+        Self(Singleton::new(records.store.clone(), "selected", Format::FIRST))
     }
 
     pub async fn read(&self) -> Result<Assets, Error> {

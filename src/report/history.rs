@@ -83,9 +83,8 @@ fn cause(written: &Written) -> String {
 fn describe(Gap { resource, from, until, cause }: &Gap) -> String {
     let what = match cause {
         GapCause::KeepFor => "entries are missing, because they were older than `journal.keepFor`",
-        GapCause::KeepPerResource => "entries are missing, because of `journal.keepPerResource`",
         GapCause::RepairsThinned => "repairs of drift are missing, because only the newest are kept",
-        GapCause::EarlierRelease => "entries may be missing, because an earlier release kept only the newest",
+        GapCause::Other(_) => "entries may be missing, because only the newest were kept then",
     };
     format!(
         "on {}, from {from:.0} to {until:.0}, {what}",
@@ -115,10 +114,8 @@ impl History {
         for (record, written) in
             self.entries.iter().flat_map(|record| record.changes.iter().map(move |it| (record, it)))
         {
-            let is_a_change = matches!(
-                written.cause,
-                Some(WriteCause::NewLine | WriteCause::Takeover | WriteCause::DeletedLine)
-            );
+            let is_a_change =
+                matches!(written.cause, WriteCause::NewLine | WriteCause::Takeover | WriteCause::DeletedLine);
             if is_a_change && !revisions.contains(&record.revision_of(written)) {
                 revisions.push(record.revision_of(written));
             }

@@ -7,8 +7,8 @@ use jiff::{SignedDuration, Timestamp};
 use super::backend::{Backend, Grant, Grants, RIVALS_ROLE};
 use super::fake_policy::FakePolicy;
 use crate::core::{
-    Approval, AttemptHistory, Budget, Controls, Decision, Directories, Entry, Event, HoldId, Holds, Judge,
-    LedgerUpdate, Next, Outcome, Reply, Requeue, ResourceContext, Rules, Unresolved, WINDOW, decide, settle,
+    Approval, AttemptHistory, Budget, Controls, Decision, Entry, Event, HoldId, Holds, Judge, LedgerUpdate,
+    Next, Outcome, Reply, Requeue, ResourceContext, Rules, Unresolved, WINDOW, decide, settle,
 };
 use crate::desired::DesiredSet;
 use crate::policy::Policy;
@@ -22,7 +22,6 @@ pub struct Memory {
     rivals: usize,
     /// As JSON, so that whatever an entry fails to store is lost here too.
     ledger: Option<String>,
-    is_format_1: bool,
     holds: Holds,
     controls: Controls,
     has_faults: bool,
@@ -39,18 +38,17 @@ impl Memory {
     }
 
     fn entry(&self) -> Entry {
-        let mut entry: Entry =
-            self.ledger.as_ref().map_or_else(Entry::default, |text| serde_json::from_str(text).unwrap());
-        if self.is_format_1 {
-            entry.sort();
-            entry.migrate_from_format_1();
+        let Some(text) = &self.ledger else { return Entry::default() };
+        let mut record: serde_json::Value = serde_json::from_str(text).unwrap();
+        if let Some(version) = record["version"].as_u64() {
+            (crate::state::migrate::LEDGER.migrate)(version, &mut record);
         }
-        entry
+        serde_json::from_value(record).unwrap()
     }
 
     fn save(&mut self, entry: &Entry) -> Option<()> {
         self.survive()?;
-        (self.ledger, self.is_format_1) = (Some(serde_json::to_string(entry).unwrap()), false);
+        self.ledger = Some(serde_json::to_string(entry).unwrap());
         self.survive()
     }
 
@@ -123,7 +121,6 @@ impl Backend for Memory {
             now: "2030-01-01T00:00:00Z".parse().unwrap(),
             google: FakePolicy::new(live.clone()),
             rivals: 0,
-            is_format_1: ledger.is_some(),
             ledger,
             holds: Holds::default(),
             controls: Controls::default(),
@@ -167,7 +164,6 @@ impl Backend for Memory {
             unresolved: &Unresolved::default(),
             gap: &crate::desired::ListingGap::default(),
             unlisted: &[],
-            directories: &Directories::default(),
             rules,
             prune: false,
             shown: None,

@@ -108,7 +108,6 @@ impl Real {
         let options = Options {
             rules: rules.clone(),
             bounds: Arc::default(),
-            directory: Arc::default(),
             retry: Schedule { first: Duration::from_micros(200), budget },
             dry_run: false,
             prune: false,

@@ -98,7 +98,6 @@ impl Rig {
         let options = Options {
             rules,
             bounds: Arc::default(),
-            directory: Arc::default(),
             retry: Schedule { first: Duration::from_millis(400), budget: Duration::from_secs(12) },
             dry_run: false,
             prune: false,

@@ -12,7 +12,8 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 pub use self::retention::{Gap, GapCause, Retention};
-use super::store::{Error, Store, Stored, decode, encode};
+use super::migrate::JOURNAL;
+use super::store::{Error, Store, Stored, encode};
 use crate::clock;
 use crate::core::{Action, Delta, WriteCause};
 use crate::desired::Commit;
@@ -20,7 +21,6 @@ use crate::policy::{Item, Policy};
 use crate::resource::ResourceName;
 use crate::text::digest;
 
-const VERSION: u64 = 1;
 const READS_AT_ONCE: usize = 16;
 const FOLDER: &str = "journal";
 const REPAIR: &str = "repair";
@@ -40,9 +40,7 @@ pub struct Written {
     pub item: Item,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub source: Option<String>,
-    /// Earlier releases recorded none.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub cause: Option<WriteCause>,
+    pub cause: WriteCause,
     /// The revision that asked for it, if that is an earlier one than the entry's.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub revision: Option<String>,
@@ -98,7 +96,7 @@ impl Record {
     /// ones went with them.
     pub fn counted_removals(&self) -> Vec<Item> {
         let removals = self.changes.iter().filter(|it| {
-            it.action == Action::Remove && !matches!(it.cause, Some(WriteCause::Drift | WriteCause::Expired))
+            it.action == Action::Remove && !matches!(it.cause, WriteCause::Drift | WriteCause::Expired)
         });
         let recent = removals.filter(|written| !written.passed_long_ago);
         recent.take(self.counted).map(|written| written.item.clone()).collect()
@@ -112,7 +110,7 @@ impl Record {
         before: Policy,
     ) -> Self {
         Self {
-            version: VERSION,
+            version: JOURNAL.version,
             id: format!("{:012x}", fastrand::u64(..1 << 48)),
             time: clock::now(),
             resource,
@@ -132,7 +130,7 @@ impl Record {
     }
 
     fn key(&self) -> String {
-        let is_repair = self.changes.iter().all(|written| written.cause == Some(WriteCause::Drift));
+        let is_repair = self.changes.iter().all(|written| written.cause == WriteCause::Drift);
         let kind = if is_repair { REPAIR } else { "change" };
         format!("{FOLDER}/{}-{}-{}-{kind}.json", self.time.strftime(TIME), tag(&self.resource), self.id)
     }
@@ -151,7 +149,7 @@ impl From<&(Delta, WriteCause)> for Written {
             action: change.action,
             item: change.item.clone(),
             source,
-            cause: Some(*cause),
+            cause: *cause,
             revision: None,
             passed_long_ago: false,
             commit: None,
@@ -173,7 +171,6 @@ struct Key<'a> {
     time: &'a str,
     tag: &'a str,
     id: &'a str,
-    /// Earlier releases wrote none.
     kind: Option<&'a str>,
 }
 
@@ -232,9 +229,7 @@ impl Journal {
 
     async fn read(&self, key: &str) -> Result<Option<Record>, Error> {
         let stored = self.store.get(key).await?;
-        stored
-            .map(|stored| decode(&*self.store, key, &stored, VERSION, |record: &Record| record.version))
-            .transpose()
+        stored.map(|stored| Ok(JOURNAL.decode(&*self.store, key, &stored)?.0)).transpose()
     }
 
     /// The newest records that `filter` lets through, of those that `of` selects. It may narrow them. A

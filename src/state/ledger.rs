@@ -5,18 +5,17 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::store::{Error, Store, Stored, decode, encode};
+use super::migrate::LEDGER;
+use super::store::{Error, Store, Stored, encode};
 use crate::core::Entry;
 use crate::resource::ResourceName;
 use crate::text::digest;
 
-const VERSION: u64 = 3;
 const FOLDER: &str = "ledger";
 
 /// What a record holds beside its entry.
 #[derive(Deserialize)]
 struct Header {
-    version: u64,
     resource: ResourceName,
 }
 
@@ -34,6 +33,8 @@ pub struct StoredEntry {
     resource: ResourceName,
     key: String,
     stored: Option<Stored>,
+    /// Whether it is stored in an earlier format.
+    is_outdated: bool,
 }
 
 impl StoredEntry {
@@ -68,31 +69,26 @@ impl Ledger {
     async fn read(&self, key: &str, expected: Option<&ResourceName>) -> Result<Option<StoredEntry>, Error> {
         let Some(stored) = self.0.get(key).await? else { return Ok(None) };
         // Nearly every record begins just as `save` writes it, and so needs no pass over its bytes for the header.
-        let start = |name: &ResourceName| format!("{{\"version\":{VERSION},\"resource\":\"{name}\",");
-        let (version, resource) =
-            match expected.filter(|name| stored.bytes.starts_with(start(name).as_bytes())) {
-                Some(name) => (VERSION, name.clone()),
-                None => self.header(key, &stored)?,
-            };
-        let mut entry: Entry = decode(&*self.0, key, &stored, VERSION, |_| version)?;
+        let start =
+            |name: &ResourceName| format!("{{\"version\":{},\"resource\":\"{name}\",", LEDGER.version);
+        let resource = match expected.filter(|name| stored.bytes.starts_with(start(name).as_bytes())) {
+            Some(name) => name.clone(),
+            None => self.resource_of(key, &stored)?,
+        };
+        let (mut entry, is_outdated): (Entry, _) = LEDGER.decode(&*self.0, key, &stored)?;
         entry.sort();
-        entry.upgrade.lacks_takeovers |= version < 3;
-        if version == 1 {
-            entry.migrate_from_format_1();
-        }
-        Ok(Some(StoredEntry { entry, resource, key: key.to_owned(), stored: Some(stored) }))
+        Ok(Some(StoredEntry { entry, resource, key: key.to_owned(), stored: Some(stored), is_outdated }))
     }
 
-    fn header(&self, key: &str, stored: &Stored) -> Result<(u64, ResourceName), Error> {
-        let Header { version, resource } =
-            decode(&*self.0, key, stored, VERSION, |header: &Header| header.version)?;
+    fn resource_of(&self, key: &str, stored: &Stored) -> Result<ResourceName, Error> {
+        let (Header { resource }, _) = LEDGER.decode(&*self.0, key, stored)?;
         if self::key(&resource) != key {
             return Err(Error::Corrupt {
                 place: self.0.place(key),
                 why: format!("it is the entry of {resource}"),
             });
         }
-        Ok((version, resource))
+        Ok(resource)
     }
 
     pub async fn open(&self, name: &ResourceName) -> Result<StoredEntry, Error> {
@@ -103,15 +99,17 @@ impl Ledger {
             resource: name.clone(),
             key,
             stored: None,
+            is_outdated: false,
         }))
     }
 
     /// Stores `entry` in the place of `current`, unless they are equal.
     pub async fn save(&self, current: &mut StoredEntry, entry: Entry) -> Result<(), Error> {
-        if !current.exists() || entry != current.entry {
-            let bytes = encode(&Record { version: VERSION, resource: &current.resource, entry: &entry });
+        if !current.exists() || current.is_outdated || entry != current.entry {
+            let bytes =
+                encode(&Record { version: LEDGER.version, resource: &current.resource, entry: &entry });
             current.stored = Some(self.0.put(&current.key, bytes, current.stored.as_ref()).await?);
-            current.entry = entry;
+            (current.entry, current.is_outdated) = (entry, false);
         }
         Ok(())
     }
@@ -124,7 +122,7 @@ impl Ledger {
         Ok(())
     }
 
-    async fn keys(&self) -> Result<HashSet<String>, Error> {
+    pub(super) async fn keys(&self) -> Result<HashSet<String>, Error> {
         Ok(self
             .0
             .list(FOLDER)

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use futures_util::FutureExt as _;
 use futures_util::future::{BoxFuture, ready};
 
-use super::{Daemons, Error, Journal, Ledger, Retention, Revisions, Singleton, Store, Stored};
+use super::{
+    Daemons, Error, Format, Journal, Ledger, Retention, Revisions, Singleton, Store, Stored, migrate,
+};
 use crate::core::{Controls, Holds};
 
 #[derive(Clone)]
@@ -28,10 +30,10 @@ impl Records {
         Self {
             ledger: Ledger::new(store.clone()),
             journal: Journal::new(store.clone(), retention),
-            controls: Singleton::new(store.clone(), "controls", 1),
-            holds: Singleton::new(store.clone(), "holds", 2),
-            daemons: Singleton::new(store.clone(), "daemons", 1),
-            revisions: Singleton::new(store.clone(), "revisions", 1),
+            controls: Singleton::new(store.clone(), "controls", Format::FIRST),
+            holds: Singleton::new(store.clone(), "holds", migrate::HOLDS),
+            daemons: Singleton::new(store.clone(), "daemons", Format::FIRST),
+            revisions: Singleton::new(store.clone(), "revisions", Format::FIRST),
             store,
         }
     }

@@ -1,7 +1,5 @@
 //! When each revision came into force. The journal cannot tell that, because a revert may need no write.
 
-use std::sync::Arc;
-
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
@@ -19,9 +17,6 @@ pub struct Revisions {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct InForce {
     pub revision: String,
-    /// Two directories that share a state do not replace each other's revisions.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub directory: Option<Arc<str>>,
     pub since: Timestamp,
     #[serde(flatten)]
     pub commit: Option<Commit>,
@@ -37,10 +32,9 @@ pub struct Term {
 }
 
 impl Revisions {
-    /// Says whether the revision is news for its directory.
+    /// Says whether the revision is news.
     pub fn note(&mut self, new: InForce) -> bool {
-        let latest = self.revisions.iter().rfind(|known| known.directory == new.directory);
-        let is_news = latest.is_none_or(|latest| latest.revision != new.revision);
+        let is_news = self.latest().is_none_or(|latest| latest.revision != new.revision);
         if is_news {
             self.revisions.push(new);
             self.revisions.drain(..self.revisions.len().saturating_sub(KEPT));
@@ -65,14 +59,12 @@ impl Revisions {
 
     pub fn last_term(&self, revision: &str) -> Term {
         let mut term = Term::default();
-        let mut directories = Vec::new();
         for known in &self.revisions {
             if known.revision == revision {
                 if term.since.is_none() || term.until.is_some() {
                     term = Term { after: term.until, since: Some(known.since), until: None };
                 }
-                directories.push(&known.directory);
-            } else if directories.contains(&&known.directory) {
+            } else if term.since.is_some() {
                 term.until.get_or_insert(known.since);
             }
         }
@@ -90,20 +82,13 @@ pub fn is_revision(revision: &str, wanted: &str) -> bool {
 }
 
 #[test]
-fn a_term_begins_anew_only_after_its_own_directory_has_had_another_revision() {
+fn a_term_begins_anew_only_after_another_revision() {
     let at = |second| Timestamp::from_second(second).ok();
     let mut log = Revisions::default();
-    let applies =
-        [("a", "x"), ("a", "x"), ("other", "y"), ("a", "z"), ("b", "x"), ("c", "x"), ("b", "x"), ("d", "x")];
-    for (second, (revision, directory)) in (0..).zip(applies) {
-        log.note(InForce {
-            revision: revision.into(),
-            directory: Some(directory.into()),
-            since: at(second).unwrap(),
-            commit: None,
-        });
+    for (second, revision) in (0..).zip(["a", "a", "b", "c", "b", "d"]) {
+        log.note(InForce { revision: revision.into(), since: at(second).unwrap(), commit: None });
     }
-    assert_eq!(log.last_term("a"), Term { after: None, since: at(0), until: at(4) });
-    assert_eq!(log.last_term("b"), Term { after: at(5), since: at(6), until: at(7) });
+    assert_eq!(log.last_term("a"), Term { after: None, since: at(0), until: at(2) });
+    assert_eq!(log.last_term("b"), Term { after: at(3), since: at(4), until: at(5) });
     assert_eq!(log.last_term("unknown"), Term::default());
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::store::{Error, Store, Stored, decode, encode};
+use super::store::{Error, Format, Store, Stored, encode};
 
 /// How often an update starts over because another process wrote first.
 const ATTEMPTS: usize = 20;
@@ -21,26 +21,24 @@ struct Versioned<T> {
 pub struct Singleton<T> {
     store: Arc<dyn Store>,
     key: String,
-    /// The newest format, in which it is written. Each earlier one opens as it is.
-    version: u64,
+    format: Format,
     content: PhantomData<fn() -> T>,
 }
 
 impl<T> Clone for Singleton<T> {
     fn clone(&self) -> Self {
-        Self { store: self.store.clone(), key: self.key.clone(), version: self.version, content: PhantomData }
+        Self { store: self.store.clone(), key: self.key.clone(), format: self.format, content: PhantomData }
     }
 }
 
 impl<T: Default + Serialize + DeserializeOwned> Singleton<T> {
-    pub fn new(store: Arc<dyn Store>, name: &str, version: u64) -> Self {
-        Self { store, key: format!("control/{name}.json"), version, content: PhantomData }
+    pub fn new(store: Arc<dyn Store>, name: &str, format: Format) -> Self {
+        Self { store, key: format!("control/{name}.json"), format, content: PhantomData }
     }
 
     async fn open(&self) -> Result<(T, Option<Stored>), Error> {
         let Some(stored) = self.store.get(&self.key).await? else { return Ok((T::default(), None)) };
-        let record: Versioned<T> =
-            decode(&*self.store, &self.key, &stored, self.version, |r: &Versioned<T>| r.version)?;
+        let (record, _): (Versioned<T>, _) = self.format.decode(&*self.store, &self.key, &stored)?;
         Ok((record.content, Some(stored)))
     }
 
@@ -56,7 +54,7 @@ impl<T: Default + Serialize + DeserializeOwned> Singleton<T> {
             if !change(&mut content) {
                 return Ok(content);
             }
-            let bytes = encode(&Versioned { version: self.version, content: &content });
+            let bytes = encode(&Versioned { version: self.format.version, content: &content });
             match self.store.put(&self.key, bytes, stored.as_ref()).await {
                 Err(Error::Changed(_)) => {}
                 result => return result.map(|_| content),

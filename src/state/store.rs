@@ -1,8 +1,11 @@
 //! Where records are kept, and how one is encoded.
 
+use std::fmt::Display;
+
 use futures_util::future::BoxFuture;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
+use serde_json::Value;
 
 use crate::google;
 use crate::text::clip;
@@ -53,27 +56,51 @@ pub trait Store: Send + Sync {
     fn place(&self, key: &str) -> String;
 }
 
-/// Reads a record of format 1 to `newest`, and tells a newer format from a damaged one.
-pub(super) fn decode<T: DeserializeOwned>(
-    store: &dyn Store,
-    key: &str,
-    stored: &Stored,
-    newest: u64,
-    version_of: impl Fn(&T) -> u64,
-) -> Result<T, Error> {
-    #[derive(Deserialize)]
-    struct Versioned {
-        version: u64,
-    }
-    let why = match serde_json::from_slice(&stored.bytes) {
-        Ok(record) if (1..=newest).contains(&version_of(&record)) => return Ok(record),
-        Ok(_) => "its version is wrong".to_owned(),
-        Err(error) => clip(&error.to_string(), 200).into_owned(),
-    };
-    let place = store.place(key);
-    match serde_json::from_slice(&stored.bytes) {
-        Ok(Versioned { version }) if version > newest => Err(Error::Newer { place, version }),
-        _ => Err(Error::Corrupt { place, why }),
+/// The format of one kind of record.
+#[derive(Clone, Copy)]
+pub struct Format {
+    /// The version in which it is written.
+    pub version: u64,
+    /// Brings a record of the given version up to that one.
+    pub migrate: fn(u64, &mut Value),
+}
+
+impl Format {
+    pub const FIRST: Self = Self { version: 1, migrate: |_, _| {} };
+
+    /// Reads a record, and tells a newer format from a damaged one. Also says whether it was migrated.
+    pub(super) fn decode<T: DeserializeOwned>(
+        self,
+        store: &dyn Store,
+        key: &str,
+        stored: &Stored,
+    ) -> Result<(T, bool), Error> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            version: u64,
+        }
+        let corrupt = |why: &dyn Display| Error::Corrupt {
+            place: store.place(key),
+            why: clip(&why.to_string(), 200).into(),
+        };
+        let read = || {
+            // Nearly every record begins just as it is written, and so needs no pass over its bytes for the version.
+            if stored.bytes.starts_with(format!("{{\"version\":{},", self.version).as_bytes()) {
+                return Ok(self.version);
+            }
+            serde_json::from_slice(&stored.bytes).map(|Versioned { version }| version)
+        };
+        let version = read().map_err(|error| corrupt(&error))?;
+        let record = match version {
+            0 => return Err(corrupt(&"its version is wrong")),
+            _ if version > self.version => return Err(Error::Newer { place: store.place(key), version }),
+            _ if version == self.version => serde_json::from_slice(&stored.bytes),
+            _ => serde_json::from_slice(&stored.bytes).and_then(|mut record: Value| {
+                (self.migrate)(version, &mut record);
+                serde_json::from_value(record)
+            }),
+        };
+        Ok((record.map_err(|error| corrupt(&error))?, version < self.version))
     }
 }
 

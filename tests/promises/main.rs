@@ -47,7 +47,6 @@ mod sandbox;
 mod saved_plans;
 mod selectors;
 mod services;
-mod shared_state;
 mod stored_formats;
 mod swaps;
 mod teams;

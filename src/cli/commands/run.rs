@@ -9,7 +9,7 @@ use crate::cli::settings::resolved::{Place, Settings, Target, period};
 use crate::cli::settings::session::Session;
 use crate::cli::terminal::exit::{Exit, Fatal};
 use crate::cli::terminal::{output, signals};
-use crate::daemon::{self, ConfigFile, Elector, Events, Receiver, Source};
+use crate::daemon::{self, ConfigFile, Elector, Events, Receiver};
 use crate::engine::Fence;
 use crate::google::{Credentials, Secret, require_private};
 
@@ -65,10 +65,6 @@ pub async fn run(settings: &Settings, args: RunArgs) -> Exit {
     };
     let mut reconciling = settings.engine_options(args.dry_run.or(config.dry_run).unwrap_or(false));
     reconciling.is_daemon = true;
-    // A clone has no lasting path, and replicas stand for one directory wherever each has its copy.
-    if matches!(source, Source::Git(..)) || elector.is_some() {
-        reconciling.directory = Arc::default();
-    }
     if keys.are_given() {
         keys.check().await?;
     }

@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::resolved::{Place, Settings, Target};
 use crate::cli::terminal::exit::Fatal;
 use crate::desired::{DesiredSet, Purpose};
-use crate::engine::{self, Engine, OwnDirectory, Selectors};
+use crate::engine::{self, Engine, Selectors};
 use crate::google::{self, Client, Credentials, Endpoint, Schedule};
 use crate::sandbox::{Behavior, Sandbox};
 use crate::state::{Bucket, Directory, Records, Store};
@@ -72,7 +72,6 @@ impl Settings {
         engine::Options {
             rules: self.rules.clone(),
             bounds: self.bounds.clone(),
-            directory: Arc::new(OwnDirectory::new(&self.policies(false))),
             retry: self.retry,
             dry_run,
             prune: self.prune,

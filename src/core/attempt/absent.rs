@@ -31,7 +31,7 @@ pub fn decide_absent(entry: &Entry, context: &ResourceContext<'_>, absence: Abse
         Some(message) if is_unlisted => Outcome::bare(context.name.clone(), State::Orphaned, Some(message)),
         _ => return None,
     };
-    let is_forgotten = is_deleted && is_unlisted && orphan::other_owner(entry, context).is_none();
+    let is_forgotten = is_deleted && is_unlisted;
     if is_deleted {
         let fate = if is_unlisted {
             "is no longer listed, so it is forgotten"

@@ -9,11 +9,10 @@ use crate::core::ledger::declaration::{self, Edit};
 use crate::core::ledger::entry::RIVAL_WRITE_LAG;
 use crate::core::plan::obstacle::Converges;
 use crate::core::planner::mass_grant;
-use crate::core::planner::upgrade::upgrade;
 use crate::core::{
-    Action, Delta, Dropped, Entry, Inputs, KeptGrant, LiveGrant, Note, Objections, Obstacle, Ownership, Plan,
-    Reason, RecordedHold, Refused, RemovalStatus, RemovalStatuses, ResourceContext, Submission, Verdicts,
-    diff, find_obstacles, live_grants, notes, waiver,
+    Action, Delta, Entry, Inputs, KeptGrant, LiveGrant, Note, Objections, Obstacle, Ownership, Plan, Reason,
+    RecordedHold, Refused, RemovalStatus, RemovalStatuses, ResourceContext, Submission, diff, find_obstacles,
+    live_grants, notes, waiver,
 };
 use crate::desired::{Desired, Guard, LeftOut};
 use crate::policy::{Item, Member, Policy};
@@ -77,21 +76,15 @@ pub fn assess(
     let recorded_holds: Vec<_> = context.verdicts.holds.iter().map(|hold| hold.id.clone()).collect();
     entry.converged_under.retain(|id| recorded_holds.contains(id));
     if is_left {
-        entry.drop_all(&Dropped::LeftInPlace);
+        entry.leave_in_place();
     }
     let mut edit = declaration::record(entry, desired, now);
     let mut plan = diff(&Inputs { context, entry, desired, live, refused, is_left, now });
-    let is_new = |item: &&Item| {
-        entry.upgrade.lacks_takeovers || edit.added.binary_search(item).is_ok() || entry.is_unlanded(item)
-    };
+    let is_new = |item: &&Item| edit.added.binary_search(item).is_ok() || entry.is_unlanded(item);
     entry.unlanded = plan.items(Action::Add).into_iter().filter(is_new).cloned().collect();
-    // These entries do not tell when an addition came, so any that is missing may have come with a removal.
-    if entry.upgrade.is_pending || context.former.is_some() {
+    // Two entries do not tell when an addition came, so any that is missing may have come with a removal.
+    if context.former.is_some() {
         edit.added = plan.items(Action::Add).into_iter().cloned().collect();
-    }
-    if entry.upgrade.is_pending || entry.upgrade.lacks_takeovers {
-        (entry.upgrade, entry.takeovers) =
-            upgrade(&Inputs { context, entry, desired, live, refused, is_left, now }, &plan);
     }
     record_overruled(entry, desired, context, &plan);
     // An orphan's swaps stay as they are, for when its file comes back.
@@ -240,17 +233,6 @@ impl Assessment {
         };
         let items = vanished.flat_map(|hold| &hold.removals.items);
         self.vanished_from_hold = items.filter(is_absent).filter(is_still_to_go).cloned().collect();
-    }
-
-    /// On another directory's resource: what that would grant or revoke here is its own to judge, and stays on record.
-    pub fn leave_to_its_directory(&mut self, verdicts: &Verdicts, live: &[Item]) {
-        self.maybe_live.extend(verdicts.on_record().filter(|item| live.binary_search(item).is_ok()).cloned());
-        for task in verdicts.unfinished.tasks() {
-            if live.binary_search(&task.item).is_ok() == (task.intent.action() == Action::Remove) {
-                self.submission.intents.entry(task.item.clone()).or_insert(task.intent);
-                self.maybe_live.push(task.item.clone());
-            }
-        }
     }
 
     /// Whether no removal is left undone that a later pass could mistake for drift, and so make unguarded. Takeovers in

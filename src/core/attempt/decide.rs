@@ -8,7 +8,6 @@ use jiff::Timestamp;
 use super::assessment::assess;
 use super::history::FreshRead;
 use super::orphan;
-use crate::core::ledger::declaration::claim_for_directory;
 use crate::core::{
     Action, Assessment, AttemptHistory, Delta, Entry, Estimate, Inputs, Next, Obstacle, Ownership, Reason,
     Requeue, ResourceContext, Submission, Verdicts, WriteCause,
@@ -44,8 +43,6 @@ pub struct Decision {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(in crate::core) enum Kind {
     Reconcile,
-    /// The entry is another directory's, and learns only of the write.
-    Visit,
     /// The entry learns of the write, and forgets what that takes back.
     Undo,
 }
@@ -81,17 +78,11 @@ pub fn decide(
     let suspension = context.suspension();
     let stopped_by = context.pauses.in_force.clone().or_else(|| suspension.clone());
     orphan::leave_under_rules(&mut entry, context);
-    // Rules that reach another directory's resource leave its entry as it is.
-    let is_visitor = desired.only_revokes && orphan::other_owner(&entry, context).is_some();
-    let mut unchanged = (stopped_by.is_some() || is_visitor).then(|| entry.clone());
-
-    let of_another = if is_visitor { orphan::under_rules(&entry, context) } else { None };
-    claim_for_directory(&mut entry, context.directories);
-    if let Some(mut former) = context.former.cloned() {
-        claim_for_directory(&mut former, context.directories);
-        entry.absorb(former);
+    let mut unchanged = stopped_by.is_some().then(|| entry.clone());
+    if let Some(former) = context.former {
+        entry.absorb(former.clone());
     }
-    let orphaned = of_another.or_else(|| orphan::under_rules(&entry, context));
+    let orphaned = orphan::under_rules(&entry, context);
     let is_left = orphaned.is_some();
     let ownership = Ownership::of(desired, context.rules);
     let mut converged = entry.ownership_at_last_sync.intersection(&ownership);
@@ -104,7 +95,7 @@ pub fn decide(
     }
     entry.last_pause = entry.last_pause.max(context.pauses.latest);
     // While writes are stopped, the entry records that, and nothing of what the files declare meanwhile.
-    for entry in unchanged.iter_mut().filter(|_| !is_visitor).chain([&mut entry]) {
+    for entry in unchanged.iter_mut().chain([&mut entry]) {
         entry.note_documents(context.desired.map(|desired| &**desired));
     }
     let FreshRead { live, items, confirms_unanswered_write, ended } = history.take_in(&mut entry, read, now);
@@ -124,14 +115,7 @@ pub fn decide(
         let inputs =
             Inputs { context, entry: &entry, desired, live: &items, refused, is_left, now: expiry_time };
         assessment.note_what_a_lag_may_hide(&inputs, &live, now);
-        if is_visitor {
-            assessment.leave_to_its_directory(context.verdicts, &items);
-        }
-        let keeps = if is_left && !is_visitor {
-            orphan::keeps(&entry, Some(&items), context.rules)
-        } else {
-            Vec::new()
-        };
+        let keeps = if is_left { orphan::keeps(&entry, Some(&items), context.rules) } else { Vec::new() };
         history.assessment =
             Assessment { stopped_by, orphaned, suspension, is_on_record, is_settled, keeps, ..assessment };
         history.requeue = Requeue::AtResync;
@@ -140,7 +124,7 @@ pub fn decide(
     Decision {
         name: context.name.clone(),
         entry: unchanged.unwrap_or(entry),
-        kind: if is_visitor { Kind::Visit } else { Kind::Reconcile },
+        kind: Kind::Reconcile,
         expiry_time,
         live,
         items,

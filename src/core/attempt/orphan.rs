@@ -3,8 +3,7 @@
 
 use crate::core::plan::risk;
 use crate::core::{
-    Action, Dropped, Entry, KeptGrant, Outcome, Ownership, Reconciled, Remaining, Requeue, ResourceContext,
-    Rules, State,
+    Action, Entry, KeptGrant, Outcome, Ownership, Reconciled, Requeue, ResourceContext, Rules, State,
 };
 use crate::policy::Item;
 use crate::resource::ResourceName;
@@ -27,19 +26,12 @@ pub fn decide_orphan(
     let orphaned = |message: String, requeue| {
         Reconciled::unplanned(Outcome::bare(context.name.clone(), State::Orphaned, Some(message)), requeue)
     };
-    let reconciled = if let Some(directory) = other_owner(&entry, context) {
-        let message = belongs_to(directory);
-        // What is to be revoked there is the other directory's to judge.
-        Reconciled {
-            remaining: Remaining { removals: None, ..Remaining::nothing() },
-            ..orphaned(message, Requeue::AtResync)
-        }
-    } else if let Some(name) = renamed_to {
+    let reconciled = if let Some(name) = renamed_to {
         let message = format!("the files now call it {}, which takes over its ledger entry.", name.short());
         let mut reconciled = orphaned(message, Requeue::AfterLag);
         reconciled.follow_up.renamed_to = Some(name);
         reconciled
-    } else if entry.is_blank() {
+    } else if entry == Entry::default() {
         return Orphan::Leave(Box::new((None, Reconciled::gone(context.name.clone()))));
     } else if entry.is_selected && entry.has_granted_nothing() {
         // A `revoke` rule can cover a whole organization, and its end must not leave each resource an orphan for ever.
@@ -50,7 +42,7 @@ pub fn decide_orphan(
     } else {
         // If a document comes back, what others granted in the meantime is a takeover and not drift.
         entry.ownership_at_last_sync = Ownership::default();
-        entry.drop_all(&Dropped::LeftInPlace);
+        entry.leave_in_place();
         let mut reconciled = orphaned(left_in_place(&entry).into(), Requeue::AtResync);
         reconciled.outcome.keeps = keeps(&entry, live, context.rules);
         reconciled
@@ -72,17 +64,6 @@ pub(super) fn keeps(entry: &Entry, live: Option<&[Item]>, rules: &Rules) -> Vec<
         .collect()
 }
 
-/// The other policy directory whose entry this is, if it is not these files'.
-pub(super) fn other_owner<'a>(entry: &'a Entry, context: &ResourceContext<'_>) -> Option<&'a str> {
-    entry.directory.as_deref().filter(|directory| context.directories.others.contains(*directory))
-}
-
-fn belongs_to(directory: &str) -> String {
-    format!(
-        "it belongs to {directory}, which uses the same state, so it is left alone and never pruned from here. Give each policy directory a state of its own, with --state."
-    )
-}
-
 fn left_in_place(entry: &Entry) -> &'static str {
     if entry.is_suspended {
         "`suspend` had paused it when its last document was deleted, so its grants were left in place and `--prune` leaves them too. To revoke them, name it again without `suspend`; `iamsync forget` stops tracking it."
@@ -99,18 +80,18 @@ pub(super) fn under_rules(entry: &Entry, context: &ResourceContext<'_>) -> Optio
         return None;
     }
     let is_pruned = context.prune && !entry.is_suspended;
-    other_owner(entry, context).map(belongs_to).or_else(|| (!is_pruned).then(|| left_in_place(entry).into()))
+    (!is_pruned).then(|| left_in_place(entry).into())
 }
 
 /// Records that an orphan under `revoke` rules keeps what its entry lists. As for any orphan, that holds from the moment
 /// at which its file is lost, even if its policy cannot be read or written then.
 pub fn leave_under_rules(entry: &mut Entry, context: &ResourceContext<'_>) {
-    let is_left = other_owner(entry, context).is_none() && under_rules(entry, context).is_some();
+    let is_left = under_rules(entry, context).is_some();
     if let Some(desired) = context.desired
         && is_left
     {
         let ownership = Ownership::of(desired, context.rules);
         entry.ownership_at_last_sync = entry.ownership_at_last_sync.intersection(&ownership);
-        entry.drop_all(&Dropped::LeftInPlace);
+        entry.leave_in_place();
     }
 }

@@ -149,14 +149,11 @@ fn compare_reply(decision: &mut Decision, reply: &Policy, now: Timestamp) {
 
 /// Brings the entry up to date with the policy. `is_current` says that the policy shows all of iamsync's writes.
 fn finish(mut decision: Decision, is_current: bool, journal: JournalUpdate) -> Settlement {
-    if decision.kind != Kind::Reconcile {
-        let Decision { mut entry, history, desired, kind, .. } = decision;
-        let is_taken_back =
-            |item: &Item| history.applied.iter().any(|it| it.action == Action::Remove && it.item == *item);
-        if kind == Kind::Undo {
-            entry.retain(|item| !is_taken_back(item));
-        }
-        let is_over = kind == Kind::Undo && desired.is_none() && entry.declared.is_empty();
+    if decision.kind == Kind::Undo {
+        let Decision { mut entry, history, desired, .. } = decision;
+        entry
+            .retain(|item| !history.applied.iter().any(|it| it.action == Action::Remove && it.item == *item));
+        let is_over = desired.is_none() && entry.declared.is_empty();
         let ledger = if is_over { LedgerUpdate::Remove } else { LedgerUpdate::Amend(Box::new(entry)) };
         return Settlement { ledger, journal, history, next: Next::Done };
     }
@@ -228,9 +225,7 @@ fn forget_what_is_gone(decision: &mut Decision, is_current: bool) -> bool {
     });
     entry.unlanded.retain(|item| items.binary_search(item).is_err());
     let is_wanted = |item: &Item| desired.and_then(|desired| desired.wants(item, now)).is_some();
-    for kept in [&mut entry.takeovers, &mut entry.upgrade.mass_revoke, &mut entry.upgrade.unresolved] {
-        kept.retain(|item| !is_wanted(item) && (!is_current || items.binary_search(item).is_ok()));
-    }
+    entry.takeovers.retain(|item| !is_wanted(item) && (!is_current || items.binary_search(item).is_ok()));
     if is_current {
         entry.swaps.forget_what_is_done(items);
     }

@@ -39,8 +39,6 @@ pub struct Removal {
     pub stage: Stage,
     /// No file ever declared the grant: a mode has come to own it.
     pub is_takeover: bool,
-    /// An earlier release held it, and so it needs an approval whatever the thresholds say today.
-    pub was_held: bool,
     pub is_always: bool,
     /// The file whose deleted line, mode or rule asks for it, if that is known.
     pub file: Option<ArcStr>,
@@ -107,7 +105,6 @@ impl Submission {
                 stage,
                 is_takeover: delta.reason == Reason::Undeclared,
                 is_always: inputs.desired.always_rule(&delta.item).is_some(),
-                was_held: inputs.entry.upgrade.mass_revoke.contains(&delta.item),
                 file: deleted_from.or(source.map(|source| &source.file)).cloned(),
             };
             Some((delta.item.clone(), removal))

@@ -18,7 +18,6 @@ pub fn is_unchanged(entry: &Entry, context: &ResourceContext<'_>, now: Timestamp
         && entry.takeovers.is_empty()
         && entry.substitutions.is_empty()
         && entry.unanswered_write_at.is_none()
-        && entry.upgrade.is_over()
         && context.verdicts.is_blank();
     is_on_record && is_finished
 }

@@ -4,7 +4,7 @@ use jiff::Timestamp;
 
 use super::decide::Kind;
 use super::history::FreshRead;
-use crate::core::ledger::declaration::{self, claim_for_directory};
+use crate::core::ledger::declaration;
 use crate::core::planner::reversal::plan_reversal;
 use crate::core::{
     Action, Assessment, AttemptHistory, Decision, Dropped, Entry, Inputs, Ownership, ResourceContext,
@@ -34,7 +34,6 @@ pub fn decide_undo(
         };
         let restorations: Vec<Item> = steps(Action::Add).collect();
         let mut todays = entry.clone();
-        claim_for_directory(&mut todays, context.directories);
         declaration::record(&mut todays, desired, expiry_time);
         // The revision's own grants are neither left in place nor spared as a service agent's.
         todays

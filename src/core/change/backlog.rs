@@ -62,9 +62,9 @@ pub struct PastChange {
     /// The hold that it went into as a whole. While that waits for approval, nothing more of the change passes.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub hold: Option<HoldId>,
-    /// What it left was not read when the rest was held, so no approval has covered it, and it is always held.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    pub must_hold: bool,
+    /// Why what it left is held however little that is: no approval can have covered it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub held_because: Option<String>,
 }
 
 impl Leftovers {
@@ -137,9 +137,14 @@ impl Backlog {
         id
     }
 
+    /// Adds a change whose leftovers are held for this reason.
+    pub(super) fn add_held_change(&mut self, reason: &str, now: Timestamp) -> ChangeId {
+        self.add_change(PastChange { held_because: Some(reason.into()), ..PastChange::default() }, now)
+    }
+
     /// The latest change, if it was of this revision.
     pub(super) fn latest_of(&self, revision: &str) -> Option<ChangeId> {
-        let (id, latest) = self.changes.iter().rfind(|(_, change)| !change.must_hold)?;
+        let (id, latest) = self.changes.iter().rfind(|(_, change)| change.held_because.is_none())?;
         (latest.revision == revision).then_some(*id)
     }
 
@@ -150,8 +155,10 @@ impl Backlog {
     /// A resource that several changes have left out may hold a takeover of any, so it goes with the one that has least room.
     pub(super) fn leave_out(&mut self, name: &ResourceName, new: LeftOut) {
         let earlier = self.of(name).and_then(|left| left.unread).unwrap_or(new);
-        let weight =
-            |id| self.change(id).map(|change| (change.must_hold, change.spent.values().sum::<usize>()));
+        let weight = |id| {
+            self.change(id)
+                .map(|change| (change.held_because.is_some(), change.spent.values().sum::<usize>()))
+        };
         let change = if weight(new.change) > weight(earlier.change) { new.change } else { earlier.change };
         self.edit(name, |left| {
             left.unread = Some(LeftOut { change, was_estimated: earlier.was_estimated && new.was_estimated });

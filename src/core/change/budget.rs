@@ -51,12 +51,7 @@ impl Budget {
                 .filter(|removal| !matches!(removal.stage, Stage::Pending | Stage::Kept))
         };
         judged().find(|removal| removal.stage != Stage::Passed)?;
-        self.objection_on_one_resource(judged().count() + spent, submission.at_stake + spent).or_else(|| {
-            let held = judged().filter(|removal| removal.was_held).count();
-            (held > 0).then(|| {
-                format!("this would revoke {} that stayed before iamsync was upgraded", count(held, "grant"))
-            })
-        })
+        self.objection_on_one_resource(judged().count() + spent, submission.at_stake + spent)
     }
 
     /// Why revoking so many grants on so many resources is too much, if it is. The files declare `declared` grants.

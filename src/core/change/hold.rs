@@ -9,16 +9,15 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::backlog::Leftovers;
+use super::backlog::{LeftOut, Leftovers};
 use crate::core::{Approval, Backlog, HeldRemovals, HoldId, RecordedHold};
 use crate::policy::Item;
 use crate::resource::ResourceName;
 
 /// The guard that holds.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum HoldKind {
-    #[default]
     MassRevoke,
     MassGrant,
 }
@@ -27,7 +26,6 @@ pub enum HoldKind {
 #[serde(rename_all = "camelCase")]
 pub struct Hold {
     pub id: HoldId,
-    #[serde(default)]
     pub kind: HoldKind,
     pub recorded_at: Timestamp,
     pub revision: String,
@@ -116,6 +114,15 @@ impl Holds {
             }
         }
         has_changed
+    }
+
+    /// Has the takeover that the next read of each resource finds held, however small. Unless its flag says that the
+    /// ledger can be trusted for them, so are the grants of its deleted lines.
+    pub fn hold_what_is_found(&mut self, resources: &[(ResourceName, bool)], reason: &str, now: Timestamp) {
+        let change = self.backlog.add_held_change(reason, now);
+        for (name, was_estimated) in resources {
+            self.backlog.leave_out(name, LeftOut { change, was_estimated: *was_estimated });
+        }
     }
 
     /// Drops all that is on record for a resource, and says whether there was anything.

@@ -59,7 +59,7 @@ impl Verdict<'_> {
                     revision,
                     spent,
                     hold: if of_whole.is_some() { hold_id } else { None },
-                    must_hold: false,
+                    held_because: None,
                 };
                 backlog.add_change(change, self.now)
             }
@@ -70,8 +70,8 @@ impl Verdict<'_> {
                 left.kept.entry(id).or_default().extend(new);
             });
         }
-        let always_held = PastChange { must_hold: true, ..PastChange::default() };
-        let change = if of_whole.is_some() { backlog.add_change(always_held, self.now) } else { id };
+        let unseen = "the rest of that change was held while this could not be read";
+        let change = if of_whole.is_some() { backlog.add_held_change(unseen, self.now) } else { id };
         for (name, unread) in left_out {
             let left_out = LeftOut { change, was_estimated: unread.known == Known::LinesOnly };
             backlog.leave_out(name, left_out);
@@ -107,8 +107,8 @@ impl Verdict<'_> {
     fn objection_to_leftovers(&self, id: ChangeId, left: &BTreeMap<&ResourceName, usize>) -> Option<String> {
         let past = self.holds.backlog.change(id)?;
         let is_its_hold = |hold: &&Hold| Some(&hold.id) == past.hold.as_ref() && !hold.is_released(self.now);
-        if past.must_hold {
-            return Some("the rest of that change was held while this could not be read".into());
+        if past.held_because.is_some() {
+            return past.held_because.clone();
         } else if let Some(hold) = self.holds.all.iter().find(is_its_hold) {
             return Some(format!("the rest of that change is held, as {}", hold.id));
         }

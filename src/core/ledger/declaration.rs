@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use crate::core::{Directories, Dropped, Entry, Origins};
+use crate::core::{Dropped, Entry, Origins};
 use crate::desired::{Declared, Desired};
 use crate::policy::Item;
 
@@ -11,18 +11,6 @@ use crate::policy::Item;
 pub struct Edit {
     pub added: Vec<Item>,
     pub deleted: Vec<Item>,
-}
-
-/// Makes the entry that of the directory being applied. What another directory declared stays that directory's, for
-/// as long as it exists, unless this one declares it too.
-pub fn claim_for_directory(entry: &mut Entry, directories: &Directories) {
-    if let Some(earlier) = entry.directory.take().filter(|earlier| directories.others.contains(earlier)) {
-        entry.drop_all(&Dropped::DeclaredIn(earlier));
-    }
-    entry.dropped.retain(
-        |_, dropped| !matches!(dropped, Dropped::DeclaredIn(other) if !directories.others.contains(other)),
-    );
-    entry.directory.clone_from(&directories.own);
 }
 
 /// Records what `desired` wants, and marks what it no longer does.

@@ -2,24 +2,19 @@
 
 use std::collections::BTreeMap;
 use std::ops::{Deref, DerefMut};
-use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use crate::policy::Item;
 
 /// How an item came to be undeclared, which decides whether it is revoked.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub enum Dropped {
     /// Its line was deleted, so it is revoked.
     Deleted,
     /// It was left in place when the resource became an orphan, so only `--prune` revokes it.
     LeftInPlace,
-    /// It is a service agent's, and a release that spared every such grant recorded it.
-    SparedAgent,
-    /// This other policy directory, which shares the state, declared it.
-    DeclaredIn(Arc<str>),
 }
 
 /// Stored as a list of pairs, because JSON's keys are strings.

@@ -16,10 +16,7 @@ use std::sync::Arc;
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use crate::core::{
-    Delta, Dropped, DroppedItems, Origins, Ownership, Rules, Substitution, Swaps, Upgrade,
-    was_agent_in_format_1,
-};
+use crate::core::{Delta, Dropped, DroppedItems, Origins, Ownership, Rules, Substitution, Swaps};
 use crate::desired::Desired;
 use crate::policy::{Item, Policy};
 
@@ -47,9 +44,6 @@ pub struct Entry {
     pub origins: Origins,
     #[serde(default, skip_serializing_if = "Swaps::is_empty")]
     pub swaps: Swaps,
-    /// The policy directory that was last applied to the resource.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub directory: Option<Arc<str>>,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub has_converged_without_admin: bool,
     /// The same, while its documents only revoked. That counts for their rules' removals alone.
@@ -64,8 +58,6 @@ pub struct Entry {
     /// When the latest pause began that `ownership_at_last_sync` has been reset for.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub last_pause: Option<Timestamp>,
-    #[serde(default, skip_serializing_if = "Upgrade::is_over")]
-    pub upgrade: Upgrade,
     /// What the files owned when the resource last converged, and have owned ever since.
     #[serde(default, rename = "settled")]
     pub ownership_at_last_sync: Ownership,
@@ -137,26 +129,6 @@ impl Entry {
         }
     }
 
-    /// Migrates an entry of format 1. That format does not tell which of its items the files still declared, so
-    /// every grant that its release would have spared is marked, until a plan finds it declared.
-    pub fn migrate_from_format_1(&mut self) {
-        self.upgrade.is_pending = true;
-        let agents = self
-            .declared
-            .iter()
-            .filter(|item| item.grant().is_some_and(|g| was_agent_in_format_1(&g.member)));
-        self.dropped.extend(agents.map(|item| (item.clone(), Dropped::SparedAgent)));
-    }
-
-    /// Every policy directory that the entry names.
-    pub fn directories(&self) -> impl Iterator<Item = &Arc<str>> {
-        let others = self.dropped.values().filter_map(|dropped| match dropped {
-            Dropped::DeclaredIn(directory) => Some(directory),
-            _ => None,
-        });
-        self.directory.iter().chain(others)
-    }
-
     /// Notes whether the documents suspend or select the resource. An orphan keeps what its last ones did.
     pub(in crate::core) fn note_documents(&mut self, desired: Option<&Desired>) {
         if let Some(desired) = desired.filter(|desired| !desired.only_revokes || self.declared.is_empty()) {
@@ -165,10 +137,10 @@ impl Entry {
         }
     }
 
-    /// Marks what the files are on record as declaring, as undeclared from now on.
-    pub(in crate::core) fn drop_all(&mut self, how: &Dropped) {
+    /// The resource has become an orphan, and keeps what the files are on record as declaring.
+    pub(in crate::core) fn leave_in_place(&mut self) {
         for item in &self.declared {
-            self.dropped.entry(item.clone()).or_insert_with(|| how.clone());
+            self.dropped.entry(item.clone()).or_insert(Dropped::LeftInPlace);
         }
     }
 
@@ -180,10 +152,6 @@ impl Entry {
 
     /// Takes over the entry that the same resource had under its other name.
     pub(in crate::core) fn absorb(&mut self, mut former: Self) {
-        // The release that wrote format 1 kept these grants after a rename.
-        if former.upgrade.is_pending {
-            former.drop_all(&Dropped::LeftInPlace);
-        }
         if self.declared.is_empty() {
             self.ownership_at_last_sync = former.ownership_at_last_sync;
             self.origins = former.origins;
@@ -200,72 +168,20 @@ impl Entry {
         self.is_suspended |= former.is_suspended;
         self.is_selected |= former.is_selected;
         self.last_pause = self.last_pause.max(former.last_pause);
-        self.upgrade.is_pending |= former.upgrade.is_pending;
-        self.upgrade.lacks_takeovers |= former.upgrade.lacks_takeovers;
-        self.upgrade.mass_revoke.extend(former.upgrade.mass_revoke);
         self.grants_when_first_held = self.grants_when_first_held.or(former.grants_when_first_held);
         self.unanswered_write_at = self.unanswered_write_at.max(former.unanswered_write_at);
         self.last_write = self.last_write.take().or(former.last_write);
     }
 
-    /// Whether it knows anything that `stored` does not, apart from where the files are and which writes are recent.
+    /// Whether it knows anything that `stored` does not, apart from which writes are recent.
     pub(in crate::core) fn has_news_for(&self, stored: &Self) -> bool {
-        let Self {
-            declared,
-            unlanded,
-            dropped,
-            origins,
-            swaps,
-            directory: _,
-            has_converged_without_admin,
-            has_no_admin_under_rules,
-            is_suspended,
-            is_selected,
-            last_pause,
-            upgrade,
-            ownership_at_last_sync,
-            takeovers,
-            grants_when_first_held,
-            converged_under,
-            substitutions,
-            unanswered_write_at: _,
-            last_write: _,
-        } = stored;
-        (declared, unlanded, dropped, origins, swaps, takeovers, substitutions)
-            != (
-                &self.declared,
-                &self.unlanded,
-                &self.dropped,
-                &self.origins,
-                &self.swaps,
-                &self.takeovers,
-                &self.substitutions,
-            )
-            || [has_converged_without_admin, has_no_admin_under_rules, is_suspended, is_selected]
-                != [
-                    &self.has_converged_without_admin,
-                    &self.has_no_admin_under_rules,
-                    &self.is_suspended,
-                    &self.is_selected,
-                ]
-            || (last_pause, upgrade, ownership_at_last_sync, grants_when_first_held, converged_under)
-                != (
-                    &self.last_pause,
-                    &self.upgrade,
-                    &self.ownership_at_last_sync,
-                    &self.grants_when_first_held,
-                    &self.converged_under,
-                )
+        let (unanswered_write_at, last_write) = (stored.unanswered_write_at, stored.last_write.clone());
+        Self { unanswered_write_at, last_write, ..self.clone() } != *stored
     }
 
     /// Whether it is certain that none of the lines that it lists ever took effect.
     pub(in crate::core) fn has_granted_nothing(&self) -> bool {
         self.declared.iter().all(|item| self.unanswered_write_at.is_none() && self.is_unlanded(item))
-    }
-
-    /// Whether it only says that a directory has named the resource.
-    pub(in crate::core) fn is_blank(&self) -> bool {
-        *self == Self { directory: self.directory.clone(), ..Self::default() }
     }
 
     /// Forgets the writes that no read can lag behind any more.

@@ -6,4 +6,3 @@ pub mod entry;
 pub mod origins;
 pub mod ownership;
 pub mod substitution;
-pub mod upgrade;

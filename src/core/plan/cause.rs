@@ -15,4 +15,6 @@ pub enum WriteCause {
     Expired,
     /// `iamsync undo` reversed an earlier write.
     Undo,
+    /// It is not on record.
+    Unknown,
 }

@@ -24,8 +24,6 @@ pub enum Obstacle {
     Refused,
     /// An addition in a write that Google refused without naming a cause.
     RefusedUnnamed,
-    /// A removal of what another policy directory declared in the same state.
-    SharedState,
     /// A removal of what was left in place when the resource was an orphan.
     LeftInPlace,
     /// An addition that would take the policy past one of Google's limits.
@@ -45,7 +43,7 @@ pub enum Obstacle {
     AgainstFiles,
     /// In an undo: the config's bounds refuse it.
     OutOfBounds,
-    /// In an undo: an earlier release made the write, and did not record whether it repaired drift.
+    /// In an undo: the journal does not say whether the write repaired drift.
     MayBeDrift,
 }
 
@@ -120,7 +118,6 @@ impl Obstacle {
             Self::AwaitingGrantVerdict => (Some(Guard::MassGrant),    Pending,               Fails::No,     C::Yes,            true,  true),
             Self::Refused              => (None,                      Refused,               Fails::No,     C::Yes,            true,  true),
             Self::RefusedUnnamed       => (None,                      Refused,               Fails::No,     C::Yes,            true,  true),
-            Self::SharedState          => (None,                      Held("shared-state"),  Fails::No,     C::No,             false, true),
             Self::LeftInPlace          => (None,                      Held("left-in-place"), Fails::No,     C::Yes,            false, true),
             Self::OverLimit            => (None,                      Refused,               Fails::Yes,    C::Yes,            true,  true),
             Self::Swap                 => (None,                      Held("swap"),          Fails::No,     C::Yes,            true,  true),

@@ -4,12 +4,12 @@
 //! |---|---|
 //! | Of the agent's own predefined role | Spared |
 //! | One that an `always` rule matches | Revoked |
-//! | One that the files declared and then dropped | Revoked, unless it was spared before the upgrade |
+//! | One that the files declared and then dropped | Revoked |
 //! | Powerful, to Cloud Build's account, or under an unknown domain | Held by the `service-agent` guard |
 //! | Any other | Spared |
 
+use crate::core::Inputs;
 use crate::core::plan::risk::gives_control_of_iam;
-use crate::core::{Dropped, Inputs};
 use crate::policy::{AgentDomain, Grant, Item};
 
 const CLOUD_BUILD: &str = "cloudbuild.gserviceaccount.com";
@@ -68,7 +68,6 @@ pub fn treatment(inputs: &Inputs<'_>, item: &Item) -> Treatment {
     match AgentGrant::of(item).filter(|_| !inputs.context.rules.manage_service_agents) {
         Some(AgentGrant::OwnRole) => Treatment::Spare,
         Some(_) if inputs.desired.always_rule(item).is_some() => Treatment::LikeAnyOther,
-        Some(_) if inputs.entry.dropped.get(item) == Some(&Dropped::SparedAgent) => Treatment::Spare,
         None => Treatment::LikeAnyOther,
         Some(_) if inputs.remembers(item) => Treatment::LikeAnyOther,
         Some(AgentGrant::Suspect(why)) => Treatment::Guard(why),

@@ -1,7 +1,5 @@
 //! The checks that keep deltas out of a write, in the order in which they are tried.
 
-use std::collections::BTreeSet;
-
 use super::objection::Objection;
 use super::{guards, mass_grant, mass_revoke, moved, swap, unlisted, unresolved};
 use crate::core::{Action, Delta, Dropped, Inputs, Note, NoteKind, Obstacle, Plan, waiver};
@@ -12,11 +10,10 @@ use crate::text::count;
 type Check = fn(&Inputs<'_>, &Plan) -> Option<Objection>;
 
 /// Each check sees only the deltas that the rows above it have left in the write.
-const CHECKS: [(Obstacle, Check); 24] = [
+const CHECKS: [(Obstacle, Check); 23] = [
     // What cannot be written, or is not these files' to revoke, comes first, so that no guard counts it.
     (Obstacle::Refused, refused_by_name),
     (Obstacle::NotShown, not_shown),
-    (Obstacle::SharedState, declared_in_another_directory),
     (Obstacle::LeftInPlace, left_in_place),
     (Obstacle::Unresolved, unresolved::may_be_declared_by_number),
     (Obstacle::Unresolved, unlisted::may_be_selected),
@@ -133,21 +130,6 @@ fn refused_by_name(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
 
 fn refused_without_a_name(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
     Objection::to(plan, |delta| inputs.refused.is_blanket && delta.action == Action::Add)
-}
-
-fn declared_in_another_directory(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
-    let directory = |item: &Item| match inputs.entry.dropped.get(item) {
-        Some(Dropped::DeclaredIn(directory)) => Some(&**directory),
-        _ => None,
-    };
-    Some(Objection::to(plan, |delta| directory(&delta.item).is_some())?.because(|held| {
-        let directories: BTreeSet<_> = held.iter().filter_map(directory).collect();
-        format!(
-            "shared-state: {} kept for {}, which uses the same state. Give each policy directory a state of its own, with --state. If these files replace that directory, delete or rename it.",
-            count(held.len(), "grant"),
-            Vec::from_iter(directories).join(" and "),
-        )
-    }))
 }
 
 fn left_in_place(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {

@@ -1,6 +1,5 @@
 //! The resource that a decision is about, and what the files and the operator want for it.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use jiff::Timestamp;
@@ -20,7 +19,6 @@ pub struct ResourceContext<'a> {
     pub gap: &'a ListingGap,
     /// The documents whose selector may be for the resource: their scope could not be listed, or it could not be placed.
     pub unlisted: &'a [Arc<SelectingDocument>],
-    pub directories: &'a Directories,
     pub rules: &'a Rules,
     /// Whether `--prune` is on, and the bounds allow it for this resource.
     pub prune: bool,
@@ -54,13 +52,4 @@ pub struct Pauses {
     pub in_force: Option<String>,
     /// When the latest began, be it in force or over.
     pub latest: Option<Timestamp>,
-}
-
-/// The policy directories that have used a ledger entry.
-#[derive(Clone, Debug, Default)]
-pub struct Directories {
-    /// The one being applied. It is `None` for a repository that the daemon fetches.
-    pub own: Option<Arc<str>>,
-    /// Those that still exist and hold documents of their own. Any other is taken to have moved here.
-    pub others: BTreeSet<Arc<str>>,
 }

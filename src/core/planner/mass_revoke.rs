@@ -58,9 +58,7 @@ impl<'a> RemovalStatuses<'a> {
         let holds = holds.filter(|hold| hold.is_released() || !changes_hands);
         if let Some(hold) = holds.max_by_key(|hold| hold.is_released()) {
             in_hold(hold)
-        } else if inputs.entry.is_drift(delta)
-            || (item.member().is_some_and(Member::is_deleted) && !was_held(inputs, item))
-        {
+        } else if inputs.entry.is_drift(delta) || item.member().is_some_and(Member::is_deleted) {
             RemovalStatus::Uncounted
         } else if let Some(hold) = self.takeover_joined_by(delta) {
             in_hold(hold)
@@ -90,11 +88,6 @@ impl<'a> RemovalStatuses<'a> {
     fn is_judged_here(&self, delta: &Delta) -> bool {
         matches!(self.of(delta), RemovalStatus::Passed | RemovalStatus::Unjudged)
     }
-}
-
-/// Whether the guard held this removal before iamsync was upgraded.
-fn was_held(inputs: &Inputs<'_>, item: &Item) -> bool {
-    inputs.entry.upgrade.mass_revoke.contains(item)
 }
 
 pub fn in_a_recorded_hold(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {

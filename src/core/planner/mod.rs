@@ -17,7 +17,6 @@ pub mod reversal;
 pub mod swap;
 pub mod unlisted;
 pub mod unresolved;
-pub mod upgrade;
 
 #[cfg(test)]
 pub mod tests;

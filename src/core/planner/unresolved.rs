@@ -16,42 +16,30 @@ type Declaration = (ResourceName, Arc<Desired>);
 pub struct Unresolved {
     /// Indexed, so that a plan does not walk every number.
     by_item: BTreeMap<Item, Vec<Declaration>>,
-    with_ignore_rules: Vec<Declaration>,
 }
 
 impl Unresolved {
-    /// The first of these declarations that has an `ignore` rule for `item`, and may have an effect on the resource `name`.
-    pub(super) fn ignoring(&self, item: &Item, name: &ResourceName) -> Option<&Declaration> {
-        self.with_ignore_rules.iter().find(|(_, desired)| {
-            desired.reaches(name) && desired.ignore.iter().any(|rule| rule.matches(item))
-        })
-    }
-
     pub fn add(&mut self, name: &ResourceName, desired: &Arc<Desired>) {
-        let declaration = || (name.clone(), desired.clone());
         for declared in desired.declared.iter() {
             let known = self.by_item.entry(declared.item.clone()).or_default();
             // One that reaches every resource speaks for all that follow.
             if known.last().is_none_or(|(_, last)| last.is_confined()) {
-                known.push(declaration());
+                known.push((name.clone(), desired.clone()));
             }
         }
-        self.with_ignore_rules.extend((!desired.ignore.is_empty()).then(declaration));
     }
 }
 
-/// Objects to the removal of what such a number declares. Its `ignore` rules keep nothing new, or one file could switch
+/// Objects to the removal of what such a number declares. Its `ignore` rules keep nothing, or one file could switch
 /// enforcement off for every resource of its type.
 pub fn may_be_declared_by_number(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
     let unresolved = inputs.context.unresolved;
     let claimant = |item: &Item| {
-        let declares = unresolved.by_item.get(item).into_iter().flatten().find(|(_, desired)| {
+        unresolved.by_item.get(item).into_iter().flatten().find(|(_, desired)| {
             desired
                 .wants(item, inputs.now)
                 .is_some_and(|line| desired.line_reaches(line, inputs.context.name))
-        });
-        let was_kept = inputs.entry.upgrade.unresolved.contains(item);
-        declares.or_else(|| was_kept.then(|| unresolved.ignoring(item, inputs.context.name))?)
+        })
     };
     let is_claimed = |delta: &Delta| {
         delta.action == Action::Remove

@@ -278,12 +278,11 @@ impl SelectorWatcher {
     /// A revision is on record before anything is written for it, so that no successor can go back behind it. If that
     /// fails, it is tried again, and repairs do not wait.
     async fn note_in_force(&mut self) {
-        let Engine { records, options, .. } = &*self.engine;
         self.note_at = None;
         if self.noted == self.files.revision {
             return;
         }
-        match note_in_force(records, options, &self.files).await {
+        match note_in_force(&self.engine.records, &self.files).await {
             Ok(()) => self.noted.clone_from(&self.files.revision),
             Err(_) => self.note_at = Some(Instant::now() + NOTE_AGAIN_AFTER),
         }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::trusted_keys::TrustedKeys;
 use crate::git::Git;
-use crate::state::{Records, Singleton};
+use crate::state::{Format, Records, Singleton};
 use crate::text::digest;
 
 /// A later date than this is a mistake, and would make every commit after it look old.
@@ -79,7 +79,8 @@ async fn time_of(git: &Git<'_>, commit: &str) -> Option<i64> {
 impl Signatures {
     /// `source` names the repository and ref. Each has a commit in force of its own.
     pub fn new(keys: TrustedKeys, records: &Records, source: &str, is_dry_run: bool) -> Self {
-        let stored = Singleton::new(records.store.clone(), &format!("commit-{}", digest(source)), 1);
+        let stored =
+            Singleton::new(records.store.clone(), &format!("commit-{}", digest(source)), Format::FIRST);
         Self { keys, stored, is_dry_run, in_force: InForce::default(), accepted: None }
     }
 

@@ -36,7 +36,7 @@ impl Pass {
             }
         };
         let stored = self.selectors.store().await;
-        let noted = note_in_force(&self.records, &self.options, &self.workload.desired).await;
+        let noted = note_in_force(&self.records, &self.workload.desired).await;
         let mut deleted = BTreeSet::new();
         let observe = &mut |reconciled: &Reconciled| {
             deleted.extend(reconciled.follow_up.is_forgotten.then(|| reconciled.outcome.resource.clone()));

@@ -183,7 +183,6 @@ fn why_it_waits(obstacle: &str) -> String {
     match obstacle {
         "mass-revoke" | "mass-grant" => format!("held by {obstacle}"),
         "swap" => "waits for an addition".into(),
-        "shared-state" => "another directory declared it".into(),
         "left-in-place" => "left by a deleted file".into(),
         "files" => "against today's files".into(),
         "bounds" => "out of bounds".into(),

@@ -1,7 +1,6 @@
 //! The routes by which a story can be played. Each leaves a record of what an observer of Google and of the holds sees.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::Path;
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
@@ -18,7 +17,7 @@ use super::story::{Step, Story};
 use crate::clock;
 use crate::core::{Hold, NoteKind, Pause, SavedPlan};
 use crate::desired::{DesiredSet, Guard};
-use crate::engine::{self, Options, OwnDirectory, PassKind, Permitted};
+use crate::engine::{self, Options, PassKind, Permitted};
 use crate::report::Report;
 use crate::resource::ResourceName;
 use crate::sandbox::Sandbox;
@@ -46,12 +45,7 @@ const FAULT_LASTS: Duration = Duration::from_secs(6);
 /// How long everything can be down, which is longer than any retries last.
 const OUTAGE_LASTS: Duration = Duration::from_secs(20);
 
-/// Two directories that exist and hold a document, which is how iamsync tells a second directory from one that moved.
-static DIRECTORIES: LazyLock<[Arc<OwnDirectory>; 2]> = LazyLock::new(|| {
-    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
-    ["config/policies", "config/seed"].map(|directory| Arc::new(OwnDirectory::new(&root.join(directory))))
-});
-
+#[expect(dead_code)]
 static SECOND_DIRECTORY: LazyLock<DesiredSet> = LazyLock::new(|| {
     let select = json!({"under": "folders/3", "types": ["project"]});
     let bindings = json!([{"role": "roles/a", "members": ["user:other@x.com"]}]);
@@ -84,7 +78,6 @@ pub fn play(story: &Story, scenes: &[Scene], route: Route, bearable: &[Trouble])
         let (sandbox, seen) = (rig.sandbox.clone(), meanwhile.clone());
         rig.after_a_write = Arc::new(move || seen.lock().push(all_grants(&sandbox)));
         rig.options.prune = story.prunes;
-        rig.options.directory = DIRECTORIES[0].clone();
         if matches!(route, Route::TroubledApply | Route::TroubledDaemon) {
             rig.inventory = ORGANIZATION.parse().ok();
         }
@@ -350,10 +343,6 @@ impl Player {
             let stored = rig.store.contents();
             rig.pass(&other_files, PassKind::Ledger, rig.options.clone()).await.plan(&mut |_| {}).await;
             self.has_stored_unasked |= stored != rig.store.contents();
-        } else if lot == 1 {
-            let options = Options { directory: DIRECTORIES[1].clone(), ..rig.options.clone() };
-            let mut pass = rig.pass(&SECOND_DIRECTORY, PassKind::Ledger, options).await;
-            pass.apply(Permitted::Everything, None, &mut |_| {}).await;
         }
         rig.apply(files).await
     }

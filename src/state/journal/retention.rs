@@ -8,10 +8,10 @@ use serde::{Deserialize, Serialize};
 
 use super::{Journal, Key, REPAIR, Selection, TIME, parts};
 use crate::resource::ResourceName;
-use crate::state::{Error, Singleton};
+use crate::state::{Error, Format, Singleton, migrate};
 use crate::text::Period;
 
-/// How many of a resource's repairs are kept. Earlier releases kept so many entries of any kind.
+/// How many of a resource's repairs are kept.
 const REPAIRS_KEPT: usize = 20;
 
 /// How much of the journal is kept.
@@ -39,14 +39,14 @@ pub struct Gap {
     pub cause: GapCause,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum GapCause {
     KeepFor,
-    KeepPerResource,
     RepairsThinned,
-    /// It thinned entries out without a record, so some may be missing.
-    EarlierRelease,
+    /// A bound on their number that no longer exists, by its name.
+    #[serde(untagged)]
+    Other(String),
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -58,7 +58,8 @@ impl Gaps {
     fn add(&mut self, new: &[Gap]) {
         let mut merged = BTreeMap::<_, Gap>::new();
         for gap in self.gaps.iter().chain(new) {
-            let known = merged.entry((gap.resource.clone(), gap.cause)).or_insert_with(|| gap.clone());
+            let known =
+                merged.entry((gap.resource.clone(), gap.cause.clone())).or_insert_with(|| gap.clone());
             (known.from, known.until) = (known.from.min(gap.from), known.until.max(gap.until));
         }
         let all_gone_until = merged.get(&(None, GapCause::KeepFor)).map(|gap| gap.until);
@@ -84,7 +85,7 @@ fn by_resource(keys: &[String], picks: impl Fn(&Key<'_>) -> bool) -> impl Iterat
 
 impl Journal {
     fn gaps_record(&self) -> Singleton<Gaps> {
-        Singleton::new(self.store.clone(), "journal-gaps", 1)
+        Singleton::new(self.store.clone(), "journal-gaps", Format::FIRST)
     }
 
     /// The period of one resource's `keys`, which are newest first.
@@ -129,10 +130,10 @@ impl Journal {
     pub async fn gaps(&self, of: &Selection<'_>) -> Result<Vec<Gap>, Error> {
         let mut gaps = self.gaps_record().read().await?.gaps;
         let (keys, has_resource) = (self.newest_first().await?, of.has_resource_of());
-        for earlier in by_resource(&keys, |key| key.kind.is_none() && has_resource(key))
-            .filter(|keys| keys.len() > REPAIRS_KEPT)
-        {
-            gaps.extend(self.gap_of(&earlier[earlier.len() - 2..], GapCause::EarlierRelease).await);
+        for own in by_resource(&keys, has_resource) {
+            if let Some((around, cause)) = migrate::unrecorded_gap(&own) {
+                gaps.extend(self.gap_of(&around, cause).await);
+            }
         }
         gaps.retain(|gap| {
             gap.resource.as_ref().is_none_or(|name| of.resources.is_empty() || of.resources.contains(name))

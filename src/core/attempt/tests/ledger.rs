@@ -50,16 +50,3 @@ fn a_decision_can_be_kept_and_written_later_on_the_etag_of_its_read() {
         ("0", "a ann", Some(story.now))
     );
 }
-
-#[test]
-fn after_an_upgrade_an_agents_deleted_line_stays_only_if_format_1_spared_it() {
-    let known = "a serviceAccount:service-1@gcp-sa-pubsub.iam.gserviceaccount.com";
-    let newly_known = "a serviceAccount:cloud-logs@system.gserviceaccount.com";
-    for (grant, first_files, expected) in [(known, "", known), (known, known, ""), (newly_known, "", "")] {
-        let mut story = Story::new("additive", grant);
-        story.entry.declared = story.live.items();
-        story.entry.migrate_from_format_1();
-        story.apply(first_files);
-        assert_eq!(story.apply(""), expected);
-    }
-}

@@ -7,8 +7,8 @@ use jiff::{SignedDuration, Timestamp};
 use serde_json::{Value, json};
 
 use crate::core::{
-    AttemptHistory, Budget, Cause, Decision, Directories, Entry, Event, Judge, LedgerUpdate, Next, Rejection,
-    Reply, ResourceContext, Rules, Settlement, Unresolved, Verdicts, WINDOW, decide, settle,
+    AttemptHistory, Budget, Cause, Decision, Entry, Event, Judge, LedgerUpdate, Next, Rejection, Reply,
+    ResourceContext, Rules, Settlement, Unresolved, Verdicts, WINDOW, decide, settle,
 };
 use crate::policy::{Item, Policy};
 use crate::report::sign;
@@ -80,7 +80,6 @@ impl Story {
             unresolved: &Unresolved::default(),
             gap: &crate::desired::ListingGap::default(),
             unlisted: &[],
-            directories: &Directories::default(),
             rules: &self.rules,
             prune: false,
             shown: None,

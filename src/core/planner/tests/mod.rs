@@ -7,8 +7,8 @@ use serde_json::{Value, json};
 
 use super::checks::Explanation;
 use crate::core::{
-    Budget, Directories, Entry, Event, Inputs, Judge, Obstacle, Ownership, Pauses, Plan, Refused,
-    ResourceContext, Rules, Submission, Unresolved, Verdicts, WINDOW, diff, find_obstacles,
+    Budget, Entry, Event, Inputs, Judge, Obstacle, Ownership, Pauses, Plan, Refused, ResourceContext, Rules,
+    Submission, Unresolved, Verdicts, WINDOW, diff, find_obstacles,
 };
 use crate::desired::{Desired, DesiredSet};
 use crate::policy::{Item, Policy};
@@ -39,7 +39,6 @@ impl Blank {
             unresolved: &Unresolved::default(),
             gap: &crate::desired::ListingGap::default(),
             unlisted: &[],
-            directories: &Directories::default(),
             rules: &self.rules,
             prune: false,
             shown: None,
