@@ -1,38 +1,36 @@
 //! From the arguments to the command that they name.
 
 use std::ffi::OsString;
-use std::path::Path;
 use std::process::ExitCode;
 
 use clap::FromArgMatches as _;
+use clap::parser::ValueSource;
 
 use super::commands::{
     access, adopt, apply, controls, doctor, forget, history, import, init, offboard, plan, run, sandbox,
     schema, status, undo, validate,
 };
 use super::settings::args::{Cli, Command};
-use super::settings::help;
 use super::settings::resolved::Settings;
-use super::terminal::exit::Exit;
+use super::settings::{help, refusals};
+use super::terminal::exit::{Exit, Fatal};
 use super::terminal::{logging, output};
 use crate::desired::Glob;
 
 /// Threads for disk work. More of them let more `fsync`s share one commit of the file system's journal.
 const DISK_THREADS: usize = 64;
 
-/// What the manual calls the config. Only a config that is named is read, since a pull request could add this one.
-const USUAL_CONFIG: &str = "iamsync.yaml";
-
 /// Runs the `iamsync` command line, program name first.
 ///
 /// The status is 0 when all is in sync or was applied, 2 when drift remains, and 1 on any error. It starts a
 /// runtime of its own, so call it from outside of one.
 pub fn run(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
+    let arguments = Vec::from_iter(arguments);
     let parsed = help::command()
-        .try_get_matches_from(arguments)
+        .try_get_matches_from(&arguments)
         .and_then(|matches| Ok((Cli::from_arg_matches(&matches)?, matches)));
     let exit = match parsed {
-        Ok((cli, matches)) => dispatch(cli, &matches),
+        Ok((cli, matches)) => dispatch(cli, &matches, refusals::retyped(&arguments)),
         // clap's own status for a usage error is 2, which here means drift.
         Err(usage) => {
             let _ = usage.print();
@@ -45,14 +43,14 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
     }))
 }
 
-fn dispatch(Cli { common, command }: Cli, matches: &clap::ArgMatches) -> Exit {
+fn dispatch(Cli { common, command }: Cli, matches: &clap::ArgMatches, typed: String) -> Exit {
     match command {
         Command::Schema(args) => return schema::schema(&args),
         Command::Completions(args) => return schema::completions(&args),
         Command::Init(args) => return init::run(&args),
         _ => {}
     }
-    let mut settings = Settings::resolve(common, matches)?;
+    let mut settings = Settings::resolve(common, matches, typed)?;
     settings.rules.listed_members = match &command {
         Command::Plan(args) => {
             Vec::from_iter(args.member.as_deref().map(|pattern| Glob::new(pattern.trim())))
@@ -63,13 +61,8 @@ fn dispatch(Cli { common, command }: Cli, matches: &clap::ArgMatches) -> Exit {
     };
     let is_daemon = matches!(command, Command::Run(_));
     logging::start(settings.log_format, settings.log_level, is_daemon);
-    if settings.config_path.is_none() && Path::new(USUAL_CONFIG).is_file() {
-        let warning = format!(
-            "{USUAL_CONFIG} is not read, so its bounds and state do not apply. Give `--config {USUAL_CONFIG}`, or set IAMSYNC_CONFIG."
-        );
-        if is_daemon { tracing::warn!("{warning}") } else { output::warning(&warning) }
-    }
     let command = async {
+        look_around(&mut settings, &command).await?;
         match command {
             Command::Run(args) => run::run(&settings, *args).await,
             _ if settings.check_only => output::print("The settings are valid.\n").map(|()| 0),
@@ -81,7 +74,10 @@ fn dispatch(Cli { common, command }: Cli, matches: &clap::ArgMatches) -> Exit {
             Command::Access(args) => access::run(&settings, args).await,
             Command::Adopt(args) => adopt::run(&settings, args).await,
             Command::Approve(args) => controls::approve(&settings, args).await,
-            Command::Undo(args) => undo::run(&settings, args).await,
+            Command::Undo(args) => {
+                let source = matches.subcommand().and_then(|(_, own)| own.value_source("dry_run"));
+                undo::run(&settings, args, source == Some(ValueSource::CommandLine)).await
+            }
             Command::Pause(args) => controls::pause(&settings, args).await,
             Command::Resume(args) => controls::resume(&settings, args).await,
             Command::Status(args) => status::run(&settings, args).await,
@@ -102,4 +98,41 @@ fn dispatch(Cli { common, command }: Cli, matches: &clap::ArgMatches) -> Exit {
     let exit = runtime.block_on(command);
     runtime.shutdown_background();
     exit
+}
+
+/// Finds the default state, and stops a command that would load the files without the config beside them.
+async fn look_around(settings: &mut Settings, command: &Command) -> Result<(), Fatal> {
+    let is_daemon = matches!(command, Command::Run(_));
+    let daemon = match command {
+        Command::Run(args) => Some(&**args),
+        Command::Doctor(args) => Some(&args.daemon),
+        _ => None,
+    };
+    let policies = match command {
+        _ if daemon.is_some_and(|args| args.git.is_some() || settings.config.git.is_some()) => None,
+        Command::Import(args) => Some(args.out.clone()),
+        _ => Some(settings.policies(false)),
+    };
+    let mut warnings = settings.look_around(policies.as_deref()).await;
+    let loads_files = match command {
+        Command::Import(args) => args.missing,
+        Command::Approve(_)
+        | Command::Pause(_)
+        | Command::Resume(_)
+        | Command::Forget(_)
+        | Command::History(_)
+        | Command::Status(_)
+        | Command::Sandbox(_) => false,
+        _ => true,
+    };
+    if loads_files {
+        settings.refuse_a_forgotten_config(is_daemon)?;
+    } else if let Some(config) = settings.unread_configs.first() {
+        warnings
+            .push(format!("{} is not read. Name it with --config, or set IAMSYNC_CONFIG.", config.display()));
+    }
+    for warning in warnings {
+        if is_daemon { tracing::warn!("{warning}") } else { output::warning(&warning) }
+    }
+    Ok(())
 }

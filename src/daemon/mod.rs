@@ -4,6 +4,7 @@
 //! revisions, which pass through `listings`, `events` with hints, and `leadership` with the lead. Each outcome goes to
 //! `status` and to `notifications`.
 
+mod claiming;
 mod error;
 mod events;
 mod input;

@@ -7,6 +7,7 @@ use std::time::Duration;
 use tokio::sync::{Notify, mpsc};
 use tokio::task::JoinSet;
 
+use super::claiming::claim_state;
 use super::leadership::candidacy::Candidacy;
 use super::listings::copies::CopyWatcher;
 use super::listings::selectors::SelectorWatcher;
@@ -18,12 +19,14 @@ use super::status::board::Board;
 use super::status::metrics::Metrics;
 use super::status::{http, write_access};
 use super::{ConfigFile, Elector, Error, Events, Receiver, Source};
-use crate::engine::{Engine, note_stopped};
+use crate::engine::{Claim, Engine, note_stopped};
 use crate::google::{Client, Secret};
 use crate::resource::ResourceName;
 
 pub struct Options {
     pub source: Source,
+    /// On the state.
+    pub claim: Option<Claim>,
     pub config: Option<ConfigFile>,
     pub listen: SocketAddr,
     /// Between two reconciles of a resource to which nothing happens.
@@ -48,7 +51,7 @@ pub async fn run(engine: Arc<Engine>, options: Options, stop: impl Future<Output
         count_calls(client, board.metrics.clone());
     }
 
-    let (listen, source) = (options.listen, options.source);
+    let (listen, mut source) = (options.listen, options.source);
     let listener =
         tokio::net::TcpListener::bind(listen).await.map_err(|error| Error::Listen(listen, error))?;
     let address = listener.local_addr().unwrap_or(listen);
@@ -67,6 +70,16 @@ pub async fn run(engine: Arc<Engine>, options: Options, stop: impl Future<Output
         address,
     };
     parts.spawn(site.serve(listener));
+    let mut stop = std::pin::pin!(stop);
+    if let Some(claim) = &options.claim {
+        let refusal = tokio::select! {
+        refusal = claim_state(claim, &mut source, &engine, &board) => refusal?,
+        () = &mut stop => return Ok(()),
+        };
+        if let Some(why) = refusal {
+            tracing::warn!("enforcing would be refused, because {why}");
+        }
+    }
     let selectors = SelectorWatcher::new(
         engine.clone(),
         board.clone(),

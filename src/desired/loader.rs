@@ -332,7 +332,7 @@ impl File {
 }
 
 /// git-sync names each worktree after its commit.
-fn commit_of(root: &Path) -> Option<String> {
+pub fn commit_of(root: &Path) -> Option<String> {
     let names = root.iter().rev().filter_map(|name| name.to_str());
     let mut commits =
         names.filter(|name| matches!(name.len(), 40 | 64) && name.bytes().all(|b| b.is_ascii_hexdigit()));

@@ -42,7 +42,7 @@ pub use document::Purpose;
 pub use expiry::parse as parse_time;
 pub use glob::Glob;
 pub use lines::{Declared, Lines};
-pub use loader::{Loader, Rejected};
+pub use loader::{Loader, Rejected, commit_of};
 pub use match_rule::{MatchRule, MatchSpec};
 pub use model::{Additions, Desired, Guard, Mode, Terms};
 pub use placement::Placement;

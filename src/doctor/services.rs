@@ -114,6 +114,10 @@ pub async fn state(setup: &Setup, fixes: &Fixes) -> Check {
     if access.status != CheckStatus::Ok {
         return access;
     }
+    if let Some(why) = &setup.refusal {
+        let status = if setup.is_dry_run { CheckStatus::Warning } else { CheckStatus::Failed };
+        return Check::new("state", status, format!("`apply` and `run` would refuse it: {why}"));
+    }
     let records = &setup.records;
     match tokio::try_join!(records.controls.read(), records.holds.read(), records.revisions.read()) {
         Ok(_) => access,

@@ -15,6 +15,8 @@ pub struct Setup {
     pub client: Arc<Client>,
     pub records: Records,
     pub state: StatePlace,
+    /// Why a command that writes would refuse that state, if it would.
+    pub refusal: Option<String>,
     pub rules: Rules,
     pub bounds: Arc<Bounds>,
     /// A config that only reports needs no write access.

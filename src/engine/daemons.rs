@@ -30,8 +30,17 @@ pub async fn await_daemons(
 
 /// A daemon that is running and enforces other files than these, in words.
 pub async fn daemon_on_other_files(records: &Records, files: &DesiredSet) -> Result<Option<String>, Error> {
-    let agrees = |daemon: &DaemonRecord| daemon.has_stopped || daemon.files == files.content;
-    if records.daemons.read().await?.daemons.values().all(agrees) {
+    let daemon = running_daemon(records, |daemon| daemon.files != files.content).await?;
+    Ok(daemon.map(|daemon| format!("{daemon} enforces other files than these")))
+}
+
+/// One of the daemons that `picks` picks, in words, if any is running.
+pub(super) async fn running_daemon(
+    records: &Records,
+    picks: impl Fn(&DaemonRecord) -> bool,
+) -> Result<Option<String>, Error> {
+    let is_out = |daemon: &DaemonRecord| daemon.has_stopped || !picks(daemon);
+    if records.daemons.read().await?.daemons.values().all(is_out) {
         return Ok(None);
     }
     // A daemon that has stopped leaves its record, so only one that answers counts.
@@ -43,13 +52,10 @@ pub async fn daemon_on_other_files(records: &Records, files: &DesiredSet) -> Res
     };
     records.controls.update(call).await?;
     let is_running = |daemon: &DaemonRecord| daemon.roll_call >= roll_call;
-    let daemons = await_daemons(records, |daemon| agrees(daemon) || is_running(daemon)).await?;
-    let other = daemons.into_iter().find(|(_, daemon)| is_running(daemon) && !agrees(daemon));
+    let daemons = await_daemons(records, |daemon| is_out(daemon) || is_running(daemon)).await?;
+    let other = daemons.into_iter().find(|(_, daemon)| is_running(daemon) && !is_out(daemon));
     Ok(other.map(|(source, daemon)| {
-        format!(
-            "the daemon on {} enforces other files than these: revision {} of {source}",
-            daemon.name, daemon.revision
-        )
+        format!("the daemon on {}, at revision {} of {source},", daemon.name, daemon.revision)
     }))
 }
 

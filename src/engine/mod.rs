@@ -4,6 +4,7 @@
 mod aliases;
 mod assess;
 mod batch;
+mod claim;
 mod context;
 mod copies;
 mod counting;
@@ -11,6 +12,7 @@ mod daemons;
 mod forget;
 mod job;
 mod judge;
+pub mod locating;
 mod pass;
 mod probe;
 mod reconcile;
@@ -21,8 +23,9 @@ mod tracking;
 mod undo;
 mod workload;
 
+pub use claim::{Claim, ClaimError, ClaimKind, Rehearsal};
 pub use copies::{Copies, CopyComparison, Standard};
-pub use daemons::{await_daemons, daemon_on_other_files, note_stopped};
+pub use daemons::{await_daemons, note_stopped};
 pub use forget::{Forgotten, forget};
 pub use job::{EarlierLines, Job, RunControl, Signal, Trigger};
 pub use judge::CONTROLS_LAST;

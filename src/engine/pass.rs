@@ -9,7 +9,10 @@ use std::sync::Arc;
 use futures_util::StreamExt as _;
 use tokio::sync::watch;
 
-use super::{Copies, EarlierLines, Engine, Job, Options, Selectors, Signal, Standard, Trigger, Workload};
+use super::{
+    Claim, ClaimError, Copies, EarlierLines, Engine, Job, Options, Rehearsal, Selectors, Signal, Standard,
+    Trigger, Workload,
+};
 use crate::clock;
 use crate::core::{Event, Outcome, Reconciled, SavedResource};
 use crate::desired::{DesiredSet, Glob};
@@ -17,7 +20,7 @@ use crate::google::{self, Client};
 use crate::inventory::{Query, Resolution};
 use crate::report::{Report, Resource};
 use crate::resource::ResourceName;
-use crate::state::{Records, Scan};
+use crate::state::{self, Records, Scan};
 use crate::text::count;
 
 pub struct PassRequest {
@@ -29,6 +32,8 @@ pub struct PassRequest {
     pub copies: Option<Copies>,
     /// Under `--changed`, only what differs from the ledger or has work left is read.
     pub only_changed: bool,
+    /// On the state. It is rehearsed at once, and made only by [`Pass::take_state`].
+    pub claim: Option<Claim>,
     /// Where the files are, for messages.
     pub place: String,
 }
@@ -36,8 +41,10 @@ pub struct PassRequest {
 /// Where a pass learns of the resources that no document names any more.
 pub enum PassKind {
     Ledger,
-    /// The ledger, and these resources of a saved plan or an undo.
+    /// The ledger, and these resources of a saved plan.
     LedgerAnd(Vec<ResourceName>),
+    /// The ledger, and these resources of an undo.
+    Undo(Vec<ResourceName>),
     /// The base of `plan --base`. No state is read.
     Base(Arc<DesiredSet>),
 }
@@ -48,6 +55,7 @@ pub type Observer<'a> = &'a mut (dyn FnMut(&Reconciled) + Send);
 pub struct Pass {
     client: Arc<Client>,
     records: Records,
+    rehearsal: Option<Rehearsal>,
     /// With `dry_run` set if the pass will only plan.
     options: Options,
     selectors: Selectors,
@@ -68,11 +76,28 @@ impl Pass {
         options: Options,
         request: PassRequest,
     ) -> Result<Self, String> {
-        let PassRequest { files, kind, resources: mut names, copies, only_changed, place } = request;
+        let PassRequest { files, kind, resources: mut names, copies, only_changed, claim, place } = request;
+        let (mut rehearsal, mut refusal) = (None, None);
         let mut query = Query::of_selectors([&files]);
         if let PassKind::Base(base) = &kind {
             records = Records::none();
             query = Query::of_selectors([&files, &**base]);
+        } else if let Some(claim) = claim {
+            let (rehearsed, result) = claim.rehearse(records).await;
+            records = rehearsed.records.clone();
+            rehearsal = Some(rehearsed);
+            match result {
+                Err(error) if !options.dry_run => {
+                    return Err(format!("nothing was written, because {error}"));
+                }
+                Err(ClaimError::Refused(why)) => {
+                    refusal = Some(format!(
+                        "this may show grants as deleted lines or as drift that are neither, and a write would be refused, because {why}"
+                    ))
+                }
+                // Whatever else needs the state reports that it cannot be read.
+                Err(ClaimError::State(_)) | Ok(()) => {}
+            }
         }
         if let Some(copies) = &copies {
             query.add(&copies.scope, Some(&[]));
@@ -93,7 +118,7 @@ impl Pass {
         } else {
             records.ledger.scan(desired.resources.keys()).await
         };
-        if let PassKind::LedgerAnd(names) = kind {
+        if let PassKind::LedgerAnd(names) | PassKind::Undo(names) = kind {
             scan.orphans.extend(names);
         }
         let workload = Arc::new(Workload::new(Arc::new(desired), scan.orphans));
@@ -115,10 +140,21 @@ impl Pass {
             Some(_) => Standard::None,
         };
         errors.extend(scan.errors);
-        warnings.extend(scan.warning);
+        warnings.extend(refusal.into_iter().chain(scan.warning));
         let by_copy = Vec::new();
-        let mut pass =
-            Self { client, records, options, selectors, workload, names, by_copy, base, errors, warnings };
+        let mut pass = Self {
+            client,
+            records,
+            rehearsal,
+            options,
+            selectors,
+            workload,
+            names,
+            by_copy,
+            base,
+            errors,
+            warnings,
+        };
         if only_changed {
             pass.leave_out_unchanged().await;
         }
@@ -144,11 +180,16 @@ impl Pass {
         self.client.clone()
     }
 
-    /// Has the report warn of a running daemon on this state that enforces other files.
-    pub async fn look_for_a_daemon(&mut self) {
-        if let Ok(Some(daemon)) = super::daemon_on_other_files(&self.records, &self.workload.desired).await {
-            self.warnings.push(format!("{daemon}. This `apply` and that daemon undo each other's writes; pull first, or leave the change to the daemon."));
-        }
+    /// A running daemon on this state that enforces other files, in words. It and this pass would undo each other's writes.
+    pub async fn rival_daemon(&self) -> Result<Option<String>, state::Error> {
+        let records = self.rehearsal.as_ref().map_or(&self.records, Rehearsal::real);
+        super::daemons::daemon_on_other_files(records, &self.workload.desired).await
+    }
+
+    /// Claims the state, which must come before the first write.
+    pub async fn take_state(&self) -> Result<(), String> {
+        let Some(rehearsal) = &self.rehearsal else { return Ok(()) };
+        rehearsal.take().await.map_err(|error| format!("nothing was written, because {error}"))
     }
 
     fn engine(&self, dry_run: bool) -> Arc<Engine> {

@@ -26,6 +26,7 @@ pub async fn find_writes(records: &Records, wanted: &str) -> Result<Found, Strin
     let term = logged.as_ref().map(|revision| log.last_term(revision)).unwrap_or_default();
     // Another machine's clock may have dated the writes, so the journal is read from a little earlier.
     let since = term.after.max(term.since.map(|since| since - jiff::SignedDuration::from_hours(24)));
+    let since = since.max(records.owner.read().await.map_err(failed)?.endpoint_since);
     let selection = Selection { since, ..Selection::default() };
     let (mut entries, mut errors) = (Vec::new(), Vec::new());
     for read in records.journal.recent(&selection, usize::MAX, Some).await.map_err(failed)?.into_iter().rev()

@@ -50,6 +50,10 @@ impl Memory {
         self.edit(|stored| stored.retain(|name, _| !names.contains(name))).await
     }
 
+    pub async fn forget_all(&self) -> Result<(), Error> {
+        self.edit(Assets::clear).await.map(drop)
+    }
+
     /// Says whether anything changed.
     async fn edit(&self, change: impl Fn(&mut Assets)) -> Result<bool, Error> {
         let mut has_changed = false;

@@ -11,10 +11,7 @@ use tokio::task::JoinSet;
 use super::backend::{Grant, Grants};
 use crate::core::{Approval, Controls, Hold, Rules};
 use crate::desired::{DesiredSet, Purpose};
-use crate::engine::{
-    Copies, Engine, Options, Pass, PassKind, PassRequest, Permitted, Undoing, daemon_on_other_files,
-    find_writes,
-};
+use crate::engine::{Copies, Engine, Options, Pass, PassKind, PassRequest, Permitted, Undoing, find_writes};
 use crate::google::{self, Client, Credentials, Schedule};
 use crate::report::Report;
 use crate::resource::ResourceName;
@@ -155,6 +152,7 @@ impl Rig {
         let scope = if matches!(kind, PassKind::Ledger) { self.inventory.as_ref() } else { None };
         let copies = scope.map(|scope| Copies::start(scope, client.clone(), options.retry));
         let request = PassRequest {
+            claim: None,
             files: files.clone(),
             kind,
             resources: Vec::new(),
@@ -176,9 +174,8 @@ impl Rig {
     }
 
     pub async fn undo(&self, files: &DesiredSet, revision: &str) -> Report {
-        assert_eq!(daemon_on_other_files(&self.records, files).await.unwrap(), None);
         let found = &find_writes(&self.records, revision).await.unwrap();
-        let kind = PassKind::LedgerAnd(found.undo.reversals.keys().cloned().collect());
+        let kind = PassKind::Undo(found.undo.reversals.keys().cloned().collect());
         let pass = self.pass(files, kind, self.options.clone()).await;
         pass.undo(Undoing { found, dry_run: false, shown: None, signal: None }, &mut |_| {}).await
     }
@@ -195,6 +192,7 @@ impl Rig {
             Options { is_daemon: true, ..self.options.clone() },
         );
         let options = daemon::Options {
+            claim: None,
             source: daemon::Source::Given(self.files.subscribe()),
             config: None,
             listen: ([127, 0, 0, 1], 0).into(),

@@ -138,6 +138,7 @@ impl Folder {
             return Ok(false);
         }
         if self.sync()? == 1 {
+            keep_out_of_git(self.path.parent().unwrap_or(&self.path))?;
             sweep(&drafts);
         }
         Ok(true)
@@ -172,6 +173,15 @@ impl Folder {
             *synced = all;
         }
         Ok(own)
+    }
+}
+
+/// A state holds policies, and `git add -A` must not stage them. It names iamsync's own folders alone, because a state
+/// may lie in a directory that has other files too. One that is there already is left as it is.
+pub fn keep_out_of_git(state: &Path) -> io::Result<()> {
+    match File::create_new(state.join(".gitignore")) {
+        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Ok(()),
+        file => file?.write_all(b"/.gitignore\n/control/\n/journal/\n/ledger/\n/sandbox/\n"),
     }
 }
 

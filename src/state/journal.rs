@@ -198,7 +198,7 @@ impl Selection<'_> {
 #[derive(Clone)]
 pub struct Journal {
     store: Arc<dyn Store>,
-    retention: Retention,
+    pub(super) retention: Retention,
 }
 
 impl Journal {

@@ -6,7 +6,8 @@ use futures_util::FutureExt as _;
 use futures_util::future::{BoxFuture, ready};
 
 use super::{
-    Daemons, Error, Format, Journal, Ledger, Retention, Revisions, Singleton, Store, Stored, migrate,
+    Daemons, Error, Format, Journal, Ledger, OwnerRecord, Retention, Revisions, Singleton, Staged, Store,
+    Stored, migrate,
 };
 use crate::core::{Controls, Holds};
 
@@ -23,6 +24,8 @@ pub struct Records {
     pub daemons: Singleton<Daemons>,
     /// Written by `apply` and `run`.
     pub revisions: Singleton<Revisions>,
+    /// Written by `apply` and `run`, before all else.
+    pub owner: Singleton<OwnerRecord>,
 }
 
 impl Records {
@@ -34,6 +37,7 @@ impl Records {
             holds: Singleton::new(store.clone(), "holds", migrate::HOLDS),
             daemons: Singleton::new(store.clone(), "daemons", Format::FIRST),
             revisions: Singleton::new(store.clone(), "revisions", Format::FIRST),
+            owner: Singleton::new(store.clone(), "owner", Format::FIRST),
             store,
         }
     }
@@ -41,6 +45,12 @@ impl Records {
     /// An empty state that cannot be written, for a plan that needs none.
     pub fn none() -> Self {
         Self::new(Arc::new(NoStore), Retention::default())
+    }
+
+    /// The same state, with its writes kept in memory until the staging ends.
+    pub fn staged(&self) -> (Self, Arc<Staged>) {
+        let staged = Arc::new(Staged::new(self.store.clone()));
+        (Self::new(staged.clone(), self.journal.retention), staged)
     }
 
     /// Where a person finds the state.

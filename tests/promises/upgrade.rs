@@ -16,12 +16,12 @@ fn left_by_format(format: u8, case: &str) -> World {
 #[test]
 fn what_format_1_kept_stays_on_every_pass_and_is_reported() {
     for (case, resource, code, phrase) in [
-        ("dropped-agent", P, 0, "stays because of: service agent"),
+        ("dropped-agent", P, 2, "blocked by service-agent"),
         ("sole-owner", P, 2, "blocked by last-admin"),
         ("mass-revoke", P, 2, "before iamsync was upgraded"),
-        ("unresolved-number", P, 1, "cannot be looked up"),
-        ("renamed", P, 2, "left by a deleted file"),
-        ("unnamed-refusal", "gs://b", 1, "waits for an addition"),
+        ("unresolved-number", P, 1, "before iamsync was upgraded"),
+        ("renamed", P, 2, "before iamsync was upgraded"),
+        ("unnamed-refusal", "gs://b", 1, "before iamsync was upgraded"),
     ] {
         let world = left_by_format(1, case);
         let before = world.grants(resource);
@@ -36,16 +36,16 @@ fn what_format_1_kept_stays_on_every_pass_and_is_reported() {
 #[test]
 fn the_new_rules_apply_to_what_happens_after_the_upgrade() {
     let world = left_by_format(1, "dropped-agent");
-    world.apply("", 0);
+    world.apply("", 2);
     world.declare("authoritative", &NOBODY);
-    world.apply("", 0);
+    world.apply("", 2);
     assert_eq!(world.grants(P), ["owner serviceAccount:1@cloudbuild.gserviceaccount.com"]);
 
-    let world = left_by_format(1, "unresolved-number");
-    world.run("apply --yes").exits(1);
-    world.meddle(P, "a newcomer");
-    world.run("apply --yes").exits(1);
-    assert_eq!(world.grants(P), ["a rogue"]);
+    let world = left_by_format(1, "renamed");
+    world.apply("", 2);
+    world.write("policies/p.yaml", document("projects/123", "additive", &NOBODY));
+    world.apply("", 2);
+    assert_eq!(world.grants(P), ["a bob"]);
 }
 
 #[test]

@@ -7,7 +7,6 @@ use super::pass;
 use crate::cli::settings::args::{ApplyArgs, PassArgs};
 use crate::cli::settings::resolved::Settings;
 use crate::cli::terminal::exit::{Exit, Fatal};
-use crate::cli::terminal::output;
 use crate::core::SavedPlan;
 use crate::desired::{decode, file};
 use crate::engine::{Pass, PassKind, Permitted};
@@ -16,6 +15,7 @@ use crate::report::Report;
 const MAX_SAVED_PLAN: u64 = 1 << 30;
 
 pub async fn run(settings: &Settings, args: ApplyArgs) -> Exit {
+    settings.refuse_under_dry_run(args.dry_run)?;
     let asks = !args.yes && args.plan.is_none();
     if asks && !std::io::stdin().is_terminal() {
         return Err(
@@ -23,21 +23,16 @@ pub async fn run(settings: &Settings, args: ApplyArgs) -> Exit {
                 .into(),
         );
     }
-    if settings.config.dry_run == Some(true) {
-        output::warning(
-            "`dryRun: true` in the config is for `run` alone, and `apply` writes. `iamsync plan` only reports.",
-        );
-    }
     let operator = args.author.name();
     let report = if let Some(path) = &args.plan {
         apply_saved(settings, args.pass, path, operator).await?
     } else {
         let mut pass = pass::prepare(settings, args.pass, PassKind::Ledger, Some(operator)).await?;
-        pass.look_for_a_daemon().await;
+        refuse_beside_a_rival(settings, &pass).await?;
         if asks {
             return ask_and_apply(settings, &mut pass).await;
         }
-        pass::apply(&mut pass, Permitted::Everything).await
+        pass::apply(&mut pass, Permitted::Everything).await?
     };
     pass::print_result(settings, &report, false)
 }
@@ -62,8 +57,14 @@ async fn apply_saved(
     }
     let names = saved.resources.iter().map(|saved| saved.resource.clone()).collect();
     let mut pass = pass::prepare(settings, pass, PassKind::LedgerAnd(names), Some(operator)).await?;
-    pass.look_for_a_daemon().await;
-    Ok(pass::apply(&mut pass, Permitted::Saved(&saved)).await)
+    refuse_beside_a_rival(settings, &pass).await?;
+    pass::apply(&mut pass, Permitted::Saved(&saved)).await
+}
+
+/// An old checkout would grant again what the daemon's files have revoked since.
+async fn refuse_beside_a_rival(settings: &Settings, pass: &Pass) -> Result<(), Fatal> {
+    let Some(daemon) = pass.rival_daemon().await? else { return Ok(()) };
+    Err(format!("nothing was written, because {daemon}, and each would undo the other's writes. Leave the change to the daemon, or run `git pull && {}`. To go on with these files, stop the daemon first.", settings.command).into())
 }
 
 async fn ask_and_apply(settings: &Settings, pass: &mut Pass) -> Exit {
@@ -71,6 +72,6 @@ async fn ask_and_apply(settings: &Settings, pass: &mut Pass) -> Exit {
     if shown.has_work() && !pass::ask(settings, &shown, "Apply these changes?")? {
         return Ok(shown.exit_code());
     }
-    let report = pass::apply(pass, Permitted::Shown(&shown)).await;
+    let report = pass::apply(pass, Permitted::Shown(&shown)).await?;
     pass::print_result(settings, &report, shown.has_work())
 }

@@ -22,13 +22,14 @@ fn say(line: &str) -> Result<(), Fatal> {
 }
 
 /// Opens the state and says which it is. A record in a state that nothing uses would succeed and stop nothing.
-async fn open(settings: &Settings) -> Result<Records, Fatal> {
+/// Only one that `may_come_early`, and stops nothing anyway, goes into a state that was named and has no ledger yet.
+async fn open(settings: &Settings, may_come_early: bool) -> Result<Records, Fatal> {
     let records = Session::open(settings).await?.records;
     let place = records.place();
     let place =
         if place.starts_with("gs://") { place } else { std::path::absolute(place)?.display().to_string() };
-    if records.ledger.is_empty().await? {
-        if settings.is_default_state {
+    if records.ledger.is_empty().await? && records.owner.read().await?.owner.is_none() {
+        if settings.default_state.is_some() || !may_come_early {
             return Err(format!("{place} has no ledger, so no iamsync uses it, and nothing was done. Give the --state or the --config that your daemon or your `apply` has.").into());
         }
         output::warning(&format!(
@@ -52,7 +53,7 @@ impl Author {
 }
 
 pub async fn approve(settings: &Settings, args: ApproveArgs) -> Exit {
-    let records = open(settings).await?;
+    let records = open(settings, true).await?;
     let by = args.author.name();
     let at = Timestamp::now();
     if args.withdraw {
@@ -119,7 +120,7 @@ pub async fn pause(settings: &Settings, args: PauseArgs) -> Exit {
     if args.duration.is_some_and(|period| period.0.is_zero()) {
         return Err("--for must be longer than 0s".into());
     }
-    let records = open(settings).await?;
+    let records = open(settings, false).await?;
     let by = args.author.name();
     let at = Timestamp::now();
     require_known(settings, &records, &args.resources).await?;
@@ -190,7 +191,7 @@ async fn require_known(settings: &Settings, records: &Records, names: &[Resource
 }
 
 pub async fn resume(settings: &Settings, args: ResumeArgs) -> Exit {
-    let records = open(settings).await?;
+    let records = open(settings, true).await?;
     let by = args.author.name();
     let now = Timestamp::now();
     let mut ended = Vec::new();

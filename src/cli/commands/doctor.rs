@@ -3,12 +3,13 @@
 use std::time::Duration;
 
 use crate::cli::settings::args::DoctorArgs;
-use crate::cli::settings::daemon::{emulator_host, lease, source, trusted_keys};
+use crate::cli::settings::daemon::{claim, emulator_host, lease, source, trusted_keys};
 use crate::cli::settings::resolved::{Place, Settings, Target};
 use crate::cli::settings::session::Session;
 use crate::cli::terminal::exit::Exit;
 use crate::cli::terminal::output;
 use crate::doctor::{Setup, StatePlace, examine};
+use crate::engine::ClaimError;
 use crate::google::Schedule;
 use crate::report::{Checkup, Render as _};
 
@@ -25,7 +26,17 @@ pub async fn run(settings: &Settings, DoctorArgs { all, groups, daemon: args }: 
         (_, Place::Directory(dir)) => StatePlace::Directory(dir.clone()),
         (_, Place::Bucket { name, .. }) => StatePlace::Bucket(format!("gs://{name}").parse()?),
     };
+    let claim = claim(settings, &source, false).await;
+    let ownership = source.claim(&claim, &records.staged().0).await;
+    let refusal = match ownership {
+        Err(ClaimError::Refused(why)) => Some(why),
+        _ => settings
+            .refuse_a_state_that_would_be_lost(lease(settings, &args)?.is_some())
+            .err()
+            .map(|why| why.to_string()),
+    };
     let setup = Setup {
+        refusal,
         client,
         records,
         state,

@@ -10,7 +10,7 @@ use crate::cli::settings::session::Session;
 use crate::cli::terminal::exit::{Exit, Fatal};
 use crate::cli::terminal::{output, signals};
 use crate::core::Reconciled;
-use crate::engine::{Copies, Pass, PassKind, PassRequest, Permitted, Signal};
+use crate::engine::{ClaimKind, Copies, Pass, PassKind, PassRequest, Permitted, Signal};
 use crate::report::{Format, Report};
 
 /// `operator` is who applies. Without one, the pass only plans.
@@ -20,14 +20,16 @@ pub async fn prepare(
     kind: PassKind,
     operator: Option<String>,
 ) -> Result<Pass, Fatal> {
+    if operator.is_some() {
+        settings.refuse_a_state_that_would_be_lost(false)?;
+    }
     let open = || async {
         let session = Session::open(settings).await?;
         session.check_credentials(settings).await?;
         Ok::<_, Fatal>(session)
     };
     // A base, a saved plan, an undo and `--changed` already say what to read.
-    let scope =
-        settings.inventory(args.inventory)?.filter(|_| matches!(kind, PassKind::Ledger) && !args.changed);
+    let scope = args.inventory.filter(|_| matches!(kind, PassKind::Ledger) && !args.changed);
     // Copies have the smallest quota, so they are asked for first. A fault in the files is still the first to be told.
     let early = if scope.is_some() { Some(open().await) } else { None };
     let client = early.iter().flatten().map(|session| session.client.clone()).next();
@@ -47,8 +49,20 @@ pub async fn prepare(
     options.operator = operator;
     options.rules.waived.extend(args.allow);
     let place = settings.policies(false).display().to_string();
-    let request =
-        PassRequest { files, kind, resources: args.resources, copies, only_changed: args.changed, place };
+    let claim = match kind {
+        PassKind::Base(_) => None,
+        PassKind::Undo(_) => Some(settings.claim(ClaimKind::Undo(files.content.clone())).await),
+        _ => Some(settings.claim(ClaimKind::moving_if(args.move_state)).await),
+    };
+    let request = PassRequest {
+        claim,
+        files,
+        kind,
+        resources: args.resources,
+        copies,
+        only_changed: args.changed,
+        place,
+    };
     Ok(Pass::prepare(session.client, session.records, options, request).await?)
 }
 
@@ -61,13 +75,14 @@ pub async fn plan(pass: &Pass, mut observe: impl FnMut(&Reconciled) + Send) -> R
     .await
 }
 
-pub async fn apply(pass: &mut Pass, permitted: Permitted<'_>) -> Report {
+pub async fn apply(pass: &mut Pass, permitted: Permitted<'_>) -> Result<Report, Fatal> {
+    pass.take_state().await?;
     let resources = match permitted {
         Permitted::Saved(saved) => saved.resources.len(),
         Permitted::Everything | Permitted::Shown(_) => pass.names.len(),
     };
     let bar = output::progress("Applying", resources);
-    pass.apply(permitted, interruption(), &mut |_| bar.inc(1)).await
+    Ok(pass.apply(permitted, interruption(), &mut |_| bar.inc(1)).await)
 }
 
 /// Shows what would be done, and says whether the person agrees.

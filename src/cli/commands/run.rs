@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::cli::settings::args::RunArgs;
 use crate::cli::settings::config::Notification;
-use crate::cli::settings::daemon::{emulator_host, lease, source, trusted_keys};
+use crate::cli::settings::daemon::{claim, emulator_host, lease, source, trusted_keys};
 use crate::cli::settings::resolved::{Place, Settings, Target, period};
 use crate::cli::settings::session::Session;
 use crate::cli::terminal::exit::{Exit, Fatal};
@@ -35,11 +35,16 @@ pub async fn run(settings: &Settings, args: RunArgs) -> Exit {
             "/ and /status are off: on {listen} they need a token, in IAMSYNC_STATUS_TOKEN or `statusTokenFile`"
         );
     }
+    let dry_run = args.dry_run.or(config.dry_run).unwrap_or(false);
+    if !dry_run {
+        settings.refuse_a_state_that_would_be_lost(lease.is_some())?;
+    }
     if lease.is_some() && matches!(settings.state, Place::Directory(_)) {
         tracing::warn!(
             "replicas must share one ledger, or a failover forgets what to revoke: use --state gs://BUCKET/PREFIX"
         );
     }
+    let claim = claim(settings, &source, args.move_state).await;
     let by_flag = args.notify_url.map(|url| Notification {
         url: Some(url),
         format: args.notify_format,
@@ -52,7 +57,11 @@ pub async fn run(settings: &Settings, args: RunArgs) -> Exit {
         .map(|n| receiver(settings, n))
         .collect::<Result<_, _>>()?;
     let stop = signals::stop()?;
-    let session = Session::open(settings).await?;
+    let mut session = Session::open(settings).await?;
+    if dry_run {
+        // Its claim is a rehearsal.
+        session.records = session.records.staged().0;
+    }
     let events = match args.subscription.or(config.subscription.clone()) {
         Some(subscription) => {
             Some(Events { client: emulator(settings)?.unwrap_or(session.client.clone()), subscription })
@@ -63,7 +72,7 @@ pub async fn run(settings: &Settings, args: RunArgs) -> Exit {
         Some(lease) => Some(Elector::new(lease).await?),
         None => None,
     };
-    let mut reconciling = settings.engine_options(args.dry_run.or(config.dry_run).unwrap_or(false));
+    let mut reconciling = settings.engine_options(dry_run);
     reconciling.is_daemon = true;
     if keys.are_given() {
         keys.check().await?;
@@ -73,6 +82,7 @@ pub async fn run(settings: &Settings, args: RunArgs) -> Exit {
     let webhook_secret = settings.secret("IAMSYNC_WEBHOOK_SECRET", config.webhook_secret_file.as_deref())?;
     let options = daemon::Options {
         source,
+        claim: Some(claim),
         config: config_file,
         listen,
         interval,

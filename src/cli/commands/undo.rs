@@ -8,25 +8,30 @@ use crate::cli::settings::resolved::Settings;
 use crate::cli::settings::session::Session;
 use crate::cli::terminal::exit::Exit;
 use crate::cli::terminal::output;
-use crate::engine::{Found, Pass, PassKind, Undoing, daemon_on_other_files, find_writes};
+use crate::engine::{Found, Pass, PassKind, Undoing, find_writes};
 use crate::report::Report;
 
-pub async fn run(settings: &Settings, args: UndoArgs) -> Exit {
-    let asks = !args.yes && !args.dry_run;
+/// `is_flag` says that `dry_run` is from the command line. The variable, like the config, stands for every command.
+pub async fn run(settings: &Settings, args: UndoArgs, is_flag: bool) -> Exit {
+    let is_dry_run = is_flag && args.dry_run == Some(true);
+    if !is_dry_run {
+        settings.refuse_under_dry_run(args.dry_run)?;
+    }
+    let asks = !args.yes && !is_dry_run;
     if asks && !std::io::stdin().is_terminal() {
         return Err("there is no terminal to ask on. Pass --yes to undo without asking, or --dry-run.".into());
     }
     let records = Session::open(settings).await?.records;
     let found = find_writes(&records, args.revision.trim()).await?;
-    let kind = PassKind::LedgerAnd(found.undo.reversals.keys().cloned().collect());
+    let kind = PassKind::Undo(found.undo.reversals.keys().cloned().collect());
     let flags = PassArgs { allow: args.allow, ..PassArgs::default() };
-    let pass = pass::prepare(settings, flags, kind, Some(args.author.name())).await?;
-    if args.dry_run {
+    let pass = pass::prepare(settings, flags, kind, (!is_dry_run).then(|| args.author.name())).await?;
+    if is_dry_run {
         return pass::print_result(settings, &undo(&pass, &found, true, None).await, false);
     }
 
     // What these files leave alone, the daemon's may reverse at once, and as drift that nothing holds.
-    if let Some(daemon) = daemon_on_other_files(&records, &pass.workload.desired).await? {
+    if let Some(daemon) = pass.rival_daemon().await? {
         return Err(format!("nothing was undone, because {daemon}. Merge the revert, and run this on a checkout of what the daemon enforces.").into());
     }
     let shown = if asks { Some(undo(&pass, &found, true, None).await) } else { None };
@@ -37,6 +42,7 @@ pub async fn run(settings: &Settings, args: UndoArgs) -> Exit {
     {
         return Ok(shown.exit_code());
     }
+    pass.take_state().await?;
     pass::print_result(settings, &undo(&pass, &found, false, shown.as_ref()).await, was_asked)
 }
 

@@ -20,6 +20,8 @@ use crate::text::{Invalid, Period, clip, closest, quoted, refuse_placeholder};
 #[serde(default, rename_all = "camelCase", deny_unknown_fields)]
 #[schemars(title = "iamsync config")]
 pub struct Config {
+    /// Names this instance. A state belongs to one name
+    pub name: Option<String>,
     /// The policy files; with `git`, a path inside the repository
     pub policies: Option<PathBuf>,
     /// The ledger, journal, holds and pauses: a directory, or `gs://BUCKET/PREFIX`
@@ -68,7 +70,7 @@ pub struct Config {
     /// How much of the journal is kept
     pub journal: Retention,
 
-    /// `run` reports drift, and writes nothing
+    /// `run` only reports drift, and `apply` and `undo` refuse to write
     pub dry_run: Option<bool>,
     /// Where `run` serves HTTP
     pub listen: Option<String>,

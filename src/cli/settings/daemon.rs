@@ -7,6 +7,8 @@ use super::args::RunArgs;
 use super::resolved::{Settings, period};
 use crate::cli::terminal::exit::Fatal;
 use crate::daemon::{Directory, LeaseSettings, Remote, Source, TrustedKeys};
+use crate::engine::{Claim, ClaimKind};
+use crate::state::FileSource;
 
 pub fn source(settings: &Settings, args: &RunArgs) -> Result<Source, Fatal> {
     let config = &settings.config;
@@ -33,6 +35,16 @@ pub fn source(settings: &Settings, args: &RunArgs) -> Result<Source, Fatal> {
     let interval = period("git-interval", [args.git_interval, config.git_interval], 60)?;
     let timeout = period("git-timeout", [args.git_timeout, config.git_timeout], 60)?;
     Ok(Source::Git(Remote { url, reference, path, interval, timeout }, None))
+}
+
+pub async fn claim(settings: &Settings, source: &Source, moves: bool) -> Claim {
+    let kind = ClaimKind::moving_if(moves);
+    match source {
+        Source::Git(remote, _) => {
+            settings.claim_for(FileSource::of_repository(&remote.url, &remote.path), kind)
+        }
+        _ => settings.claim(kind).await,
+    }
 }
 
 pub fn lease(settings: &Settings, args: &RunArgs) -> Result<Option<LeaseSettings>, Fatal> {

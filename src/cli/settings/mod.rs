@@ -4,6 +4,8 @@ pub mod address;
 pub mod args;
 pub mod config;
 pub mod daemon;
+pub mod discovery;
 pub mod help;
+pub mod refusals;
 pub mod resolved;
 pub mod session;

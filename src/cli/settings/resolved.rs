@@ -6,9 +6,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use clap::ArgMatches;
+use clap::parser::ValueSource;
 
 use super::args::Common;
 use super::config::{Config, OneOrMany};
+use super::discovery::{DefaultState, Fitness, Surroundings};
 use crate::cli::terminal::exit::Fatal;
 use crate::cli::terminal::logging::{LogFormat, LogLevel};
 use crate::core::Rules;
@@ -38,11 +40,16 @@ pub struct Settings {
     pub config: Config,
     pub config_path: Option<PathBuf>,
     config_dir: PathBuf,
+    is_config_declined: bool,
     policies: Option<PathBuf>,
     pub target: Target,
     pub state: Place,
-    /// Whether nobody named the state.
-    pub is_default_state: bool,
+    /// What was found of the default state, if nobody named one.
+    pub default_state: Option<Fitness>,
+    /// The configs that lie about, if none was named and `--no-config` was not given.
+    pub unread_configs: Vec<PathBuf>,
+    /// The command as it was typed, for a refusal to say how to go on.
+    pub command: String,
     pub quota_project: Option<String>,
     pub concurrency: usize,
     pub rate_limit: Option<u32>,
@@ -70,7 +77,11 @@ pub fn period(flag: &str, given: [Option<Period>; 2], default_seconds: u64) -> R
 }
 
 impl Settings {
-    pub fn resolve(flags: Common, matches: &ArgMatches) -> Result<Self, Fatal> {
+    pub fn resolve(mut flags: Common, matches: &ArgMatches, command: String) -> Result<Self, Fatal> {
+        if flags.no_config && matches.value_source("config") == Some(ValueSource::CommandLine) {
+            return Err("both --config and --no-config are given; keep one".into());
+        }
+        flags.config.take_if(|_| flags.no_config);
         let config = flags.config.as_deref().map(Config::load).transpose()?.unwrap_or_default();
         let config_dir = flags.config.as_deref().and_then(Path::parent).unwrap_or(Path::new("")).to_owned();
         let target = target(&flags, matches, &config, &config_dir)?;
@@ -87,7 +98,10 @@ impl Settings {
             policies: flags.policies,
             target,
             state,
-            is_default_state: flags.state.is_none() && config.state.is_none(),
+            default_state: (flags.state.is_none() && config.state.is_none()).then_some(Fitness::MayBeMade),
+            unread_configs: Vec::new(),
+            is_config_declined: flags.no_config,
+            command,
             quota_project: flags.quota_project.or(config.quota_project.clone()),
             concurrency,
             rate_limit: flags.rate_limit.or(config.rate_limit),
@@ -107,6 +121,30 @@ impl Settings {
             config_path: flags.config,
             config_dir,
         })
+    }
+
+    /// Finds the default state, and the configs that were not named. Gives a warning for each state that it passed over.
+    pub async fn look_around(&mut self, policies: Option<&Path>) -> Vec<String> {
+        let surroundings = Surroundings::new(policies);
+        if self.config_path.is_none() && !self.is_config_declined {
+            self.unread_configs = surroundings.configs().collect();
+        }
+        if self.default_state.is_none() {
+            return Vec::new();
+        }
+        let DefaultState { dir, fitness, mut passed_over } = surroundings.state(self.is_sandbox()).await;
+        if let Fitness::Untrusted(why) = &fitness {
+            passed_over.push(why.clone());
+        }
+        (self.state, self.default_state) = (Place::Directory(dir), Some(fitness));
+        passed_over
+            .into_iter()
+            .map(|why| format!("{why}, so it is not used as the state. --state names one."))
+            .collect()
+    }
+
+    pub fn is_sandbox(&self) -> bool {
+        matches!(self.target, Target::Sandbox(_))
     }
 
     /// The policy directory: on this machine or, with `in_repository`, within a repository.

@@ -5,13 +5,14 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::discovery::Fitness;
 use super::resolved::{Place, Settings, Target};
 use crate::cli::terminal::exit::Fatal;
 use crate::desired::{DesiredSet, Purpose};
-use crate::engine::{self, Engine, Selectors};
+use crate::engine::{self, Claim, ClaimKind, Engine, Selectors, locating};
 use crate::google::{self, Client, Credentials, Endpoint, Schedule};
 use crate::sandbox::{Behavior, Sandbox};
-use crate::state::{Bucket, Directory, Records, Store};
+use crate::state::{Bucket, Directory, FileSource, Owner, Records, Store};
 
 pub struct Session {
     pub client: Arc<Client>,
@@ -22,7 +23,8 @@ impl Settings {
     /// Everything that a sandbox stores is in here, apart from real state.
     pub fn sandbox_dir(&self) -> Result<PathBuf, Fatal> {
         match &self.state {
-            Place::Directory(dir) => Ok(dir.join("sandbox")),
+_ if matches!(self.default_state, Some(Fitness::Untrusted(_))) => Err("the sandbox keeps its state in a directory, and cannot use the default one; name one with --state".into()),
+Place::Directory(dir) => Ok(dir.join("sandbox")),
             Place::Bucket { .. } => {
                 Err("the sandbox keeps its state in a directory; name one with --state".into())
             }
@@ -44,6 +46,34 @@ impl Settings {
             Target::Sandbox(seed) => {
                 format!("the sandbox seeded from {}", seed.canonicalize().as_ref().unwrap_or(seed).display())
             }
+        }
+    }
+
+    /// This command's claim on the state, with the files of the policy directory.
+    pub async fn claim(&self, kind: ClaimKind) -> Claim {
+        let dir = self.policies(false);
+        Claim {
+            checkout: locating::checkout_of(&dir),
+            ..self.claim_for(FileSource::of_directory(&dir).await, kind)
+        }
+    }
+
+    pub fn claim_for(&self, source: FileSource, kind: ClaimKind) -> Claim {
+        // A sandbox's state lies apart, so its seed may move.
+        let endpoint = if self.is_sandbox() { "the sandbox".into() } else { self.describe_target() };
+        let advice = if matches!(kind, ClaimKind::Undo(_)) {
+            "Run `undo` on a checkout of the owner's files, with its config.".into()
+        } else {
+            format!(
+                "Give each a state of its own, with --state. If this takes the other's place, run `{} --move-state`.",
+                self.command
+            )
+        };
+        Claim {
+            owner: Owner { endpoint, source, name: self.config.name.clone() },
+            checkout: None,
+            kind,
+            advice,
         }
     }
 
@@ -109,6 +139,9 @@ impl Session {
         };
         let store: Arc<dyn Store> = match (&settings.target, &settings.state) {
             (Target::Sandbox(_), _) => Arc::new(Directory::new(settings.sandbox_dir()?)),
+            _ if matches!(settings.default_state, Some(Fitness::Untrusted(_))) => {
+                return Ok(Self { client, records: Records::none() });
+            }
             (_, Place::Directory(dir)) => Arc::new(Directory::new(dir.clone())),
             (_, Place::Bucket { name, prefix }) => Arc::new(Bucket::new(client.clone(), name, prefix)),
         };

@@ -108,6 +108,13 @@ impl Entry {
         }
     }
 
+    /// What a state's new owner starts from: the lines that were declared, and nothing of what was seen of the policy.
+    pub fn for_a_new_owner(&self) -> Self {
+        let Self { declared, dropped, origins, swaps, is_suspended, is_selected, .. } = self.clone();
+        let unlanded = declared.iter().filter(|item| !dropped.contains_key(item)).cloned().collect();
+        Self { declared, dropped, unlanded, origins, swaps, is_suspended, is_selected, ..Self::default() }
+    }
+
     /// Whether the delta removes a grant that someone added after the resource had converged.
     pub fn is_drift(&self, delta: &Delta) -> bool {
         self.ownership_at_last_sync.owns(delta) && self.takeovers.binary_search(&delta.item).is_err()

@@ -1,6 +1,7 @@
 //! The routes by which a story can be played. Each leaves a record of what an observer of Google and of the holds sees.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
@@ -17,12 +18,13 @@ use super::story::{Step, Story};
 use crate::clock;
 use crate::core::{Hold, NoteKind, Pause, SavedPlan};
 use crate::desired::{DesiredSet, Guard};
-use crate::engine::{self, Options, PassKind, Permitted};
+use crate::engine::{self, Claim, Options, PassKind, Permitted};
 use crate::report::Report;
 use crate::resource::ResourceName;
 use crate::sandbox::Sandbox;
 use crate::simulation::backend::Grants;
 use crate::simulation::rig::{Rig, live_grants, on_a_paused_clock};
+use crate::state::{FileSource, Owner};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Route {
@@ -45,7 +47,15 @@ const FAULT_LASTS: Duration = Duration::from_secs(6);
 /// How long everything can be down, which is longer than any retries last.
 const OUTAGE_LASTS: Duration = Duration::from_secs(20);
 
-#[expect(dead_code)]
+/// Two directories that exist and hold a document, which is how iamsync tells a second directory from one that moved.
+static CLAIMS: LazyLock<[Claim; 2]> = LazyLock::new(|| {
+    ["config/policies", "config/seed"].map(|directory| {
+        let directory = Some(Path::new(env!("CARGO_MANIFEST_DIR")).join(directory));
+        let source = FileSource { directory, ..FileSource::default() };
+        Claim { owner: Owner { source, ..Owner::default() }, ..Claim::default() }
+    })
+});
+
 static SECOND_DIRECTORY: LazyLock<DesiredSet> = LazyLock::new(|| {
     let select = json!({"under": "folders/3", "types": ["project"]});
     let bindings = json!([{"role": "roles/a", "members": ["user:other@x.com"]}]);
@@ -343,6 +353,12 @@ impl Player {
             let stored = rig.store.contents();
             rig.pass(&other_files, PassKind::Ledger, rig.options.clone()).await.plan(&mut |_| {}).await;
             self.has_stored_unasked |= stored != rig.store.contents();
+        } else if lot == 1 {
+            CLAIMS[0].take(&rig.records).await.unwrap();
+            if CLAIMS[1].take(&rig.records).await.is_ok() {
+                let mut pass = rig.pass(&SECOND_DIRECTORY, PassKind::Ledger, rig.options.clone()).await;
+                pass.apply(Permitted::Everything, None, &mut |_| {}).await;
+            }
         }
         rig.apply(files).await
     }

@@ -15,11 +15,14 @@ pub struct Common {
     /// A YAML config file; paths in it are relative to it
     #[arg(short, long, global = true, env = "IAMSYNC_CONFIG", value_name = "FILE")]
     pub config: Option<PathBuf>,
+    /// Go on without a config, although there is an iamsync.yaml
+    #[arg(long, global = true)]
+    pub no_config: bool,
     /// The policy files [default: policies]
     #[arg(long, global = true, env = "IAMSYNC_POLICIES", value_name = "DIR")]
     pub policies: Option<PathBuf>,
     #[expect(clippy::doc_markdown, reason = "help text")]
-    /// Where the ledger, journal, holds and pauses are kept: a directory, or gs://BUCKET/PREFIX [default: .iamsync]
+    /// Where the ledger, journal, holds and pauses are kept: a directory, or gs://BUCKET/PREFIX [default: the .iamsync here, or at or above the policy files]
     #[arg(long, global = true, env = "IAMSYNC_STATE", value_name = "PLACE")]
     pub state: Option<PathBuf>,
     /// Use the embedded IAM API, seeded from the policy files in DIR

@@ -24,6 +24,9 @@ pub struct PassArgs {
     /// Only the resources whose declaration differs from the ledger, or that an earlier change has left work on
     #[arg(long)]
     pub changed: bool,
+    /// Make this command the owner of a state that is another's
+    #[arg(long)]
+    pub move_state: bool,
 }
 
 #[derive(Args)]
@@ -55,6 +58,9 @@ pub struct ApplyArgs {
     /// Make the changes that `plan --out` saved, and no others, without asking
     #[arg(long, value_name = "FILE", conflicts_with_all = ["resources", "changed"])]
     pub plan: Option<PathBuf>,
+    /// `false` writes in spite of `dryRun` in the config or the variable, which otherwise refuse
+    #[arg(long, env = "IAMSYNC_DRY_RUN", value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
+    pub dry_run: Option<bool>,
     #[command(flatten)]
     pub author: Author,
     #[command(flatten)]

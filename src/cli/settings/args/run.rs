@@ -17,6 +17,10 @@ pub struct RunArgs {
     /// Report drift, and write nothing
     #[arg(long, env = "IAMSYNC_DRY_RUN", value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
     pub dry_run: Option<bool>,
+    /// Make this command the owner of a state that is another's
+    #[arg(long)]
+    pub move_state: bool,
+
     /// Where to serve health, metrics, status and the webhook [default: 127.0.0.1:8080]
     #[arg(long, env = "IAMSYNC_LISTEN", value_name = "ADDR", value_parser = crate::cli::settings::address::parse)]
     pub listen: Option<SocketAddr>,

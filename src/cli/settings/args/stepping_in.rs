@@ -34,9 +34,9 @@ pub struct UndoArgs {
     /// Do not ask; needed where there is no terminal
     #[arg(short, long, env = "IAMSYNC_YES", value_parser = BoolishValueParser::new())]
     pub yes: bool,
-    /// Show what would be done, and write nothing
-    #[arg(long)]
-    pub dry_run: bool,
+    /// Show what would be done, and write nothing; `false` writes in spite of `dryRun` in the config or the variable
+    #[arg(long, env = "IAMSYNC_DRY_RUN", value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
+    pub dry_run: Option<bool>,
     /// Waive a guard; may be repeated
     #[arg(long, env = "IAMSYNC_ALLOW", value_name = "GUARD", value_delimiter = ',')]
     pub allow: Vec<Guard>,
