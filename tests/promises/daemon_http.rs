@@ -46,9 +46,14 @@ fn policies_are_shown_on_loopback_or_for_the_token_alone() {
     world.write("token", "sesame\n");
     world.write("config.yaml", "statusTokenFile: token");
     let daemon = world.daemon("-c config.yaml");
-    for (offered, code) in
-        [("Bearer sesame", 200), ("Basic OnNlc2FtZQ==", 200), ("Bearer sesam", 401), ("", 401)]
-    {
+    for (offered, code) in [
+        ("Bearer sesame", 200),
+        ("bearer sesame", 200),
+        ("Basic OnNlc2FtZQ==", 200),
+        ("Other OnNlc2FtZQ==", 401),
+        ("Bearer sesam", 401),
+        ("", 401),
+    ] {
         assert_eq!(codes(&daemon, ("authorization", offered)), [code, code, 200, 200], "{offered}");
     }
     world.run(&format!("status --url {}", daemon.url)).fails_with("IAMSYNC_STATUS_TOKEN");

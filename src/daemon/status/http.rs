@@ -10,7 +10,8 @@ use axum::body::Body;
 use axum::extract::State;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
-use base64::Engine as _;
+use headers::authorization::{Basic, Bearer};
+use headers::{Authorization, HeaderMapExt as _};
 use http::{HeaderMap, StatusCode, header};
 use tokio::net::TcpListener;
 use tokio::sync::Notify;
@@ -76,12 +77,10 @@ fn text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
 }
 
 fn offered_token(headers: &HeaderMap) -> Option<String> {
-    let (scheme, value) = text(headers, "authorization")?.split_once(' ')?;
-    if scheme.eq_ignore_ascii_case("bearer") {
-        return Some(value.to_owned());
+    if let Some(bearer) = headers.typed_get::<Authorization<Bearer>>() {
+        return Some(bearer.token().to_owned());
     }
-    let pair = String::from_utf8(base64::engine::general_purpose::STANDARD.decode(value).ok()?).ok()?;
-    Some(pair.split_once(':')?.1.to_owned())
+    Some(headers.typed_get::<Authorization<Basic>>()?.password().to_owned())
 }
 
 fn is_secret(offered: &str, secret: &Secret) -> bool {
