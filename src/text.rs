@@ -205,11 +205,7 @@ pub fn grouped_digits(n: usize) -> String {
 
 /// One word of a shell command. Some of it comes from files, which other people write.
 pub fn shell_word(text: &str) -> String {
-    if text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_./:@".contains(&byte)) {
-        text.to_owned()
-    } else {
-        format!("'{}'", text.replace('\'', r"'\''"))
-    }
+    shlex::Quoter::new().allow_nul(true).quote(text).expect("only a NUL can be refused").into_owned()
 }
 
 pub fn host_name() -> String {
