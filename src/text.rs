@@ -7,12 +7,18 @@ use std::time::Duration;
 
 use arcstr::ArcStr;
 use foldhash::HashSet;
+use icu_properties::CodePointMapData;
+use icu_properties::props::GeneralCategory;
 use serde::{Deserialize, Deserializer};
 
 /// Whether a character could move the cursor, hide itself or reorder the text around it.
 pub fn is_unprintable(c: char) -> bool {
-    c.is_control()
-        || matches!(c, '\u{200b}'..='\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2060}'..='\u{2069}' | '\u{feff}')
+    use GeneralCategory::{Control, Format, LineSeparator, ParagraphSeparator};
+    if c.is_ascii() {
+        return c.is_ascii_control();
+    }
+    let category = CodePointMapData::<GeneralCategory>::new().get(c);
+    matches!(category, Control | Format | LineSeparator | ParagraphSeparator)
 }
 
 /// Foreign text as one line that a terminal shows and does not obey.
@@ -210,4 +216,13 @@ pub fn shell_word(text: &str) -> String {
 
 pub fn host_name() -> String {
     rustix::system::uname().nodename().to_string_lossy().into()
+}
+
+#[test]
+fn what_is_invisible_or_reorders_text_is_unprintable() {
+    for c in "\0\n\u{7f}\u{9b}\u{ad}\u{61c}\u{200b}\u{2028}\u{2029}\u{202e}\u{2066}\u{feff}\u{e0041}".chars()
+    {
+        assert!(is_unprintable(c), "{c:?}");
+    }
+    assert!(!"a ~é\u{301}日本…🙂".contains(is_unprintable));
 }

@@ -84,10 +84,22 @@ fn escape_json(json: String, picks: impl Fn(char) -> bool) -> String {
     if !json.contains(&picks) {
         return json;
     }
-    json.chars().fold(String::with_capacity(json.len()), |mut out, c| {
-        let _ = if picks(c) { write!(out, "\\u{:04x}", u32::from(c)) } else { out.write_char(c) };
-        out
-    })
+    let mut escaped = String::with_capacity(json.len());
+    for c in json.chars() {
+        if picks(c) {
+            for unit in c.encode_utf16(&mut [0; 2]) {
+                let _ = write!(escaped, "\\u{unit:04x}");
+            }
+        } else {
+            escaped.push(c);
+        }
+    }
+    escaped
+}
+
+#[test]
+fn an_invisible_character_beyond_16_bits_is_escaped_as_a_surrogate_pair() {
+    assert_eq!(json(&"a\u{e0041}"), "\"a\\udb40\\udc41\"\n");
 }
 
 #[cfg(test)]
