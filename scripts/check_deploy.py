@@ -74,6 +74,12 @@ def check_command_lines(world: World) -> None:
             world.run(*shlex.split(line.replace(CONFIG_DIR, "")), "--check-settings")
 
 
+def for_promtool(metrics: str) -> str:
+    """promtool lints Prometheus's older format, where the HELP and TYPE lines of a counter have `_total` too."""
+    counters = "|".join(re.findall(r"^# TYPE (\w+) counter$", metrics, re.M))
+    return re.sub(rf"^(# (?:HELP|TYPE) (?:{counters})) ", r"\1_total ", metrics, flags=re.M)
+
+
 def check_prometheus(world: World) -> None:
     rules = DEPLOY / "prometheus" / "alerts.yaml"
     run("promtool", "check", "rules", str(rules))
@@ -82,7 +88,7 @@ def check_prometheus(world: World) -> None:
     with world.daemon() as daemon:
         daemon.await_sweep()
         metrics = fetch(f"{daemon.url}/metrics")
-    run("promtool", "check", "metrics", feed=metrics)
+    run("promtool", "check", "metrics", feed=for_promtool(metrics))
     for name in set(re.findall(r"iamsync_\w+", rules.read_text())):
         expect(bool(re.search(rf"^{name}[ {{]", metrics, re.M)), True, f"the daemon exports {name}")
     alerted = "|".join(re.findall(r'reason=~?"(.*?)"', rules.read_text())).split("|")

@@ -14,7 +14,8 @@ fn status_is_the_report_and_metrics_name_no_resource_or_member() {
 
     let metrics = daemon.get("/metrics").1;
     assert!(
-        metrics.contains("# TYPE iamsync_conflicts_total counter")
+        metrics.contains("# TYPE iamsync_conflicts counter")
+            && metrics.ends_with("# EOF\n")
             && !metrics.contains("x.com")
             && !metrics.contains("projects/")
     );

@@ -21,6 +21,7 @@ use crate::google::Secret;
 use crate::report::{CONTENT_SECURITY_POLICY, Format, Render as _};
 use crate::text::sha256;
 
+const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 const MAX_WEBHOOK: usize = 1 << 20;
 const WEBHOOK_TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -129,20 +130,8 @@ async fn readyz(State(site): State<Arc<Site>>) -> impl IntoResponse {
     probe(site.board.facts().controller.ready, "no revision is loaded, or iamsync is stopping\n")
 }
 
-/// OpenMetrics for a scraper that asks for it. The older text format differs in naming a counter by its samples.
-async fn metrics(State(site): State<Arc<Site>>, headers: HeaderMap) -> impl IntoResponse {
-    let mut body = site.board.render_metrics();
-    if text(&headers, "accept").is_some_and(|accept| accept.contains("application/openmetrics-text")) {
-        return (
-            [(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")],
-            body,
-        );
-    }
-    let counters = body.lines().filter_map(|line| line.strip_prefix("# TYPE ")?.strip_suffix(" counter"));
-    for name in counters.map(String::from).collect::<Vec<_>>() {
-        body = body.replace(&format!(" {name} "), &format!(" {name}_total "));
-    }
-    ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], body)
+async fn metrics(State(site): State<Arc<Site>>) -> impl IntoResponse {
+    ([(header::CONTENT_TYPE, OPEN_METRICS)], site.board.render_metrics())
 }
 
 async fn webhook(
