@@ -1,4 +1,4 @@
-//! People are told of whatever needs them, and programs only of what they asked for.
+//! Each receiver is told of the kinds that it lists, or of all if it lists none.
 
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
@@ -25,7 +25,7 @@ fn a_resource_that_is_blocked_or_fought_over_is_told_of_again_when_it_gains_a_gr
     world.meddle("gs://b", "a allUsers");
     until("it is told", || hook.seen("").iter().any(|seen| seen.body.contains("allUsers")));
     daemon.stop();
-    assert_eq!(events(&hook), ["block", "block"]);
+    assert_eq!(events(&hook).iter().filter(|event| *event == "block").count(), 2);
 
     let (world, hook) = (World::new(&seed("gs://b", &NOBODY)), Recorder::start(|_, _| ()));
     world.write("policies/b.yaml", document("gs://b", "authoritative", &NOBODY));
@@ -40,17 +40,23 @@ fn a_resource_that_is_blocked_or_fought_over_is_told_of_again_when_it_gains_a_gr
 }
 
 #[test]
-fn slack_gets_every_kind_and_a_program_only_the_new_kinds_that_it_lists() {
+fn a_receiver_gets_the_kinds_that_it_lists_and_without_a_list_every_kind() {
     let world = World::estate();
-    let [slack, plain, listing] = [(); 3].map(|()| Recorder::start(|_, _| ()));
+    let [slack, narrow_slack, plain, listing] = [(); 4].map(|()| Recorder::start(|_, _| ()));
     let on = ["hold", "approval", "pause", "resume", "load-failure", "orphan"];
-    let receivers = json!([{"url": slack.url, "format": "slack", "on": ["block", "repair"]}, {"url": plain.url}, {"url": listing.url, "on": on}]);
+    let receivers = json!([
+        {"url": slack.url, "format": "slack"},
+        {"url": narrow_slack.url, "format": "slack", "on": ["fight"]},
+        {"url": plain.url},
+        {"url": listing.url, "on": on},
+    ]);
     world.write("config.yaml", json!({"notifications": receivers}).to_string());
     let daemon = world.daemon("-c config.yaml");
     daemon.await_sweep();
     let told = |kind: &str, in_slack: &str| {
         until(kind, || {
-            events(&listing).iter().any(|event| event == kind) && texts(&slack).contains(in_slack)
+            let has_it = |hook: &Recorder| events(hook).iter().any(|event| event == kind);
+            has_it(&listing) && has_it(&plain) && texts(&slack).contains(in_slack)
         });
     };
     world.write("policies/broken.yaml", "resource: [");
@@ -69,13 +75,9 @@ fn slack_gets_every_kind_and_a_program_only_the_new_kinds_that_it_lists() {
     world.write("policies/all.yaml", document(&project(0), "additive", &["a ops"]));
     told("orphan", "no document names it");
     daemon.stop();
-    assert!(events(&plain).iter().all(|event| !on.contains(&&**event)));
-    assert!(
-        plain
-            .seen("")
-            .iter()
-            .all(|seen| serde_json::from_str::<Value>(&seen.body).unwrap()["resource"].is_string())
-    );
+    assert!(events(&listing).iter().all(|event| on.contains(&&**event)));
+    assert!(events(&plain).iter().any(|event| event == "repair"));
+    assert_eq!(texts(&narrow_slack), "");
 }
 
 #[test]

@@ -62,11 +62,6 @@ impl EventKind {
         json!(self).as_str().unwrap_or_default().to_owned()
     }
 
-    /// Whether it is one of the kinds that receivers have always been able to list.
-    pub fn is_basic(self) -> bool {
-        self <= Self::Recovery
-    }
-
     /// What is news in a resource's result. `has_new_repair` says that it wrote a change which it had not lately made.
     pub fn between(before: Option<&Resource>, after: &Resource, has_new_repair: bool) -> Vec<Self> {
         let left = |resource: &Resource| -> BTreeSet<_> {

@@ -19,18 +19,12 @@ pub struct Receiver {
     /// A webhook's URL is its secret, so only its host is ever logged.
     pub url: Url,
     pub style: Style,
-    /// `None` is the default for its style.
+    /// `None` is every kind.
     pub on: Option<Vec<EventKind>>,
 }
 
 impl Receiver {
-    /// A program gets no kind that it may not know unless it lists it. People in Slack get the newer kinds too, unless
-    /// the list names one of those, and so was written with them in mind.
     pub(super) fn wants(&self, kind: EventKind) -> bool {
-        let listed = self.on.as_deref();
-        let gets_newer_kinds =
-            self.style == Style::Slack && listed.is_none_or(|on| on.iter().all(|kind| kind.is_basic()));
-        let is_usual = kind.is_basic() && kind != EventKind::Recovery;
-        listed.map_or(is_usual, |on| on.contains(&kind)) || (gets_newer_kinds && !kind.is_basic())
+        self.on.as_ref().is_none_or(|on| on.contains(&kind))
     }
 }
