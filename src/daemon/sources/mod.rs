@@ -4,6 +4,7 @@ pub mod config_watch;
 pub mod follower;
 pub mod freshness;
 pub mod git;
+mod location;
 pub mod signatures;
 pub mod trusted_keys;
 pub mod watch;

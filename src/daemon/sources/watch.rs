@@ -4,7 +4,6 @@
 //! of those links are therefore watched too, and the watches are set anew whenever one of them has changed.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::os::unix::fs::MetadataExt as _;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -15,8 +14,8 @@ use notify::{Event, EventKind, EventKindMask, RecommendedWatcher, RecursiveMode,
 use parking_lot::{Mutex, MutexGuard};
 use tokio::sync::Notify;
 
-use crate::desired::excludes::{self, Excludes};
-use crate::desired::{DesiredSet, tree};
+use super::location::Location;
+use crate::desired::{DesiredSet, excludes, tree};
 
 const ONE_SAVE: Duration = Duration::from_millis(5);
 const QUIET: Duration = Duration::from_millis(50);
@@ -27,13 +26,6 @@ const LONGEST_WRITE: Duration = Duration::from_mins(10);
 
 /// After more changes than this, listing the directory costs little in comparison.
 const MAX_CHANGED_PATHS: usize = 100;
-
-/// Where the files are, and the links and directories whose replacement would move them.
-#[derive(Clone, Default, PartialEq)]
-struct Location {
-    root: Option<(PathBuf, u64)>,
-    links: Vec<PathBuf>,
-}
 
 #[derive(Default)]
 struct Seen {
@@ -59,42 +51,6 @@ pub struct Watch {
     /// The files of the last good load, and their sizes.
     loaded: (Arc<[Arc<str>]>, Arc<[u64]>),
     armed: Option<(Location, Option<RecommendedWatcher>)>,
-}
-
-impl Location {
-    fn of(dir: &Path) -> Self {
-        let root = tree::resolve(dir).ok().and_then(|root| Some((root.metadata().ok()?.ino(), root)));
-        let dir = std::path::absolute(dir).unwrap_or_else(|_| dir.to_owned());
-        let data = dir.join("..data");
-        let is_link = |step: &&Path| step.is_symlink() || *step == dir || !step.exists();
-        let mut links = Vec::new();
-        for step in data.ancestors().filter(is_link) {
-            let Some((parent, name)) =
-                step.parent().and_then(|parent| parent.canonicalize().ok()).zip(step.file_name())
-            else {
-                continue;
-            };
-            // In a ConfigMap volume a folder is itself a link into `..data`.
-            links.extend([parent.join(name), parent.join("..data")]);
-        }
-        Self { root: root.map(|(inode, root)| (root, inode)), links }
-    }
-
-    fn holds(&self, path: &Path) -> bool {
-        let within = self.root.as_ref().and_then(|(root, _)| path.strip_prefix(root).ok());
-        within.is_some_and(|within| {
-            within
-                .iter()
-                .all(|name| name == excludes::FILE_NAME || !name.as_encoded_bytes().starts_with(b"."))
-        })
-    }
-
-    fn excludes(&self, path: &Path) -> bool {
-        self.root.as_ref().is_some_and(|(root, _)| {
-            !path.ends_with(excludes::FILE_NAME)
-                && path.strip_prefix(root).is_ok_and(|within| Excludes::cover_file(root, within))
-        })
-    }
 }
 
 impl Shared {
