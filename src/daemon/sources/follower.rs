@@ -195,10 +195,13 @@ impl Follower {
                 watch.arm(path);
                 result = self.load(path, path, watch.take_changed_paths()).await;
             }
+            self.warn_of_unwatched(path, watch.failure());
             let lost_files =
                 result.as_ref().ok().filter(|set| self.lacks_files(set)).map(|set| set.files.clone());
             if let Some(file) = watch.half_written() {
                 self.reject(None, format!("{} is still open for writing", file.display()));
+            } else if result.as_ref().is_ok_and(|set| watch.is_outdated(set, started.into_std())) {
+                watch.wait_until_quiet().await;
             } else if lost_files.is_some() && lost_files != shrunk {
                 shrunk = lost_files;
                 tokio::time::sleep(GONE_AFTER).await;
@@ -224,6 +227,16 @@ impl Follower {
                     () = tokio::time::sleep_until(listed_at + rescan) => {}
                 }
             }
+        }
+    }
+
+    fn warn_of_unwatched(&self, dir: &Path, failure: Option<String>) {
+        let warning = failure.map(|why| {
+            format!("cannot watch all of {}, so some changes wait for the next rescan: {why}", dir.display())
+        });
+        let is_new = self.board.facts().set_warning(Concern::Watch, warning.clone());
+        if is_new && let Some(warning) = warning {
+            tracing::warn!("{}", printable(&warning));
         }
     }
 

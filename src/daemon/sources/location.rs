@@ -9,7 +9,8 @@ use crate::desired::tree;
 /// Where the files are, and the links and directories whose replacement would move them.
 #[derive(Clone, Default, PartialEq)]
 pub struct Location {
-    pub root: Option<(PathBuf, u64)>,
+    /// With its inode.
+    root: Option<(PathBuf, u64)>,
     pub links: Vec<PathBuf>,
 }
 
@@ -30,6 +31,21 @@ impl Location {
             links.extend([parent.join(name), parent.join("..data")]);
         }
         Self { root: root.map(|(inode, root)| (root, inode)), links }
+    }
+
+    pub fn root(&self) -> Option<&Path> {
+        self.root.as_ref().map(|(root, _)| root.as_path())
+    }
+
+    /// Whether a load reads a file of this name, unless it is excluded.
+    pub fn holds_input(&self, path: &Path) -> bool {
+        self.holds(path)
+            && (tree::is_policy_file(&path.to_string_lossy()) || path.ends_with(excludes::FILE_NAME))
+    }
+
+    /// Whether a load looks into this directory.
+    pub fn enters(&self, directory: &Path) -> bool {
+        self.holds(directory) && !self.excludes(&directory.join("any.yaml"))
     }
 
     pub fn holds(&self, path: &Path) -> bool {

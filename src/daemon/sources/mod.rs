@@ -8,3 +8,4 @@ mod location;
 pub mod signatures;
 pub mod trusted_keys;
 pub mod watch;
+mod writers;

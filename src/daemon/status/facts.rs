@@ -18,6 +18,7 @@ const STUCK_AFTER: Duration = Duration::from_mins(1);
 pub enum Concern {
     Config,
     Files,
+    Watch,
     Ledger,
     Inventory,
     Outage,
