@@ -176,6 +176,25 @@ fn a_successor_that_is_behind_and_cannot_fetch_waits() {
 }
 
 #[test]
+fn status_passes_on_a_standby_beside_a_leader_and_fails_while_nobody_leads() {
+    let (world, cluster) = (world(), Cluster::default());
+    git_sync(&world, "one", 'a', "leaver");
+    git_sync(&world, "two", 'a', "leaver");
+    let flags = ["one", "two"].map(|name| format!("--lease-duration 1h --policies {name}-git/current"));
+    let (leader, _, standby) = cluster.pair(&world, [&flags[0], &flags[1]]);
+    let status = format!("status --url {}", standby.url);
+    world.run(&status).exits(0);
+
+    // The standby is now behind, and so does not take over.
+    git_sync(&world, "one", 'b', "ann");
+    world.await_grants(P, &["a ann"]);
+    until("the standby knows that it is behind", || standby.metric("impediments{reason=\"unfit\"}") == 1);
+    leader.stop();
+    until("nobody leads", || standby.metric("impediments{reason=\"no-leader\"}") == 1);
+    says(&world.report(&status, 1)["errors"][0], &["no replica"]);
+}
+
+#[test]
 fn a_replica_without_a_revision_leaves_the_lease_to_one_that_has_one() {
     let (world, cluster) = (world(), Cluster::default());
     let (empty, _) = cluster.replica(&world, "one", "--lease-duration 4s --policies absent");

@@ -97,3 +97,21 @@ fn an_apply_of_other_files_warns_of_the_daemon_for_as_long_as_that_runs() {
     daemon.stop();
     assert!(!warns("--policies old"));
 }
+
+#[test]
+fn status_fails_until_the_policies_have_been_read() {
+    let world = World::new(EMPTY_P);
+    world.declare("additive", &["a ann"]);
+    world.fault(json!({"fault": "hang", "calls": "read"}));
+    let daemon = world.daemon("");
+    daemon.await_status("the files are loaded", |status| status["controller"]["ready"] == true);
+    let report = world.report(&format!("status --url {}", daemon.url), 1);
+    says(&report["errors"][0], &["1 resource still to be read"]);
+    drop(daemon);
+
+    world.behave(json!({}));
+    let daemon = world.daemon("");
+    daemon.await_sweep();
+    await_enforcing(&world, &daemon);
+    world.run(&format!("status --url {}", daemon.url)).exits(0);
+}

@@ -7,10 +7,12 @@ use parking_lot::{Mutex, MutexGuard};
 use super::facts::Facts;
 use super::impediments::impediments;
 use super::metrics::Metrics;
-use crate::daemon::leadership::lease::Elector;
+use crate::core::State;
+use crate::daemon::leadership::lease::{Elector, Leadership};
 use crate::daemon::notifications::Notifier;
 use crate::engine::Engine;
 use crate::report::{Controller, Impediment, Report};
+use crate::text::count;
 
 /// The revision that the source has last handed over.
 #[derive(Clone)]
@@ -72,9 +74,12 @@ impl Board {
         report.warnings.clone_from(&facts.selection_warnings);
         (report.holds, report.pauses) = (facts.holds.clone(), facts.pauses.clone());
         report.approvals.clone_from(&facts.approvals);
+        report.errors.extend(unread(&facts));
         drop(facts);
         controller.lease_holder = self.elector.as_ref().and_then(|elector| elector.holder());
-        report.errors.extend(self.elector.as_ref().and_then(|elector| elector.error()));
+        if let Some(elector) = &self.elector {
+            report.errors.extend(elector.error().or_else(|| leaderless(elector, &controller)));
+        }
         if controller.applied_revision.is_none() && controller.source_error.is_none() {
             report
                 .errors
@@ -91,4 +96,27 @@ impl Board {
         report.warn_of_copies();
         report
     }
+}
+
+/// The error of a leader that cannot yet say whether the policies equal the files.
+fn unread(facts: &Facts) -> Option<String> {
+    if !facts.controller.leader || facts.has_swept {
+        return None;
+    }
+    let pending = facts.resources.results().filter(|resource| resource.state == State::Pending).count();
+    if pending == 0 {
+        return None;
+    }
+    Some(format!("the first sweep has not ended, with {} still to be read", count(pending, "resource")))
+}
+
+/// The error of a replica that neither leads nor knows of another that does.
+fn leaderless(elector: &Elector, controller: &Controller) -> Option<String> {
+    // An elector starts as a standby, before it has seen the Lease.
+    let follows_a_leader =
+        *elector.leadership().borrow() == Leadership::Standby && controller.lease_holder.is_some();
+    if controller.leader || follows_a_leader {
+        return None;
+    }
+    Some("no replica is known to lead, so nothing is enforced".into())
 }

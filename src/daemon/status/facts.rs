@@ -41,6 +41,8 @@ pub struct Facts {
     pub events_error: Option<String>,
     pub write_access_error: Option<String>,
     pub warnings: BTreeMap<Concern, String>,
+    /// Whether a sweep has ended since this replica last took the lead.
+    pub has_swept: bool,
     pub last_good_sweep: Option<Timestamp>,
     pub heartbeat: Instant,
 }
@@ -61,6 +63,7 @@ impl Facts {
             selection_errors: Vec::new(),
             selection_warnings: Vec::new(),
             warnings: BTreeMap::new(),
+            has_swept: false,
             last_good_sweep: None,
             heartbeat: Instant::now(),
         }
@@ -76,6 +79,7 @@ impl Facts {
 
     pub fn note_sweep(&mut self, has_failures: bool) {
         self.controller.last_sweep = Some(Timestamp::now());
+        self.has_swept = true;
         if !has_failures {
             self.last_good_sweep = self.controller.last_sweep;
         }

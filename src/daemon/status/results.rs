@@ -36,7 +36,9 @@ impl Results {
     pub fn clear(&mut self) {
         self.repairs.clear();
         self.before_edit.clear();
-        self.board.facts().resources = Table::default();
+        let mut facts = self.board.facts();
+        facts.resources = Table::default();
+        facts.has_swept = false;
     }
 
     /// Shows resources as not yet looked at.
