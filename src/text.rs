@@ -3,10 +3,13 @@
 use std::borrow::Cow;
 use std::cell::RefCell;
 use std::fmt::Write as _;
+use std::net::IpAddr;
 use std::time::Duration;
 
 use arcstr::ArcStr;
 use foldhash::HashSet;
+use http::HeaderMap;
+use http::uri::Authority;
 use icu_properties::CodePointMapData;
 use icu_properties::props::GeneralCategory;
 use serde::{Deserialize, Deserializer};
@@ -212,6 +215,15 @@ pub fn grouped_digits(n: usize) -> String {
 /// One word of a shell command. Some of it comes from files, which other people write.
 pub fn shell_word(text: &str) -> String {
     shlex::Quoter::new().allow_nul(true).quote(text).expect("only a NUL can be refused").into_owned()
+}
+
+/// Whether a request's `Host` is loopback, or absent. A web page can point its own name at 127.0.0.1 and so read from
+/// it, but it cannot change the name that it sends.
+pub fn is_for_loopback(headers: &HeaderMap) -> bool {
+    let Some(host) = headers.get(http::header::HOST) else { return true };
+    let Ok(authority) = Authority::try_from(host.as_bytes()) else { return false };
+    let name = authority.host().trim_matches(['[', ']']);
+    name == "localhost" || name.parse::<IpAddr>().is_ok_and(|address| address.is_loopback())
 }
 
 pub fn host_name() -> String {

@@ -15,6 +15,7 @@ use super::Sandbox;
 use super::behavior::Fault;
 use super::reply::Reply;
 use super::route::{Call, Query, route};
+use crate::text::is_for_loopback;
 
 const LONG_POLL: Duration = Duration::from_secs(10);
 
@@ -63,6 +64,13 @@ impl Drop for InFlight<'_> {
 }
 
 pub(super) async fn handle(State(sandbox): State<Arc<Sandbox>>, request: Parts, body: Bytes) -> Reply {
+    if !is_for_loopback(&request.headers) {
+        return Reply::error(
+            403,
+            "PERMISSION_DENIED",
+            "The sandbox answers only as localhost or a loopback address.",
+        );
+    }
     let pairs = url::form_urlencoded::parse(request.uri.query().unwrap_or_default().as_bytes());
     let query: Query = pairs.into_owned().collect();
     let (method, path) = (request.method.as_str(), request.uri.path());

@@ -113,3 +113,22 @@ fn quota_token_and_rival_can_be_switched_on() {
     until("the rival writes", || !world.grants(P).is_empty());
     world.run("sandbox --sandbox seed --listen 0.0.0.0:0").fails_with("loopback");
 }
+
+#[test]
+fn a_request_under_a_host_that_is_not_loopback_is_refused() {
+    let world = World::new(&seed(P, &["a ann"]));
+    let codes = |host: &str| {
+        let ask =
+            |method, path: &str| call(method, &format!("{}/{path}", world.url), &[("host", host)], "{}").0;
+        [
+            ask("POST", "cloudresourcemanager/v3/projects/p:getIamPolicy"),
+            ask("GET", "sandbox/policy?resource=projects/p"),
+        ]
+    };
+    for host in ["rebound.example", "localhost.example:9000", "127.0.0.1.example"] {
+        assert_eq!(codes(host), [403, 403], "{host}");
+    }
+    for host in ["localhost:9000", "127.0.0.1", "[::1]:9000"] {
+        assert_eq!(codes(host), [200, 200], "{host}");
+    }
+}

@@ -1,6 +1,6 @@
 //! The daemon's routes. None of them can change a policy: the webhook only asks for a fetch.
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -19,7 +19,7 @@ use tokio::sync::Notify;
 use super::board::Board;
 use crate::google::Secret;
 use crate::report::{CONTENT_SECURITY_POLICY, Format, Render as _};
-use crate::text::sha256;
+use crate::text::{is_for_loopback, sha256};
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 const MAX_WEBHOOK: usize = 1 << 20;
@@ -61,7 +61,7 @@ impl Site {
                         .into_response(),
                 )
             }
-            None if self.address.ip().is_loopback() && names_loopback(headers) => None,
+            None if self.address.ip().is_loopback() && is_for_loopback(headers) => None,
             None => Some(
                 (
                     StatusCode::FORBIDDEN,
@@ -86,16 +86,6 @@ fn offered_token(headers: &HeaderMap) -> Option<String> {
 
 fn is_secret(offered: &str, secret: &Secret) -> bool {
     constant_time::verify_slices_are_equal(sha256(offered).as_ref(), sha256(secret.reveal()).as_ref()).is_ok()
-}
-
-/// A web page can point its own name at 127.0.0.1 and so read from it. It cannot change the name that it sends.
-fn names_loopback(headers: &HeaderMap) -> bool {
-    text(headers, "host").is_none_or(|host| {
-        host.parse::<http::uri::Authority>().is_ok_and(|authority| {
-            let host = authority.host().trim_matches(['[', ']']);
-            host == "localhost" || host.parse::<IpAddr>().is_ok_and(|address| address.is_loopback())
-        })
-    })
 }
 
 async fn report(State(site): State<Arc<Site>>, headers: HeaderMap, format: Format) -> Response {
