@@ -42,9 +42,6 @@ pub struct Bounds {
     /// The config file, for warnings to name.
     #[serde(skip)]
     pub file: String,
-    /// A doubt about that file as a whole, which every load repeats.
-    #[serde(skip)]
-    pub file_warning: Option<Invalid>,
 }
 
 #[derive(Clone, Debug, Deserialize, schemars::JsonSchema)]
@@ -241,7 +238,7 @@ impl Bounds {
     /// The bounds that bound nothing. A mistake in any other refuses files, and so shows by itself.
     pub fn warnings(&self) -> Vec<Diagnostic> {
         let directories = self.directories.iter().flat_map(|directory| directory.0.doubts());
-        let all = self.file_warning.clone().into_iter().chain(self.doubts()).chain(directories);
+        let all = self.doubts().into_iter().chain(directories);
         all.map(|what| Diagnostic::of_file(&self.file, what).into_warning()).collect()
     }
 

@@ -81,9 +81,7 @@ impl Parsed {
                 break;
             }
         }
-        let guess = decode::guess(bytes)
-            .map(|what| Diagnostic::of_file(shown.join(name).display(), what).into_warning());
-        let diagnostics = with_excerpts(findings, &text, shown, name).chain(guess).collect();
+        let diagnostics = with_excerpts(findings, &text, shown, name).collect();
         if sets.is_empty() && documents.iter().all(|(_, template)| template.is_none()) {
             let documents = documents.into_iter().map(|(document, _)| document).collect();
             return Self { documents, definitions, diagnostics, unlinked: None };

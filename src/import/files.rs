@@ -29,10 +29,9 @@ impl Import {
             for file in files {
                 let origin = file.display().to_string();
                 let read = file::read(&file, MAX_FILE);
-                if let Err(problem) = read.and_then(|bytes| {
-                    self.notices.extend(decode::guess(&bytes).map(|guess| format!("{origin}: {guess}")));
-                    self.add_text(&origin, &decode::text(&bytes)?, &mut manifests)
-                }) {
+                if let Err(problem) =
+                    read.and_then(|bytes| self.add_text(&origin, &decode::text(&bytes)?, &mut manifests))
+                {
                     self.fail(origin, problem);
                 }
             }

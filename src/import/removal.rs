@@ -1,4 +1,4 @@
-//! Deletes a member from the lists of one file, and keeps every other byte.
+//! Deletes a member from the lists of one file, and keeps the rest of its text. The result is UTF-8.
 //!
 //! It cuts out one entry at a time, and takes the result only if that parses to the old tree less the member.
 
@@ -155,7 +155,7 @@ pub fn without_member(bytes: &[u8], picks: Picks<'_>) -> Result<Option<Removal>,
         return Err(by_hand());
     }
     let entries: Vec<_> = all.into_iter().map(|entry| entry.member).collect();
-    Ok((!entries.is_empty()).then(|| Removal { bytes: decode::encode_like(bytes, &text), entries }))
+    Ok((!entries.is_empty()).then(|| Removal { bytes: text.into_bytes(), entries }))
 }
 
 #[cfg(test)]
@@ -189,13 +189,11 @@ mod tests {
     ];
 
     #[test]
-    fn every_layout_keeps_its_comments_its_encoding_and_its_line_ends() {
-        let encodings: [fn(&str) -> Vec<u8>; 5] = [
+    fn every_layout_keeps_its_comments_and_its_line_ends_and_becomes_utf_8() {
+        let encodings: [fn(&str) -> Vec<u8>; 3] = [
             |text| text.into(),
             |text| format!("\u{feff}{text}").into(),
             |text| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
-            |text| text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
-            |text| encoding_rs::WINDOWS_1252.encode(text).0.into(),
         ];
         for (case, end, encode) in CASES.iter().flat_map(|case| {
             ["\n", "\r\n", "\r"].into_iter().flat_map(move |end| encodings.map(|it| (case, end, it)))
@@ -206,10 +204,15 @@ mod tests {
                     .replace("Bob", "{b}")
                     .replace('B', "user:bob@x.com")
                     .replace('A', "user:ann@x.com");
-                encode(&text.replace("{}", "BOB").replace("{b}", "Bob").replace('\n', end))
+                text.replace("{}", "BOB").replace("{b}", "Bob").replace('\n', end)
             };
             let shown = |bytes: Vec<u8>| bytes.escape_ascii().to_string();
-            assert_eq!(removed(&spelt(case.0)).map(shown), Ok(shown(spelt(case.1))), "{}", case.0);
+            assert_eq!(
+                removed(&encode(&spelt(case.0))).map(shown),
+                Ok(shown(spelt(case.1).into())),
+                "{}",
+                case.0
+            );
         }
     }
 

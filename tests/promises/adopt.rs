@@ -27,7 +27,7 @@ fn drifted() -> World {
 
 #[test]
 fn adopting_only_adds_lines_and_the_plan_is_then_empty_for_them() {
-    let utf_16: Vec<u8> = BLOCKS.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let utf_16: Vec<u8> = format!("\u{feff}{BLOCKS}").encode_utf16().flat_map(u16::to_le_bytes).collect();
     let json = r#"{"resource": "projects/p", "mode": "authoritative", "bindings": [{"role": "roles/a", "members": ["user:ann@x.com"]}]}"#;
     for (file, before, is_in_place) in [
         ("p.yaml", BLOCKS.as_bytes(), true),

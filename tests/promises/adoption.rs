@@ -67,7 +67,7 @@ fn other_tools_files_are_told_by_content_and_what_is_left_over_exits_1() {
     world.write("old/one.json", include_str!("../fixtures/import/terraform.tfstate"));
     world.write(
         "old/two.txt",
-        include_str!("../fixtures/import/config-connector.yaml")
+        concat!("\u{feff}", include_str!("../fixtures/import/config-connector.yaml"))
             .encode_utf16()
             .flat_map(u16::to_le_bytes)
             .collect::<Vec<_>>(),

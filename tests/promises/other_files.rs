@@ -57,16 +57,16 @@ fn a_daemon_reloads_on_an_ignore_file_and_the_guards_see_a_deleted_file() {
 }
 
 #[test]
-fn an_lfs_pointer_and_a_guessed_encoding_are_named() {
+fn an_lfs_pointer_and_a_code_page_are_named() {
     let world = World::new(EMPTY_P);
     world.write("policies/p.yaml", "version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 12\n");
     assert!(validation(&world, 1).contains("Git LFS"));
     let shift_jis = b"\n# \x8a\xfa\x8c\xc0\n";
     world.write("policies/p.yaml", [document(P, "additive", &NOBODY).as_bytes(), shift_jis].concat());
-    assert!(validation(&world, 0).contains("read as Windows-1252"));
+    assert!(validation(&world, 1).contains("save the file as UTF-8"));
     world.declare("additive", &NOBODY);
     world.write("c.yaml", [b"interval: 5m", &shift_jis[..]].concat());
-    assert!(world.run("plan -c c.yaml").exits(0).stderr.contains("read as Windows-1252"));
+    world.run("plan -c c.yaml").fails_with("save the file as UTF-8");
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! The config file. It is read like a policy file: in any ordinary encoding, and with nothing guessed.
+//! The config file. It is decoded and parsed like a policy file.
 
 use std::path::{Path, PathBuf};
 
@@ -159,7 +159,6 @@ impl Config {
         };
         let mut config = parse(&text).map_err(with_excerpt)?;
         config.bounds.file = path.display().to_string();
-        config.bounds.file_warning = decode::guess(&bytes);
         Ok(config)
     }
 }

@@ -29,13 +29,11 @@ fn untidy_files_mean_what_clean_ones_do() {
     let anchored = CLEAN
         .replace("  - role: roles/a\n", "  - &first\n    role: roles/a\n")
         .replace("    members: [user:ann@example.com]\n", "    <<: *first\n");
-    let variants: [(&str, Vec<u8>); 14] = [
+    let variants: [(&str, Vec<u8>); 12] = [
         ("BOM and CRLF", marked.clone().into()),
         ("CR", CLEAN.replace('\n', "\r").into()),
         ("UTF-16LE", utf16(&marked, u16::to_le_bytes)),
         ("UTF-16BE", utf16(&marked, u16::to_be_bytes)),
-        ("UTF-16 without a mark", utf16(CLEAN, u16::to_le_bytes)),
-        ("Windows-1252", encoding_rs::WINDOWS_1252.encode(CLEAN).0.into()),
         ("joined files", format!("{marked}\u{feff}---\n{CLEAN}\u{1a}").into()),
         ("empty documents", format!("---\n# nothing\n---\n{CLEAN}---\n...\n").into()),
         ("a merge key", anchored.into()),
@@ -84,10 +82,11 @@ fn damaged_files_are_refused_and_not_repaired() {
         (b"\xef\xbb\xbf", "is empty"),
         (b"\r\n", "is empty"),
         (b"\xff\xfer\0e", "not valid UTF-16LE"),
-        (b"\xff\xfe\0\0r\0\0\0", "UTF-32"),
-        (&mixed, "another encoding"),
+        (b"\xff\xfe\0\0r\0\0\0", "as UTF-8"),
+        (&mixed, "not valid UTF-8"),
+        (&utf16("resource: projects/p", u16::to_le_bytes), "as UTF-8"),
         (&zeroed, "NUL"),
-        (b"# \xcc\xe5\xeb\xee", "code page"),
+        (b"# \xcc\xe5\xeb\xee", "as UTF-8"),
     ] {
         assert!(refusal(bytes).contains(cause), "{cause}");
     }
