@@ -5,6 +5,7 @@
 
 // A module uses only those above it.
 mod text;
+mod whole_file;
 
 mod packing;
 mod policy;

@@ -1,7 +1,6 @@
 //! Puts documents on disk.
 
-use std::io::{self, Write as _};
-use std::os::unix::fs::PermissionsExt as _;
+use std::io;
 use std::path::{Path, PathBuf};
 
 use super::Import;
@@ -10,6 +9,7 @@ use crate::desired::{schema, tree};
 use crate::report;
 use crate::resource::ResourceName;
 use crate::text::{digest, some_of};
+use crate::whole_file::{self, IfExists, Readers};
 
 /// Hidden, so that the loader does not take it for a policy.
 const SCHEMA: &str = ".iamsync-schema.json";
@@ -83,14 +83,8 @@ pub fn put(path: &Path, bytes: &[u8], overwrite: bool) -> io::Result<()> {
     }
     let dir = path.parent().unwrap_or(path);
     std::fs::create_dir_all(dir).map_err(io::Error::other)?;
-    let mut draft =
-        tempfile::Builder::new().permissions(std::fs::Permissions::from_mode(0o666)).tempfile_in(dir)?;
-    if let Ok(old) = path.metadata() {
-        draft.as_file().set_permissions(old.permissions())?;
-    }
-    draft.write_all(bytes)?;
-    if overwrite { draft.persist(path) } else { draft.persist_noclobber(path) }?;
-    Ok(())
+    let if_exists = if overwrite { IfExists::Replace } else { IfExists::Fail };
+    whole_file::write(path, bytes, Readers::Usual, if_exists)
 }
 
 /// `usual`, or that with a number, if it is taken or would not be loaded.

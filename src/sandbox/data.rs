@@ -3,7 +3,7 @@
 //! A saved change names the seed that it grew from, so editing a resource's seed starts that resource afresh.
 
 use std::collections::BTreeMap;
-use std::io::{self, Write as _};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
@@ -15,6 +15,7 @@ use super::model::Policy;
 use crate::desired::{Definitions, DesiredSet};
 use crate::resource::ResourceName;
 use crate::text::digest;
+use crate::whole_file::{self, IfExists, Readers};
 
 const VERSION: u64 = 1;
 /// How long a replaced policy is kept for lagging reads.
@@ -142,8 +143,5 @@ fn load(path: &Path) -> io::Result<Option<Saved>> {
 }
 
 fn store(path: &Path, saved: &Saved) -> io::Result<()> {
-    let mut draft = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(path))?;
-    draft.write_all(&serde_json::to_vec(saved)?)?;
-    draft.persist(path)?;
-    Ok(())
+    whole_file::write(path, &serde_json::to_vec(saved)?, Readers::Owner, IfExists::Replace)
 }

@@ -1,19 +1,18 @@
 //! `iamsync plan`
 
-use std::io::Write as _;
-use std::path::Path;
 use std::sync::Arc;
 
 use super::{base, pass};
 use crate::cli::settings::args::PlanArgs;
 use crate::cli::settings::resolved::Settings;
-use crate::cli::terminal::exit::{Exit, Fatal};
+use crate::cli::terminal::exit::Exit;
 use crate::cli::terminal::output;
 use crate::core::{Coverage, Reconciled, SavedPlan};
 use crate::engine::PassKind;
 use crate::explain::{PlanFindings, Reader};
 use crate::policy::Member;
 use crate::report::{Format, GrantRow, member_filter};
+use crate::whole_file::{self, IfExists, Readers};
 
 pub async fn run(settings: &Settings, args: PlanArgs) -> Exit {
     let earlier = match &args.base {
@@ -66,21 +65,13 @@ pub async fn run(settings: &Settings, args: PlanArgs) -> Exit {
     if let Some(path) = &args.out {
         resources.sort_by(|a, b| a.resource.cmp(&b.resource));
         let (target, revision) = (settings.describe_target(), files.revision.clone());
-        write_whole(path, &SavedPlan { target, revision, prune: settings.prune, resources }.encode())?;
+        let saved = SavedPlan { target, revision, prune: settings.prune, resources }.encode();
+        whole_file::write(path, saved.as_bytes(), Readers::Owner, IfExists::Replace)
+            .map_err(|error| format!("cannot write {}: {error}", path.display()))?;
         output::note(&format!(
             "saved. `iamsync apply --plan {}` makes these changes and no others.",
             path.display()
         ));
     }
     Ok(report.exit_code())
-}
-
-/// The file appears whole or not at all, and only its owner may read it.
-fn write_whole(path: &Path, text: &str) -> Result<(), Fatal> {
-    let write = || -> std::io::Result<()> {
-        let mut draft = tempfile::NamedTempFile::new_in(std::path::absolute(path)?.parent().unwrap_or(path))?;
-        draft.write_all(text.as_bytes())?;
-        Ok(draft.persist(path).map(drop)?)
-    };
-    Ok(write().map_err(|error| format!("cannot write {}: {error}", path.display()))?)
 }
