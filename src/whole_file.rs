@@ -1,6 +1,6 @@
 //! Writes a file so that a reader, also after a crash, finds all of the old content or all of the new.
 
-use std::fs::Permissions;
+use std::fs::{File, Permissions};
 use std::io::{self, Write as _};
 use std::os::unix::fs::PermissionsExt as _;
 use std::path::Path;
@@ -30,10 +30,13 @@ pub fn write(path: &Path, bytes: &[u8], readers: Readers, if_exists: IfExists) -
         draft.as_file().set_permissions(old.permissions())?;
     }
     draft.write_all(bytes)?;
+    draft.as_file().sync_all()?;
     match if_exists {
         IfExists::Replace => draft.persist(&path)?,
         IfExists::Fail => draft.persist_noclobber(&path)?,
     };
+    // The file is in place by now, and some file systems cannot sync a directory.
+    let _ = File::open(dir).and_then(|dir| dir.sync_all());
     Ok(())
 }
 
