@@ -1,5 +1,7 @@
 //! Lists and reads the policy directory. Whatever could hide a file is an error: a missing file revokes.
 
+mod submodules;
+
 use std::collections::{BTreeMap, HashSet};
 use std::fs::{self, Metadata};
 use std::io::{self};
@@ -7,6 +9,7 @@ use std::os::unix::fs::MetadataExt as _;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use self::submodules::Submodules;
 use super::diagnostic::Diagnostic;
 use super::excludes::{self, Excludes};
 use crate::text::Invalid;
@@ -90,6 +93,7 @@ pub fn list_with(dir: &Path, extensions: &[&str]) -> Listing {
         linked: HashSet::new(),
         open: Vec::new(),
         excludes: Excludes::default(),
+        submodules: Submodules::default(),
     };
     match resolve(dir) {
         Ok(root) => {
@@ -129,6 +133,7 @@ struct Walk<'w> {
     /// The directories being listed, outermost first.
     open: Vec<PathBuf>,
     excludes: Excludes,
+    submodules: Submodules,
 }
 
 impl Walk<'_> {
@@ -149,6 +154,10 @@ impl Walk<'_> {
                 );
             }
         };
+        // A `git submodule update` that failed half way leaves a `.git` and no files.
+        if entries.iter().all(|entry| entry.file_name() == ".git") {
+            self.empty_directory(real, relative);
+        }
         // Of several links to one directory, the same one must be followed every time.
         entries.sort_by_cached_key(|entry| {
             entry.file_type().is_ok_and(|kind| !kind.is_file()).then(|| entry.file_name())
@@ -187,6 +196,12 @@ impl Walk<'_> {
         }
         self.open.pop();
         self.excludes.leave();
+    }
+
+    fn empty_directory(&mut self, real: &Path, relative: &str) {
+        if let Err(what) = self.submodules.check(real) {
+            self.problem(relative, what.message, &what.help);
+        }
     }
 
     fn link(&mut self, path: &Path, relative: &str) -> io::Result<()> {

@@ -85,6 +85,22 @@ fn a_tag_cannot_stand_in_for_the_branch_and_a_submodule_is_not_taken_for_empty()
 }
 
 #[test]
+fn a_submodule_that_the_loader_skips_is_no_obstacle() {
+    let world = World::new(EMPTY_P);
+    world.write("repo/iam/.iamsyncignore", "vendor/");
+    let first = commit(&world, &grant("ann"));
+    for path in ["iam/vendor", "iam/.tools"] {
+        git(&world, &format!("update-index --add --cacheinfo 160000,{first},{path}"));
+    }
+    git(&world, "commit -q -m submodules");
+    let daemon = world.daemon(FOLLOW);
+    world.await_grants(P, &["a ann"]);
+    git(&world, "rm -q iam/.iamsyncignore");
+    git(&world, "commit -q -m unlisted");
+    daemon.await_source_error("is a submodule");
+}
+
+#[test]
 fn a_file_that_a_cleaner_takes_from_the_clone_is_not_a_deletion() {
     let world = World::new(EMPTY_P);
     world.write("repo/iam/more.yaml", document(P, "additive", &["b bob"]));

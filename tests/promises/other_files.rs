@@ -1,5 +1,8 @@
 //! Files among the policies that are no policies, or not what they seem.
 
+use std::fs;
+
+use crate::daemon_git::{commit, git};
 use crate::support::*;
 
 fn validation(world: &World, code: i32) -> String {
@@ -80,4 +83,31 @@ fn an_exports_binding_without_members_is_no_error_and_owns_nothing() {
     world.write("policies/p.yaml", format!("{text}etag: BwX="));
     assert_eq!(world.apply("", 0)["state"], "in-sync");
     assert_eq!(world.grants(P), ["a ann"]);
+}
+
+#[test]
+fn a_submodule_that_is_not_checked_out_is_an_error_and_revokes_nothing() {
+    let world = World::new(EMPTY_P);
+    let first = commit(&world, &document(P, "additive", &["a ann"]));
+    world.write("repo/iam/team/p.yaml", document(P, "additive", &["a bob"]));
+    world.apply("--policies repo/iam", 0);
+    fs::remove_file(world.path("repo/iam/team/p.yaml")).unwrap();
+    let validate = || world.run("validate --policies repo/iam");
+    validate().exits(0);
+
+    git(&world, &format!("update-index --add --cacheinfo 160000,{first},iam/team"));
+    world.run("apply --yes --policies repo/iam").fails_with("submodule update --init");
+    assert_eq!(world.grants(P), ["a ann", "a bob"]);
+    world.write("repo/iam/team/.git", "gitdir: ../../.git/modules/team");
+    validate().fails_with("is a submodule");
+    fs::remove_file(world.path("repo/iam/team/.git")).unwrap();
+
+    world.write("repo/.git/index", "damaged");
+    validate().fails_with("cannot tell whether");
+    fs::remove_dir_all(world.path("repo/.git")).unwrap();
+    validate().exits(0);
+    world.write("repo/.gitmodules", "[submodule \"t\"]\n\tpath = \"iam/team\"\n");
+    validate().fails_with("is a submodule");
+    world.write("repo/iam/.iamsyncignore", "team/");
+    validate().exits(0);
 }

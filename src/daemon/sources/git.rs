@@ -92,7 +92,8 @@ impl Checkout {
         };
         let policies = match trusted {
             Ok(()) => {
-                policy_directory(dir.path(), &remote.path, &self.check_out(&git).await.map_err(failed)?)
+                self.check_out(&git).await.map_err(failed)?;
+                policy_directory(dir.path(), &remote.path)
             }
             Err(why) => Err(format!("commit {} is refused: {why}", self.commit)),
         };
@@ -138,17 +139,15 @@ impl Checkout {
         Ok(())
     }
 
-    /// Returns the paths of the commit's submodules.
-    async fn check_out(&self, git: &Git<'_>) -> Result<Vec<PathBuf>, String> {
+    /// A submodule becomes an empty directory, which the loader refuses unless it skips it.
+    async fn check_out(&self, git: &Git<'_>) -> Result<(), String> {
         // Also when the commit is the same: a cleaner of old temporary files may have taken some away.
         git.run(&["checkout", "--quiet", "--force", "--detach", &self.commit]).await?;
-        let index = git.run(&["ls-files", "--stage", "-z"]).await?;
-        let links = index.split('\0').filter(|entry| entry.starts_with("160000 "));
-        Ok(links.filter_map(|entry| Some(entry.split_once('\t')?.1.into())).collect())
+        Ok(())
     }
 }
 
-fn policy_directory(clone: &Path, path: &Path, submodules: &[PathBuf]) -> Result<PathBuf, String> {
+fn policy_directory(clone: &Path, path: &Path) -> Result<PathBuf, String> {
     let missing = |error| {
         format!(
             "cannot open {} in the repository: {error}. Name the directory with --policies.",
@@ -162,13 +161,7 @@ fn policy_directory(clone: &Path, path: &Path, submodules: &[PathBuf]) -> Result
     if !dir.starts_with(&clone) {
         return Err(format!("{} is a link that leaves the repository", path.display()));
     }
-    match submodules.iter().find(|submodule| clone.join(submodule).starts_with(&dir)) {
-        Some(submodule) => Err(format!(
-            "{} is a submodule, whose files would be missed. Commit them here.",
-            submodule.display()
-        )),
-        None => Ok(dir),
-    }
+    Ok(dir)
 }
 
 /// The object and full name of the remote's one ref called `short`; `None` if it is a commit. Left to itself,
