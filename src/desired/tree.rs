@@ -63,6 +63,8 @@ pub struct Listing {
     pub targets: BTreeMap<Arc<str>, Box<str>>,
     /// Each link to a directory, with its target.
     pub directory_links: Vec<(String, String)>,
+    /// The real path within the root of each directory that the walk entered and found empty.
+    pub empty_directories: Vec<String>,
 }
 
 /// Where the files really are. A ConfigMap volume swaps `..data` first and mends the links beside it later.
@@ -85,6 +87,7 @@ pub fn list_with(dir: &Path, extensions: &[&str]) -> Listing {
         has_links: false,
         targets: BTreeMap::new(),
         directory_links: Vec::new(),
+        empty_directories: Vec::new(),
     };
     let mut walk = Walk {
         dir,
@@ -199,6 +202,7 @@ impl Walk<'_> {
     }
 
     fn empty_directory(&mut self, real: &Path, relative: &str) {
+        self.listing.empty_directories.push(self.within_root(real));
         if let Err(what) = self.submodules.check(real) {
             self.problem(relative, what.message, &what.help);
         }

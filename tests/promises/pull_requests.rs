@@ -112,3 +112,53 @@ fn a_condition_that_differs_only_by_a_blocks_line_end_is_shown_to_the_letter() {
     let report = world.run("plan").exits(2).stdout;
     assert!(report.contains(r#""true\n""#) && report.contains("`|-`"), "{report}");
 }
+
+/// `repo/iam/team` is a submodule. Its branch `main` drops Bob, and the last commit of `repo` moves it there.
+fn with_a_moved_submodule() -> World {
+    let world = World::new(&seed(P, &["a ann", "a bob"]));
+    world.write("repo/iam/p.yaml", document(P, "additive", &NOBODY));
+    git(&world, "init -q -b main");
+    git(&world, "init -q -b main iam/team");
+    for grants in [&["a ann", "a bob"][..], &["a ann"]] {
+        world.write("repo/iam/team/own/p.yaml", document(P, "additive", grants));
+        for step in ["-C iam/team add -A", "-C iam/team commit -qm edit", "add -A", "commit -qm move"] {
+            git(&world, step);
+        }
+    }
+    git(&world, "branch before HEAD~");
+    world
+}
+
+#[test]
+fn a_moved_submodule_shows_what_it_changes_or_is_an_error() {
+    let world = with_a_moved_submodule();
+    let plan = "plan --policies repo/iam --base before";
+    assert_eq!(world.report(plan, 2)["resources"][0]["changes"][0]["member"], "user:bob@x.com");
+    git(&world, "-C iam/team checkout -q HEAD~");
+    world.run(plan).fails_with("submodule update");
+
+    std::fs::remove_dir_all(world.path("repo/iam/team/.git")).unwrap();
+    world.run(plan).fails_with("git worktree add");
+    world.run("plan --policies repo/iam/team/own --base before").fails_with("lie in the submodule iam/team");
+    for step in ["init -q iam/team", "-C iam/team commit -q --allow-empty -m other"] {
+        git(&world, step);
+    }
+    world.run(plan).fails_with("fetch origin");
+    world.write("repo/iam/.iamsyncignore", "team/");
+    for step in ["add iam/.iamsyncignore", "commit -qm skip"] {
+        git(&world, step);
+    }
+    world.run("plan --policies repo/iam --base HEAD").exits(0);
+}
+
+#[test]
+fn policies_within_a_submodule_are_compared_with_a_commit_and_never_with_its_own_branch() {
+    let world = with_a_moved_submodule();
+    let plan = |base: &str| format!("plan --policies repo/iam/team/own --base {base}");
+    world.run(&plan("main")).fails_with("rev-parse main:iam/team");
+    let before = git(&world, "rev-parse before:iam/team");
+    assert_eq!(world.report(&plan(&before), 2)["summary"]["remove"], 1);
+    let after = git(&world, "rev-parse main:iam/team");
+    git(&world, "-C iam/team checkout -q HEAD~");
+    assert_eq!(world.report(&plan(&after), 0)["summary"]["resources"], 1);
+}
