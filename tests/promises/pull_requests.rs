@@ -1,6 +1,6 @@
 //! `plan --base` shows what one change does, at the cost of that change alone.
 
-use crate::daemon_git::git;
+use crate::daemon_git::{commit, git};
 use crate::support::*;
 
 fn with_a_base() -> World {
@@ -161,4 +161,17 @@ fn policies_within_a_submodule_are_compared_with_a_commit_and_never_with_its_own
     let after = git(&world, "rev-parse main:iam/team");
     git(&world, "-C iam/team checkout -q HEAD~");
     assert_eq!(world.report(&plan(&after), 0)["summary"]["resources"], 1);
+}
+
+#[test]
+fn a_base_that_is_both_a_directory_and_a_ref_is_refused_with_a_spelling_for_each() {
+    let world = World::new(&seed(P, &["a ann", "a bob"]));
+    commit(&world, &document(P, "additive", &["a ann", "a bob"]));
+    for dir in ["repo/iam", "main"] {
+        world.write(&format!("{dir}/p.yaml"), document(P, "additive", &["a ann"]));
+    }
+    let plan = |base: &str| world.run(&format!("plan --policies repo/iam --base {base}"));
+    plan("main").fails_with("`--base ./main`").fails_with("`--base refs/heads/main`");
+    plan("./main").exits(0);
+    plan("refs/heads/main").exits(2);
 }

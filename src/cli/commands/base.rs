@@ -16,6 +16,15 @@ const USE_A_DIRECTORY: &str = "check the base out with `git worktree add DIR REF
 
 pub async fn load(base: &str, policies: &Path, bounds: &Bounds) -> Result<DesiredSet, Fatal> {
     if Path::new(base).is_dir() {
+        if let Some(reference) = as_a_ref(base, policies).await {
+            return Err(format!(
+                "--base {} is both a directory and a Git ref. Write `--base {}` for the directory, or `--base {}` for the ref.",
+                quoted(base),
+                shell_word(&format!("./{base}")),
+                shell_word(&reference)
+            )
+            .into());
+        }
         return load_directory(Path::new(base), Path::new(base), bounds);
     }
     let failed = |said: String| {
@@ -76,6 +85,23 @@ async fn commit_of(git: &Git<'_>, name: &str) -> Result<String, String> {
 async fn superproject_of(git: &Git<'_>) -> Result<Option<PathBuf>, String> {
     let top = git.run(&["rev-parse", "--show-superproject-working-tree"]).await?;
     Ok(if top.is_empty() { None } else { Some(top.into()) })
+}
+
+/// A longer spelling of `base`, if the policies' repository or its superproject has such a ref.
+async fn as_a_ref(base: &str, policies: &Path) -> Option<String> {
+    let superproject = superproject_of(&git_in(policies)).await.ok()?;
+    for dir in std::iter::once(policies).chain(superproject.as_deref()) {
+        let git = git_in(dir);
+        let Ok(commit) = commit_of(&git, base).await else { continue };
+        return match git
+            .run(&["rev-parse", "--verify", "--symbolic-full-name", "--end-of-options", base])
+            .await
+        {
+            Ok(name) if !name.is_empty() && name != base => Some(name),
+            _ => Some(commit),
+        };
+    }
+    None
 }
 
 /// A name such as `origin/main` is a ref of both repositories, and the submodule's own would hide that it was moved.
