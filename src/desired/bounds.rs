@@ -15,6 +15,10 @@ use crate::policy::{Member, Role, access_list};
 use crate::resource::ResourceName;
 use crate::text::{Invalid, quoted};
 
+/// Each basic role, and the legacy basic role that gives nearly the same access.
+const BASIC_ROLES: [(&str, &str); 3] =
+    [("roles/admin", "roles/owner"), ("roles/writer", "roles/editor"), ("roles/reader", "roles/viewer")];
+
 /// What policy files may ask for. A file that asks for more does not load.
 #[derive(Clone, Debug, Default, Deserialize, schemars::JsonSchema)]
 #[serde(default, rename_all = "camelCase", deny_unknown_fields)]
@@ -25,7 +29,7 @@ pub struct Bounds {
     pub allowed_domains: Option<Vec<Glob>>,
     /// Members that may be named in spite of `allowedDomains`; members without a domain need an entry here
     allowed_members: Vec<Glob>,
-    /// Roles that may not be granted
+    /// Roles that may not be granted; denying `roles/owner`, `roles/editor` or `roles/viewer` denies `roles/admin`, `roles/writer` or `roles/reader` too
     denied_roles: Vec<Glob>,
     /// Refuse `allUsers` and `allAuthenticatedUsers`
     deny_public_members: bool,
@@ -287,8 +291,17 @@ impl Bounds {
     }
 
     pub fn check_role(&self, role: &Role) -> Result<(), Invalid> {
-        let denied = self.denied_roles.iter().any(|glob| glob.matches_any_case(role.as_str()));
-        self.refuse_unless(!denied, role.as_str(), "deniedRoles")
+        let is_denied = |role: &str| self.denied_roles.iter().any(|glob| glob.matches_any_case(role));
+        self.refuse_unless(!is_denied(role.as_str()), role.as_str(), "deniedRoles")?;
+        match BASIC_ROLES.iter().find(|(basic, _)| basic.eq_ignore_ascii_case(role.as_str())) {
+            Some((basic, legacy)) if is_denied(legacy) => {
+                let help = format!(
+                    "denying `{legacy}` denies `{basic}` too: grant a narrower role, or ask whoever runs iamsync"
+                );
+                Err(Invalid { help, ..self.refusal(role.as_str(), "deniedRoles") })
+            }
+            _ => Ok(()),
+        }
     }
 
     /// How a message names one of these bounds.

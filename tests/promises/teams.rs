@@ -166,3 +166,24 @@ fn a_compact_import_writes_a_policy_once_and_points_out_risks() {
     world.write("policies/ours.yaml", document(P, "additive", &NOBODY));
     world.run("import --scope organizations/1 --compact --force --out policies").fails_with("ours.yaml");
 }
+
+#[test]
+fn denying_a_legacy_basic_role_denies_its_successor_and_no_other() {
+    let world = World::new(EMPTY_P);
+    let pairs = [("owner", "admin"), ("editor", "writer"), ("viewer", "reader")];
+    for (legacy, successor) in pairs {
+        for bounds in ["deniedRoles: [ROLE]", "directories: [{path: team, deniedRoles: [ROLE]}]"] {
+            let bounds = bounds.replace("ROLE", &format!("roles/{legacy}"));
+            world.write("c.yaml", format!("bounds: {{{bounds}}}"));
+            for (_, role) in pairs {
+                world.write("policies/team/p.yaml", document(P, "additive", &[format!("{role} ann")]));
+                let ran = world.run("validate -c c.yaml");
+                if role == successor {
+                    ran.fails_with(&format!("denying `roles/{legacy}` denies `roles/{role}` too"));
+                } else {
+                    ran.exits(0);
+                }
+            }
+        }
+    }
+}
