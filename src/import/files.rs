@@ -38,6 +38,7 @@ impl Import {
         }
         self.add_manifests(&manifests);
         self.join_numbered();
+        self.release_roles_with_conditional_lines();
         if self.drafts.is_empty() && self.failures.is_empty() {
             self.fail("--from", "no IAM policy was found in Config Connector manifests, Terraform state or an Asset Inventory export");
         }

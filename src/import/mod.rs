@@ -5,6 +5,7 @@
 
 mod adopt;
 mod compact;
+mod conditional;
 mod config_connector;
 mod datasets;
 mod draft;

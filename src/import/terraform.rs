@@ -3,8 +3,8 @@
 use serde_json::{Value, json};
 
 use super::draft::items_of;
-use super::{Draft, Import, datasets, names};
-use crate::desired::{MatchSpec, Mode};
+use super::{Draft, Import, conditional, datasets, names};
+use crate::desired::Mode;
 use crate::policy::Member;
 use crate::resource::ResourceName;
 
@@ -168,11 +168,7 @@ impl Import {
         } else if mode == Mode::Roles {
             // A binding without a condition leaves the role's conditional grants alone.
             if !role.is_legacy_basic() && !draft.resource.kind().traits.refuses_conditions {
-                draft.ignore.insert(MatchSpec {
-                    role: Some(role.to_string()),
-                    condition_title: Some("*".into()),
-                    ..MatchSpec::default()
-                });
+                draft.ignore.insert(conditional::sparing_rule(&role));
             }
             draft.roles.insert(role);
         }

@@ -118,6 +118,7 @@ fn converted(text: &str) -> String {
     import.add_text("source", text, &mut manifests).unwrap();
     import.add_manifests(&manifests);
     import.join_numbered();
+    import.release_roles_with_conditional_lines();
     let documents = import.texts().map(|(name, text)| format!("# {}\n{text}", output::file_of(name)));
     let failures = import.failures.iter().map(|failure| format!("error: {failure}\n"));
     documents.chain(failures).chain(import.notices.iter().map(|notice| format!("note: {notice}\n"))).collect()

@@ -77,3 +77,34 @@ fn other_tools_files_are_told_by_content_and_what_is_left_over_exits_1() {
     world.run("import --from seed --out nothing").fails_with("no IAM policy was found");
     assert_eq!(world.stat("reads"), 0);
 }
+
+/// A Terraform state of `google_project_iam_FORM` resources.
+fn state(resources: &[(&str, Value)]) -> Value {
+    let resource = |(form, attributes): &(&str, Value)| json!({"mode": "managed", "type": format!("google_project_iam_{form}"), "name": "x", "instances": [{"attributes": attributes}]});
+    json!({"terraform_version": "1.9.0", "resources": resources.iter().map(resource).collect::<Value>()})
+}
+
+#[test]
+fn a_converted_conditional_line_is_revoked_once_deleted_and_what_terraform_spared_stays() {
+    let world = World::new(EMPTY_P);
+    let condition = |title| json!({"title": title, "expression": "true"});
+    world.set_policy(
+        P,
+        json!({"bindings": [
+            {"role": "roles/a", "members": ["user:ann@x.com"]},
+            {"role": "roles/a", "members": ["user:bob@x.com"], "condition": condition("known")},
+            {"role": "roles/a", "members": ["user:cy@x.com"], "condition": condition("unknown")},
+        ]}),
+    );
+    let plain = json!({"project": "p", "role": "roles/a", "members": ["user:ann@x.com"]});
+    let conditional = json!({"project": "p", "role": "roles/a", "member": "user:bob@x.com", "condition": [condition("known")]});
+    world.write("old/one.json", state(&[("binding", plain)]).to_string());
+    world.write("old/two.json", state(&[("member", conditional)]).to_string());
+    world.run("import --from old --out policies").exits(0);
+    assert_eq!(world.apply("", 0)["state"], "in-sync");
+
+    let text = fs::read_to_string(world.path("policies/projects/p.yaml")).unwrap();
+    world.write("policies/projects/p.yaml", text.replace("\n  - user:bob@x.com", " []"));
+    world.apply("", 0);
+    assert_eq!(world.grants(P), ["a ann", "a cy"]);
+}
