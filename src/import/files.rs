@@ -5,6 +5,7 @@ use std::path::Path;
 use serde_json::Value;
 
 use super::manifest::Manifest;
+use super::stream::{self, Piece};
 use super::{Import, inventory, terraform};
 use crate::desired::{decode, file, tree, yaml};
 use crate::text::Invalid;
@@ -12,6 +13,23 @@ use crate::text::Invalid;
 const EXTENSIONS: [&str; 7] = ["yaml", "yml", "json", "jsonl", "ndjson", "tfstate", "txt"];
 /// States and exports are made by machines, and are larger than any policy file.
 const MAX_FILE: u64 = 1 << 30;
+
+const UNKNOWN: &str = "is no manifest, Terraform state or Asset Inventory export";
+
+/// Whether it is a state or an asset, or a list that has one.
+fn is_state_or_asset(value: &Value) -> bool {
+    let entries = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice);
+    entries.iter().any(|entry| terraform::recognises(entry) || inventory::recognises(entry))
+}
+
+/// What the values of one file turned out to be.
+#[derive(Default)]
+struct Found {
+    has_state_or_asset: bool,
+    manifests: Vec<Manifest>,
+    /// Where each value stands that is none of those.
+    unknown: Vec<String>,
+}
 
 impl Import {
     /// Converts files, and the files under directories. Manifests may refer to those in any other of them.
@@ -50,35 +68,69 @@ impl Import {
         text: &str,
         manifests: &mut Vec<Manifest>,
     ) -> Result<(), Invalid> {
-        let first = serde_json::Deserializer::from_str(text).into_iter::<Value>().next().and_then(Result::ok);
-        match first {
-            Some(state) if terraform::recognises(&state) => self.add_terraform(origin, &state),
-            Some(Value::Array(assets)) if assets.first().is_some_and(inventory::recognises) => {
-                (1..)
-                    .zip(assets)
-                    .for_each(|(n, asset)| self.add_asset(&format!("{origin}, entry {n}"), asset));
-            }
-            Some(asset) if inventory::recognises(&asset) => self.add_export(origin, text),
-            _ => {
-                let before = manifests.len();
-                for document in yaml::documents(text) {
-                    let node = document.map_err(|p| {
-                        Invalid::new(format!("line {}: {}", p.at.line, p.what.message), p.what.help)
-                    })?;
-                    match node.to_json() {
-                        asset if asset.get("apiVersion").is_none() && inventory::recognises(&asset) => {
-                            self.add_asset(&format!("{origin}:{}", node.at.line), asset);
-                        }
-                        json => Manifest::collect(&format!("{origin}:{}", node.at.line), json, manifests),
-                    }
-                }
-                if manifests.len() == before && !text.contains("iamPolicy") {
-                    self.notices.push(format!(
-                        "{origin}: skipped, as it is no manifest, Terraform state or Asset Inventory export"
-                    ));
-                }
+        let mut found = Found::default();
+        let is_json = self.add_json(origin, text, &mut found);
+        if !is_json {
+            for document in yaml::documents(text) {
+                let node = document.map_err(|p| {
+                    Invalid::new(format!("line {}: {}", p.at.line, p.what.message), p.what.help)
+                })?;
+                self.add_value(&format!("{origin}:{}", node.at.line), node.to_json(), &mut found);
             }
         }
+        // YAML beside manifests often holds other things, such as a kustomization. What a tool printed does not.
+        if found.has_state_or_asset || (is_json && !found.manifests.is_empty()) {
+            for place in found.unknown {
+                self.fail(place, format_args!("this {UNKNOWN}, and was not converted"));
+            }
+        } else if found.manifests.is_empty() && text.contains("\"terraform_version\"") {
+            self.fail(origin, "it seems to hold Terraform state behind other text. Save the JSON alone, without prefixes of a log");
+        } else if found.manifests.is_empty() && !text.contains("iamPolicy") {
+            self.notices.push(format!("{origin}: skipped, as it {UNKNOWN}"));
+        }
+        manifests.append(&mut found.manifests);
         Ok(())
+    }
+
+    /// Converts a text that has a state or an asset in JSON, or is several JSON values. It leaves any other to YAML.
+    fn add_json(&mut self, origin: &str, text: &str, found: &mut Found) -> bool {
+        if text.lines().any(|line| line.trim_end() == "---") {
+            return false;
+        }
+        let settles_it = |piece: &Piece| piece.value.as_ref().is_some_and(is_state_or_asset);
+        let mut rest = stream::pieces(text).peekable();
+        let first: Vec<_> = std::iter::from_fn(|| rest.next_if(|piece| !settles_it(piece))).collect();
+        let are_several_values = first.len() > 1 && first.iter().all(|piece| piece.value.is_some());
+        if rest.peek().is_none() && !are_several_values {
+            return false;
+        }
+        let mut pieces = first.into_iter().chain(rest).enumerate().peekable();
+        while let Some((index, Piece { line, last_line, value })) = pieces.next() {
+            let is_alone = index == 0 && pieces.peek().is_none();
+            let place = if is_alone { origin.to_owned() } else { format!("{origin}:{line}") };
+            match value {
+                Some(value) => self.add_value(&place, value, found),
+                None if line == last_line => self.fail(place, "this line is not JSON, or is cut short"),
+                None => self
+                    .fail(place, format_args!("lines {line} to {last_line} are not JSON, or are cut short")),
+            }
+        }
+        true
+    }
+
+    fn add_value(&mut self, place: &str, value: Value, found: &mut Found) {
+        found.has_state_or_asset |= is_state_or_asset(&value);
+        match value {
+            Value::Null => {}
+            Value::Array(entries) => {
+                for (number, entry) in (1..).zip(entries) {
+                    self.add_value(&format!("{place}, entry {number}"), entry, found);
+                }
+            }
+            state if terraform::recognises(&state) => self.add_terraform(place, &state),
+            asset if inventory::recognises(&asset) => self.add_asset(place, asset),
+            other if Manifest::recognises(&other) => Manifest::collect(place, other, &mut found.manifests),
+            _ => found.unknown.push(place.to_owned()),
+        }
     }
 }

@@ -8,23 +8,10 @@ use super::json::camel_case;
 use crate::resource::ResourceName;
 
 pub(super) fn recognises(value: &Value) -> bool {
-    value["name"].as_str().is_some_and(|name| name.starts_with("//"))
+    value.get("apiVersion").is_none() && value["name"].as_str().is_some_and(|name| name.starts_with("//"))
 }
 
 impl Import {
-    pub(super) fn add_export(&mut self, origin: &str, text: &str) {
-        if let Ok(only) = serde_json::from_str(text) {
-            return self.add_asset(origin, only);
-        }
-        for (number, line) in (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty()) {
-            let origin = format!("{origin}:{number}");
-            match serde_json::from_str(line) {
-                Ok(asset) => self.add_asset(&origin, asset),
-                Err(error) => self.fail(origin, format_args!("this line is not JSON: {error}")),
-            }
-        }
-    }
-
     pub(super) fn add_asset(&mut self, origin: &str, asset: Value) {
         let asset = camel_case(asset);
         let read = || {

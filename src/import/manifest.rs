@@ -10,6 +10,10 @@ pub(super) struct Manifest {
 }
 
 impl Manifest {
+    pub fn recognises(json: &Value) -> bool {
+        json.get("apiVersion").is_some() || json["items"][0].get("apiVersion").is_some()
+    }
+
     /// Adds a Kubernetes object, or the items of a list of them.
     pub fn collect(origin: &str, mut json: Value, all: &mut Vec<Self>) {
         if let Some(items) = json.get_mut("items").and_then(Value::as_array_mut) {

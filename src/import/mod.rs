@@ -21,6 +21,7 @@ mod output;
 mod references;
 mod removal;
 mod risks;
+mod stream;
 mod terraform;
 
 use std::collections::BTreeMap;

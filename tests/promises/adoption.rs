@@ -108,3 +108,39 @@ fn a_converted_conditional_line_is_revoked_once_deleted_and_what_terraform_spare
     world.apply("", 0);
     assert_eq!(world.grants(P), ["a ann", "a cy"]);
 }
+
+#[test]
+fn every_value_in_a_file_is_converted_or_is_an_error() {
+    let member = |project: &str| json!({"project": project, "role": "roles/a", "member": "user:ann@x.com"});
+    let states = ["p", "q"].map(|project| state(&[("member", member(project))]));
+    let assets = ["p", "q"].map(|project| json!({"name": format!("//cloudresourcemanager.googleapis.com/projects/{project}"), "iamPolicy": {}}));
+    let manifests = ["p", "q"].map(|project| {
+        let spec = json!({"role": "roles/a", "member": "user:ann@x.com", "resourceRef": {"kind": "Project", "external": format!("projects/{project}")}});
+        json!({"apiVersion": "iam.cnrm.cloud.google.com/v1beta1", "kind": "IAMPolicyMember", "metadata": {"name": project}, "spec": spec})
+    });
+    let world = World::new(EMPTY_P);
+    let import = |text: &str| {
+        world.write("all.json", text);
+        let ran = world.run("import --from all.json --force --out policies");
+        assert_eq!(ran.stdout.lines().count(), 2, "{text}\n{}", ran.stderr);
+        ran
+    };
+    for [p, q] in [&states, &assets, &manifests] {
+        for text in [
+            format!("{p}\n{q}\n"),
+            format!("{p:#}{q:#}"),
+            format!("[{p}, {q}]"),
+            format!("[]\n[{p}]\n[{q}]"),
+            format!("{p}\n---\n{q}"),
+        ] {
+            import(&text).exits(0);
+        }
+        import(&format!("{p}\n{{\"other\": 1}}\n{q}")).fails_with("all.json:2");
+    }
+    let [p, q] = &states;
+    import(&format!("{p}\n{{\"resources\":\n{q}")).fails_with("all.json:2: this line is not JSON");
+    import(&format!("INFO one\nINFO two\n{p}\n{q}")).fails_with("lines 1 to 2");
+    import(&format!("{p}\n{q}\n[module] {p}")).fails_with("all.json:3");
+    world.write("all.json", format!("STDOUT terraform: {p}"));
+    world.run("import --from all.json --out policies").fails_with("behind other text");
+}
