@@ -25,7 +25,7 @@ impl Import {
             Ok::<_, String>((name, items_of(Value::Object(policy))?))
         };
         match read() {
-            Ok((name, items)) => self.add_policy(&name, items, false, &[]),
+            Ok((name, items)) => self.add_policy(&name, items, self.owns_audit(&name), &[]),
             Err(reason) => self.fail(origin, reason),
         }
     }

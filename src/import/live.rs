@@ -6,7 +6,7 @@ use futures_util::StreamExt as _;
 
 use super::{Draft, Import, Keep};
 use crate::core::AgentGrant;
-use crate::desired::{MatchRule, MatchSpec};
+use crate::desired::{MatchRule, MatchSpec, Mode};
 use crate::google::{Client, Priority, Schedule};
 use crate::policy::{Item, Member};
 use crate::resource::ResourceName;
@@ -32,7 +32,7 @@ pub async fn fetch(
     let mut reads = std::pin::pin!(reads.buffer_unordered(client.concurrency()));
     while let Some((read, on_record, name)) = reads.next().await {
         match read {
-            Ok(items) => import.add_policy(&name, items, false, &on_record),
+            Ok(items) => import.add_policy(&name, items, import.owns_audit(&name), &on_record),
             Err(error) => import.fail(name.short(), format_args!("cannot read the policy: {error}")),
         }
         tick();
@@ -49,6 +49,11 @@ pub async fn agents_on_record(ledger: &Ledger, name: &ResourceName, items: &[Ite
 }
 
 impl Import {
+    /// Whether the resource's document must own its audit settings even if it has none, so that a new one is drift.
+    pub(super) fn owns_audit(&self, name: &ResourceName) -> bool {
+        self.mode == Mode::Authoritative && self.keep != Keep::Everything && name.kind().audit_configs
+    }
+
     /// Adds a whole policy, so that a plan against it is empty. What no file may declare gets an `ignore` rule.
     pub fn add_policy(
         &mut self,

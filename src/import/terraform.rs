@@ -163,6 +163,8 @@ impl Import {
             }
         };
         let mut draft = self.without_deleted(origin, Draft::new(name, mode, items_of(policy)?));
+        // The provider writes a project's, folder's or organization's audit configs along with its whole policy.
+        draft.owns_audit = form == "policy" && draft.resource.level().is_some();
         if form == "audit_config" {
             draft.services.insert(text(&attributes["service"]).to_owned());
         } else if mode == Mode::Roles {

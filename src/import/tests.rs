@@ -53,7 +53,8 @@ fn live() -> impl Strategy<Value = Policy> {
 
 fn imported(live: &Policy, mode: Mode, keep: Keep) -> String {
     let mut import = Import::new(mode, keep);
-    import.add_policy(&"projects/p".parse().unwrap(), live.items(), false, &[]);
+    let name = "projects/p".parse().unwrap();
+    import.add_policy(&name, live.items(), import.owns_audit(&name), &[]);
     assert_eq!(import.failures, [""; 0]);
     import.texts().next().unwrap().1
 }

@@ -26,7 +26,7 @@ fn a_scope_is_imported_page_by_page_under_plain_names_and_plans_empty() {
         world.run("import --scope organizations/1 --out policies").exits(0).stdout.lines().count(),
         124
     );
-    let expected = "# yaml-language-server: $schema=../.iamsync-schema.json\nresource: projects/p\nmode: authoritative\nbindings:\n- role: roles/owner\n  members:\n  - user:Ann@x.com\n";
+    let expected = "# yaml-language-server: $schema=../.iamsync-schema.json\nresource: projects/p\nmode: authoritative\nbindings:\n- role: roles/owner\n  members:\n  - user:Ann@x.com\nauditConfigs: []\n";
     assert_eq!(fs::read_to_string(world.path("policies/projects/p.yaml")).unwrap(), expected);
     assert!(world.path("policies/.iamsync-schema.json").exists());
     assert!(world.path("policies/iam/projects/p/serviceAccounts/ci@p.iam.gserviceaccount.com.yaml").exists());
@@ -143,4 +143,58 @@ fn every_value_in_a_file_is_converted_or_is_an_error() {
     import(&format!("{p}\n{q}\n[module] {p}")).fails_with("all.json:3");
     world.write("all.json", format!("STDOUT terraform: {p}"));
     world.run("import --from all.json --out policies").fails_with("behind other text");
+}
+
+fn exempt_eve(world: &World, resource: &str) {
+    let mut policy = world.policy(resource);
+    let log = json!({"logType": "DATA_READ", "exemptedMembers": ["user:eve@x.com"]});
+    policy["auditConfigs"] = json!([{"service": "allServices", "auditLogConfigs": [log]}]);
+    world.set_policy(resource, policy);
+}
+
+#[test]
+fn after_an_import_a_new_exemption_is_drift_and_so_is_an_owner_where_the_policy_was_empty() {
+    let empty = ["folders/3", "projects/other"];
+    for flags in ["", "--compact", "--missing"] {
+        let world = World::organization();
+        for name in empty {
+            world.set_policy(name, json!({"bindings": []}));
+        }
+        if flags == "--missing" {
+            world.run("import gs://data --out policies").exits(0);
+        }
+        world.run(&format!("import --scope organizations/1 --out policies {flags}")).exits(0);
+        assert_eq!(world.report("plan", 0)["summary"]["resources"], 9, "{flags}");
+        world.apply("", 0);
+        exempt_eve(&world, "projects/prod");
+        for name in empty {
+            world.meddle(name, "owner eve");
+        }
+        assert_eq!(world.report("plan", 2)["summary"]["states"]["drifted"], 3, "{flags}");
+        world.apply("", 0);
+        for name in ["projects/prod", "folders/3", "projects/other"] {
+            assert!(!world.policy(name).to_string().contains("eve"), "{flags}: {name}");
+        }
+    }
+}
+
+#[test]
+fn an_import_that_cannot_list_the_projects_says_that_it_may_have_missed_some() {
+    let world = World::organization();
+    world.behave(json!({"withheld": ["cloudasset.assets.searchAllResources"]}));
+    let ran = world.run("import --scope organizations/1 --out policies").fails_with("may have been missed");
+    assert_eq!(ran.stdout.lines().count(), 9);
+}
+
+#[test]
+fn a_converted_whole_policy_owns_the_audit_settings_and_an_additive_import_does_not() {
+    let asset = json!({"name": "//cloudresourcemanager.googleapis.com/projects/p", "iamPolicy": {}});
+    let whole = state(&[("policy", json!({"project": "p", "policy_data": "{}"}))]);
+    for (source, flags, code) in [(&asset, "", 2), (&whole, "", 2), (&asset, "--mode additive", 0)] {
+        let world = World::new(EMPTY_P);
+        world.write("old.json", source.to_string());
+        world.run(&format!("import --from old.json --out policies {flags}")).exits(0);
+        exempt_eve(&world, P);
+        world.run("plan").exits(code);
+    }
 }

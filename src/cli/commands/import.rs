@@ -8,7 +8,7 @@ use crate::cli::settings::resolved::Settings;
 use crate::cli::settings::session::Session;
 use crate::cli::terminal::exit::{Exit, Fatal};
 use crate::cli::terminal::output;
-use crate::desired::{DesiredSet, Placement, Purpose, tree};
+use crate::desired::{DesiredSet, Mode, Placement, Purpose, tree};
 use crate::google::{self, Client, Priority, Schedule};
 use crate::import::{self, Import, Keep};
 use crate::inventory::{self, Listing, Query};
@@ -105,6 +105,13 @@ async fn placements(
     Ok(placed)
 }
 
+/// The projects and folders that a search of policies did not find, since theirs is empty or new.
+fn unfound_containers(listing: &Listing, found: &BTreeSet<ResourceName>) -> Vec<ResourceName> {
+    let found: BTreeSet<_> = found.iter().map(|name| listing.by_id(name)).collect();
+    let containers = listing.assets.keys().filter(|name| name.level().is_some());
+    containers.filter(|name| !found.contains(*name) && !listing.is_being_deleted(name)).cloned().collect()
+}
+
 fn counted<'a>(names: impl ExactSizeIterator<Item = &'a ResourceName>, why: &str) -> Option<String> {
     Some(format!(
         "skipped {} {why}: {}",
@@ -157,12 +164,15 @@ async fn read_live(
         let mut query = Query::default();
         query.add(scope, None);
         listing = inventory::list(&session.client, query, settings.retry).await;
-        import.notices.extend(
-            listing
-                .failures
-                .values()
-                .map(|why| format!("projects that are being deleted cannot be told from others: {why}")),
-        );
+        for why in listing.failures.values() {
+            if args.mode == Mode::Authoritative {
+                import.fail(scope.short(), format_args!("projects and folders with an empty policy may have been missed: {why}. The same command with --missing adds them"));
+            }
+            import.notices.push(format!("projects that are being deleted cannot be told from others: {why}"));
+        }
+        if args.mode == Mode::Authoritative {
+            names.extend(unfound_containers(&listing, &names));
+        }
     }
     let deleted: Vec<_> = names
         .extract_if(.., |name| listing.is_being_deleted(name) && !args.resources.contains(name))

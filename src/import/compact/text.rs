@@ -37,7 +37,9 @@ fn block(start: &str, indent: &str, value: &impl serde::Serialize) -> String {
 
 /// What a document says beside its mode and its bindings.
 pub fn other_keys(draft: &Draft) -> String {
-    let audit = draft.audit_configs().map(|configs| block("auditConfigs:", "  ", &configs));
+    let audit = draft.audit_configs().map(|configs| {
+        if configs.is_empty() { "auditConfigs: []\n".into() } else { block("auditConfigs:", "  ", &configs) }
+    });
     audit
         .into_iter()
         .chain((!draft.ignore.is_empty()).then(|| block("ignore:", "  ", &draft.ignore)))
