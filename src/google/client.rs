@@ -184,6 +184,15 @@ impl Client {
         pacers.entry((service, quota.counted_as)).or_insert_with(new).clone()
     }
 
+    /// How long the quotas take to admit a read of each, one service after another. `None` if nothing limits the rate.
+    pub fn time_to_read<'a>(&self, names: impl Iterator<Item = &'a ResourceName>) -> Option<Duration> {
+        let gap = |name: &ResourceName| {
+            let default_limit = || quotas::of(name.service(), Access::Read).default_limit;
+            Duration::from_mins(1).checked_div(self.options.rate_limit.unwrap_or_else(default_limit))
+        };
+        names.map(gap).sum()
+    }
+
     /// Waits until the service's quota has room for one more call. No slot is held meanwhile.
     pub async fn pace(&self, service: &'static str, access: Access, priority: Priority) {
         self.pacer(service, access).turn(priority).await;

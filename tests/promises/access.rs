@@ -45,16 +45,16 @@ fn a_scope_needs_no_files_and_never_passes_a_copy_off_as_live() {
     let world = World::organization();
     world.behave(json!({"staleInventory": true}));
     world.meddle("gs://data", "z eve");
-    let copied = world.report("access --scope folders/2", 0);
+    let copied = world.report("access --scope folders/2 --copies", 0);
     assert_eq!(column(&copied, "resource"), ["2", "dev1", "dev2", "prod", "key", "data"]);
     assert_eq!(
         (column(&copied, "checkedBy"), world.stat("reads"), world.stat("lookups")),
         (vec!["inventory"; 6], 0, 0)
     );
-    assert_eq!(
-        column(&world.report("access --scope folders/2 --live --member eve@x.com", 0), "checkedBy"),
-        ["-"]
-    );
+    for flags in ["", "--live", "--copies --live", "gs://data"] {
+        let report = world.report(&format!("access --scope folders/2 --member eve@x.com {flags}"), 0);
+        assert_eq!(column(&report, "checkedBy"), ["-"], "{flags}");
+    }
     world.behave(json!({"failingPage": 1}));
     world.report("access --scope folders/2 --retry-for 0s", 1);
 }
@@ -62,7 +62,7 @@ fn a_scope_needs_no_files_and_never_passes_a_copy_off_as_live() {
 #[test]
 fn a_resource_is_shown_with_what_it_inherits_up_to_the_scope() {
     let world = World::organization();
-    for live in ["", "--live"] {
+    for live in ["", "--copies"] {
         let inherited = |arguments: &str| {
             column(&world.report(&format!("access {arguments} {live}"), 0), "inheritedFrom").join(" ")
         };
@@ -94,9 +94,20 @@ fn a_scope_covers_what_the_files_name_and_the_listing_lacks() {
         world.meddle(name, "a leaver");
     }
     world.behave(json!({"unlisted": named}));
-    for live in ["", "--live"] {
+    for live in ["", "--copies"] {
         let report = world.report(&format!("access --scope folders/2 --member leaver@x.com {live}"), 0);
         assert_eq!(report["grants"].as_array().unwrap().len(), 2, "{report}");
         assert!(!report["grants"].to_string().contains("other"));
     }
+}
+
+#[test]
+fn a_scope_is_read_live_and_says_first_how_long_that_should_take() {
+    let world = World::organization();
+    let slow = Process::start(&mut world.command("access --scope folders/2 --rate-limit 2"));
+    until("it gives an estimate", || slow.stderr().contains("--copies is quicker"));
+    says(&json!(slow.stderr()), &["6 resources live", "about 3 minutes"]);
+    let mut at_the_quota = world.command("access --scope folders/2");
+    let ran = Process::start(at_the_quota.env_remove("IAMSYNC_RATE_LIMIT")).wait().exits(0);
+    says(&json!(ran.stderr), &["about 1 second at the quota"]);
 }

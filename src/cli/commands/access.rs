@@ -35,6 +35,10 @@ struct AccessScan<'a> {
 }
 
 impl AccessArgs {
+    fn reads_live(&self) -> bool {
+        self.live || !self.copies
+    }
+
     /// The members that were asked for, and those whose grants are theirs too without a look at any group.
     pub fn listed_members(&self) -> Vec<Glob> {
         let Some(asked) = self.filter.member.as_deref().filter(|_| self.permission.is_none()) else {
@@ -115,7 +119,7 @@ impl<'a> AccessScan<'a> {
             )
             .collect();
         if let Some(scope) = &args.scope {
-            query.add(scope, (!args.live || !args.resources.is_empty()).then_some(&kinds));
+            query.add(scope, (!args.reads_live() || !args.resources.is_empty()).then_some(&kinds));
         }
         let mut selectors = session.selectors(settings);
         let resolution = selectors.list_and_resolve(&files, query, settings.retry, |_| true).await;

@@ -1,6 +1,7 @@
 //! `iamsync access`, without `--permission`: finds the policies to look at, and lists their grants.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
 
 use futures_util::StreamExt as _;
 
@@ -18,6 +19,26 @@ use crate::text::count;
 /// The policies to look at. Each has the resources that its grants are listed under: itself, or those that inherit.
 type Targets = BTreeMap<ResourceName, Vec<ResourceName>>;
 
+fn estimate(resources: usize, at_the_quota: Option<Duration>) -> String {
+    let time = match at_the_quota.map(|time| time.as_secs()) {
+        None => "with no rate limit".to_owned(),
+        Some(seconds @ ..120) => {
+            format!("which should take about {} at the quota", whole(seconds.max(1), "second"))
+        }
+        Some(seconds) => {
+            format!("which should take about {} at the quota", whole(seconds.div_ceil(60), "minute"))
+        }
+    };
+    format!(
+        "reading {} live, {time}. --copies is quicker, but can be 36 hours out of date.",
+        count(resources, "resource")
+    )
+}
+
+fn whole(number: u64, unit: &str) -> String {
+    count(number.try_into().unwrap_or(usize::MAX), unit)
+}
+
 impl AccessScan<'_> {
     pub(super) async fn list_grants(&mut self) {
         let mut targets = self.targets().await;
@@ -26,6 +47,9 @@ impl AccessScan<'_> {
             && let Err(error) = self.use_copies(scope, &mut targets).await
         {
             self.result.errors.push(format!("cannot list the policies under {}: {error}", scope.short()));
+        }
+        if self.args.scope.is_some() && self.args.reads_live() {
+            output::note(&estimate(targets.len(), self.engine.client.time_to_read(targets.keys())));
         }
         self.read_live(targets).await;
         let nearness = |row: &GrantRow| {
@@ -57,13 +81,16 @@ impl AccessScan<'_> {
         };
         let scope = self.listing.by_id(scope);
         if self.args.resources.is_empty() {
+            let unlisted = self.named_and_unlisted(&scope).await;
+            if !self.args.reads_live() {
+                return unlisted.iter().map(itself).collect();
+            }
             let listed = self
                 .listing
                 .assets
                 .iter()
                 .filter(|(name, asset)| asset.is_under(name, &scope) && !asset.place.is_being_deleted);
-            let listed = listed.map(|(name, _)| name).chain([&scope]).filter(|_| self.args.live);
-            return listed.chain(&self.named_and_unlisted(&scope).await).map(itself).collect();
+            return listed.map(|(name, _)| name).chain([&scope]).chain(&unlisted).map(itself).collect();
         }
         let mut targets = Targets::new();
         for given in BTreeSet::from_iter(&self.args.resources) {
@@ -158,7 +185,7 @@ impl AccessScan<'_> {
         ancestors.into_iter().filter(is_within).collect()
     }
 
-    /// Takes the grants from Google's copies, and leaves in `targets` what must be read live. With `--live`, the
+    /// Takes the grants from Google's copies, and leaves in `targets` what must be read live. Without `--copies`, the
     /// copies only add resources that a search does not find.
     async fn use_copies(
         &mut self,
@@ -166,11 +193,11 @@ impl AccessScan<'_> {
         targets: &mut Targets,
     ) -> Result<(), crate::google::Error> {
         let wants_all = self.args.resources.is_empty();
-        if self.args.live && !wants_all {
+        if self.args.reads_live() && !wants_all {
             return Ok(());
         }
-        if !self.args.live {
-            self.result.warnings.push(format!("{COPIES_CAN_LAG}. --live reads each policy."));
+        if !self.args.reads_live() {
+            self.result.warnings.push(format!("{COPIES_CAN_LAG}. Without --copies, each policy is read."));
         }
         let (engine, listing) = (self.engine.clone(), std::mem::take(&mut self.listing));
         let mut copies = Copies::start(scope, engine.client.clone(), engine.options.retry);
@@ -195,7 +222,7 @@ impl AccessScan<'_> {
                 else {
                     continue;
                 };
-                match copy.policy.filter(|_| !self.args.live) {
+                match copy.policy.filter(|_| !self.args.reads_live()) {
                     Some(policy) => self.add(&name, &heirs, policy, Some(CheckedBy::Inventory)).await,
                     None => drop(targets.insert(name, heirs)),
                 }

@@ -17,17 +17,21 @@ pub struct GrantFilter {
 }
 
 #[derive(Args)]
+#[expect(clippy::struct_excessive_bools, reason = "each is a flag")]
 pub struct AccessArgs {
     /// Only these resources; with --scope, also what they inherit [default: all that the files cover]
     #[arg(value_name = "RESOURCE")]
     pub resources: Vec<ResourceName>,
     #[command(flatten)]
     pub filter: GrantFilter,
-    /// Look at everything under this organization, folder or project, in Google's copies of the policies
+    /// Look at everything under this organization, folder or project
     #[arg(long, value_name = "NAME", value_parser = scope)]
     pub scope: Option<ResourceName>,
-    /// Read each policy, because a copy can be 36 hours old
-    #[arg(long)]
+    /// Go by Google's copies of the policies under --scope, which is quick, but they can be 36 hours old
+    #[arg(long, requires = "scope", conflicts_with = "permission", overrides_with = "live")]
+    pub copies: bool,
+    /// Read each policy, which is the default; the opposite of --copies
+    #[arg(long, overrides_with = "copies")]
     pub live: bool,
     /// Only the grants that the files neither declare nor own
     #[arg(long)]
