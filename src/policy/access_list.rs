@@ -3,7 +3,7 @@
 //! The policy that is made of a list carries that list along. So an entry that a plan does not remove goes back
 //! exactly as it came, whether it is a grant in another spelling, an authorized view, or of a kind yet to be invented.
 
-use serde::Deserialize as _;
+use serde::{Deserialize as _, Serialize};
 use serde_json::{Value, json};
 
 use super::member::PROJECT_GROUPS;
@@ -18,6 +18,48 @@ const LEGACY_ROLES: [(&str, &str); 3] = [
 ];
 const MEMBER_KEYS: [&str; 5] = ["userByEmail", "groupByEmail", "domain", "specialGroup", "iamMember"];
 const RESOURCE_KEYS: [&str; 3] = ["view", "routine", "dataset"];
+
+/// A view, a routine, or the views of a dataset, which may use a dataset's data on behalf of their own readers.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+pub struct Authorized {
+    /// `view`, `routine` or `dataset`.
+    pub kind: &'static str,
+    /// Such as `projects/p/datasets/d/tables/v`.
+    pub name: String,
+    /// Only a routine can have one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub role: Option<String>,
+}
+
+/// Each entry of the carried list that authorizes a resource, with its kind.
+pub(super) fn authorizing_entries(policy: &Policy) -> impl Iterator<Item = (&'static str, &Value)> {
+    let entries = policy.carried(CARRIED).and_then(|carried| carried["access"].as_array());
+    entries.into_iter().flatten().filter_map(|entry| {
+        let kind = RESOURCE_KEYS.into_iter().find(|key| !entry[key].is_null())?;
+        Some((kind, entry))
+    })
+}
+
+/// What a dataset's list authorizes. Any other policy, and Google's copy of a dataset's, gives nothing.
+pub fn authorized(policy: &Policy) -> Vec<Authorized> {
+    let mut all = Vec::with_capacity(policy.authorized_resources());
+    for (kind, entry) in authorizing_entries(policy) {
+        let reference = if kind == "dataset" { &entry[kind]["dataset"] } else { &entry[kind] };
+        let levels = [
+            ("projects", "projectId"),
+            ("datasets", "datasetId"),
+            ("tables", "tableId"),
+            ("routines", "routineId"),
+        ];
+        let parts =
+            levels.iter().filter_map(|(level, key)| Some(format!("{level}/{}", reference[key].as_str()?)));
+        let name = parts.collect::<Vec<_>>().join("/");
+        let role =
+            entry["role"].as_str().filter(|role| !role.is_empty()).map(|role| iam_role(role).to_owned());
+        all.push(Authorized { kind, name, role });
+    }
+    all
+}
 
 /// The IAM role that `OWNER`, `WRITER` or `READER` means. Any other stays as it is.
 pub fn iam_role(role: &str) -> &str {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::{AuditSetting, Condition, Grant, Item, Member, Role};
+use super::{AuditSetting, Condition, Grant, Item, Member, Role, access_list};
 
 type Unknown = Map<String, Value>;
 
@@ -105,6 +105,11 @@ impl Policy {
         items.sort();
         items.dedup();
         items
+    }
+
+    /// How many views, routines and datasets a dataset authorizes. They are no items, and no file manages them.
+    pub fn authorized_resources(&self) -> usize {
+        access_list::authorizing_entries(self).count()
     }
 
     /// Whether conditions were hidden from this read. Writing it back would corrupt them.

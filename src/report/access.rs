@@ -1,6 +1,6 @@
 //! The result of `iamsync access`: who holds what, in every format. Its JSON is a contract, like a report's.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{self, Write as _};
 
 use jiff::Timestamp;
@@ -15,8 +15,9 @@ use super::{Bearing, CheckedBy, Format, Question, Render, html};
 use crate::core::{Coverage, LiveGrant};
 use crate::evaluator::Included;
 use crate::policy::Item;
+use crate::policy::access_list::Authorized;
 use crate::resource::ResourceName;
-use crate::text::{count, printable};
+use crate::text::{count, grouped_digits, printable};
 
 /// The last three are those of `--permission` alone.
 const COLUMNS: [&str; 15] = [
@@ -51,6 +52,9 @@ pub struct Access {
     /// With `--member`: the grants to the public and to the member's domain.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub indirect: Option<Vec<GrantRow>>,
+    /// The views, routines and datasets that datasets authorize.
+    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
+    authorized: BTreeSet<AuthorizedRow>,
     pub not_looked_at: Vec<String>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub errors: Vec<String>,
@@ -71,6 +75,74 @@ pub struct GrantRow {
     pub checked_by: Option<CheckedBy>,
     #[serde(flatten)]
     pub bearing: Option<Bearing>,
+}
+
+#[derive(PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "camelCase")]
+struct AuthorizedRow {
+    resource: ResourceName,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    inherited_from: Option<ResourceName>,
+    #[serde(flatten)]
+    authorized: Authorized,
+    status: Coverage,
+}
+
+impl AuthorizedRow {
+    fn cells(&self) -> Row {
+        let Authorized { kind, name, role } = &self.authorized;
+        vec![
+            ("resource", self.resource.to_string()),
+            ("role", role.clone().unwrap_or_default()),
+            ("member", format!("{kind}:{name}")),
+            ("status", word(&self.status)),
+            ("inherited_from", word(&self.inherited_from)),
+            ("detail", "authorized".into()),
+        ]
+    }
+
+    fn heading(&self) -> String {
+        let role = self.authorized.role.as_ref().map(|role| format!(" as {role}"));
+        let from =
+            self.inherited_from.as_ref().map(|dataset| format!(", inherited from {}", dataset.short()));
+        format!(
+            "authorized {}s{}{}",
+            self.authorized.kind,
+            role.unwrap_or_default(),
+            from.unwrap_or_default()
+        )
+    }
+}
+
+/// What the formats for people show under one title.
+struct List {
+    title: String,
+    worst: Coverage,
+    groups: Vec<Group>,
+}
+
+impl List {
+    fn of_grants(rows: &[GrantRow], kind: &str) -> Self {
+        Self {
+            title: format!("{}{kind}", rows[0].resource.short()),
+            worst: rows.iter().map(|row| row.live.status).min().unwrap_or(Coverage::Declared),
+            groups: groups(rows),
+        }
+    }
+
+    fn of_authorized(rows: &[&AuthorizedRow]) -> Self {
+        let line = |row: &&AuthorizedRow| Line::plain(' ', row.authorized.name.clone(), word(&row.status));
+        let group = |together: &[&AuthorizedRow]| Group {
+            heading: together[0].heading(),
+            conditions: Vec::new(),
+            lines: together.iter().map(line).collect(),
+        };
+        Self {
+            title: format!("{}: what it authorizes", rows[0].resource.short()),
+            worst: Coverage::Unmanaged,
+            groups: rows.chunk_by(|a, b| a.heading() == b.heading()).map(group).collect(),
+        }
+    }
 }
 
 impl GrantRow {
@@ -117,6 +189,7 @@ impl Default for Access {
             question: None,
             grants: Vec::new(),
             indirect: None,
+            authorized: BTreeSet::new(),
             not_looked_at: Vec::new(),
             errors: Vec::new(),
             warnings: Vec::new(),
@@ -158,17 +231,34 @@ fn groups(rows: &[GrantRow]) -> Vec<Group> {
 }
 
 impl Access {
-    /// Each list of grants on one resource, under its title.
-    fn lists(&self) -> impl Iterator<Item = (String, &[GrantRow])> {
+    /// Lists under `resource` what `dataset` authorizes. They differ where a table inherits it.
+    pub fn add_authorized(
+        &mut self,
+        resource: &ResourceName,
+        dataset: &ResourceName,
+        authorized: Authorized,
+    ) {
+        self.authorized.insert(AuthorizedRow {
+            resource: resource.clone(),
+            inherited_from: (resource != dataset).then(|| dataset.clone()),
+            authorized,
+            status: Coverage::Unmanaged,
+        });
+    }
+
+    fn lists(&self) -> impl Iterator<Item = List> {
         let others = self.question.iter().map(|question| &question.other_grants[..]);
         let parts = [(&self.grants[..], "")]
             .into_iter()
             .chain(self.indirect.iter().map(|rows| (&rows[..], ", as one of the public or of a domain")))
             .chain(others.map(|rows| (rows, ": the member's grants that do not give the permission")));
-        parts.flat_map(|(rows, kind)| {
-            let lists = rows.chunk_by(|a, b| a.resource == b.resource);
-            lists.map(move |rows| (format!("{}{kind}", rows[0].resource.short()), rows))
-        })
+        let grants = parts.flat_map(|(rows, kind)| {
+            rows.chunk_by(|a, b| a.resource == b.resource).map(move |rows| List::of_grants(rows, kind))
+        });
+        let rows = Vec::from_iter(&self.authorized);
+        let authorized: Vec<_> =
+            rows.chunk_by(|a, b| a.resource == b.resource).map(List::of_authorized).collect();
+        grants.chain(authorized)
     }
 
     fn all_warnings(&self) -> impl Iterator<Item = String> {
@@ -195,7 +285,12 @@ impl Access {
         let indirect = self.indirect.as_ref().filter(|rows| !rows.is_empty());
         let indirect =
             indirect.map(|rows| format!(" The member also has {} indirectly.", count(rows.len(), "grant")));
-        self.summary_of_grants() + &indirect.unwrap_or_default()
+        let authorized = match self.authorized.len() {
+            0 => String::new(),
+            1 => " 1 authorized view, routine or dataset is unmanaged.".into(),
+            n => format!(" {} authorized views, routines or datasets are unmanaged.", grouped_digits(n)),
+        };
+        self.summary_of_grants() + &indirect.unwrap_or_default() + &authorized
     }
 
     fn summary_of_grants(&self) -> String {
@@ -227,9 +322,9 @@ impl Access {
     }
 
     fn write_text(&self, out: &mut String) -> fmt::Result {
-        for (title, rows) in self.lists() {
+        for List { title, groups, .. } in self.lists() {
             writeln!(out, "{}", paint(BOLD, &title))?;
-            super::text::write_groups(out, groups(rows))?;
+            super::text::write_groups(out, groups)?;
             writeln!(out)?;
         }
         for error in &self.errors {
@@ -250,9 +345,9 @@ impl Access {
             writeln!(out, "- **Error:** {}", span(error))?;
         }
         self.caveats().try_for_each(|caveat| writeln!(out, "- {}", span(&caveat)))?;
-        for (title, rows) in self.lists() {
+        for List { title, groups, .. } in self.lists() {
             writeln!(out, "\n### {}\n", span(&title))?;
-            for Group { heading, conditions, lines } in groups(rows) {
+            for Group { heading, conditions, lines } in groups {
                 writeln!(out, "- {}", span(format!("{heading} {}", conditions.concat()).trim_end()))?;
                 for Line { subject, mut risks, origin, fate, .. } in lines {
                     risks.extend(fate.as_deref());
@@ -297,28 +392,29 @@ impl Render for Access {
         for row in self.indirect.iter().flatten() {
             table.write(&[&row.cells(), &[("detail", "indirect".into())]]);
         }
+        for row in &self.authorized {
+            table.write(&[&row.cells()]);
+        }
         table.finish()
     }
 
     fn html(&self) -> String {
-        let worst =
-            |rows: &[GrantRow]| rows.iter().map(|row| row.live.status).min().unwrap_or(Coverage::Declared);
         let mut states = BTreeMap::<_, usize>::new();
-        self.lists().for_each(|(_, rows)| *states.entry(worst(rows)).or_default() += 1);
+        self.lists().for_each(|list| *states.entry(list.worst).or_default() += 1);
         let head = html::Head {
             title: "iamsync access".into(),
             summary: self.summary(),
             as_of: Some(self.generated_at),
-            total: self.lists().count(),
+            total: states.values().sum(),
             errors: self.errors.clone(),
             warnings: self.caveats().collect(),
             states: states.iter().map(|(state, count)| html::Tally::new(state, *count)).collect(),
             ..html::Head::default()
         };
-        let cards = self.lists().map(|(name, rows)| html::Card {
-            name,
-            state: word(&worst(rows)),
-            groups: groups(rows),
+        let cards = self.lists().map(|list| html::Card {
+            name: list.title,
+            state: word(&list.worst),
+            groups: list.groups,
             ..html::Card::default()
         });
         html::page(&head, cards)

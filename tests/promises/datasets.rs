@@ -135,3 +135,34 @@ fn a_daemon_repairs_a_dataset_on_its_event_and_a_scope_imports_it() {
     world.meddle(D, "bigquery.dataViewer allAuthenticatedUsers");
     world.await_grants(D, &["a ann", OWNER]);
 }
+
+#[test]
+fn access_lists_what_a_dataset_authorizes_in_every_format() {
+    let table = format!("{D}/tables/t");
+    let world = World::new(&(seed(P, &NOBODY) + &seed(D, &[OWNER]) + &seed(&table, &NOBODY)));
+    world.write("policies/d.yaml", document(D, "authoritative", &[OWNER]));
+    let list = json!([
+        owners(),
+        {"view": {"projectId": "other", "datasetId": "e", "tableId": "v"}},
+        {"routine": {"projectId": "other", "datasetId": "e", "routineId": "r"}},
+        {"dataset": {"dataset": {"projectId": "other", "datasetId": "f"}, "targetTypes": ["VIEWS"]}},
+    ]);
+    assert_eq!(patch(&world, &list).0, 200);
+    let names = ["other/datasets/e/tables/v", "other/datasets/e/routines/r", "other/datasets/f"];
+    for format in ["text", "json", "yaml", "markdown", "csv", "html"] {
+        let ran = world.run(&format!("access --unmanaged --format {format}")).exits(0);
+        says(&json!(ran.stdout), &names);
+    }
+    let dataset = format!("//bigquery.googleapis.com/{D}");
+    assert_eq!(
+        world.report("access --scope projects/p", 0)["authorized"][0],
+        json!({"resource": dataset, "kind": "dataset", "name": "projects/other/datasets/f", "status": "unmanaged"})
+    );
+    let inherited = world.report(&format!("access {table} --scope projects/p"), 0);
+    assert_eq!(inherited["authorized"][2]["inheritedFrom"], dataset);
+    for flags in ["--member ann@x.com", "--role a", "--scope projects/p --copies"] {
+        let report = world.report(&format!("access {flags}"), 0);
+        assert!(report["authorized"].is_null(), "{flags}");
+        says(&json!(report["notLookedAt"].to_string()), &["that a dataset authorizes"]);
+    }
+}

@@ -21,7 +21,7 @@ use crate::resource::ResourceName;
 
 const NEVER_LOOKED_AT: [&str; 2] = [
     "who is in a group, domain or other set of principals, so a person may have access through one",
-    "deny policies, objects' access lists, authorized views, and what a role permits, which --permission tells",
+    "deny policies, objects' access lists, and what a role permits, which --permission tells",
 ];
 
 struct AccessScan<'a> {
@@ -37,6 +37,11 @@ struct AccessScan<'a> {
 impl AccessArgs {
     fn reads_live(&self) -> bool {
         self.live || !self.copies
+    }
+
+    /// What a dataset authorizes is no member's grant, and is not in Google's copies.
+    fn lists_authorized(&self) -> bool {
+        self.reads_live() && self.filter.member.is_none() && self.filter.role.is_none()
     }
 
     /// The members that were asked for, and those whose grants are theirs too without a look at any group.
@@ -129,6 +134,9 @@ impl<'a> AccessScan<'a> {
         result.errors.extend(failure.map(|(scope, why)| format!("cannot list {}: {why}", scope.short())));
         result.warnings.extend(settings.sandbox_caveat().into_iter().chain(listing.unmanageable_warning()));
         result.not_looked_at.extend(NEVER_LOOKED_AT.map(String::from));
+        if !args.lists_authorized() {
+            result.not_looked_at.push("the views, routines and datasets that a dataset authorizes, which --member, --role and --copies leave out".into());
+        }
         result.not_looked_at.push(match (&args.scope, args.resources.is_empty()) {
             (Some(scope), true) => {
                 format!("what lies above or outside {}, or is missing from Google's listing", scope.short())

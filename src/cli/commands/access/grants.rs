@@ -11,7 +11,7 @@ use crate::core::Coverage;
 use crate::engine::Copies;
 use crate::google::Priority;
 use crate::inventory;
-use crate::policy::Policy;
+use crate::policy::{Policy, access_list};
 use crate::report::{COPIES_CAN_LAG, CheckedBy, GrantRow};
 use crate::resource::{Level, ResourceName};
 use crate::text::count;
@@ -268,6 +268,13 @@ impl AccessScan<'_> {
         policy: Policy,
         checked_by: Option<CheckedBy>,
     ) {
+        if self.args.lists_authorized() {
+            for authorized in access_list::authorized(&policy) {
+                for heir in heirs {
+                    self.result.add_authorized(heir, name, authorized.clone());
+                }
+            }
+        }
         let Some(mut grants) = self.assess(name, policy).await else { return };
         let picks = self.args.filter.picks();
         grants.retain(|live| picks(live) && (!self.args.unmanaged || live.status == Coverage::Unmanaged));
