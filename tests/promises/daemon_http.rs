@@ -1,3 +1,6 @@
+use std::os::unix::process::CommandExt as _;
+use std::process::Command;
+
 use crate::support::*;
 
 #[test]
@@ -59,4 +62,36 @@ fn policies_are_shown_on_loopback_or_for_the_token_alone() {
     }
     world.run(&format!("status --url {}", daemon.url)).fails_with("IAMSYNC_STATUS_TOKEN");
     world.run(&format!("status --url {} -c config.yaml", daemon.url)).exits(0);
+}
+
+#[test]
+fn without_a_token_policies_are_shown_to_no_other_account() {
+    const ANOTHER: u32 = 54_321;
+    let world = World::new(EMPTY_P);
+    world.declare("additive", &["a ann"]);
+    let daemon = world.daemon("");
+    daemon.await_state("applied");
+    let port = daemon.url.rsplit(':').next().unwrap();
+    let get = |account: u32, host: &str, path: &str| {
+        let script =
+            format!(r"exec 3<>/dev/tcp/{host}/{port}; printf 'GET {path} HTTP/1.0\r\n\r\n' >&3; cat <&3");
+        let mut bash = Command::new("bash");
+        Process::start(bash.args(["-c", &script]).current_dir("/").uid(account)).wait().exits(0).stdout
+    };
+    let own = rustix::process::geteuid();
+    // A client with an IPv6 socket is in another of the kernel's tables.
+    let has_ipv6 = std::path::Path::new("/proc/net/tcp6").exists();
+    let hosts: &[&str] = if has_ipv6 { &["127.0.0.1", "::ffff:127.0.0.1"] } else { &["127.0.0.1"] };
+    for host in hosts {
+        for path in ["/", "/status"] {
+            assert!(get(own.as_raw(), host, path).contains("ann@x.com"), "{host} {path}");
+            // It takes root to act as another account.
+            if own.is_root() {
+                let reply = get(ANOTHER, host, path);
+                assert!(reply.starts_with("HTTP/1.0 403") && !reply.contains("ann@x.com"), "{host} {path}");
+                assert!(reply.contains("IAMSYNC_STATUS_TOKEN"), "{reply}");
+                assert!(get(ANOTHER, host, "/metrics").starts_with("HTTP/1.0 200"));
+            }
+        }
+    }
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 use aws_lc_rs::{constant_time, hmac};
 use axum::Router;
 use axum::body::Body;
-use axum::extract::State;
+use axum::extract::{ConnectInfo, State};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use headers::authorization::{Basic, Bearer};
@@ -17,6 +17,7 @@ use tokio::net::TcpListener;
 use tokio::sync::Notify;
 
 use super::board::Board;
+use super::peer;
 use crate::google::Secret;
 use crate::report::{CONTENT_SECURITY_POLICY, Format, Render as _};
 use crate::text::{is_for_loopback, sha256};
@@ -36,40 +37,48 @@ pub struct Site {
 impl Site {
     pub async fn serve(self, listener: TcpListener) {
         let routes = Router::new()
-            .route("/", get(|site, headers| report(site, headers, Format::Html)))
-            .route("/status", get(|site, headers| report(site, headers, Format::Json)))
+            .route("/", get(|site, peer, headers| report(site, peer, headers, Format::Html)))
+            .route("/status", get(|site, peer, headers| report(site, peer, headers, Format::Json)))
             .route("/healthz", get(healthz))
             .route("/readyz", get(readyz))
             .route("/metrics", get(metrics))
             .route("/webhook", post(webhook));
-        let _ = axum::serve(listener, routes.with_state(Arc::new(self))).await;
+        let service = routes.with_state(Arc::new(self)).into_make_service_with_connect_info::<SocketAddr>();
+        let _ = axum::serve(listener, service).await;
     }
 
-    /// Why a request may not see policies. The address listened on decides, and not the peer's: behind a proxy in
-    /// the same pod, every peer is loopback.
-    fn refusal(&self, headers: &HeaderMap) -> Option<Response> {
-        match &self.status_token {
-            Some(token) if offered_token(headers).is_some_and(|offered| is_secret(&offered, token)) => None,
-            Some(_) => {
-                let challenge = [(header::WWW_AUTHENTICATE, "Basic realm=\"iamsync\"")];
-                Some(
-                    (
-                        StatusCode::UNAUTHORIZED,
-                        challenge,
-                        "give the status token as a bearer token or as the password\n",
-                    )
-                        .into_response(),
-                )
+    /// Why a request may not see policies. It blocks while it looks the peer up.
+    fn refusal(&self, peer: SocketAddr, headers: &HeaderMap) -> Option<Response> {
+        if let Some(token) = &self.status_token {
+            if offered_token(headers).is_some_and(|offered| is_secret(&offered, token)) {
+                return None;
             }
-            None if self.address.ip().is_loopback() && is_for_loopback(headers) => None,
-            None => Some(
-                (
-                    StatusCode::FORBIDDEN,
-                    "off loopback, this needs a status token: set IAMSYNC_STATUS_TOKEN\n",
-                )
-                    .into_response(),
-            ),
+            let challenge = [(header::WWW_AUTHENTICATE, "Basic realm=\"iamsync\"")];
+            let help = "give the status token as a bearer token or as the password\n";
+            return Some((StatusCode::UNAUTHORIZED, challenge, help).into_response());
         }
+        // The address listened on decides, and not the peer's: behind a proxy in the same pod, every peer is loopback.
+        let help = if !self.address.ip().is_loopback() || !is_for_loopback(headers) {
+            "off loopback, this needs a status token: set IAMSYNC_STATUS_TOKEN\n"
+        } else if !peer::is_own_or_root(peer, self.address) {
+            "the caller is not known to be root or the daemon's own account: ask as one of them, or set IAMSYNC_STATUS_TOKEN for the daemon and the caller\n"
+        } else {
+            return None;
+        };
+        Some((StatusCode::FORBIDDEN, help).into_response())
+    }
+
+    fn report(&self, format: Format) -> Response {
+        let content_type =
+            if format == Format::Html { "text/html; charset=utf-8" } else { "application/json" };
+        let headers = [
+            (header::CONTENT_TYPE, content_type),
+            (header::CONTENT_SECURITY_POLICY, CONTENT_SECURITY_POLICY.as_str()),
+            (header::CACHE_CONTROL, "no-store"),
+            (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+            (header::X_FRAME_OPTIONS, "DENY"),
+        ];
+        (headers, self.board.report().render(format)).into_response()
     }
 }
 
@@ -88,24 +97,15 @@ fn is_secret(offered: &str, secret: &Secret) -> bool {
     constant_time::verify_slices_are_equal(sha256(offered).as_ref(), sha256(secret.reveal()).as_ref()).is_ok()
 }
 
-async fn report(State(site): State<Arc<Site>>, headers: HeaderMap, format: Format) -> Response {
-    if let Some(refusal) = site.refusal(&headers) {
-        return refusal;
-    }
-    let Ok(body) = tokio::task::spawn_blocking(move || site.board.report().render(format)).await else {
-        return StatusCode::INTERNAL_SERVER_ERROR.into_response();
-    };
-    let headers = [
-        (
-            header::CONTENT_TYPE,
-            if format == Format::Html { "text/html; charset=utf-8" } else { "application/json" },
-        ),
-        (header::CONTENT_SECURITY_POLICY, CONTENT_SECURITY_POLICY.as_str()),
-        (header::CACHE_CONTROL, "no-store"),
-        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
-        (header::X_FRAME_OPTIONS, "DENY"),
-    ];
-    (headers, body).into_response()
+async fn report(
+    State(site): State<Arc<Site>>,
+    ConnectInfo(peer): ConnectInfo<SocketAddr>,
+    headers: HeaderMap,
+    format: Format,
+) -> Response {
+    let answer = move || site.refusal(peer, &headers).unwrap_or_else(|| site.report(format));
+    let answered = tokio::task::spawn_blocking(answer).await;
+    answered.unwrap_or_else(|_| StatusCode::INTERNAL_SERVER_ERROR.into_response())
 }
 
 fn probe(passes: bool, otherwise: &'static str) -> (StatusCode, &'static str) {

@@ -7,6 +7,7 @@ pub mod http;
 pub mod impediments;
 pub mod log;
 pub mod metrics;
+mod peer;
 pub mod results;
 mod table;
 pub mod write_access;
