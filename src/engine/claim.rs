@@ -173,7 +173,8 @@ impl Claim {
             && (former.repositories.is_empty()
                 || own.directory.is_none()
                 || own.directory == former.directory);
-        if knows_better { own.clone() } else { former.clone() }
+        let kept = if knows_better { own } else { former };
+        FileSource { lease: own.lease.clone().or_else(|| former.lease.clone()), ..kept.clone() }
     }
 
     fn refusal(&self, records: &Records, others: &[&Owner]) -> ClaimError {

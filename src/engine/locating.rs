@@ -81,13 +81,14 @@ impl FileSource {
             directory,
             repositories,
             path: real.strip_prefix(&top).map(Path::to_owned).unwrap_or_default(),
+            lease: None,
         }
     }
 
     pub fn of_repository(url: &str, path: &Path) -> Self {
         let (repository, path) = (repository(url, Path::new("")), plain(path));
         let directory = Path::new(&repository).is_absolute().then(|| Path::new(&repository).join(&path));
-        Self { directory, repositories: [repository].into(), path }
+        Self { directory, repositories: [repository].into(), path, lease: None }
     }
 
     /// Where its files can be on this machine.
@@ -111,7 +112,9 @@ impl FileSource {
         {
             // Two repositories are two sources, even if a pipeline checks each out into the same directory.
             true
-        } else if !self.directories().is_disjoint(&former.directories()) {
+        } else if !self.directories().is_disjoint(&former.directories())
+            || (self.lease.is_some() && self.lease == former.lease)
+        {
             return Relation::Same;
         } else {
             former.directory.as_ref().is_none_or(|dir| has_other_files(dir, self.directory.as_deref()))

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use futures_util::StreamExt as _;
 use tokio::sync::watch;
 
+use super::daemons::daemon_on_other_files;
 use super::{
     Claim, ClaimError, Copies, EarlierLines, Engine, Job, Options, Rehearsal, Selectors, Signal, Standard,
     Trigger, Workload,
@@ -85,8 +86,13 @@ impl Pass {
         } else if let Some(claim) = claim {
             let (rehearsed, result) = claim.rehearse(records).await;
             records = rehearsed.records.clone();
-            rehearsal = Some(rehearsed);
+
             match result {
+                Err(ClaimError::Refused(why)) if !options.dry_run => {
+                    let rival = daemon_on_other_files(rehearsed.real(), &files).await.ok().flatten();
+                    let rival = rival.map(|daemon| format!("{daemon}, and ")).unwrap_or_default();
+                    return Err(format!("nothing was written, because {rival}{why}"));
+                }
                 Err(error) if !options.dry_run => {
                     return Err(format!("nothing was written, because {error}"));
                 }
@@ -98,6 +104,7 @@ impl Pass {
                 // Whatever else needs the state reports that it cannot be read.
                 Err(ClaimError::State(_)) | Ok(()) => {}
             }
+            rehearsal = Some(rehearsed);
         }
         if let Some(copies) = &copies {
             query.add(&copies.scope, Some(&[]));
@@ -183,7 +190,7 @@ impl Pass {
     /// A running daemon on this state that enforces other files, in words. It and this pass would undo each other's writes.
     pub async fn rival_daemon(&self) -> Result<Option<String>, state::Error> {
         let records = self.rehearsal.as_ref().map_or(&self.records, Rehearsal::real);
-        super::daemons::daemon_on_other_files(records, &self.workload.desired).await
+        daemon_on_other_files(records, &self.workload.desired).await
     }
 
     /// Claims the state, which must come before the first write.

@@ -125,8 +125,10 @@ impl Data {
     }
 }
 
+/// `dir` is `sandbox/policies` in a state.
 fn lock(dir: &Path) -> io::Result<std::fs::File> {
     std::fs::create_dir_all(dir)?;
+    dir.ancestors().nth(2).map_or(Ok(()), crate::state::keep_out_of_git)?;
     let file = std::fs::File::create(dir.join(".lock"))?;
     file.lock().map(|()| file)
 }

@@ -243,7 +243,7 @@ mod tests {
     fn what_had_to_be_held_still_is() {
         let mut record = json!({"holds": [], "usedApprovals": [], "backlog": {"changes": {"2030-01-01T00:00:00Z": {"mustHold": true}}}});
         holds(2, &mut record);
-        let stored = serde_json::to_string(&serde_json::from_value::<Holds>(record).unwrap()).unwrap();
-        assert!(stored.contains("heldBecause"), "{stored}");
+        let stored = format!("{:?}", serde_json::from_value::<Holds>(record).unwrap());
+        assert!(stored.contains("held_because: Some"), "{stored}");
     }
 }

@@ -21,7 +21,7 @@ mod store;
 
 pub use bucket::Bucket;
 pub use daemons::{DaemonRecord, Daemons};
-pub use directory::Directory;
+pub use directory::{Directory, keep_out_of_git};
 #[cfg(test)]
 pub use in_memory::InMemory;
 pub use journal::{Gap, GapCause, Journal, OpenRecord, Record, Retention, Selection, WriteOutcome, Written};

@@ -40,11 +40,14 @@ pub struct FileSource {
     /// Within those.
     #[serde(default)]
     pub path: PathBuf,
+    /// The Lease of a daemon's replicas, which stand for one directory wherever each has its copy.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lease: Option<String>,
 }
 
 impl fmt::Display for Owner {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let FileSource { directory, repositories, path } = &self.source;
+        let FileSource { directory, repositories, path, .. } = &self.source;
         match (repositories.first(), directory) {
             (Some(repository), _) => {
                 write!(f, "{} in the repository {repository}", PathBuf::from(".").join(path).display())?

@@ -61,7 +61,7 @@ fn an_apply_of_other_files_leaves_what_the_selectors_picked_on_record() {
     world.write("other/all.yaml", DEV_SELECTOR.replace("folders/2", "folders/3"));
     world.run("apply --yes --policies policies/team");
     assert_eq!(std::fs::read(&record).unwrap(), remembered);
-    world.run("apply --yes --policies other").exits(0);
+    world.run("apply --yes --policies other").exits(1);
 
     world.behave(json!({"unlisted": [DEV1], "hidden": [DEV1]}));
     world.apply("", 0);

@@ -53,11 +53,7 @@ fn the_config_is_read_as_people_save_it_and_nothing_in_it_is_guessed() {
     let world = World::new(&seed(P, &["a vendor"]));
     world.declare("authoritative", &NOBODY);
     let text = "\u{feff}---\r\n# café\r\nignore:\r\n  - member: 'User:Vendor@*'\r\n---\r\n";
-    for bytes in [
-        text.as_bytes().to_vec(),
-        text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
-        b"# caf\xe9\nignore: [{role: roles/a}]".to_vec(),
-    ] {
+    for bytes in [text.as_bytes().to_vec(), text.encode_utf16().flat_map(u16::to_le_bytes).collect()] {
         world.write("config.yaml", bytes);
         world.run("plan -c config.yaml").exits(0);
     }

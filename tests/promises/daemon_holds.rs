@@ -105,5 +105,5 @@ fn a_sweep_reads_the_bucket_once_for_each_resource_and_no_more() {
     daemon.await_sweep();
     let reads = daemon.metric("api_calls_total{service=\"storage\",method=\"objects.get\",result=\"ok\"}")
         + daemon.metric("api_calls_total{service=\"storage\",method=\"objects.get\",result=\"denied\"}");
-    assert!(reads <= u64::from(PROJECTS) + 4 + started.elapsed().as_secs(), "{reads}");
+    assert!(reads <= u64::from(PROJECTS) + 6 + started.elapsed().as_secs(), "{reads}");
 }

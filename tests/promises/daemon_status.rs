@@ -83,19 +83,17 @@ fn a_record_that_is_absent_is_no_denied_call() {
 }
 
 #[test]
-fn an_apply_of_other_files_warns_of_the_daemon_for_as_long_as_that_runs() {
+fn an_apply_of_other_files_is_told_of_the_daemon_for_as_long_as_that_runs() {
     let world = World::new(EMPTY_P);
     world.declare("additive", &["a ann"]);
     world.write("old/p.yaml", document(P, "additive", &["a ann", "a leaver"]));
     let daemon = world.daemon("");
     let revision = daemon.await_sweep()["revision"].as_str().unwrap().to_owned();
     until("it is on record", || world.path(".iamsync/control/daemons.json").exists());
-    let warns = |flags: &str| {
-        world.report(&format!("apply --yes {flags}"), 0)["warnings"].to_string().contains(&revision)
-    };
-    assert!(!warns("") && warns("--policies old"));
+    let is_told = |flags: &str| world.run(&format!("apply --yes {flags}")).stderr.contains(&revision);
+    assert!(!is_told("") && is_told("--policies old"));
     daemon.stop();
-    assert!(!warns("--policies old"));
+    assert!(!is_told("--policies old"));
 }
 
 #[test]

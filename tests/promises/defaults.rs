@@ -89,8 +89,8 @@ fn another_users_state_is_not_used() {
 fn a_config_that_was_forgotten_stops_whatever_loads_the_files() {
     for place in ["iamsync.yaml", "work/iamsync.yaml", "elsewhere/iamsync.yaml"] {
         let world = World::new(EMPTY_P);
-        world.write("work/policies/p.yaml", document(P, "additive", &["a allUsers"]));
-        world.write(place, "bounds: {denyPublicMembers: true}");
+        world.write("work/policies/p.yaml", document(P, "additive", &["a bob"]));
+        world.write(place, "bounds: {deniedRoles: [roles/a]}");
         let flags = "--policies ../work/policies --state ../state";
         for command in
             ["apply --yes", "plan", "validate", "run", "access", "doctor", "offboard user:ann@x.com"]

@@ -112,7 +112,7 @@ fn a_lost_ledger_revokes_nothing_and_a_damaged_or_newer_one_is_left_as_it_is() {
         (String::new(), "is corrupt"),
         (good[..good.len() / 2].to_owned(), "is corrupt"),
         (good.replace("projects/p", "projects/other"), "is corrupt"),
-        (good.replacen("\"version\":3", "\"version\":99", 1), "newer iamsync"),
+        (good.replacen("\"version\":4", "\"version\":99", 1), "newer iamsync"),
     ] {
         fs::write(&file, &content).unwrap();
         says(&world.apply("", 1)["message"], &[phrase, ".iamsync/ledger/"]);
@@ -175,7 +175,7 @@ fn a_bucket_holds_ledger_and_journal_over_many_pages_and_a_missing_one_is_an_err
     assert_eq!(world.report("history -n 99 --state gs://state", 0)["entries"].as_array().unwrap().len(), 45);
     world.declare("additive", &["a ann"]);
     assert_eq!(world.report("plan --state gs://state", 2)["summary"]["states"]["orphaned"], 45);
-    says(&world.report("apply --yes --state gs://absent", 1)["errors"][0], &["bucket does not exist"]);
+    world.run("apply --yes --state gs://absent").fails_with("bucket does not exist");
     assert!(world.grants(P).is_empty() && !world.path(".iamsync").exists());
 }
 

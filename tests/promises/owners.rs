@@ -28,7 +28,7 @@ fn a_second_directory_is_refused_whatever_the_first_holds() {
             let said = refused(&world, &format!("{command} --policies b"));
             assert!(said.contains("/a at") && said.contains("/b at"), "{said}");
         }
-        says(&world.report("plan --policies b", 2)["warnings"][0], &["belongs to"]);
+        assert!(world.report("plan --policies b", 2)["warnings"].to_string().contains("belongs to"));
         assert!(world.run("doctor --policies b").exits(1).stdout.contains("belongs to"));
     }
 }

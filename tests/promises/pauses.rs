@@ -74,7 +74,8 @@ fn a_command_that_would_reach_no_iamsync_fails() {
     world.declare("additive", &NOBODY);
     for command in ["pause", "resume", &format!("approve {}", "a".repeat(32))] {
         world.run(command).fails_with("has no ledger");
-        assert!(world.run(&format!("{command} --state named")).exits(0).stdout.contains("/named"));
+        let named = world.run(&format!("{command} --state named")).exits((command == "pause").into());
+        assert!((named.stdout + &named.stderr).contains("/named"));
     }
     assert!(!world.path(".iamsync").exists());
     world.apply("", 0);

@@ -38,7 +38,7 @@ fn every_read_asks_for_version_3_and_every_write_says_it_and_carries_the_etag() 
             json!({"etag": "ACAB", "bindings": bindings}).to_string()
         });
         world.write("policies/p.yaml", document(resource, "additive", &["a ann"]));
-        world.run(&format!("apply --yes {resource} --endpoint {}", api.url)).exits(0);
+        world.run(&format!("apply --yes {resource} --move-state --endpoint {}", api.url)).exits(0);
         let [first, second] = &api.seen("")[..] else { panic!("not two calls") };
         assert_eq!((&first.target[1..], &*first.body, &second.target[1..]), (read, read_body, write));
         assert_eq!(serde_json::from_str::<Value>(&second.body).unwrap(), write_body);
@@ -66,7 +66,7 @@ fn a_200_that_is_no_whole_policy_is_a_failed_read() {
     ] {
         let api = Recorder::start(move |_, _| body.clone());
         says(
-            &world.apply(&format!("--retry-for 0s --endpoint {}", api.url), 1)["message"],
+            &world.apply(&format!("--retry-for 0s --move-state --endpoint {}", api.url), 1)["message"],
             &["cannot read", phrase],
         );
         assert!(api.seen(":setIamPolicy").is_empty());

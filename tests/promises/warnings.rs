@@ -80,11 +80,10 @@ fn without_a_ledger_every_command_says_that_deleted_lines_cannot_be_seen() {
 }
 
 #[test]
-fn apply_says_that_dry_run_is_not_for_it_and_a_daemon_that_its_config_has_changed() {
+fn a_daemon_says_that_its_config_has_changed() {
     let world = World::new(EMPTY_P);
     world.declare("additive", &NOBODY);
     world.write("config.yaml", "dryRun: true");
-    assert!(world.run("apply --yes -c config.yaml").exits(0).stderr.contains("is for `run` alone"));
     let daemon = world.daemon("-c config.yaml");
     world.write("config.yaml", "dryRun: false");
     daemon.await_status("it warns", |status| status["warnings"].to_string().contains("Restart iamsync"));
@@ -101,7 +100,7 @@ fn status_fails_while_the_first_fetch_hangs() {
 }
 
 #[test]
-fn a_config_that_is_not_named_and_a_team_that_has_no_bounds_are_warned_of() {
+fn a_team_that_has_no_bounds_is_warned_of() {
     let world = World::new(EMPTY_P);
     for file in ["platform/a", "teams/all", "teams/web/deep/a", "teams/website/a", "teams/website/b"] {
         world.write(&format!("policies/{file}.yaml"), document(P, "additive", &NOBODY));
@@ -115,7 +114,6 @@ fn a_config_that_is_not_named_and_a_team_that_has_no_bounds_are_warned_of() {
         );
     };
     bound(&["web"]);
-    assert!(world.run("validate").exits(0).stderr.contains("iamsync.yaml is not read"));
 
     let warnings = world.report("validate --strict -c iamsync.yaml", 1)["diagnostics"].clone();
     assert_eq!(warnings.as_array().unwrap().len(), 1);

@@ -112,6 +112,6 @@ fn a_branch_that_is_behind_is_compared_with_where_it_left_the_base() {
     assert_eq!(apply(&world), 0);
     git(&world, "checkout -q mine");
     merge(&world, "two", P, &["b cy", "b dee"]);
-    let summary = world.report("plan --policies repo --base main", 2)["summary"].clone();
+    let summary = world.report("plan --no-config --policies repo --base main", 2)["summary"].clone();
     assert_eq!((&summary["add"], &summary["remove"]), (&json!(1), &json!(0)));
 }

@@ -26,14 +26,12 @@ pub async fn run(settings: &Settings, DoctorArgs { all, groups, daemon: args }: 
         (_, Place::Directory(dir)) => StatePlace::Directory(dir.clone()),
         (_, Place::Bucket { name, .. }) => StatePlace::Bucket(format!("gs://{name}").parse()?),
     };
-    let claim = claim(settings, &source, false).await;
+    let lease = lease(settings, &args)?;
+    let claim = claim(settings, &source, lease.as_ref(), false).await;
     let ownership = source.claim(&claim, &records.staged().0).await;
     let refusal = match ownership {
         Err(ClaimError::Refused(why)) => Some(why),
-        _ => settings
-            .refuse_a_state_that_would_be_lost(lease(settings, &args)?.is_some())
-            .err()
-            .map(|why| why.to_string()),
+        _ => settings.refuse_a_state_that_would_be_lost(lease.is_some()).err().map(|why| why.to_string()),
     };
     let setup = Setup {
         refusal,
@@ -43,7 +41,7 @@ pub async fn run(settings: &Settings, DoctorArgs { all, groups, daemon: args }: 
         rules: settings.rules.clone(),
         bounds: settings.bounds.clone(),
         is_dry_run: args.dry_run.or(settings.config.dry_run).unwrap_or(false),
-        lease: lease(settings, &args)?,
+        lease,
         inventory: settings.inventory(args.inventory)?,
         subscription: args.subscription.or(settings.config.subscription.clone()),
         has_emulator: emulator_host().is_some(),

@@ -44,7 +44,7 @@ pub async fn run(settings: &Settings, args: RunArgs) -> Exit {
             "replicas must share one ledger, or a failover forgets what to revoke: use --state gs://BUCKET/PREFIX"
         );
     }
-    let claim = claim(settings, &source, args.move_state).await;
+    let claim = claim(settings, &source, lease.as_ref(), args.move_state).await;
     let by_flag = args.notify_url.map(|url| Notification {
         url: Some(url),
         format: args.notify_format,

@@ -65,7 +65,7 @@ pub enum Command {
     Run(Box<RunArgs>),
     /// List who has access, or say who has a permission and why
     #[command(
-        after_help = "Examples:\n  iamsync access gs://my-bucket --permission storage.objects.get --groups\n  iamsync access gs://my-bucket --scope organizations/123\n  iamsync access --member bob@example.com --scope organizations/123 --live\n  iamsync access --scope organizations/123 --unmanaged --format csv"
+        after_help = "Examples:\n  iamsync access gs://my-bucket --permission storage.objects.get --groups\n  iamsync access gs://my-bucket --scope organizations/123\n  iamsync access --member bob@example.com --scope organizations/123\n  iamsync access --scope organizations/123 --unmanaged --format csv"
     )]
     Access(AccessArgs),
     /// Add to the files the live grants that a plan would revoke

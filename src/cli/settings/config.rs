@@ -51,7 +51,7 @@ pub struct Config {
     /// The least important lines to log
     pub log_level: Option<LogLevel>,
 
-    /// The organization, folder or project whose copies of policies `plan`, `apply` and `run` use
+    /// The organization, folder or project whose copies of policies `run` uses
     pub inventory: Option<String>,
 
     /// Never revoke the grants of Google's service agents; default true
@@ -132,7 +132,7 @@ pub struct Notification {
     pub url_env: Option<String>,
     /// `json` (the default) or `slack`
     pub format: Style,
-    /// What to tell of; default `drift`, `repair`, `block`, `failure` and `fight`. Slack gets the newer kinds too
+    /// What to tell of; every kind by default
     pub on: Option<Vec<EventKind>>,
 }
 

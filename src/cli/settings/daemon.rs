@@ -37,14 +37,22 @@ pub fn source(settings: &Settings, args: &RunArgs) -> Result<Source, Fatal> {
     Ok(Source::Git(Remote { url, reference, path, interval, timeout }, None))
 }
 
-pub async fn claim(settings: &Settings, source: &Source, moves: bool) -> Claim {
+pub async fn claim(
+    settings: &Settings,
+    source: &Source,
+    lease: Option<&LeaseSettings>,
+    moves: bool,
+) -> Claim {
     let kind = ClaimKind::moving_if(moves);
-    match source {
+    let mut claim = match source {
         Source::Git(remote, _) => {
             settings.claim_for(FileSource::of_repository(&remote.url, &remote.path), kind)
         }
         _ => settings.claim(kind).await,
-    }
+    };
+    claim.owner.source.lease =
+        lease.map(|it| format!("{}/{}", it.namespace.as_deref().unwrap_or_default(), it.name));
+    claim
 }
 
 pub fn lease(settings: &Settings, args: &RunArgs) -> Result<Option<LeaseSettings>, Fatal> {

@@ -19,7 +19,7 @@ const [CARDS, NAMES, WRITES] = [100, 12, 5];
 const REFRESH_MS = 5000;
 /** @type {Record<string, string>} */
 const SIGNS = { "+": "add", "-": "remove", "~": "change" };
-const INVISIBLE = /[\u200b-\u200f\u2028-\u202e\u2060-\u2069\ufeff]|(?!\n)\p{Cc}/gu;
+const INVISIBLE = /(?!\n)[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu;
 const BACKTICKED = /\x60([^\x60]+)\x60/;
 const COMMAND = /^(iamsync|gcloud|kubectl) /;
 const PHONE = matchMedia("(max-width: 40rem)");
