@@ -50,7 +50,7 @@ pub enum Guard {
     MassRevoke,
     /// Removing a powerful or doubtful grant of what looks like one of Google's service agents
     ServiceAgent,
-    /// Granting much at once, where the config has `massGrant`
+    /// Granting much at once
     MassGrant,
 }
 

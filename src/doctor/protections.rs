@@ -32,12 +32,6 @@ pub fn check(setup: &Setup, source: &Source, files: Option<&DesiredSet>, knows_i
             "delete `massRevoke` from the config",
         ),
         (
-            rules.mass_grant.is_off(),
-            "mass-grant",
-            "one change may add any number of grants",
-            "set `massGrant: {grants: 200, riskyResources: 5}` in the config",
-        ),
-        (
             rules.manage_service_agents,
             "service agents",
             "Google's own accounts can lose their roles",

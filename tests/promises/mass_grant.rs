@@ -110,3 +110,20 @@ fn an_orphan_lists_the_audit_exemptions_that_it_keeps() {
     assert_eq!(world.apply("", 0)["keeps"][0]["risks"], json!(["audit-off"]));
     assert!(world.run("plan").exits(0).stdout.contains("= DATA_READ exemption for user:eve@x.com"));
 }
+
+#[test]
+fn risky_grants_on_many_resources_are_held_with_no_config_and_harmless_ones_are_not() {
+    let buckets =
+        (0..50).map(|number| format!("parent: projects/p\n{}", seed(&format!("gs://b{number}"), &NOBODY)));
+    let world = World::new(&(seed(P, &NOBODY) + &buckets.collect::<String>()));
+    let select = |member| {
+        format!(
+            "select: {{under: projects/p, types: [bucket]}}\nmode: additive\nbindings: [{{role: roles/a, members: [{member}]}}]"
+        )
+    };
+    world.write("policies/all.yaml", select("allUsers"));
+    assert_eq!(world.report("apply --yes", 2)["holds"][0]["heldBy"], "mass-grant");
+    assert_eq!(world.stat("writes"), 0);
+    world.write("policies/all.yaml", select("group:eng@x.com"));
+    assert_eq!(world.report("apply --yes", 0)["summary"]["add"], 50);
+}

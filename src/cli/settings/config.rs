@@ -61,7 +61,7 @@ pub struct Config {
     pub ignore: Vec<MatchRule>,
     /// When the `mass-revoke` guard objects
     pub mass_revoke: MassRevoke,
-    /// When the `mass-grant` guard objects; off by default
+    /// When the `mass-grant` guard objects
     pub mass_grant: MassGrant,
     /// What policy files may ask for
     pub bounds: Bounds,

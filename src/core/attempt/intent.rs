@@ -51,7 +51,7 @@ impl Intent {
             desired.allow.contains_key(&Guard::MassGrant) || rules.waived.contains(&Guard::MassGrant);
         match item {
             Item::Audit(_) => Self::AuditAddition,
-            Item::Grant(_) if is_waived || rules.mass_grant.is_off() => Self::PassedGrant,
+            Item::Grant(_) if is_waived => Self::PassedGrant,
             Item::Grant(_) if risk::is_more_than_reading(item, rules) => Self::RiskyGrant,
             Item::Grant(_) => Self::Grant,
         }

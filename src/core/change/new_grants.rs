@@ -7,19 +7,19 @@ use serde::Deserialize;
 use crate::resource::ResourceName;
 use crate::text::count;
 
-/// When the `mass-grant` guard objects. It is off without either key.
-#[derive(Clone, Copy, Debug, Default, Deserialize, schemars::JsonSchema)]
+/// When the `mass-grant` guard objects.
+#[derive(Clone, Copy, Debug, Deserialize, schemars::JsonSchema)]
 #[serde(default, rename_all = "camelCase", deny_unknown_fields)]
 pub struct MassGrant {
-    /// One change's new lines would add more than this many grants
+    /// One change's new lines would add more than this many grants; no limit by default
     pub grants: Option<usize>,
-    /// They would add risky grants, other than viewer and reader, on more than this many resources
-    pub risky_resources: Option<usize>,
+    /// They would add risky grants, other than viewer and reader, on more than this many resources; default 5
+    pub risky_resources: usize,
 }
 
-impl MassGrant {
-    pub fn is_off(self) -> bool {
-        self.grants.is_none() && self.risky_resources.is_none()
+impl Default for MassGrant {
+    fn default() -> Self {
+        Self { grants: None, risky_resources: 5 }
     }
 }
 
@@ -56,12 +56,11 @@ impl NewGrants {
     }
 
     pub fn objection(&self, limits: MassGrant) -> Option<String> {
-        let passed = |limit: Option<usize>, figure: usize| limit.filter(|limit| figure > *limit);
-        let too_many = passed(limits.grants, self.grants)
-            .map(|limit| format!("one change may add only {}", count(limit, "grant")));
-        too_many.or_else(|| {
-            let limit = passed(limits.risky_resources, self.risky_resources)?;
-            Some(format!("one change may add risky grants on only {}", count(limit, "resource")))
+        if let Some(limit) = limits.grants.filter(|limit| self.grants > *limit) {
+            return Some(format!("one change may add only {}", count(limit, "grant")));
+        }
+        (self.risky_resources > limits.risky_resources).then(|| {
+            format!("one change may add risky grants on only {}", count(limits.risky_resources, "resource"))
         })
     }
 }

@@ -13,7 +13,7 @@ fn is_judged(inputs: &Inputs<'_>, delta: &Delta) -> bool {
     let is_new_line = delta.reason == Reason::Declared
         && delta.item.grant().is_some()
         && inputs.entry.is_unlanded(&delta.item);
-    !inputs.context.rules.mass_grant.is_off() && is_new_line && !has_passed
+    is_new_line && !has_passed
 }
 
 pub fn hold_of<'a>(inputs: &Inputs<'a>, delta: &Delta) -> Option<&'a RecordedHold> {

@@ -246,10 +246,8 @@ impl SelectorWatcher {
                 old.selector.under == document.selector.under && old.desired.means_the_same(&document.desired)
             })
         };
-        let brakes_grants = !self.engine.options.rules.mass_grant.is_off();
-        let may_count = |document: &Arc<SelectingDocument>| {
-            document.desired.owns_grants() || (brakes_grants && document.has_lines())
-        };
+        let may_count =
+            |document: &Arc<SelectingDocument>| document.desired.owns_grants() || document.has_lines();
         let begins_waiting =
             is_new_revision && self.is_leading && desired.unlisted.iter().filter(is_new).any(may_count);
         let is_listed = !desired.unlisted.iter().any(may_count);

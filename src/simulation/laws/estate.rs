@@ -133,7 +133,7 @@ pub fn rules(brakes_grants: bool) -> Rules {
     let mass_revoke =
         MassRevoke { grants: 3, percent: 50, estate_grants: Some(BUDGET), estate_percent: Some(100) };
     let mass_grant = if brakes_grants {
-        MassGrant { grants: Some(GRANT_BUDGET), risky_resources: Some(2) }
+        MassGrant { grants: Some(GRANT_BUDGET), risky_resources: 2 }
     } else {
         MassGrant::default()
     };
