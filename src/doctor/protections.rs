@@ -22,7 +22,7 @@ pub fn check(setup: &Setup, source: &Source, files: Option<&DesiredSet>, knows_i
         (
             !knows_identity,
             "self-revoke",
-            "iamsync's own identity is unknown, so it could lock itself out",
+            "iamsync's own identity is unknown, so it blocks every takeover of an administrator's grant, and a deleted line could lock it out",
             "set `identity: MEMBER` in the config",
         ),
         (

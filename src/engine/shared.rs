@@ -94,8 +94,7 @@ impl Engine {
     /// What a reader must know about every plan of this engine.
     pub fn caveats(&self) -> Vec<String> {
         let is_unknown = self.rules.get().is_some_and(|rules| rules.identities.is_empty());
-        let unknown =
-            "iamsync's own identity is unknown, so the self-revoke guard cannot act; name it with --identity";
+        let unknown = "iamsync's own identity is unknown, so self-revoke cannot tell which grants are its own; name it with --identity";
         self.options.caveat.iter().cloned().chain(is_unknown.then(|| unknown.into())).collect()
     }
 

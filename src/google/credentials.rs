@@ -132,6 +132,10 @@ impl Credentials {
         if self.are_discovered() { credentials_file() } else { None }
     }
 
+    pub(super) fn are_anonymous(&self) -> bool {
+        matches!(self.origin, Origin::Anonymous)
+    }
+
     pub(super) fn are_discovered(&self) -> bool {
         matches!(self.origin, Origin::Default(_))
     }

@@ -16,8 +16,10 @@ const USER_INFO_TIMEOUT: Duration = Duration::from_secs(3);
 impl Client {
     /// The member that the credentials act as, where that can be told.
     pub async fn identity(&self) -> Result<Option<Member>, Error> {
-        if !self.credentials().are_discovered() {
+        if self.credentials().are_anonymous() {
             return Ok(None);
+        } else if !self.credentials().are_discovered() {
+            return Ok(self.user_address().await.as_deref().and_then(member_at));
         }
         self.credentials().check().await?;
         let Some(file) = credentials_file() else { return metadata_identity().await };
@@ -32,11 +34,11 @@ impl Client {
             None if file["type"] == "authorized_user" => self.user_address().await,
             known => known.map(String::from),
         };
-        Ok(address.and_then(|address| Member::parse(&format!("user:{address}")).ok()))
+        Ok(address.as_deref().and_then(member_at))
     }
 
-    /// A login may lack the scope for this, and a network may not reach the host. Every report then says that the
-    /// identity is unknown.
+    /// A login may lack the scope for this, and a network may not reach the host. The guard then blocks the
+    /// takeover of any administrator's grant.
     async fn user_address(&self) -> Option<String> {
         let ask = || async {
             // Naming a quota project would need this API to be enabled there.
@@ -47,6 +49,11 @@ impl Client {
         };
         Schedule::lasting(USER_INFO_TIMEOUT).run(ask).await.ok()?["email"].as_str().map(String::from)
     }
+}
+
+fn member_at(address: &str) -> Option<Member> {
+    let kind = if address.ends_with(".gserviceaccount.com") { "serviceAccount" } else { "user" };
+    Member::parse(&format!("{kind}:{address}")).ok()
 }
 
 async fn metadata_identity() -> Result<Option<Member>, Error> {

@@ -153,3 +153,29 @@ fn an_organization_is_never_exempt_and_an_agent_is_no_owner_of_a_dataset() {
         assert!(world.grants(name).contains(&admin.to_owned()), "{name}");
     }
 }
+
+#[test]
+fn with_a_bare_token_iamsync_asks_who_it_is_and_otherwise_takes_over_no_administrator() {
+    let live = [
+        "a other",
+        "iam.securityAdmin serviceAccount:me@p.iam.gserviceaccount.com",
+        "owner boss",
+        "owner leaver",
+    ];
+    let files = document(P, "authoritative", &["owner boss"]) + "revoke: [{member: 'user:leaver@x.com'}]";
+    let world = World::new(&seed(P, &live));
+    world.write("policies/p.yaml", files);
+    says(&world.apply("", 2)["message"], &["self-revoke", "--identity"]);
+    assert_eq!(world.grants(P), live[1..3]);
+    world.meddle(P, "owner intruder");
+    world.apply("", 2);
+    assert_eq!(world.grants(P), live[1..3]);
+
+    let policy = world.policy(P).to_string();
+    let google = Recorder::start(move |request, _| match &*request.target {
+        "/v1/userinfo" => json!({"email": "me@p.iam.gserviceaccount.com"}).to_string(),
+        _ => policy.clone(),
+    });
+    let report = world.report(&format!("plan --state other --endpoint {}", google.url), 2);
+    says(&report["resources"][0]["message"], &["1 grant from iamsync itself"]);
+}

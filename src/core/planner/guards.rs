@@ -2,6 +2,7 @@
 
 use super::agents::{self, Treatment};
 use super::objection::Objection;
+use crate::core::plan::risk::gives_control_of_iam;
 use crate::core::{Action, Delta, Inputs, Plan, Reason, Rules};
 use crate::policy::{Grant, Item};
 use crate::resource::{Level, ResourceName};
@@ -13,6 +14,9 @@ pub(in crate::core) fn revoked(delta: &Delta) -> Option<&Grant> {
 }
 
 pub fn self_revoke(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
+    if inputs.context.rules.identities.is_empty() {
+        return may_be_its_own(inputs, plan);
+    }
     let is_own = |delta: &Delta| {
         revoked(delta).is_some_and(|grant| inputs.context.rules.identities.contains(&grant.member))
     };
@@ -21,6 +25,26 @@ pub fn self_revoke(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
         objection
             .because(|held| format!("this would take {} from iamsync itself", count(held.len(), "grant"))),
     )
+}
+
+/// While iamsync does not know who it is, any administrator who was there before the files may be itself.
+fn may_be_its_own(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
+    let name = inputs.context.name;
+    let sets_the_policy = |grant: &Grant| {
+        gives_control_of_iam(&grant.role)
+            || (name.level().is_none() && grant.role.as_str().ends_with(".admin"))
+    };
+    let may_be_own = |delta: &Delta| {
+        let grant =
+            revoked(delta).filter(|grant| !grant.member.is_deleted() && !grant.member.is_service_agent());
+        grant.is_some_and(|grant| is_admin(name, &delta.item) || sets_the_policy(grant))
+            && delta.reason == Reason::Undeclared
+            && !inputs.entry.is_drift(delta)
+            && inputs.desired.revoke_rule(&delta.item).is_none()
+    };
+    Some(Objection::to(plan, may_be_own)?.because(|held| {
+format!("this would revoke {} of an administrator who may be iamsync itself. Say who iamsync is, with `--identity MEMBER`", count(held.len(), "grant"))
+}))
 }
 
 pub fn service_agent(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
