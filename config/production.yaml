@@ -4,12 +4,12 @@
 # Your own files, for instance from `iamsync import projects/ID --out iam`.
 policies: iam
 
-# The ledger, by which deleting a line revokes its grant, and the journal. Keep it, and give each
-# policy directory its own. In a bucket, replicas and CI share it.
-state: .iamsync
+# The ledger, by which deleting a line revokes its grant, and the journal. It belongs to one set of
+# files. The systemd unit makes this directory; in a bucket, replicas and CI share it.
+state: /var/lib/iamsync
 # state: gs://acme-ops-iamsync/production
 
-# Read-only until you delete this line. It binds `run`; `plan` never writes, and `apply` asks.
+# Read-only until you delete this line. `run` only reports, and `apply` and `undo` refuse.
 dryRun: true
 interval: 5m
 
@@ -45,18 +45,18 @@ massGrant: {grants: 200, riskyResources: 5}
 # Load only commits that one of these SSH keys has signed.
 # gitAllowedSigners: /etc/iamsync/allowed-signers
 
-# In a large organization, read first what differs in Google's copies of the policies.
+# In a large organization, have the daemon read first what differs in Google's copies of the policies.
 # inventory: organizations/123456789012
 
 # Repair drift in seconds, from an audit log sink.
 # subscription: projects/acme-ops/subscriptions/iamsync
 
-# Off loopback, `/` and `/status` need a token. `/webhook` is off without a secret.
+# Off loopback, and for other accounts, `/` and `/status` need a token. `/webhook` is off without a secret.
 # listen: 0.0.0.0:8080
 # statusTokenFile: /etc/iamsync/status-token
 # webhookSecretFile: /etc/iamsync/webhook-secret
 
 # notifications:
-#   - {urlEnv: SLACK_WEBHOOK_URL, format: slack, on: [drift, block, failure, fight]}
+#   - {urlEnv: SLACK_WEBHOOK_URL, format: slack, on: [drift, block, failure, fight, hold, load-failure]}
 
 # logFormat: json

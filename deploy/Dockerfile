@@ -17,6 +17,8 @@ RUN apt-get update \
 COPY --from=build /src/target/release/iamsync /usr/local/bin/iamsync
 USER 65532:65532
 WORKDIR /var/lib/iamsync
+# A default state would be lost with the container, so `apply` and `run` ask for --state.
+ENV IAMSYNC_IN_IMAGE=true
 EXPOSE 8080
 # tini reaps the helpers of a git that was killed for taking too long.
 ENTRYPOINT ["tini", "--", "iamsync"]

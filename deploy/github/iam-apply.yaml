@@ -29,7 +29,7 @@ jobs:
     steps:
       # The branch as it is now, so that running an old job again cannot bring back what was revoked since.
       - uses: actions/checkout@v5
-        with: {persist-credentials: false, ref: refs/heads/main}
+        with: {persist-credentials: false, ref: refs/heads/main, submodules: recursive}
 
       - id: cache
         uses: actions/cache/restore@v5

@@ -21,7 +21,7 @@ jobs:
     runs-on: ubuntu-latest
     steps:
       - uses: actions/checkout@v5
-        with: {persist-credentials: false, ref: refs/heads/main}
+        with: {persist-credentials: false, ref: refs/heads/main, submodules: recursive}
 
       - id: cache
         uses: actions/cache/restore@v5

@@ -24,9 +24,10 @@ jobs:
   plan:
     runs-on: ubuntu-latest
     steps:
-      # This is the pull request merged into its target, so HEAD^1 is the target as it stands.
+      # This is the pull request merged into its target, so HEAD^1 is the target as it stands. Only a whole
+      # history brings the commits at which the target has its submodules.
       - uses: actions/checkout@v5
-        with: {persist-credentials: false, fetch-depth: 2}
+        with: {persist-credentials: false, fetch-depth: 0, submodules: recursive}
 
       - id: cache
         uses: actions/cache/restore@v5

@@ -136,8 +136,9 @@ fn every_commented_line_of_the_production_config_works_when_switched_on() {
             .split_once(':')
             .is_some_and(|(key, _)| key.chars().all(|c| c == '{' || c.is_alphabetic()))
     };
-    let lines =
-        include_str!("../../config/production.yaml").lines().filter(|line| *line != "state: .iamsync");
+    let lines = include_str!("../../config/production.yaml")
+        .lines()
+        .filter(|line| *line != "state: /var/lib/iamsync");
     let text: Vec<_> = lines
         .map(|line| if is_setting(line) { line.replacen("# ", "", 1) } else { line.to_owned() })
         .collect();

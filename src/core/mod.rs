@@ -54,7 +54,7 @@ pub use plan::delta::{Action, Delta, Plan, Reason};
 pub use plan::obstacle::{Obstacle, Status};
 pub use plan::risk::{Risk, of_item as risks_of_item, risks};
 pub use plan::rules::{MassRevoke, Rules};
-pub use planner::agents::AgentGrant;
+pub use planner::agents::{AgentGrant, Lineage};
 pub use planner::checks::{Objections, find_obstacles};
 pub use planner::context::{Pauses, ResourceContext};
 pub use planner::diff::diff;

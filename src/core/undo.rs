@@ -5,6 +5,7 @@
 //! | Granted a new line | Takes the grant back |
 //! | Revoked a takeover, by a mode or by a rule | Restores the grant |
 //! | Revoked a deleted line's grant | None: a revert grants it again |
+//! | None, as its line's grant was live already | Restores the grant, once a revert has revoked it |
 //! | Repaired drift, or removed an expired grant | None |
 //! | Has no cause on record | Is named, and not made |
 //!

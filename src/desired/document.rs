@@ -49,7 +49,7 @@ const REVOKE_KEYS: &[&str] = &["member", "role", "conditionTitle", "auditService
 const IGNORE_KEYS: &[&str] = REVOKE_KEYS.split_at(REVOKE_KEYS.len() - 1).0;
 const MODES: [(&str, Mode); 3] =
     [("additive", Mode::Additive), ("roles", Mode::Roles), ("authoritative", Mode::Authoritative)];
-const TRUTHS: [(&str, bool); 6] =
+pub(super) const TRUTHS: [(&str, bool); 6] =
     [("true", true), ("false", false), ("yes", true), ("no", false), ("on", true), ("off", false)];
 
 /// What the files are read for.
@@ -63,7 +63,7 @@ pub enum Purpose {
 
 impl Purpose {
     /// The bounds of the file `name`, which may be a link to `target`. A seed has none.
-    pub(super) fn bounds_of(&self, name: &str, target: Option<&str>) -> Option<FileBounds> {
+    pub fn bounds_of(&self, name: &str, target: Option<&str>) -> Option<FileBounds> {
         match self {
             Self::Enforce(bounds) => Some(FileBounds::new(bounds, &target.into_iter().chain([name]))),
             Self::Seed => None,
@@ -77,6 +77,8 @@ pub struct Document {
     pub desired: Arc<Desired>,
     /// Set in the place of `resources`.
     pub selecting: Option<Arc<SelectingDocument>>,
+    /// For `select: {declared: true}`, the bounds of its file.
+    pub everywhere: Option<Box<FileBounds>>,
     pub placement: Option<Box<Placement>>,
 }
 
@@ -109,7 +111,17 @@ pub fn read(
         is_export: fields.get("etag").is_some(),
         terms,
     };
-    let selector = fields.get("select").and_then(|field| reader.selector(field, &fields));
+    let select = fields.get("select");
+    if let Some(named) = select.and(fields.get("resource").or(fields.get("resources"))) {
+        reader.findings.error(
+            named.key_at,
+            format!("both `select` and `{}` are given", named.key),
+            "keep one",
+        );
+    }
+    let picks_declared = select.filter(|field| super::selector::picks_declared(*field, reader.findings));
+    let selector =
+        select.filter(|_| picks_declared.is_none()).and_then(|field| reader.selector(field, &fields));
     reader.resources(&fields);
     reader.mode(&fields);
     reader.exported_keys(&fields);
@@ -119,13 +131,21 @@ pub fn read(
     reader.audit_configs(fields.get("auditConfigs"));
     reader.controls(&fields);
     reader.confine_to_rules(&fields);
+    if let Some(select) = picks_declared
+        && !reader.terms.only_revokes
+    {
+        // It would keep a resource from ever becoming an orphan, so deleting a file would revoke its grants.
+        let help = "give it `mode: additive` and `revoke` alone, or select by `under`";
+        reader.findings.error(select.key_at, "a document that selects by `declared` may only revoke", help);
+    }
+    let everywhere = picks_declared.map(|_| Box::new(reader.vetting.bounds.clone().unwrap_or_default()));
     let Reader { vetting, resources, withs, declared, unlinked, mode, terms, .. } = reader;
     let desired = Arc::new(Desired::new(Lines::new(declared), terms));
     let selecting = selector
         .map(|selector| Arc::new(SelectingDocument { selector, desired: desired.clone(), variables: None }));
     let template = (!unlinked.is_empty() || withs.iter().any(|with| !with.values.is_empty()))
         .then(|| Template { bindings: unlinked, withs, vetting, owns_roles: mode == Mode::Roles });
-    Some((Document { resources, desired, selecting, placement }, template))
+    Some((Document { resources, desired, selecting, everywhere, placement }, template))
 }
 
 struct Reader<'r> {
@@ -156,13 +176,6 @@ impl Reader<'_> {
     }
 
     fn selector(&mut self, field: Field<'_, '_>, fields: &Fields<'_, '_>) -> Option<Selector> {
-        if let Some(named) = fields.get("resource").or(fields.get("resources")) {
-            self.findings.error(
-                named.key_at,
-                format!("both `select` and `{}` are given", named.key),
-                "keep one",
-            );
-        }
         let errors = self.findings.errors;
         let selector = Selector::read(
             field,

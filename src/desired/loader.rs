@@ -8,6 +8,7 @@ use jiff::Timestamp;
 
 use super::diagnostic::Diagnostic;
 use super::document::Document;
+use super::everywhere::RulesEverywhere;
 use super::link::{MAX_LINES_IN_ALL, Sets};
 use super::merge::Merged;
 use super::parsed::Parsed;
@@ -274,6 +275,11 @@ impl Loader {
         DesiredSet {
             definitions: Arc::new(definitions),
             selecting,
+            everywhere: RulesEverywhere::new(
+                files()
+                    .flat_map(|file| &file.parsed.documents)
+                    .filter_map(|it| Some((it.everywhere.as_deref()?, &it.desired))),
+            ),
             placements,
             sizes: files().map(|file| file.stamp.map_or(0, |stamp| stamp.size)).collect(),
             ..set.clone()

@@ -10,6 +10,7 @@ pub mod decode;
 mod definitions;
 mod diagnostic;
 mod document;
+mod everywhere;
 pub mod excludes;
 mod expiry;
 pub mod expression;

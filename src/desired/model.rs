@@ -236,6 +236,11 @@ impl Desired {
         !line.is_confined || self.reaches(other)
     }
 
+    /// Whether no document is for the resource, but for those of `select: {declared: true}`.
+    pub fn is_for_an_orphan(&self) -> bool {
+        !self.is_named && self.selected_by.is_empty()
+    }
+
     pub fn is_confined(&self) -> bool {
         !self.confinements.is_empty()
     }

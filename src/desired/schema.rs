@@ -108,9 +108,12 @@ struct RevokeSpec {
 /// Picks the resources, in the place of `resource`
 #[derive(JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[schemars(extend("oneOf" = [{"required": ["under"]}, {"required": ["declared"], "maxProperties": 1}]))]
 struct Select {
+    /// Every resource that another document is for, or that the ledger knows; for a document that only revokes
+    declared: Option<bool>,
     /// An organization, folder or project, itself included
-    under: String,
+    under: Option<String>,
     /// Such as `project`, `bucket`, `dataset` or an asset type; optional if the document only revokes
     types: Option<Vec<String>>,
     /// Patterns for names, such as `projects/acme-*-dev`

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
+use super::document::TRUTHS;
 use super::fields::{Field, Findings};
 use super::variables::VariableBindings;
 use super::yaml::Value;
@@ -112,7 +113,11 @@ impl Selector {
             findings.entries(fields.get(key)).filter_map(|entry| findings.parse(entry, pattern)).collect()
         });
         let labels = fields.get("labels").map(|field| labels(field, findings)).unwrap_or_default();
-        let under = findings.required(&fields, "under", "add a line like `under: folders/NUMBER`")?;
+        let under = findings.required(
+            &fields,
+            "under",
+            "add a line like `under: folders/NUMBER`, or write `select: {declared: true}`",
+        )?;
         let except_under = findings
             .entries(fields.get("exceptUnder"))
             .filter_map(|entry| findings.parse(entry, scope))
@@ -120,6 +125,19 @@ impl Selector {
         let under = findings.parse(under, scope)?;
         Some(Self { under, types, names, except, except_under, labels, bounds, source })
     }
+}
+
+/// Whether a selector has the key `declared`, which must be true, and stand alone.
+pub(super) fn picks_declared(field: Field<'_, '_>, findings: &mut Findings) -> bool {
+    let has_key = matches!(&field.node.value, Value::Map(pairs) if pairs.iter().any(|(key, _)| key.as_str() == Some("declared")));
+    if has_key
+        && let Some(fields) = findings.map(field.node, "a `select` with `declared`", &["declared"])
+        && let Some(declared) = fields.get("declared")
+        && findings.choice(declared, &TRUTHS) == Some(false)
+    {
+        findings.error(declared.key_at, "`declared` can only be true", "select by `under` instead");
+    }
+    has_key
 }
 
 fn scope(text: &str) -> Result<ResourceName, Invalid> {

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::everywhere::RulesEverywhere;
 use super::{Definitions, Desired, Diagnostics, LeftOut, Placement, SelectingDocument};
 use crate::packing::pack_after;
 use crate::resource::ResourceName;
@@ -17,8 +18,11 @@ pub struct DesiredSet {
     /// The documents that have a selector, in the order of their sources. Loading is offline, so `resources` has what
     /// they select only once the inventory has resolved them.
     pub selecting: Vec<Arc<SelectingDocument>>,
-    /// Those of them whose scope could not be listed.
+    pub everywhere: RulesEverywhere,
+    /// The selectors whose scope could not be listed.
     pub unlisted: Vec<Arc<SelectingDocument>>,
+    /// The selectors with an exception that names nothing, and so may pick what it was to leave out.
+    pub misspelt: Vec<Arc<SelectingDocument>>,
     /// What the listings leave in doubt of single resources.
     pub gaps: Arc<BTreeMap<ResourceName, ListingGap>>,
     /// For a seed.
@@ -74,6 +78,13 @@ impl DesiredSet {
         mean_the_same(self.resources.get(name), other.resources.get(name))
     }
 
+    /// Whether the two have the same rules for every declared resource, which reach orphans too.
+    pub fn has_the_same_rules_as(&self, other: &Self) -> bool {
+        let (ours, theirs) =
+            (Vec::from_iter(self.everywhere.documents()), Vec::from_iter(other.everywhere.documents()));
+        ours.len() == theirs.len() && ours.iter().zip(theirs).all(|(a, b)| mean_the_same(Some(a), Some(b)))
+    }
+
     /// The resources for which the two sets do not ask the same, in order.
     pub fn differences<'a>(&'a self, other: &'a Self) -> Vec<&'a ResourceName> {
         let (mut ours, mut theirs) = (self.resources.iter().peekable(), other.resources.iter().peekable());
@@ -98,7 +109,9 @@ impl DesiredSet {
     }
 
     pub fn has_documents(&self) -> bool {
-        !self.resources.is_empty() || !self.selecting.is_empty()
+        !self.resources.is_empty()
+            || !self.selecting.is_empty()
+            || self.everywhere.documents().next().is_some()
     }
 
     /// How many grants the files declare.

@@ -64,7 +64,11 @@ pub fn check(setup: &Setup, source: &Source, files: Option<&DesiredSet>, knows_i
 }
 
 fn waivers(files: &DesiredSet) -> Option<Check> {
-    let documents = files.resources.values().chain(files.selecting.iter().map(|document| &document.desired));
+    let documents = files
+        .resources
+        .values()
+        .chain(files.selecting.iter().map(|document| &document.desired))
+        .chain(files.everywhere.documents());
     let waivers = documents
         .flat_map(|desired| desired.allow.iter().chain(desired.revoke.iter().flat_map(|rule| &rule.allow)));
     let waivers: BTreeSet<_> =

@@ -20,7 +20,8 @@ impl Engine {
         policy: Policy,
     ) -> Result<Reconciled, String> {
         let job = Job::new(name.clone(), workload.clone(), Trigger::Command, 0);
-        let (stored, context) = self.gather(&job).await.map_err(|failure| failure.to_string())?;
+        let (stored, mut context) = self.gather(&job).await.map_err(|failure| failure.to_string())?;
+        context.learn_lineage(&policy, &stored).await;
         let decision = context.lend_to(&stored, |entry, context| {
             decide(entry, policy, context, AttemptHistory::default(), clock::now())
         });

@@ -10,8 +10,9 @@ use super::reconcile::failure::Failure;
 use super::workload::Aliases;
 use super::{EarlierLines, Engine, Job};
 use crate::clock;
-use crate::core::{Entry, Pauses, ResourceContext, Rules, Unresolved, Verdicts};
+use crate::core::{Entry, Lineage, Pauses, ResourceContext, Rules, Unresolved, Verdicts};
 use crate::desired::{Desired, ListingGap};
+use crate::policy::{Item, Member, Policy};
 use crate::resource::ResourceName;
 use crate::state::StoredEntry;
 
@@ -19,6 +20,9 @@ pub(super) struct Context<'a> {
     engine: &'a Engine,
     job: &'a Job,
     pub rules: &'a Rules,
+    /// With the rules that reach an orphan.
+    documents: Option<Arc<Desired>>,
+    lineage: Lineage,
     pauses: Pauses,
     google_time: Option<Timestamp>,
     resolved: Option<Arc<Resolved>>,
@@ -42,12 +46,32 @@ impl<'a> Context<'a> {
             engine,
             job,
             rules: engine.known_rules(),
+            documents: job.workload.desired.documents_for(&job.name),
+            lineage: Lineage::default(),
             pauses,
             google_time: engine.client.date.now(),
             resolved,
             other_name,
             former,
         })
+    }
+
+    pub fn has_documents(&self) -> bool {
+        self.documents.is_some()
+    }
+
+    /// Learns whose service agents are at home on the resource, if any in `policy` would be spared for that.
+    pub async fn learn_lineage(&mut self, policy: &Policy, entry: &Entry) {
+        let Self { engine, job, rules, .. } = *self;
+        let is_at_stake = |item: &Item| {
+            self.documents.as_ref().is_some_and(|desired| desired.owner(item).is_some())
+                || entry.declared.binary_search(item).is_ok()
+        };
+        if !rules.manage_service_agents && policy.members().any(Member::is_service_agent) {
+            let numbers = Lineage::numbers_in(policy.items().iter().filter(|item| is_at_stake(item)));
+            let following = job.workload.desired.resources.range(&job.name..).map(|(name, _)| name);
+            self.lineage = engine.options.lineages.of(&engine.client, &job.name, &numbers, following).await;
+        }
     }
 
     /// Calls `judge` with the entry to decide from, and with the context as the judge now sees it.
@@ -65,15 +89,22 @@ impl<'a> Context<'a> {
         let (no_numbers, nothing) = (Unresolved::default(), Desired::default());
         let in_base = self.other_name.as_ref().and_then(|name| job.entry_in_base(name, rules));
         let former = self.former.as_ref().map(|former| &former.entry).or(in_base.as_ref());
-        let (files, listed) = (&job.workload.desired, ListingGap::default());
+        // No listing vouches for an orphan, so one that is not found has been deleted.
+        let (files, listed) = (
+            &job.workload.desired,
+            ListingGap { is_missing: job.desired().is_none(), ..ListingGap::default() },
+        );
         let gap = files.gaps.get(&job.name).unwrap_or(&listed);
         let context = ResourceContext {
             name: &job.name,
-            desired: job.desired(),
+            desired: self.documents.as_ref(),
             former,
             unresolved: self.resolved.as_ref().map_or(&no_numbers, |resolved| &resolved.unresolved),
             gap,
             unlisted: if gap.unplaced.is_some() { &files.selecting } else { &files.unlisted },
+            misspelt: &files.misspelt,
+            revision: &files.revision,
+            lineage: &self.lineage,
             rules,
             prune: engine.options.may_prune(&job.name),
             shown: job.shown.as_ref(),
@@ -83,7 +114,10 @@ impl<'a> Context<'a> {
             base: match &job.earlier_lines {
                 EarlierLines::Base(base) => {
                     let mut names = std::iter::once(&job.name).chain(&self.other_name);
-                    Some(names.find_map(|name| base.resources.get(name)).map_or(&nothing, |desired| desired))
+                    let desired = names
+                        .find_map(|name| base.files.resources.get(name))
+                        .map_or(&nothing, |desired| desired);
+                    Some((desired, base.rules.as_ref().unwrap_or(rules)))
                 }
                 EarlierLines::Ledger | EarlierLines::SavedPlan(_) => None,
             },

@@ -8,7 +8,7 @@ use tokio::sync::watch;
 
 use super::Workload;
 use crate::core::{Entry, Refusals, Reversal, Rules, ShownPlan};
-use crate::desired::{Desired, DesiredSet, Source};
+use crate::desired::{Bounds, Desired, DesiredSet, MatchRule, Source};
 use crate::google::Priority;
 use crate::policy::Item;
 use crate::resource::ResourceName;
@@ -76,7 +76,25 @@ pub enum EarlierLines {
     /// The ledger, and also the lines that a saved plan knew to be deleted.
     SavedPlan(Vec<Item>),
     /// The base of `plan --base`.
-    Base(Arc<DesiredSet>),
+    Base(Arc<Base>),
+}
+
+/// What `plan --base` compares with. A pull request can change the config too.
+pub struct Base {
+    pub files: DesiredSet,
+    /// `None` if its config does not load.
+    pub rules: Option<Rules>,
+    pub bounds: Arc<Bounds>,
+}
+
+impl Base {
+    /// Whether it may have spared a grant that `rules` do not, so that any resource may lose one.
+    pub fn may_spare_more_than(&self, rules: &Rules) -> bool {
+        let is_kept = |rule: &MatchRule| rules.ignore.iter().any(|own| own.spec() == rule.spec());
+        self.rules.as_ref().is_none_or(|base| {
+            !base.ignore.iter().all(is_kept) || (rules.manage_service_agents && !base.manage_service_agents)
+        })
+    }
 }
 
 impl Job {
@@ -105,7 +123,7 @@ impl Job {
     /// Under `plan --base`, the entry that stands in for the ledger's under this name.
     pub(super) fn entry_in_base(&self, name: &ResourceName, rules: &Rules) -> Option<Entry> {
         let EarlierLines::Base(base) = &self.earlier_lines else { return None };
-        Some(Entry::converged_on(base.resources.get(name)?, rules))
+        Some(Entry::converged_on(base.files.resources.get(name)?, base.rules.as_ref().unwrap_or(rules)))
     }
 
     pub(super) fn selected_by(&self) -> Box<[Source]> {

@@ -27,7 +27,7 @@ pub use claim::{Claim, ClaimError, ClaimKind, Rehearsal};
 pub use copies::{Copies, CopyComparison, Standard};
 pub use daemons::{await_daemons, note_stopped};
 pub use forget::{Forgotten, forget};
-pub use job::{EarlierLines, Job, RunControl, Signal, Trigger};
+pub use job::{Base, EarlierLines, Job, RunControl, Signal, Trigger};
 pub use judge::CONTROLS_LAST;
 pub use pass::applying::Permitted;
 pub use pass::undoing::Undoing;

@@ -11,8 +11,8 @@ use tokio::sync::watch;
 
 use super::daemons::daemon_on_other_files;
 use super::{
-    Claim, ClaimError, Copies, EarlierLines, Engine, Job, Options, Rehearsal, Selectors, Signal, Standard,
-    Trigger, Workload,
+    Base, Claim, ClaimError, Copies, EarlierLines, Engine, Job, Options, Rehearsal, Selectors, Signal,
+    Standard, Trigger, Workload,
 };
 use crate::clock;
 use crate::core::{Event, Outcome, Reconciled, SavedResource};
@@ -47,7 +47,7 @@ pub enum PassKind {
     /// The ledger, and these resources of an undo.
     Undo(Vec<ResourceName>),
     /// The base of `plan --base`. No state is read.
-    Base(Arc<DesiredSet>),
+    Base(Base),
 }
 
 /// Told of each reconcile of a pass as it ends.
@@ -65,7 +65,7 @@ pub struct Pass {
     pub names: Vec<ResourceName>,
     /// The resources that need no live read, because Google's copy of the policy agrees with the files.
     by_copy: Vec<Arc<Resource>>,
-    base: Option<Arc<DesiredSet>>,
+    base: Option<Arc<Base>>,
     errors: Vec<String>,
     warnings: Vec<String>,
 }
@@ -82,7 +82,7 @@ impl Pass {
         let mut query = Query::of_selectors([&files]);
         if let PassKind::Base(base) = &kind {
             records = Records::none();
-            query = Query::of_selectors([&files, &**base]);
+            query = Query::of_selectors([&files, &base.files]);
         } else if let Some(claim) = claim {
             let (rehearsed, result) = claim.rehearse(records).await;
             records = rehearsed.records.clone();
@@ -114,13 +114,18 @@ impl Pass {
         let resolution = selectors.list_and_resolve(&files, query, options.retry, is_in_the_pass).await;
         let Resolution { desired, mut errors, mut warnings, .. } = resolution;
         drop(files);
+        options.lineages.note_listing(selectors.listing().clone());
 
         let mut base = None;
-        let mut scan = if let PassKind::Base(files) = &kind {
-            let resolved = selectors.resolve_apart(files);
+        let mut scan = if let PassKind::Base(Base { files, rules, bounds }) = &kind {
+            let resolved = selectors.resolve_apart(files, bounds);
             errors.extend(resolved.errors.into_iter().map(|error| format!("in the base, {error}")));
             let orphans = resolved.desired.resources.keys().cloned().collect();
-            base = Some(Arc::new(resolved.desired));
+            base = Some(Arc::new(Base {
+                files: resolved.desired,
+                rules: rules.clone(),
+                bounds: bounds.clone(),
+            }));
             Scan { orphans, ..Scan::default() }
         } else {
             records.ledger.scan(desired.resources.keys()).await
@@ -137,8 +142,9 @@ impl Pass {
         if names.is_empty() {
             names = workload.names().cloned().collect();
         }
-        names
-            .retain(|name| base.as_ref().is_none_or(|base| !base.declares_the_same(&workload.desired, name)));
+        if let Some(base) = base.as_ref().filter(|base| !base.may_spare_more_than(&options.rules)) {
+            names.retain(|name| !base.files.declares_the_same(&workload.desired, name));
+        }
         names.sort();
         names.dedup();
         let standard = match scan.warning {
@@ -174,7 +180,6 @@ impl Pass {
                 format!("cannot list {scope} with Cloud Asset Inventory, so what it did not show was read live: {why}")
             }));
         }
-        pass.selectors.drop_listing();
         Ok(pass)
     }
 

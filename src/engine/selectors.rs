@@ -45,11 +45,6 @@ impl Selectors {
         &self.listing
     }
 
-    /// Frees the listing, which a command no longer needs once it has resolved its files.
-    pub fn drop_listing(&mut self) {
-        self.listing = Arc::default();
-    }
-
     /// Forgets all that is not stored.
     pub fn reset(&mut self) {
         (self.stored, self.known, self.listing) = Default::default();
@@ -159,7 +154,7 @@ impl Selectors {
         if self.stored.is_none() {
             self.read_memory(files).await;
         }
-        let mut resolution = self.resolve_apart(files);
+        let mut resolution = self.resolve_apart(files, &self.bounds);
         if !files.selecting.is_empty() {
             self.declarations = resolution.desired.resources.clone();
         }
@@ -172,9 +167,12 @@ impl Selectors {
     }
 
     /// Resolves other files against what is known, and learns nothing from them.
-    pub fn resolve_apart(&self, files: &DesiredSet) -> Resolution {
+    pub fn resolve_apart(&self, files: &DesiredSet, bounds: &Bounds) -> Resolution {
         let known = Some(&*self.known).filter(|_| !matches!(self.stored, Some(Err(_))));
-        inventory::resolve(files, &self.listing, known, &self.unplaced, &self.bounds, &self.declarations)
+        let mut resolution =
+            inventory::resolve(files, &self.listing, known, &self.unplaced, bounds, &self.declarations);
+        resolution.desired.spread_rules();
+        resolution
     }
 
     /// Stores what has been learned. That must be done before anything is written for a selector.

@@ -12,6 +12,7 @@ use super::probe::Probes;
 use crate::core::Rules;
 use crate::desired::Bounds;
 use crate::google::{self, Client, Priority, Schedule};
+use crate::inventory::Lineages;
 use crate::resource::ResourceName;
 use crate::state::Records;
 
@@ -24,6 +25,7 @@ pub trait Fence: Send + Sync {
 pub struct Options {
     pub rules: Rules,
     pub bounds: Arc<Bounds>,
+    pub lineages: Arc<Lineages>,
     pub retry: Schedule,
     /// Write neither to Google nor to the state.
     pub dry_run: bool,

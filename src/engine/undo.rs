@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::clock;
-use crate::core::{PastWrite, Undo};
+use crate::core::{PastWrite, Undo, WriteCause};
 use crate::desired::DesiredSet;
 use crate::resource::ResourceName;
 use crate::state::{Error, Gap, GapCause, InForce, Record, Records, Selection, WriteOutcome, is_revision};
@@ -71,13 +71,17 @@ pub async fn find_writes(records: &Records, wanted: &str) -> Result<Found, Strin
         }
         errors.push(format!("the undo may not be whole: {gone}"));
     }
-    let undo = Undo::of(changes().map(|(record, written)| PastWrite {
-        resource: &record.resource,
-        action: written.action,
-        item: &written.item,
-        cause: written.cause,
-        is_of_revision: record.revision_of(written) == revision,
-        is_confirmed: record.outcome == WriteOutcome::Applied,
+    let undo = Undo::of(changes().map(|(record, written)| {
+        // The revision's line took over a grant that was there before it, and its revert then revoked that.
+        let was_found = written.found_by.as_ref() == Some(&revision);
+        PastWrite {
+            resource: &record.resource,
+            action: written.action,
+            item: &written.item,
+            cause: if was_found { WriteCause::Takeover } else { written.cause },
+            is_of_revision: was_found || record.revision_of(written) == revision,
+            is_confirmed: record.outcome == WriteOutcome::Applied,
+        }
     }));
     Ok(Found { revision, undo, errors })
 }

@@ -43,9 +43,14 @@ impl Client {
         let ask = || async {
             // Naming a quota project would need this API to be enabled there.
             let request = Request::new("openidconnect", "userinfo", Method::GET, "v1/userinfo".into());
-            self.send(Request { is_billed: false, timeout: Some(USER_INFO_TIMEOUT), ..request })
-                .await?
-                .json::<Value>()
+            self.send(Request {
+                is_billed: false,
+                may_be_absent: true,
+                timeout: Some(USER_INFO_TIMEOUT),
+                ..request
+            })
+            .await?
+            .json::<Value>()
         };
         Schedule::lasting(USER_INFO_TIMEOUT).run(ask).await.ok()?["email"].as_str().map(String::from)
     }

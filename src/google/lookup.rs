@@ -1,11 +1,13 @@
 //! Asks about one resource: where a project or folder is, and what a number stands for, be it a project's id, a
 //! service account's address or a DNS zone's name.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use http::Method;
 use serde_json::Value;
 
+use super::assets::with_page;
 use super::client::{Reply, Request};
 use super::{Access, Class, Client, Error, Priority, Schedule};
 use crate::resource::ResourceName;
@@ -31,6 +33,43 @@ impl Client {
             self.get("cloudresourcemanager", &name.path("v3/{name}"), Priority::Bulk).await?.json()
         };
         Schedule::lasting(Duration::from_secs(2)).run(ask).await
+    }
+
+    /// Those of the projects that the caller may see. The search lags behind a project's creation.
+    pub async fn search_projects(&self, projects: &BTreeSet<ResourceName>) -> Result<Vec<Container>, Error> {
+        #[derive(Default, serde::Deserialize)]
+        #[serde(default, rename_all = "camelCase")]
+        struct Page {
+            projects: Vec<Container>,
+            next_page_token: String,
+        }
+        const QUOTA: &str = "cloudresourcemanager/search";
+        // Google joins the terms with "or". An id that is scoped to a domain holds a colon, and so needs quotes.
+        let term =
+            |(id, _): (&str, _)| if id.contains(':') { format!("id:\"{id}\"") } else { format!("id:{id}") };
+        let terms: Vec<_> = projects.iter().filter_map(ResourceName::split_project).map(term).collect();
+        let query = url::form_urlencoded::Serializer::new(String::new())
+            .append_pair("query", &terms.join(" "))
+            .finish();
+        let (mut found, mut token) = (Vec::new(), String::new());
+        // The server may cut pages as short as it likes, but not for ever.
+        for _ in projects {
+            let ask = || async {
+                let _slot = self.admit(QUOTA, Priority::Urgent).await;
+                let path = with_page(&format!("v3/projects:search?{query}"), &token);
+                let request = Request::new("cloudresourcemanager", "search", Method::GET, path);
+                self.send(Request { quota: QUOTA, access: Some(Access::Read), ..request })
+                    .await?
+                    .json::<Page>()
+            };
+            let page = Schedule::lasting(Duration::from_secs(2)).run(ask).await?;
+            found.extend(page.projects);
+            token = page.next_page_token;
+            if token.is_empty() {
+                break;
+            }
+        }
+        Ok(found)
     }
 
     /// The project of a bucket, by number.

@@ -5,9 +5,10 @@ use std::collections::BTreeSet;
 use futures_util::StreamExt as _;
 
 use super::{Draft, Import, Keep};
-use crate::core::AgentGrant;
+use crate::core::{AgentGrant, Lineage};
 use crate::desired::{MatchRule, MatchSpec, Mode};
 use crate::google::{Client, Priority, Schedule};
+use crate::inventory::Lineages;
 use crate::policy::{Item, Member};
 use crate::resource::ResourceName;
 use crate::state::Ledger;
@@ -23,12 +24,18 @@ pub async fn fetch(
     import: &mut Import,
     tick: impl Fn(),
 ) {
-    let reads = futures_util::stream::iter(names).map(|name| async move {
-        let name = client.usual_name(&name, Priority::Sweep).await.unwrap_or(name);
-        let read = client.read_policy(&name, retry).await.map(|policy| policy.items());
-        let on_record = agents_on_record(ledger, &name, read.as_deref().unwrap_or_default()).await;
-        (read, on_record, name)
-    });
+    let (lineages, all) = (&Lineages::default(), &names);
+    let reads =
+        futures_util::stream::iter(names.iter().cloned().enumerate()).map(|(position, name)| async move {
+            let name = client.usual_name(&name, Priority::Sweep).await.unwrap_or(name);
+            let read = client.read_policy(&name, retry).await.map(|policy| policy.items());
+            let items = read.as_deref().unwrap_or_default();
+            let mut on_record = agents_on_record(ledger, &name, items).await;
+            let lineage =
+                lineages.of(client, &name, &Lineage::numbers_in(items.iter()), all[position..].iter()).await;
+            on_record.extend(items.iter().filter(|item| lineage.is_foreign(item) == Some(true)).cloned());
+            (read, on_record, name)
+        });
     let mut reads = std::pin::pin!(reads.buffer_unordered(client.concurrency()));
     while let Some((read, on_record, name)) = reads.next().await {
         match read {
@@ -45,7 +52,9 @@ pub async fn agents_on_record(ledger: &Ledger, name: &ResourceName, items: &[Ite
     if items.iter().all(|item| AgentGrant::of(item) != Some(AgentGrant::Ordinary)) {
         return Vec::new();
     }
-    ledger.open(name).await.map_or_else(|_| items.to_vec(), |stored| stored.entry.declared)
+    let mut listed = ledger.open(name).await.map_or_else(|_| items.to_vec(), |stored| stored.entry.declared);
+    listed.retain(|item| AgentGrant::of(item) == Some(AgentGrant::Ordinary));
+    listed
 }
 
 impl Import {
@@ -55,6 +64,7 @@ impl Import {
     }
 
     /// Adds a whole policy, so that a plan against it is empty. What no file may declare gets an `ignore` rule.
+    /// `on_record` has the agents' grants that a plan would not spare after all.
     pub fn add_policy(
         &mut self,
         name: &ResourceName,
@@ -68,8 +78,7 @@ impl Import {
             _ if item.member().is_some_and(Member::is_deleted) => false,
             Keep::Grantable => true,
             Keep::Managed => match AgentGrant::of(item) {
-                Some(AgentGrant::OwnRole) => false,
-                Some(AgentGrant::Ordinary) => on_record.contains(item),
+                Some(AgentGrant::OwnRole | AgentGrant::Ordinary) => on_record.contains(item),
                 Some(AgentGrant::Suspect(_)) | None => true,
             },
         });

@@ -10,6 +10,7 @@
 //! `assets` and `resolution` are pure, and the other files ask Google or the state.
 
 mod assets;
+mod lineage;
 mod listing;
 mod live_look;
 mod placing;
@@ -17,6 +18,7 @@ mod remembered;
 mod resolution;
 
 pub use assets::{Asset, Assets, Listing, Query};
+pub use lineage::Lineages;
 pub use listing::{list, sample};
 pub use live_look::{ancestors_of, look_for_missing};
 pub use placing::{Placements, place, to_place};

@@ -104,9 +104,10 @@ pub fn resolve(
             None => {}
         }
         if is_listed(&document.selector) {
-            resolution
-                .warnings
-                .extend(idle_exceptions(&document.selector, &listing.assets.iter().chain(missing())));
+            let (warnings, is_misspelt) =
+                idle_exceptions(&document.selector, &listing.assets.iter().chain(missing()));
+            resolution.warnings.extend(warnings);
+            resolution.desired.misspelt.extend(is_misspelt.then(|| document.clone()));
         }
     }
     let names = |names: &[&ResourceName]| {
@@ -139,26 +140,31 @@ fn to_remember(mut known: Cow<'_, Assets>, new: Vec<(ResourceName, Asset)>) -> O
     if let Cow::Owned(known) = known { Some(known) } else { None }
 }
 
-/// A warning for each entry of `except` and `exceptUnder` that matches nothing, and so leaves nothing out.
+/// A warning for each entry of `except` and `exceptUnder` that matches nothing, and so leaves nothing out. The flag says that
+/// one of them is a name without a wildcard, which was meant for a resource that exists.
 fn idle_exceptions<'a>(
     selector: &Selector,
     assets: &(impl Iterator<Item = (&'a ResourceName, &'a Asset)> + Clone),
-) -> Vec<String> {
+) -> (Vec<String>, bool) {
     let Selector { under, source, .. } = selector;
     let in_scope = || assets.clone().filter(|(name, asset)| asset.is_under(name, under));
     let patterns = selector
         .except
         .iter()
         .filter(|glob| !in_scope().any(|(name, asset)| selector.is_excepted_by(glob, name, asset.number)));
-    let patterns = patterns.map(|glob| format!("`{}` in `except` ({source}) matches nothing of the selector's types. `except` goes by a resource's own name; `exceptUnder` leaves out all that is below a folder or project", glob.text()));
+    let patterns: Vec<_> = patterns.collect();
+    let has_a_name = patterns.iter().any(|glob| !glob.text().contains(['*', '?']));
+    let patterns = patterns.into_iter().map(|glob| format!("`{}` in `except` ({source}) matches nothing of the selector's types. `except` goes by a resource's own name; `exceptUnder` leaves out all that is below a folder or project", glob.text()));
     let scopes = selector
         .except_under
         .iter()
         .filter(|scope| !in_scope().any(|(name, asset)| asset.is_under(name, scope)));
-    let scopes = scopes.map(|scope| {
+    let scopes: Vec<_> = scopes.collect();
+    let is_misspelt = has_a_name || !scopes.is_empty();
+    let scopes = scopes.into_iter().map(|scope| {
         format!("`{}` in `exceptUnder` ({source}) matches nothing under {}", scope.short(), under.short())
     });
-    patterns.chain(scopes).collect()
+    (patterns.chain(scopes).collect(), is_misspelt)
 }
 
 impl Listing {

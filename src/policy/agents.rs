@@ -34,6 +34,12 @@ impl Member {
         (fits && local.bytes().any(|byte| byte.is_ascii_digit())).then_some(AgentDomain::Unknown)
     }
 
+    /// For an agent: the number of the project, folder or organization that it serves. An address may end in a short id.
+    pub fn agent_number(&self) -> Option<u64> {
+        let local = self.identifier().split_once('@')?.0;
+        local.rsplit(|c: char| !c.is_ascii_digit()).max_by_key(|digits| digits.len())?.parse().ok()
+    }
+
     pub fn is_service_agent(&self) -> bool {
         self.agent_domain().is_some()
     }

@@ -147,3 +147,15 @@ impl fmt::Display for Item {
         }
     }
 }
+
+impl Item {
+    /// The item as it was before its account was deleted, if it was.
+    pub fn before_deletion(&self) -> Option<Self> {
+        let member = self.member()?.as_str().strip_prefix("deleted:")?;
+        let member = Member::live(member.split_once("?uid=").map_or(member, |(member, _)| member));
+        Some(match self {
+            Self::Grant(grant) => Self::Grant(Grant { member, ..grant.clone() }),
+            Self::Audit(setting) => Self::audit(&setting.service, &setting.log_type, Some(member)),
+        })
+    }
+}

@@ -83,6 +83,11 @@ impl Binding {
 }
 
 impl Policy {
+    /// Those of its bindings, with repeats.
+    pub fn members(&self) -> impl Iterator<Item = &Member> {
+        self.bindings.iter().flat_map(|binding| &binding.members)
+    }
+
     /// What the policy means: sorted, and each item once.
     pub fn items(&self) -> Vec<Item> {
         let mut items = Vec::with_capacity(self.bindings.iter().map(|b| b.members.len()).sum());

@@ -83,7 +83,9 @@ fn cause(written: &Written) -> String {
 fn describe(Gap { resource, from, until, cause }: &Gap) -> String {
     let what = match cause {
         GapCause::KeepFor => "entries are missing, because they were older than `journal.keepFor`",
-        GapCause::RepairsThinned => "repairs of drift are missing, because only the newest are kept",
+        GapCause::RepairsThinned => {
+            "repeats of repairs are missing, because only the first and the newest of each are kept"
+        }
         GapCause::Other(_) => "entries may be missing, because only the newest were kept then",
     };
     format!(

@@ -401,7 +401,7 @@ impl Report {
         self.summary.states.get(&state).copied().unwrap_or(0)
     }
 
-    /// 1 for any failure, or else 2 where drift remains, or else 0.
+    /// 1 for any failure, or else 2 where drift remains or an orphan keeps a grant, or else 0.
     pub fn exit_code(&self) -> u8 {
         let source_fails =
             self.controller.as_ref().is_some_and(|controller| controller.source_error.is_some());
@@ -410,6 +410,7 @@ impl Report {
         } else if [State::Drifted, State::Blocked, State::Suspended]
             .into_iter()
             .any(|state| self.count(state) > 0)
+            || self.resources.iter().any(|resource| !resource.keeps.is_empty())
             || (self.controller.is_some()
                 && self.member.is_none()
                 && self.holds.iter().any(|hold| hold.approved_by.is_none()))

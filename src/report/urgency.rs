@@ -111,6 +111,7 @@ pub fn headline(report: &Report) -> Headline {
     let is_bad = public + exposed > 0 || report.exit_code() == 1;
     let holds = report.holds.iter().filter(|hold| hold.approved_by.is_none()).count();
     let paused = report.pauses.iter().filter(|pause| pause.resource.is_some()).count();
+    let keeping = report.resources.iter().filter(|resource| !resource.keeps.is_empty()).count();
     let figures = [
         (public, count(public, "public resource")),
         (exposed, format!("{exposed} with a dangerous grant")),
@@ -118,6 +119,7 @@ pub fn headline(report: &Report) -> Headline {
         (holds, count(holds, "hold")),
         (report.count(State::Blocked), format!("{} blocked", report.count(State::Blocked))),
         (report.count(State::Drifted), format!("{} drifted", report.count(State::Drifted))),
+        (keeping, format!("{keeping} orphaned")),
     ];
     let paused = paused.max(report.count(State::Suspended));
     let figures = figures.into_iter().chain([(paused, format!("{paused} paused"))]);

@@ -8,7 +8,7 @@ use super::World;
 use super::behavior::Calls;
 use super::hierarchy::{Hierarchy, made_up_number};
 use super::reply::Reply;
-use super::route::{Listing, Query};
+use super::route::{Call, Listing, Query};
 use crate::resource::{Level, ResourceName, catalog};
 
 const CONTAINERS: &str = "//cloudresourcemanager.googleapis.com/";
@@ -74,21 +74,47 @@ impl World {
         let plain = self.seeded_name(name);
         let id = numbered_part(&plain);
         let number = self.behavior.numbers.get(id).map(ToString::to_string);
-        let is_known =
-            number.is_some() || (plain.number().is_none() && (self.data.has(&plain) || plain != *name));
-        let is_visible = !self.behavior.hidden.contains(&plain) && !self.behavior.deleted.contains(&plain);
-        if plain.level().is_some() && is_known && is_visible {
-            let node = self.hierarchy.node(&plain);
-            let state = if node.is_being_deleted { "DELETE_REQUESTED" } else { "ACTIVE" };
-            let parent = self.hierarchy.ancestors(&plain).first().map(|parent| parent.relative().to_owned());
-            let reply = json!({"name": self.by_number(&plain), "projectId": id, "parent": parent, "labels": node.labels, "state": state});
-            return Reply::ok(without_empty(reply));
+        if let Some(container) = self.container(name) {
+            return Reply::ok(container);
         }
         match number.filter(|_| plain.level().is_none()) {
             Some(number) if plain.service() == "dns" => Reply::ok(json!({"name": id, "id": number})),
             Some(number) => Reply::ok(json!({"name": plain.relative(), "email": id, "uniqueId": number})),
             None => Reply::denied(),
         }
+    }
+
+    /// A project or folder that the caller may see.
+    fn container(&self, name: &ResourceName) -> Option<Value> {
+        let plain = self.seeded_name(name);
+        let id = numbered_part(&plain);
+        let is_known = self.behavior.numbers.contains_key(id)
+            || (plain.number().is_none() && (self.data.has(&plain) || plain != *name));
+        let is_visible = !self.behavior.hidden.contains(&plain) && !self.behavior.deleted.contains(&plain);
+        (plain.level().is_some() && is_known && is_visible).then(|| {
+let node = self.hierarchy.node(&plain);
+let state = if node.is_being_deleted { "DELETE_REQUESTED" } else { "ACTIVE" };
+let parent = self.hierarchy.ancestors(&plain).first().map(|parent| parent.relative().to_owned());
+without_empty(json!({"name": self.by_number(&plain), "projectId": id, "parent": parent, "labels": node.labels, "state": state}))
+})
+    }
+
+    /// It knows terms for an id alone. As Google does, it joins them with "or", and silently leaves out what the caller
+    /// may not get.
+    pub(super) fn search_projects(&mut self, query: &Query) -> Result<Reply, Reply> {
+        self.stats.lookups += 1;
+        super::iam::check_parameters(query, &["query", "pageSize", "pageToken"])?;
+        self.refuse_disabled("cloudresourcemanager")?;
+        let mut projects = Vec::new();
+        for term in query.get("query").into_iter().flat_map(|query| query.split_whitespace()) {
+            let id = term
+                .strip_prefix("id:")
+                .ok_or_else(|| Reply::invalid("Request contains an invalid argument."))?;
+            let name = ResourceName::project(id.trim_matches('"'));
+            let may_get = |name: &ResourceName| self.deny(&Call::Describe(name.clone()), "GET").is_none();
+            projects.extend(name.filter(may_get).and_then(|name| self.container(&name)));
+        }
+        Ok(Reply::ok(if projects.is_empty() { json!({}) } else { json!({"projects": projects}) }))
     }
 
     /// A bucket that the seed puts in no project cannot be described.

@@ -40,6 +40,7 @@ fn needed_for(call: &Call, method: &str) -> Option<(String, ResourceName)> {
         Call::Pull(subscription) => ("pubsub.subscriptions.consume", subscription.clone()),
         Call::Role(name) => ("iam.roles.get", name.split_once("/roles/")?.0.parse().ok()?),
         Call::FindGroup
+        | Call::SearchProjects
         | Call::Memberships(_)
         | Call::TestPermissions(_)
         | Call::TestablePermissions

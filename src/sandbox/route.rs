@@ -27,6 +27,8 @@ pub enum Call {
     TestablePermissions,
     /// The `get` of a project, folder, bucket, service account or DNS zone.
     Describe(ResourceName),
+    /// `projects.search`
+    SearchProjects,
     Role(String),
     FindGroup,
     /// With the group's id.
@@ -92,6 +94,7 @@ fn in_service(service: Option<&str>, method: &str, path: &str) -> Option<Call> {
         ("GET", ["v1" | "v3", "projects" | "folders", _], "") if serves("cloudresourcemanager") => {
             named().map(Call::Describe)
         }
+        ("GET", ["v3", "projects"], "search") if serves("cloudresourcemanager") => Some(Call::SearchProjects),
         ("GET", ["v1", "projects", _, "serviceAccounts", _], "") if serves("iam") => {
             named().map(Call::Describe)
         }

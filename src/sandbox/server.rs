@@ -115,6 +115,9 @@ pub(super) async fn handle(State(sandbox): State<Arc<Sandbox>>, request: Parts, 
             (reply, fault)
         }
         Call::Describe(name) => (sandbox.world().describe(&name), None),
+        Call::SearchProjects => {
+            (sandbox.world().search_projects(&query).unwrap_or_else(|refusal| refusal), None)
+        }
         Call::Role(name) => (sandbox.world().role(&name, &query).unwrap_or_else(|refusal| refusal), None),
         Call::FindGroup => (sandbox.world().find_group(&query).unwrap_or_else(|refusal| refusal), None),
         Call::Memberships(id) => {

@@ -81,8 +81,7 @@ impl Memory {
             history,
             now,
         );
-        let Some(submission) = decision.submission().filter(|submission| !submission.removals.is_empty())
-        else {
+        let Some(submission) = decision.submission() else {
             return Some(decision);
         };
         judge.handle(Event::Read { name, epoch: 0, submission }, now);
@@ -164,6 +163,9 @@ impl Backend for Memory {
             unresolved: &Unresolved::default(),
             gap: &crate::desired::ListingGap::default(),
             unlisted: &[],
+            misspelt: &[],
+            revision: "",
+            lineage: &crate::core::Lineage::default(),
             rules,
             prune: false,
             shown: None,

@@ -108,6 +108,7 @@ impl Real {
         let options = Options {
             rules: rules.clone(),
             bounds: Arc::default(),
+            lineages: Arc::default(),
             retry: Schedule { first: Duration::from_micros(200), budget },
             dry_run: false,
             prune: false,

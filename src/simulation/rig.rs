@@ -95,6 +95,7 @@ impl Rig {
         let options = Options {
             rules,
             bounds: Arc::default(),
+            lineages: Arc::default(),
             retry: Schedule { first: Duration::from_millis(400), budget: Duration::from_secs(12) },
             dry_run: false,
             prune: false,

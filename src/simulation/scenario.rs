@@ -155,6 +155,12 @@ impl<B: Backend> Scenario<B> {
         self.mode == "authoritative"
             || (self.mode == "roles" && is_listed)
             || self.once_declared.contains(grant)
+            || grant.1.strip_prefix("deleted:").and_then(|it| it.strip_suffix("?uid=1")).is_some_and(
+                |member| {
+                    let before = (grant.0.clone(), member.to_owned());
+                    self.once_declared.contains(&before) && !self.declared().contains(&before)
+                },
+            )
     }
 
     fn meddle(&mut self, grant: &Grant, revoke: bool) {

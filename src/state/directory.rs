@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::fs::{self, DirBuilder, File};
 use std::io::{self, Read as _, Write as _};
-use std::os::unix::fs::DirBuilderExt as _;
+use std::os::unix::fs::{DirBuilderExt as _, MetadataExt as _};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -131,6 +131,11 @@ impl Folder {
             Some(draft) => draft,
             None => create_durably(&drafts).and_then(|()| NamedTempFile::new_in(&drafts))?,
         };
+        if rustix::process::geteuid().is_root() {
+            // Otherwise `sudo iamsync pause` would leave a record that the daemon's own account cannot read.
+            let folder = self.path.metadata()?;
+            std::os::unix::fs::fchown(draft.as_file(), Some(folder.uid()), None)?;
+        }
         draft.write_all(bytes)?;
         draft.as_file().sync_data()?;
         let draft = draft.into_temp_path();

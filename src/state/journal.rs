@@ -23,7 +23,6 @@ use crate::text::digest;
 
 const READS_AT_ONCE: usize = 16;
 const FOLDER: &str = "journal";
-const REPAIR: &str = "repair";
 const TIME: &str = "%Y%m%dT%H%M%S%.6fZ";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -44,6 +43,9 @@ pub struct Written {
     /// The revision that asked for it, if that is an earlier one than the entry's.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub revision: Option<String>,
+    /// For a deleted line whose grant was live before it: the revision that had brought the line.
+    #[serde(default, rename = "foundBy", skip_serializing_if = "Option::is_none")]
+    pub found_by: Option<String>,
     /// It passed `mass-revoke` with a change of long ago, and has waited since. A daemon that starts does not count it.
     #[serde(default, rename = "passedLongAgo", skip_serializing_if = "std::ops::Not::not")]
     pub passed_long_ago: bool,
@@ -131,7 +133,13 @@ impl Record {
 
     fn key(&self) -> String {
         let is_repair = self.changes.iter().all(|written| written.cause == WriteCause::Drift);
-        let kind = if is_repair { REPAIR } else { "change" };
+        let kind = if is_repair {
+            let changes: Vec<_> =
+                self.changes.iter().map(|written| (written.action, &written.item)).collect();
+            format!("repair-{}", &digest(encode(&(changes, &self.changed_by)))[..16])
+        } else {
+            "change".into()
+        };
         format!("{FOLDER}/{}-{}-{}-{kind}.json", self.time.strftime(TIME), tag(&self.resource), self.id)
     }
 }
@@ -151,6 +159,7 @@ impl From<&(Delta, WriteCause)> for Written {
             source,
             cause: *cause,
             revision: None,
+            found_by: None,
             passed_long_ago: false,
             commit: None,
         }
@@ -171,12 +180,13 @@ struct Key<'a> {
     time: &'a str,
     tag: &'a str,
     id: &'a str,
-    kind: Option<&'a str>,
+    /// For a write that only repaired drift: a digest of what it repaired, and of who had caused that.
+    repair: Option<&'a str>,
 }
 
 fn parts(key: &str) -> Option<Key<'_>> {
     let mut parts = key.strip_prefix(FOLDER)?.strip_prefix('/')?.strip_suffix(".json")?.split('-');
-    Some(Key { time: parts.next()?, tag: parts.next()?, id: parts.next()?, kind: parts.next() })
+    Some(Key { time: parts.next()?, tag: parts.next()?, id: parts.next()?, repair: parts.nth(1) })
 }
 
 /// Which records to look at.

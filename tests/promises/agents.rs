@@ -52,6 +52,7 @@ fn a_grant_that_could_be_a_backdoor_blocks_until_it_is_declared_ignored_or_waive
 fn a_dropped_line_is_revoked_unless_it_is_the_agents_own_role() {
     for mode in ["additive", "authoritative"] {
         let world = World::new(EMPTY_P);
+        world.behave(json!({"hidden": [P]}));
         let own = [format!("cloudbuild.builds.builder {BUILD}"), format!("pubsub.serviceAgent {PUBSUB}")];
         world.declare(mode, &[&own[..], &[format!("storage.admin {BUILD}"), format!("a {PUBSUB}")]].concat());
         world.apply("", 0);
@@ -69,4 +70,38 @@ fn importing_again_keeps_an_agents_grant_that_the_files_declared() {
     world.run("import projects/p --out policies --force").exits(0);
     assert_eq!(world.apply("", 0)["ignored"][0]["role"], "roles/b");
     assert_eq!(world.grants(P).len(), 2);
+}
+
+#[test]
+fn another_projects_agent_is_blocked_in_its_own_role_and_numbers_cost_no_call_for_each_project() {
+    let agent = |number: u32| format!("editor serviceAccount:{number}@cloudservices.gserviceaccount.com");
+    let of_the_organization =
+        "run.serviceAgent serviceAccount:service-org-1@gcp-sa-pubsub.iam.gserviceaccount.com";
+    let projects = (0..60).map(|it| {
+        format!("parent: folders/2\n{}", seed(&project(it), &[&*agent(1000 + it), of_the_organization]))
+    });
+    let above = format!(
+        "parent: organizations/1\n{}{}",
+        seed("folders/2", &NOBODY),
+        seed("organizations/1", &NOBODY)
+    );
+    let world = World::new(&(projects.collect::<String>() + &above));
+    let numbers: Value = (0..60).map(|it| (format!("p{it}"), json!(1000 + it))).collect();
+    world.behave(json!({"numbers": numbers}));
+    world.write(
+        "policies/all.yaml",
+        (0..60).map(|it| document(&project(it), "authoritative", &NOBODY) + "---\n").collect::<String>(),
+    );
+    assert!(!world.run("plan").exits(0).stdout.contains("note"));
+    assert!(world.stat("lookups") <= 10, "{}", world.stat("lookups"));
+
+    world.meddle(&project(7), &agent(999));
+    let report = world.run("apply --yes").exits(2).stdout;
+    assert!(report.contains("999@cloudservices") && report.contains("blocked by service-agent"), "{report}");
+    world.run(&format!("import {} --out imported", project(7))).exits(0);
+    let imported = std::fs::read_to_string(world.path("imported/projects/p7.yaml")).unwrap();
+    assert!(imported.contains("999@") && !imported.contains("1007@"), "{imported}");
+
+    world.behave(json!({"numbers": numbers, "hidden": [project(7)]}));
+    assert!(world.run("plan").exits(0).stdout.contains("999@cloudservices"));
 }

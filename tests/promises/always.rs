@@ -57,7 +57,7 @@ fn it_revokes_another_customers_agent_but_not_an_agents_own_role() {
         "policies/p.yaml",
         format!("resource: {P}\nmode: additive\nrevoke: [{{member: '{agent}', always: true}}]"),
     );
-    world.apply("", 0);
+    assert_eq!(world.apply("", 2)["changes"][0]["heldBy"], "service-agent");
     assert_eq!(world.grants(P), [format!("cloudsql.serviceAgent {agent}")]);
 }
 
@@ -90,4 +90,40 @@ fn it_is_refused_with_a_wildcard_under_labels_and_where_bounds_deny_it() {
         let diagnostics = world.report("validate -c config.yaml", 1)["diagnostics"].to_string();
         assert!(diagnostics.contains(phrase), "{diagnostics}");
     }
+}
+
+#[test]
+fn offboarding_without_a_scope_revokes_what_was_granted_by_hand_also_on_an_orphan_and_lists_nothing() {
+    let world = World::new(
+        &["projects/p", "projects/q", "projects/unknown"]
+            .map(|it| seed(it, &["owner bob", "owner boss"]))
+            .concat(),
+    );
+    world.declare("additive", &["a bob"]);
+    world.write("policies/q.yaml", document("projects/q", "additive", &["a ann"]));
+    world.apply("", 0);
+    std::fs::remove_file(world.path("policies/q.yaml")).unwrap();
+    let daemon = world.daemon("");
+    daemon.await_sweep();
+    world.run("offboard bob@x.com").exits(0);
+    world.await_grants(P, &["owner boss"]);
+    world.await_grants("projects/q", &["a ann", "owner boss"]);
+    daemon.stop();
+    assert_eq!((world.grants("projects/unknown").len(), world.stat("listings")), (2, 0));
+    assert_eq!(world.report("apply --yes", 2)["summary"]["states"]["orphaned"], 1);
+    world.apply("--prune", 0);
+    assert_eq!(world.report("apply --yes", 0)["summary"]["resources"], 1);
+}
+
+#[test]
+fn a_selector_of_what_is_declared_may_only_revoke_and_stays_within_its_bounds() {
+    let world = World::new(&(seed(P, &["a bob"]) + &seed("projects/web", &["a bob"])));
+    world.write("policies/all.yaml", seed(P, &NOBODY) + &seed("projects/web", &NOBODY));
+    let select = "select: {declared: true}\nmode: additive\n";
+    world.write("policies/web/rule.yaml", format!("{select}bindings: []"));
+    world.run("validate").fails_with("may only revoke");
+    world.write("policies/web/rule.yaml", format!("{select}revoke: [{{member: 'user:bob@x.com'}}]"));
+    world.write("config.yaml", "bounds: {directories: [{path: web, allowedResources: [projects/web]}]}");
+    world.apply("-c config.yaml", 0);
+    assert_eq!((world.grants(P).len(), world.grants("projects/web").len()), (1, 0));
 }

@@ -25,8 +25,8 @@ fn a_resource_whose_file_is_lost_is_an_orphan_on_which_only_rules_for_one_member
         world.apply("", 0);
         std::fs::remove_file(world.path("policies/p.yaml")).unwrap();
         world.write("policies/leavers.yaml", leavers(member, ""));
-        world.apply("", 0);
-        assert_eq!(resource(&world.report("apply --yes", 0), "dev1")["state"], "orphaned");
+        world.apply("", 2);
+        assert_eq!(resource(&world.report("apply --yes", 2), "dev1")["state"], "orphaned");
         assert_eq!(world.grants(DEV1), left, "{member}");
 
         world.apply("--prune", 0);

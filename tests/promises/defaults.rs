@@ -138,3 +138,10 @@ fn a_pause_in_a_state_that_nothing_uses_fails() {
     world.run("pause --state typo").fails_with("has no ledger");
     assert!(!world.path("typo").exists());
 }
+
+#[test]
+fn the_systemd_unit_leaves_the_state_to_the_config_and_makes_its_directory() {
+    let unit = include_str!("../../deploy/systemd/iamsync.service");
+    assert!(!unit.contains("--state") && unit.contains("\nStateDirectory=iamsync\n"));
+    assert!(include_str!("../../config/production.yaml").contains("\nstate: /var/lib/iamsync\n"));
+}

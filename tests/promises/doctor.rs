@@ -40,10 +40,7 @@ fn a_sound_set_up_passes_and_nothing_is_written_stored_or_pulled() {
     world.meddle("projects/other", "a eve");
     for flags in [EVERYTHING, "--all"] {
         let checks = doctor(&world, flags, 0);
-        assert_eq!(
-            (named(&checks, "warning"), named(&checks, "unknown")),
-            (vec!["mass-grant", "bounds"], vec![])
-        );
+        assert_eq!((named(&checks, "warning"), named(&checks, "unknown")), (vec!["bounds"], vec![]));
         for name in
             ["credentials", "clock", "state", "write storage buckets", "read cloudresourcemanager projects"]
         {

@@ -43,7 +43,7 @@ fn drift_of_any_size_is_repaired_once_converged_but_not_after_time_as_an_orphan(
     assert_eq!(world.apply("", 0)["state"], "applied");
 
     world.write("policies/p.yaml", document("projects/q", "additive", &NOBODY));
-    assert_eq!(world.apply("", 0)["state"], "orphaned");
+    assert_eq!(world.apply("", 2)["state"], "orphaned");
     flood();
     world.declare("authoritative", &["a ann"]);
     assert_eq!(world.apply("", 2)["state"], "blocked");

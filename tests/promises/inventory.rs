@@ -75,3 +75,15 @@ fn a_daemon_reads_first_what_differs() {
     assert_eq!(status["controller"]["recentWrites"][0]["trigger"], "inventory");
     assert_eq!(status["resources"][50]["checkedBy"], "inventory");
 }
+
+#[test]
+fn the_configs_inventory_leaves_a_plan_live() {
+    let world = World::organization();
+    world.write("policies/p.yaml", document("projects/prod", "authoritative", &["b bob"]));
+    world.write("config.yaml", "inventory: organizations/1");
+    world.apply("-c config.yaml", 0);
+    world.behave(json!({"staleInventory": true}));
+    world.meddle("projects/prod", "owner eve");
+    world.report("plan --inventory organizations/1", 0);
+    world.report("plan -c config.yaml", 2);
+}

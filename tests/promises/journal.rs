@@ -86,7 +86,9 @@ fn an_approved_write_outlasts_any_number_of_repairs_and_the_gap_in_those_is_told
     let id = world.report("plan", 2)["holds"][0]["id"].as_str().unwrap().to_owned();
     world.run(&format!("approve {id} --by ciso")).exits(0);
     world.apply("--by ops", 0);
-    for _ in 0..22 {
+    world.meddle(P, "owner intruder");
+    world.apply("--allow last-admin", 0);
+    for _ in 0..25 {
         world.meddle(P, "a rogue");
         world.apply("", 0);
     }
@@ -99,8 +101,9 @@ fn an_approved_write_outlasts_any_number_of_repairs_and_the_gap_in_those_is_told
     );
     assert_eq!(
         (&history["gaps"][0]["cause"], world.state_files("journal").len()),
-        (&json!("repairs-thinned"), 22)
+        (&json!("repairs-thinned"), 24)
     );
+    assert_eq!(world.report("history --member intruder@x.com", 0)["entries"].as_array().unwrap().len(), 1);
     assert_eq!(world.report("history", 0)["hasMore"], true);
     for format in ["text", "markdown", "csv", "html", "yaml"] {
         let text = world.run(&format!("history --since 1h --format {format}")).exits(0).stdout;
@@ -111,7 +114,7 @@ fn an_approved_write_outlasts_any_number_of_repairs_and_the_gap_in_those_is_told
     let (before, after) = (of(&format!("--until {time}")), of(&format!("--since {time}")));
     assert_eq!(
         [&before["entries"], &before["gaps"], &after["entries"]].map(|list| list.as_array().unwrap().len()),
-        [1, 0, 21]
+        [1, 0, 23]
     );
 }
 

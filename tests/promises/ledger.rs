@@ -76,7 +76,7 @@ fn with_an_orphan() -> World {
 #[test]
 fn an_orphan_is_left_alone_until_it_is_pruned_or_forgotten() {
     let world = with_an_orphan();
-    assert_eq!(world.apply("", 0)["state"], "orphaned");
+    assert_eq!(world.apply("", 2)["state"], "orphaned");
     world.meddle(P, "a later");
     assert_eq!(world.report("plan --prune", 2)["resources"][0]["changes"].as_array().unwrap().len(), 1);
     world.apply("--prune", 0);
@@ -85,7 +85,7 @@ fn an_orphan_is_left_alone_until_it_is_pruned_or_forgotten() {
 
     let world = with_an_orphan();
     world.write("config.yaml", "bounds: {allowedResources: [projects/q]}");
-    assert_eq!(world.apply("--prune -c config.yaml", 0)["state"], "orphaned");
+    assert_eq!(world.apply("--prune -c config.yaml", 2)["state"], "orphaned");
     world.run("forget projects/p").exits(0);
     world.run("forget projects/p").fails_with("no entry");
     world.apply("--prune", 0);
@@ -182,7 +182,7 @@ fn a_bucket_holds_ledger_and_journal_over_many_pages_and_a_missing_one_is_an_err
 #[test]
 fn what_an_orphan_kept_is_not_revoked_by_an_unrelated_document() {
     let world = with_an_orphan();
-    world.apply("", 0);
+    world.apply("", 2);
     world.declare("additive", &["b bob"]);
     for _ in 0..2 {
         says(&world.apply("", 2)["message"], &["left-in-place: 1 grant kept", "--prune"]);
@@ -195,11 +195,10 @@ fn what_an_orphan_kept_is_not_revoked_by_an_unrelated_document() {
 #[test]
 fn a_resource_that_was_suspended_is_not_pruned() {
     let world = with_an_orphan();
-    world.write("policies/p.yaml", document(P, "roles", &["a ann"]) + "suspend: true");
-    world.apply("--prune", 0);
+    world.write("policies/p.yaml", document(P, "roles", &["a ann"]) + "suspend: true"); world.apply("--prune", 0);
     fs::remove_file(world.path("policies/p.yaml")).unwrap();
     for _ in 0..2 {
-        says(&world.apply("--prune", 0)["message"], &["`suspend` had paused it"]);
+        says(&world.apply("--prune", 2)["message"], &["`suspend` had paused it"]);
     }
     assert_eq!(world.grants(P), ["a ann", "z foreign"]);
 }
@@ -229,4 +228,32 @@ fn a_state_that_is_copied_into_a_bucket_still_knows_its_lines_and_its_writes() {
     world.apply("--state gs://state/copy", 0);
     assert_eq!(world.grants(P), ["a ann", "z foreign"]);
     assert_eq!(world.report("history --state gs://state/copy", 0)["entries"].as_array().unwrap().len(), 2);
+}
+
+#[test]
+fn a_deleted_line_is_revoked_although_its_account_was_deleted_first() {
+    let world = World::new(EMPTY_P);
+    world.declare("additive", &["a ann", "a bob"]);
+    world.apply("", 0);
+    let members = ["deleted:user:bob@x.com?uid=1", "deleted:user:cy@x.com?uid=2", "user:ann@x.com"];
+    world.set_policy(P, json!({"bindings": [{"role": "roles/a", "members": members}]}));
+    world.declare("additive", &["a ann"]);
+    world.apply("", 0);
+    assert_eq!(world.grants(P), ["a deleted:user:cy@x.com?uid=2", "a ann"]);
+}
+
+#[test]
+fn an_orphan_that_keeps_a_grant_is_exit_2_until_it_is_pruned_or_forgotten() {
+    for remedy in ["apply --yes --prune", "forget projects/q"] {
+        let world = World::new(&(seed(P, &NOBODY) + &seed("projects/q", &NOBODY)));
+        world.declare("additive", &NOBODY);
+        world.write("policies/q.yaml", document("projects/q", "additive", &["a bob"]));
+        world.apply("", 0);
+        fs::remove_file(world.path("policies/q.yaml")).unwrap();
+        world.report("plan", 2);
+        world.apply("", 2);
+        assert!(world.run("access --member bob@x.com").exits(0).stdout.contains("projects/q"));
+        world.run(remedy).exits(0);
+        world.report("plan", 0);
+    }
 }

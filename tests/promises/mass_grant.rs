@@ -34,10 +34,12 @@ fn new_grants_over_a_limit_are_one_hold_with_one_id_and_repairs_are_never_in_it(
 }
 
 #[test]
-fn viewers_lines_that_are_live_already_and_a_config_without_the_key_are_not_held() {
-    for (limits, grant) in
-        [("{riskyResources: 5}", "viewer new"), ("{grants: 5}", "z other"), ("{}", "owner new")]
-    {
+fn viewers_lines_that_are_live_already_and_what_is_within_the_limit_are_not_held() {
+    for (limits, grant) in [
+        ("{riskyResources: 5}", "viewer new"),
+        ("{grants: 5}", "z other"),
+        ("{riskyResources: 24}", "owner new"),
+    ] {
         let world = braked(limits);
         world.declare_everywhere("additive", &["a eng", "a ops", grant]);
         world.apply(FLAGS, 0);
@@ -69,11 +71,11 @@ fn an_orphan_lists_what_it_keeps_and_its_risky_grants_are_counted_until_they_are
     world.write("policies/dev.yaml", selector.replace("folders/2", "organizations/1"));
     world.apply("", 0);
     world.write("policies/dev.yaml", selector);
-    let report = world.report("apply --yes", 0);
+    let report = world.report("apply --yes", 2);
     let orphan = &report["resources"][2];
     assert_eq!((&orphan["state"], &orphan["keeps"][0]["role"]), (&json!("orphaned"), &json!("roles/owner")));
     assert_eq!(orphan["keeps"][0]["risks"], json!(["basic-role"]));
-    assert!(world.run("plan").exits(0).stdout.contains("= user:dev@x.com"));
+    assert!(world.run("plan").exits(2).stdout.contains("= user:dev@x.com"));
 
     let daemon = world.daemon("--interval 200ms");
     until("it is counted", || daemon.metric("orphaned_risky_grants") == 1);
@@ -107,8 +109,8 @@ fn an_orphan_lists_the_audit_exemptions_that_it_keeps() {
     world.write("policies/p.yaml", document("projects/dev1", "additive", &NOBODY) + audit);
     world.apply("", 0);
     world.write("policies/p.yaml", seed("projects/prod", &NOBODY));
-    assert_eq!(world.apply("", 0)["keeps"][0]["risks"], json!(["audit-off"]));
-    assert!(world.run("plan").exits(0).stdout.contains("= DATA_READ exemption for user:eve@x.com"));
+    assert_eq!(world.apply("", 2)["keeps"][0]["risks"], json!(["audit-off"]));
+    assert!(world.run("plan").exits(2).stdout.contains("= DATA_READ exemption for user:eve@x.com"));
 }
 
 #[test]

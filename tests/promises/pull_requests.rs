@@ -40,7 +40,7 @@ fn without_a_base_the_comment_leads_with_the_authors_change_and_counts_what_is_i
     for number in 0..PROJECTS {
         world.meddle(
             &project(number),
-            "pubsub.serviceAgent serviceAccount:service-1@gcp-sa-pubsub.iam.gserviceaccount.com",
+            "pubsub.publisher serviceAccount:service-1@gcp-sa-pubsub.iam.gserviceaccount.com",
         );
     }
     world.meddle(&project(0), "editor rogue");
@@ -174,4 +174,18 @@ fn a_base_that_is_both_a_directory_and_a_ref_is_refused_with_a_spelling_for_each
     plan("main").fails_with("`--base ./main`").fails_with("`--base refs/heads/main`");
     plan("./main").exits(0);
     plan("refs/heads/main").exits(2);
+}
+
+#[test]
+fn a_plan_shows_what_an_ignore_rule_that_is_dropped_from_the_config_had_kept() {
+    let world = World::new(&seed(P, &["a ann", "a vendor"]));
+    world.write("repo/iamsync.yaml", "policies: iam\nignore: [{member: 'user:vendor@x.com'}]");
+    crate::daemon_git::commit(&world, &document(P, "authoritative", &["a ann"]));
+    world.copy_in(world.path("repo").to_str().unwrap(), "before");
+    world.write("repo/iamsync.yaml", "policies: iam");
+    for base in ["main", "before/iam"] {
+        let change = &world.report(&format!("plan -c repo/iamsync.yaml --base {base}"), 2)["resources"][0]["changes"]
+            [0];
+        assert_eq!((&change["member"], &change["preexisting"]), (&json!("user:vendor@x.com"), &Value::Null));
+    }
 }

@@ -39,7 +39,9 @@ fn every_read_asks_for_version_3_and_every_write_says_it_and_carries_the_etag() 
         });
         world.write("policies/p.yaml", document(resource, "additive", &["a ann"]));
         world.run(&format!("apply --yes {resource} --move-state --endpoint {}", api.url)).exits(0);
-        let [first, second] = &api.seen("")[..] else { panic!("not two calls") };
+        let [_, first, second] = &api.seen("")[..] else {
+            panic!("not two calls after that for the identity")
+        };
         assert_eq!((&first.target[1..], &*first.body, &second.target[1..]), (read, read_body, write));
         assert_eq!(serde_json::from_str::<Value>(&second.body).unwrap(), write_body);
     }

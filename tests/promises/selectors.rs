@@ -119,12 +119,12 @@ fn a_resource_leaves_when_a_listing_or_a_live_look_shows_it() {
             world.relocate(json!({"resource": resource, key: value}));
         }
         world.behave(json!({"unlisted": if is_listed { json!([]) } else { json!([DEV1, "projects/dev2"]) }}));
-        assert_eq!(world.report("apply --yes", 0)["resources"][1]["state"], "orphaned");
+        assert_eq!(world.report("apply --yes", 2)["resources"][1]["state"], "orphaned");
         assert!(world.grants(DEV1) == ["b bob"] && world.grants("projects/dev2") == WITH_DEV);
     }
     let world = converged();
     world.relocate(json!({"resource": "projects/dev2", "deleted": true}));
-    assert_eq!(world.report("plan", 0)["resources"][1]["state"], "orphaned");
+    assert_eq!(world.report("plan", 2)["resources"][1]["state"], "orphaned");
 }
 
 #[test]
@@ -179,5 +179,22 @@ fn except_under_leaves_out_all_below_and_an_exception_that_matches_nothing_gets_
             warning.map_or(!warnings.contains("matches nothing"), |phrase| warnings.contains(phrase)),
             "{warnings}"
         );
+    }
+}
+
+#[test]
+fn a_selector_whose_exception_names_nothing_takes_nothing_over_without_an_approval() {
+    for (exception, is_held) in [
+        ("except: [projects/prdo]", true),
+        ("exceptUnder: [folders/22]", true),
+        ("except: ['projects/legacy-*']", false),
+    ] {
+        let world = World::organization();
+        world.write("policies/all.yaml", format!("select: {{under: folders/2, types: [project], {exception}}}\nmode: authoritative\nbindings: []"));
+        let report = world.report("apply --yes", if is_held { 2 } else { 0 });
+        assert_eq!(world.grants("projects/prod").len(), usize::from(is_held), "{exception}");
+        if is_held {
+            says(&report["holds"][0]["reason"], &["may be misspelt"]);
+        }
     }
 }

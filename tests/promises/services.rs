@@ -59,7 +59,7 @@ fn validate_tells_of_a_condition_where_google_takes_none() {
 #[test]
 fn a_table_is_written_as_version_1_and_a_zone_with_its_version_in_the_mask() {
     let google = Recorder::start(|request, _| {
-        let mut policy = serde_json::from_str::<Value>(&request.body).unwrap()["policy"].clone();
+        let mut policy = serde_json::from_str::<Value>(&request.body).unwrap_or_default()["policy"].clone();
         policy["etag"] = json!("e");
         policy.to_string()
     });

@@ -120,11 +120,15 @@ fn offboarding_deletes_every_mention_calls_nothing_and_names_what_it_cannot() {
     world.run("offboard user:eve@x.com").fails_with("made.yaml:4");
     world.write("c.yaml", "ignore: [{member: 'user:boby@*'}]");
     let said = world.run("offboard boby@x.com -c c.yaml").exits(0).stderr;
-    assert!(said.contains("do name user:bobby@x.com") && said.contains("(config) keeps"), "{said}");
+    assert!(said.contains("do name user:bobby@x.com"), "{said}");
     world.write("c.yaml", "bounds: {deniedKeys: [ignore]}");
     std::fs::remove_dir_all(world.path("policies/offboarded")).unwrap();
-    world.run("offboard user:bobby@x.com --scope folders/2 -c c.yaml").fails_with("nothing was changed");
-    assert!(text_of(&world, "policies/dev.yaml").contains("bobby"));
+    let ran = world.run("offboard user:bobby@x.com --scope folders/2 -c c.yaml").exits(0);
+    assert!(
+        ran.stderr.contains("beats this rule")
+            && ran.stdout.contains("revoke:")
+            && !ran.stdout.contains("always")
+    );
 }
 
 #[test]

@@ -63,7 +63,7 @@ fn what_a_wrong_selector_granted_is_taken_back_from_its_orphans() {
     world.write("policies/dev.yaml", DEV_SELECTOR.replace("folders/2", "organizations/1"));
     let mistake = applied(&world, "");
     world.write("policies/dev.yaml", DEV_SELECTOR);
-    applied(&world, "");
+    world.apply("", 2);
     // The corrected selector still declares the grants on its own projects.
     world.report(&format!("undo {mistake} --yes"), 2);
     assert_eq!(world.grants("projects/other"), ["b bob"]);
@@ -191,4 +191,19 @@ fn it_works_on_a_bucket_beside_a_daemon_once_that_enforces_the_same_files() {
     daemon.await_status("the revert is in force", |status| status["revision"] == revert);
     world.run(&undo).exits(0);
     assert_eq!(world.grants(P), ["a ann", "z other"]);
+}
+
+#[test]
+fn a_grant_that_was_live_before_a_bad_line_is_restored_after_the_revert() {
+    let world = World::new(&seed(P, &["b bob"]));
+    for (revision, lines) in
+        [("good", &["a ann"][..]), ("bad", &["a ann", "b bob", "b eve"]), ("revert", &["a ann"])]
+    {
+        world.declare("additive", lines);
+        world.apply(&format!("--revision {revision}"), 0);
+    }
+    assert_eq!(world.grants(P), ["a ann"]);
+    world.report("undo bad --yes", 0);
+    world.apply("--revision revert", 0);
+    assert_eq!(world.grants(P), ["a ann", "b bob"]);
 }

@@ -16,4 +16,4 @@ configMapGenerator:
   - name: iamsync-config
     files: [config.yaml]
 images:
-  - {name: iamsync, newName: registry.example.com/iamsync, newTag: 0.2.0}
+  - {name: iamsync, newName: registry.example.com/iamsync, newTag: 0.3.0}

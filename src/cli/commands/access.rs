@@ -147,14 +147,9 @@ impl<'a> AccessScan<'a> {
         });
         let numbered = listing.numbered_names(&resolution.desired);
         let workload = Workload::with_orphans(resolution.desired, &session.records).await;
-        Ok(Self {
-            engine: session.engine(settings.engine_options(true)),
-            workload,
-            listing,
-            numbered,
-            args,
-            result,
-        })
+        let engine = session.engine(settings.engine_options(true));
+        engine.options.lineages.note_listing(listing.clone());
+        Ok(Self { engine, workload, listing, numbered, args, result })
     }
 
     /// What the files make of each listed grant. If that cannot be told, the result gets an error.

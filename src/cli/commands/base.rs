@@ -5,16 +5,21 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
+use crate::cli::settings::resolved::Settings;
 use crate::cli::terminal::exit::Fatal;
 use crate::cli::terminal::output;
 use crate::desired::{Bounds, DesiredSet, Loader, Purpose, tree};
+use crate::engine::Base;
 use crate::git::{Git, is_commit};
 use crate::text::{clip, quoted, shell_word};
 
 const GIT_TIMEOUT: Duration = Duration::from_mins(5);
 const USE_A_DIRECTORY: &str = "check the base out with `git worktree add DIR REF && git -C DIR submodule update --init --recursive`, and give its policy directory to --base";
 
-pub async fn load(base: &str, policies: &Path, bounds: &Bounds) -> Result<DesiredSet, Fatal> {
+mod config;
+
+pub async fn load(base: &str, settings: &Settings) -> Result<Base, Fatal> {
+    let policies = &settings.policies(false);
     if Path::new(base).is_dir() {
         if let Some(reference) = as_a_ref(base, policies).await {
             return Err(format!(
@@ -25,7 +30,11 @@ pub async fn load(base: &str, policies: &Path, bounds: &Bounds) -> Result<Desire
             )
             .into());
         }
-        return load_directory(Path::new(base), Path::new(base), bounds);
+        let without_files = config::beside(Path::new(base), settings);
+        return Ok(Base {
+            files: load_directory(Path::new(base), Path::new(base), &without_files.bounds)?,
+            ..without_files
+        });
     }
     let failed = |said: String| {
         format!(
@@ -55,10 +64,11 @@ pub async fn load(base: &str, policies: &Path, bounds: &Bounds) -> Result<Desire
             return Err(format!("in {base}, the policies lie in the submodule {above}. To compare with them, {USE_A_DIRECTORY}.").into());
         }
     }
+    let without_files = config::in_commit(&git, &commit, settings).await?;
     let pathspec = if prefix.is_empty() { "." } else { &prefix };
     if git.run(&["ls-tree", &commit, "--", pathspec]).await.map_err(failed)?.is_empty() {
         output::note(&format!("{base} has no {prefix}, so everything is new."));
-        return Ok(DesiredSet::default());
+        return Ok(without_files);
     }
     let scratch = tempfile::tempdir()?;
     let files = scratch.path().join("files");
@@ -71,7 +81,10 @@ pub async fn load(base: &str, policies: &Path, bounds: &Bounds) -> Result<Desire
     {
         return Err(why.clone().into());
     }
-    load_directory(&files, Path::new(&format!("{base}:{prefix}")), bounds)
+    Ok(Base {
+        files: load_directory(&files, Path::new(&format!("{base}:{prefix}")), &without_files.bounds)?,
+        ..without_files
+    })
 }
 
 fn git_in(dir: &Path) -> Git<'_> {

@@ -7,7 +7,7 @@ use crate::cli::settings::args::OffboardArgs;
 use crate::cli::settings::resolved::Settings;
 use crate::cli::terminal::exit::{Exit, Fatal};
 use crate::cli::terminal::output;
-use crate::desired::{Declared, Desired, DesiredSet, Glob, Loader, Source, decode, file};
+use crate::desired::{Declared, Desired, DesiredSet, Loader, Source, decode, file};
 use crate::import;
 use crate::policy::Member;
 use crate::report::yaml;
@@ -32,14 +32,17 @@ pub fn run(settings: &Settings, args: &OffboardArgs) -> Exit {
         }
     }
     let found: BTreeSet<_> = edits.values().flat_map(|(_, _, removal)| &removal.entries).collect();
-    // A bare address says nothing of its kind, and the rule must.
-    let ruled = if members.len() == 1 { members.iter().collect() } else { found };
-    let rule = args
-        .scope
-        .as_ref()
-        .map(|scope| rule_file(&dir, &mut loader, &files, scope, &ruled))
-        .transpose()?
-        .flatten();
+    // A bare address says nothing of its kind. Unless a line tells that, there is a rule for each that it may be.
+    let is_possible = |member: &&Member| {
+        members.len() == 1
+            || (member.kind() == "serviceAccount") == member.identifier().ends_with(".gserviceaccount.com")
+    };
+    let ruled = if members.len() == 1 || found.is_empty() {
+        members.iter().filter(is_possible).collect()
+    } else {
+        found
+    };
+    let rule = rule_file(&dir, &mut loader, &files, args.scope.as_ref(), &ruled)?;
 
     let mut deleted = (0, 0);
     for (real, (path, before, removal)) in &edits {
@@ -75,18 +78,8 @@ pub fn run(settings: &Settings, args: &OffboardArgs) -> Exit {
         );
     }
     if args.scope.is_none() {
-        let own = documents(&files).flat_map(|desired| &desired.ignore).chain(&settings.rules.ignore);
-        let sparing = own.filter(|rule| {
-            rule.spec()
-                .member
-                .as_deref()
-                .is_some_and(|it| members.iter().any(|member| Glob::new(it).matches_member(member)))
-        });
-        for rule in sparing.map(ToString::to_string).collect::<BTreeSet<_>>() {
-            output::warning(&format!("the ignore rule {rule} keeps the member's grants."));
-        }
         output::note(
-            "a grant stays if it was made by hand and no document owns its role, or if its resource has no file any more. `--scope organizations/NUMBER` adds a rule that revokes that too.",
+            "the rule is for the resources that the files or the ledger know. `--scope organizations/NUMBER` makes it one for every resource there.",
         );
     }
     for failure in &failures {
@@ -100,16 +93,15 @@ fn rule_file(
     dir: &Path,
     loader: &mut Loader,
     files: &DesiredSet,
-    scope: &ResourceName,
+    scope: Option<&ResourceName>,
     members: &BTreeSet<&Member>,
 ) -> Result<Option<(PathBuf, String)>, Fatal> {
-    let first = members.first().ok_or(
-        "nothing was changed: a rule needs the member's type, such as `user:`, and no line tells it.",
-    )?;
+    let Some(first) = members.first() else { return Ok(None) };
     let has_rule = |member: &&&Member| {
-        let everywhere =
-            files.selecting.iter().filter(|it| it.selector.under == *scope && it.selector.picks_all());
-        everywhere.flat_map(|it| &it.desired.revoke).any(|rule| {
+        let under_it =
+            files.selecting.iter().filter(|it| Some(&it.selector.under) == scope && it.selector.picks_all());
+        let everywhere = if scope.is_none() { files.everywhere.unconfined() } else { None };
+        under_it.map(|it| &*it.desired).chain(everywhere).flat_map(|it| &it.revoke).any(|rule| {
             let spec = rule.spec();
             spec.always
                 && spec.role.is_none()
@@ -124,14 +116,24 @@ fn rule_file(
     if rules.is_empty() {
         return Ok(None);
     }
-    let text = format!("select: {{under: {}}}\nmode: additive\nrevoke:\n{}", scope.short(), rules.concat());
+    let selector = scope.map_or("declared: true".into(), |scope| format!("under: {}", scope.short()));
+    let mut text = format!("select: {{{selector}}}\nmode: additive\nrevoke:\n{}", rules.concat());
     let name = import::unused_file(
         dir,
         &import::file_at(&format!("offboarded/{}", first.identifier().replace('/', "_"))),
     )?;
+    if let Some(refusal) =
+        loader.purpose().bounds_of(&name, None).and_then(|bounds| bounds.refusal_of_always())
+    {
+        output::warning(&format!(
+            "{}, so a line or an `ignore` rule for the member beats this rule.",
+            refusal.message
+        ));
+        text = text.replace("    always: true\n", "");
+    }
     loader
         .try_edit(&name, text.as_bytes())
-        .map_err(|problems| format!("nothing was changed, because --scope needs this rule: {problems}"))?;
+        .map_err(|problems| format!("nothing was changed, because the member needs this rule: {problems}"))?;
     Ok(Some((dir.join(name), text)))
 }
 

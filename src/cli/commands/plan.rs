@@ -1,7 +1,5 @@
 //! `iamsync plan`
 
-use std::sync::Arc;
-
 use super::{base, pass};
 use crate::cli::settings::args::PlanArgs;
 use crate::cli::settings::resolved::Settings;
@@ -16,9 +14,7 @@ use crate::whole_file::{self, IfExists, Readers};
 
 pub async fn run(settings: &Settings, args: PlanArgs) -> Exit {
     let earlier = match &args.base {
-        Some(base) => {
-            PassKind::Base(Arc::new(base::load(base, &settings.policies(false), &settings.bounds).await?))
-        }
+        Some(base) => PassKind::Base(base::load(base, settings).await?),
         None => PassKind::Ledger,
     };
     let scope = settings.inventory(args.pass.inventory.clone())?;

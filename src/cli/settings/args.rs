@@ -71,7 +71,7 @@ pub enum Command {
     /// Add to the files the live grants that a plan would revoke
     #[command(after_help = "Example:\n  iamsync adopt projects/my-project --member ann@example.com")]
     Adopt(AdoptArgs),
-    /// Delete a member from every line and set of the files
+    /// Delete a member from the files, and add a rule that revokes its other grants
     #[command(
         after_help = "Examples:\n  iamsync offboard user:bob@example.com\n  iamsync offboard user:bob@example.com --scope organizations/123"
     )]

@@ -241,7 +241,7 @@ fn place(state: &Path, base: &Path) -> Result<Place, Fatal> {
     }
 }
 
-fn rules(mut identities: Vec<Member>, config: &Config) -> Result<Rules, Fatal> {
+pub fn rules(mut identities: Vec<Member>, config: &Config) -> Result<Rules, Fatal> {
     let configured = match &config.identity {
         Some(OneOrMany::One(member)) if identities.is_empty() => std::slice::from_ref(member),
         Some(OneOrMany::Many(members)) if identities.is_empty() => members,

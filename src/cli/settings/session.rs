@@ -102,6 +102,7 @@ Place::Directory(dir) => Ok(dir.join("sandbox")),
         engine::Options {
             rules: self.rules.clone(),
             bounds: self.bounds.clone(),
+            lineages: Arc::default(),
             retry: self.retry,
             dry_run,
             prune: self.prune,

@@ -79,6 +79,8 @@ pub fn assess(
         entry.leave_in_place();
     }
     let mut edit = declaration::record(entry, desired, now);
+    declaration::note_found(entry, &edit.added, live, context.revision);
+    declaration::follow_deleted_accounts(entry, live);
     let mut plan = diff(&Inputs { context, entry, desired, live, refused, is_left, now });
     let is_new = |item: &&Item| edit.added.binary_search(item).is_ok() || entry.is_unlanded(item);
     entry.unlanded = plan.items(Action::Add).into_iter().filter(is_new).cloned().collect();
@@ -110,8 +112,9 @@ pub fn assess(
         format!("{source}: this binding is left out here, and what it last granted stays, because {}. Correct it, or leave this resource out of the selector.", why.message)
     }));
     assessment.note_statuses(&inputs, &plan);
-    if let Some(base) = context.base {
-        let of_base = diff(&Inputs { desired: base, entry: &Entry::default(), ..inputs }).deltas;
+    if let Some((desired, rules)) = context.base {
+        let context = &ResourceContext { rules, ..*context };
+        let of_base = diff(&Inputs { context, desired, entry: &Entry::default(), ..inputs }).deltas;
         assessment.preexisting = of_base.into_iter().map(|delta| delta.item).collect();
     }
 

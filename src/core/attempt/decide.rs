@@ -112,6 +112,7 @@ pub fn decide(
         let refused = &history.refusals.in_force();
 
         let mut assessment = assess(&mut entry, context, &items, refused, is_left, expiry_time);
+        assessment.plan.unmanaged += live.authorized_resources();
         let inputs =
             Inputs { context, entry: &entry, desired, live: &items, refused, is_left, now: expiry_time };
         assessment.note_what_a_lag_may_hide(&inputs, &live, now);

@@ -153,7 +153,7 @@ fn finish(mut decision: Decision, is_current: bool, journal: JournalUpdate) -> S
         let Decision { mut entry, history, desired, .. } = decision;
         entry
             .retain(|item| !history.applied.iter().any(|it| it.action == Action::Remove && it.item == *item));
-        let is_over = desired.is_none() && entry.declared.is_empty();
+        let is_over = desired.is_none_or(|it| it.is_for_an_orphan()) && entry.declared.is_empty();
         let ledger = if is_over { LedgerUpdate::Remove } else { LedgerUpdate::Amend(Box::new(entry)) };
         return Settlement { ledger, journal, history, next: Next::Done };
     }
@@ -174,7 +174,8 @@ fn finish(mut decision: Decision, is_current: bool, journal: JournalUpdate) -> S
     if is_unsure || has_young_hold || entry.unanswered_write_at.is_some() {
         history.requeue = Requeue::AfterLag;
     }
-    let ledger = if desired.is_none() && entry.declared.is_empty() {
+    let has_nothing_left = entry.declared.is_empty() && history.assessment.plan.deltas.is_empty();
+    let ledger = if desired.is_none_or(|it| it.is_for_an_orphan()) && has_nothing_left {
         history.requeue = Requeue::Never;
         LedgerUpdate::Remove
     } else {

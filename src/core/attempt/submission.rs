@@ -1,6 +1,7 @@
 //! What a decision hands to the judge: its removals that count, and all that its change means to do.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use arcstr::ArcStr;
 
@@ -40,6 +41,8 @@ pub struct Removal {
     /// No file ever declared the grant: a mode has come to own it.
     pub is_takeover: bool,
     pub is_always: bool,
+    /// Why it needs an approval however little else is revoked, if it does.
+    pub doubt: Option<Arc<str>>,
     /// The file whose deleted line, mode or rule asks for it, if that is known.
     pub file: Option<ArcStr>,
 }
@@ -104,6 +107,7 @@ impl Submission {
             let removal = Removal {
                 stage,
                 is_takeover: delta.reason == Reason::Undeclared,
+                doubt: doubt_of(inputs, delta),
                 is_always: inputs.desired.always_rule(&delta.item).is_some(),
                 file: deleted_from.or(source.map(|source| &source.file)).cloned(),
             };
@@ -118,4 +122,12 @@ impl Submission {
         let ownership = Ownership::of(inputs.desired, inputs.context.rules);
         Self { intents, removals, at_stake: grants_at_stake(inputs, plan), ownership, waived }
     }
+}
+
+/// A selector whose exception names nothing may be taking over the very resource that it was to leave out.
+fn doubt_of(inputs: &Inputs<'_>, delta: &Delta) -> Option<Arc<str>> {
+    let owner = delta.source.as_ref().filter(|_| delta.reason == Reason::Undeclared)?;
+    let mut selectors = inputs.context.misspelt.iter().map(|document| &document.selector.source);
+    let selector = selectors.find(|it| it.file == owner.file && inputs.desired.selected_by.contains(it))?;
+    Some(format!("an exception of the selector at {selector} matches nothing, and may be misspelt").into())
 }

@@ -51,7 +51,9 @@ impl Budget {
                 .filter(|removal| !matches!(removal.stage, Stage::Pending | Stage::Kept))
         };
         judged().find(|removal| removal.stage != Stage::Passed)?;
-        self.objection_on_one_resource(judged().count() + spent, submission.at_stake + spent)
+        let doubt = judged().find_map(|removal| removal.doubt.as_deref()).map(String::from);
+        doubt
+            .or_else(|| self.objection_on_one_resource(judged().count() + spent, submission.at_stake + spent))
     }
 
     /// Why revoking so many grants on so many resources is too much, if it is. The files declare `declared` grants.

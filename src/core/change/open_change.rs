@@ -198,7 +198,7 @@ impl OpenChange {
         let before = self.unread.len();
         for name in names {
             self.learn(name, Known::Policy);
-            let declaration = files.resources.get(name).cloned();
+            let declaration = files.documents_for(name);
             if declaration.as_ref().is_some_and(|desired| !desired.declared.is_empty()) {
                 self.uncounted.entry(Tier::of(name)).or_default().insert(name.clone());
             }

@@ -35,7 +35,9 @@ impl Verdict<'_> {
             held.insert(name, part);
         }
         let hold_id = (!held.is_empty()).then(|| {
-            let on_one_resource = || "that is more than a resource may lose at once".into();
+            let doubt =
+                held.values().flat_map(|part| part.removals.values()).find_map(|it| it.doubt.as_deref());
+            let on_one_resource = || doubt.unwrap_or("that is more than a resource may lose at once").into();
             let reason = of_whole.clone().or(of_leftovers).unwrap_or_else(on_one_resource);
             let held = held.into_iter().map(|(name, part)| (name, part.into_held())).collect();
             self.holds.add(Hold::new(HoldKind::MassRevoke, held, reason, &revision, self.now))

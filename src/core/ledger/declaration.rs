@@ -1,10 +1,11 @@
 //! Brings a ledger entry up to date with the files, and tells what they have changed since it was recorded.
 
+use arcstr::ArcStr;
 use jiff::Timestamp;
 
 use crate::core::{Dropped, Entry, Origins};
 use crate::desired::{Declared, Desired};
-use crate::policy::Item;
+use crate::policy::{Item, Member};
 
 /// What the files added and deleted since the entry was last recorded.
 #[derive(Default)]
@@ -21,6 +22,28 @@ pub fn record(entry: &mut Entry, desired: &Desired, now: Timestamp) -> Edit {
         entry.origins = Origins::new(&entry.declared.iter().map(origin));
     }
     edit
+}
+
+/// Notes which of the lines that `revision` has `added` declare what was live already.
+pub fn note_found(entry: &mut Entry, added: &[Item], live: &[Item], revision: &str) {
+    if !added.is_empty() {
+        let revision = ArcStr::from(revision);
+        let finder = |item| match added.binary_search(item) {
+            Ok(_) => (item, live.binary_search(item).is_ok().then_some(&revision)),
+            Err(_) => (item, entry.found_by.of(item)),
+        };
+        entry.found_by = Origins::new(&entry.declared.iter().map(finder));
+    }
+}
+
+/// Google renames the grants of an account that is deleted. Once its line is gone, the new name is that line's too.
+pub fn follow_deleted_accounts(entry: &mut Entry, live: &[Item]) {
+    for item in live.iter().filter(|item| item.member().is_some_and(Member::is_deleted)) {
+        if let Some(how) = item.before_deletion().and_then(|before| entry.dropped.get(&before)).copied() {
+            entry.dropped.entry(item.clone()).or_insert(how);
+            entry.remember([item.clone()]);
+        }
+    }
 }
 
 fn record_items(entry: &mut Entry, desired: &Desired, now: Timestamp) -> Edit {

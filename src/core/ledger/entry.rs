@@ -42,6 +42,9 @@ pub struct Entry {
     /// The file that last declared each item.
     #[serde(default, rename = "files", skip_serializing_if = "Origins::is_empty")]
     pub origins: Origins,
+    /// For each item that was live before its line: the revision that brought the line. Undoing that restores it.
+    #[serde(default, skip_serializing_if = "Origins::is_empty")]
+    pub found_by: Origins,
     #[serde(default, skip_serializing_if = "Swaps::is_empty")]
     pub swaps: Swaps,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
@@ -138,7 +141,9 @@ impl Entry {
 
     /// Notes whether the documents suspend or select the resource. An orphan keeps what its last ones did.
     pub(in crate::core) fn note_documents(&mut self, desired: Option<&Desired>) {
-        if let Some(desired) = desired.filter(|desired| !desired.only_revokes || self.declared.is_empty()) {
+        if let Some(desired) =
+            desired.filter(|it| !it.only_revokes || (self.declared.is_empty() && !it.is_for_an_orphan()))
+        {
             self.is_suspended = desired.suspend.is_some();
             self.is_selected = !desired.selected_by.is_empty();
         }
@@ -162,6 +167,7 @@ impl Entry {
         if self.declared.is_empty() {
             self.ownership_at_last_sync = former.ownership_at_last_sync;
             self.origins = former.origins;
+            self.found_by = former.found_by;
         }
         self.takeovers.extend(former.takeovers);
         self.unlanded.extend(former.unlanded);

@@ -1,4 +1,4 @@
-//! The file that each of a resource's items comes from. A report needs that after the file is gone.
+//! Where each of a resource's items comes from: its file, which a report needs after that is gone, or its revision.
 
 use std::collections::BTreeMap;
 

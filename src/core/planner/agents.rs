@@ -2,11 +2,13 @@
 //!
 //! | The grant | Is |
 //! |---|---|
-//! | Of the agent's own predefined role | Spared |
+//! | Of the agent's own predefined role | Spared, or held by the guard if its number is known to be another project's |
 //! | One that an `always` rule matches | Revoked |
 //! | One that the files declared and then dropped | Revoked |
 //! | Powerful, to Cloud Build's account, or under an unknown domain | Held by the `service-agent` guard |
 //! | Any other | Spared |
+
+use std::collections::BTreeSet;
 
 use crate::core::Inputs;
 use crate::core::plan::risk::gives_control_of_iam;
@@ -43,6 +45,28 @@ impl AgentGrant {
     }
 }
 
+/// The numbers of a resource's project and of all above it. Anyone can make a project, and so an agent with another.
+#[derive(Clone, Debug, Default)]
+pub struct Lineage {
+    pub numbers: BTreeSet<u64>,
+    /// Otherwise some of them could not be learnt.
+    pub is_whole: bool,
+}
+
+impl Lineage {
+    /// The numbers of the agents that have their own role among `items`.
+    pub fn numbers_in<'a>(items: impl Iterator<Item = &'a Item>) -> BTreeSet<u64> {
+        let own = items.filter(|item| AgentGrant::of(item) == Some(AgentGrant::OwnRole));
+        own.filter_map(|item| item.member()?.agent_number()).collect()
+    }
+
+    /// Whether the item gives another project's agent its own role, if that is known.
+    pub fn is_foreign(&self, item: &Item) -> Option<bool> {
+        let is_at_home = Self::numbers_in(std::iter::once(item)).is_subset(&self.numbers);
+        (is_at_home || self.is_whole).then_some(!is_at_home)
+    }
+}
+
 fn is_in(grant: &Grant, domain: &str) -> bool {
     grant.member.domain().is_some_and(|own| own.eq_ignore_ascii_case(domain))
 }
@@ -66,7 +90,12 @@ pub enum Treatment {
 
 pub fn treatment(inputs: &Inputs<'_>, item: &Item) -> Treatment {
     match AgentGrant::of(item).filter(|_| !inputs.context.rules.manage_service_agents) {
-        Some(AgentGrant::OwnRole) => Treatment::Spare,
+        Some(AgentGrant::OwnRole) if inputs.context.lineage.is_foreign(item) != Some(true) => {
+            Treatment::Spare
+        }
+        Some(AgentGrant::OwnRole) => {
+            Treatment::Guard("its number is neither this project's nor an ancestor's")
+        }
         Some(_) if inputs.desired.always_rule(item).is_some() => Treatment::LikeAnyOther,
         None => Treatment::LikeAnyOther,
         Some(_) if inputs.remembers(item) => Treatment::LikeAnyOther,

@@ -10,7 +10,7 @@ use crate::text::count;
 type Check = fn(&Inputs<'_>, &Plan) -> Option<Objection>;
 
 /// Each check sees only the deltas that the rows above it have left in the write.
-const CHECKS: [(Obstacle, Check); 23] = [
+const CHECKS: [(Obstacle, Check); 24] = [
     // What cannot be written, or is not these files' to revoke, comes first, so that no guard counts it.
     (Obstacle::Refused, refused_by_name),
     (Obstacle::NotShown, not_shown),
@@ -27,6 +27,7 @@ const CHECKS: [(Obstacle, Check); 23] = [
     (Obstacle::AwaitingVerdict, mass_revoke::submitted),
     // A grant that another guard keeps may be the administrator that this guard looks for.
     (Obstacle::LastAdmin, guards::last_admin),
+    (Obstacle::SelfRevoke, guards::may_be_its_own),
     (Obstacle::AwaitingVerdict, mass_revoke::unjudged),
     (Obstacle::InGrantHold, mass_grant::in_a_recorded_hold),
     (Obstacle::AwaitingGrantVerdict, mass_grant::unjudged),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use crate::core::{Entry, Rules, ShownPlan, Unresolved, Verdicts};
+use crate::core::{Entry, Lineage, Rules, ShownPlan, Unresolved, Verdicts};
 use crate::desired::{Desired, ListingGap, SelectingDocument};
 use crate::resource::ResourceName;
 
@@ -19,6 +19,11 @@ pub struct ResourceContext<'a> {
     pub gap: &'a ListingGap,
     /// The documents whose selector may be for the resource: their scope could not be listed, or it could not be placed.
     pub unlisted: &'a [Arc<SelectingDocument>],
+    /// The documents whose selector has an exception that names nothing.
+    pub misspelt: &'a [Arc<SelectingDocument>],
+    /// Of the files in force.
+    pub revision: &'a str,
+    pub lineage: &'a Lineage,
     pub rules: &'a Rules,
     /// Whether `--prune` is on, and the bounds allow it for this resource.
     pub prune: bool,
@@ -28,8 +33,8 @@ pub struct ResourceContext<'a> {
     pub pauses: &'a Pauses,
     /// The time at Google, if it is known. Nothing expires before it, whatever this machine's clock says.
     pub google_time: Option<Timestamp>,
-    /// Under `plan --base`, what the base declares for the resource.
-    pub base: Option<&'a Desired>,
+    /// Under `plan --base`, what the base declares for the resource, and its config's rules.
+    pub base: Option<(&'a Desired, &'a Rules)>,
 }
 
 impl ResourceContext<'_> {

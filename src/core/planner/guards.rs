@@ -14,9 +14,6 @@ pub(in crate::core) fn revoked(delta: &Delta) -> Option<&Grant> {
 }
 
 pub fn self_revoke(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
-    if inputs.context.rules.identities.is_empty() {
-        return may_be_its_own(inputs, plan);
-    }
     let is_own = |delta: &Delta| {
         revoked(delta).is_some_and(|grant| inputs.context.rules.identities.contains(&grant.member))
     };
@@ -28,7 +25,7 @@ pub fn self_revoke(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
 }
 
 /// While iamsync does not know who it is, any administrator who was there before the files may be itself.
-fn may_be_its_own(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
+pub fn may_be_its_own(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
     let name = inputs.context.name;
     let sets_the_policy = |grant: &Grant| {
         gives_control_of_iam(&grant.role)
@@ -37,7 +34,8 @@ fn may_be_its_own(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
     let may_be_own = |delta: &Delta| {
         let grant =
             revoked(delta).filter(|grant| !grant.member.is_deleted() && !grant.member.is_service_agent());
-        grant.is_some_and(|grant| is_admin(name, &delta.item) || sets_the_policy(grant))
+        inputs.context.rules.identities.is_empty()
+            && grant.is_some_and(|grant| is_admin(name, &delta.item) || sets_the_policy(grant))
             && delta.reason == Reason::Undeclared
             && !inputs.entry.is_drift(delta)
             && inputs.desired.revoke_rule(&delta.item).is_none()

@@ -115,7 +115,11 @@ pub fn notes(inputs: &Inputs<'_>, plan: &Plan) -> Vec<Note> {
 fn risks_of_sparing(inputs: &Inputs<'_>, item: &Item) -> Vec<&'static str> {
     let domain = item.member().and_then(Member::agent_domain);
     if domain == Some(AgentDomain::Known) && AgentGrant::of(item) == Some(AgentGrant::OwnRole) {
-        return Vec::new();
+        let is_unknown =
+            inputs.context.lineage.is_foreign(item).is_none() && !inputs.context.rules.manage_service_agents;
+        return Vec::from_iter(
+            is_unknown.then_some("it may be another project's agent, as this one's number is not known"),
+        );
     }
     let risks = risk::of_item(item, Action::Add, inputs.context.rules).into_iter();
     let risks = risks.filter(|risk| domain.is_none() || *risk != Risk::ExternalDomain).map(Risk::label);

@@ -215,6 +215,7 @@ impl SelectorWatcher {
     async fn take(&mut self, listing: Listing) {
         self.timetable.note_end(!listing.failures.is_empty(), Instant::now());
         self.selectors.accept(listing, &self.files).await;
+        self.engine.options.lineages.note_listing(self.selectors.listing().clone());
         self.listing.send_replace(self.selectors.listing().clone());
     }
 
@@ -259,6 +260,7 @@ impl SelectorWatcher {
             |set: &DesiredSet| set.unlisted.iter().map(Arc::as_ptr).map(<*const _>::addr).collect::<Vec<_>>();
         if is_new_revision
             || unlisted(&desired) != unlisted(&self.published)
+            || desired.misspelt.len() != self.published.misspelt.len()
             || desired.gaps != self.published.gaps
             || !desired.differences(&self.published).is_empty()
         {

@@ -248,7 +248,10 @@ impl Dispatcher {
         let has_work = self.leading && !workload.desired.files.is_empty();
         self.published.send_replace(has_work.then(|| workload.clone()));
         let changed: Vec<_> = if cause == Cause::Edit && has_work {
-            differences.into_iter().filter(|name| workload.contains(name)).collect()
+            let under_new_rules =
+                if desired.has_the_same_rules_as(&old.desired) { None } else { Some(&workload.orphans) };
+            let all = differences.into_iter().chain(under_new_rules.into_iter().flatten());
+            Vec::from_iter(all.filter(|name| workload.contains(name)).collect::<BTreeSet<_>>())
         } else {
             workload.names().filter(|name| !self.scheduler.knows(name)).collect()
         };

@@ -276,6 +276,7 @@ impl Linker<'_> {
                 resources: vec![name.clone()],
                 desired,
                 selecting: None,
+                everywhere: None,
                 placement: document.placement.clone(),
             }
         };

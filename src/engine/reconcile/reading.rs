@@ -16,7 +16,9 @@ impl<'a> Reconcile<'a> {
         let aliases = Box::pin(engine.follow_aliases(job, control.priority));
         self.aliases = control.unless_interrupted(aliases).await.ok_or(Failure::Interrupted)??;
         let (live, stored) = self.read_policy_and_entry().await?;
-        Ok((live, stored, Context::gather(engine, job, self.aliases.clone()).await?))
+        let mut context = Context::gather(engine, job, self.aliases.clone()).await?;
+        Box::pin(context.learn_lineage(&live, &stored.entry)).await;
+        Ok((live, stored, context))
     }
 
     async fn read_policy_and_entry(&mut self) -> Result<(Policy, StoredEntry), Failure> {

@@ -12,7 +12,8 @@ use crate::google::Class;
 use crate::policy::Item;
 
 impl Reconcile<'_> {
-    /// The outcome for a resource that no document names, or `None` if it is to be pruned.
+    /// The outcome for a resource that no document names, or `None` if it is to be read: for a prune, or for
+    /// `revoke` rules.
     pub async fn leave_orphan(&mut self) -> Result<Option<Reconciled>, Failure> {
         let Self { engine, job, control, .. } = *self;
 
@@ -36,9 +37,14 @@ impl Reconcile<'_> {
             })
         };
         let mut decided = decide(None);
-        // An alert is raised for a risky grant, so it matters whether that is still there.
-        if matches!(&decided, Orphan::Leave(left) if left.1.outcome.keeps.iter().any(|kept| !kept.risks.is_empty()))
-        {
+        let Orphan::Leave(left) = &decided else { return Ok(None) };
+        let is_renamed = left.1.follow_up.renamed_to.is_some();
+        if left.0.is_some() && !is_renamed && context.has_documents() {
+            // Only a read shows what the rules for every declared resource match.
+            return Ok(None);
+        }
+        // What it keeps sets the exit status, so it matters whether that is still there.
+        if !left.1.outcome.keeps.is_empty() {
             decided = decide(self.look_at_orphan().await.as_deref());
         }
         let Orphan::Leave(left) = decided else { return Ok(None) };
@@ -69,7 +75,15 @@ impl Reconcile<'_> {
         let absence = match &failure {
             Failure::Read(error) if error.is_absent() => Some(Absence::NotFound),
             Failure::Read(error) if error.class == Class::Denied => Some(Absence::Denied),
-            Failure::Read(_) if job.desired().is_some_and(|desired| desired.only_revokes) => None,
+            Failure::Read(_)
+                if job
+                    .workload
+                    .desired
+                    .documents_for(&job.name)
+                    .is_some_and(|desired| desired.only_revokes) =>
+            {
+                None
+            }
             _ => return Err(failure),
         };
         if job.reversal.is_some() {

@@ -103,6 +103,12 @@ impl Reconcile<'_> {
                 .filter(|revision| ***revision != *workload.desired.revision);
             Written {
                 revision: revision.map(ToString::to_string),
+                found_by: write
+                    .entry
+                    .found_by
+                    .of(&delta.0.item)
+                    .filter(|_| delta.1 == WriteCause::DeletedLine)
+                    .map(ToString::to_string),
                 passed_long_ago: self.engine.judge.passed_long_ago(name, &delta.0.item),
                 ..delta.into()
             }

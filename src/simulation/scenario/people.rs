@@ -101,7 +101,8 @@ impl<B: Backend> Scenario<B> {
         self.serial += 1;
         let number = self.serial;
         let (role, member, is_suspect) = match self.dice.u8(..4) {
-            0 => ("roles/pubsub.serviceAgent", agent(number), false),
+            // With a number, it would be another project's agent.
+            0 => ("roles/pubsub.serviceAgent", agent(0).replace('0', &"x".repeat(number as usize)), false),
             1 => (
                 ROLES[0],
                 format!("serviceAccount:bqcx-{number}-a@gcp-sa-bigquery-condel.iam.gserviceaccount.com"),

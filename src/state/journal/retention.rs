@@ -6,12 +6,12 @@ use std::time::Duration;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Journal, Key, REPAIR, Selection, TIME, parts};
+use super::{Journal, Key, Selection, TIME, parts};
 use crate::resource::ResourceName;
 use crate::state::{Error, Format, Singleton, migrate};
 use crate::text::Period;
 
-/// How many of a resource's repairs are kept.
+/// How many repeats of one repair are kept, beside its first.
 const REPAIRS_KEPT: usize = 20;
 
 /// How much of the journal is kept.
@@ -95,8 +95,8 @@ impl Journal {
         Some(Gap { resource, from, until, cause })
     }
 
-    /// Deletes what retention no longer covers, once the gap is on record. A resource's oldest entry is the policy
-    /// from before iamsync, which nothing else holds, so no number of later writes pushes it out.
+    /// Deletes what retention no longer covers, once the gap is on record. Only repeats of one repair go for
+    /// their number, so no fight can push another write out.
     pub async fn trim(&self, now: Timestamp) -> Result<(), Error> {
         let cutoff = now.checked_sub(self.retention.keep_for.0).unwrap_or(Timestamp::UNIX_EPOCH);
         let cutoff = cutoff.strftime(TIME).to_string();
@@ -106,10 +106,14 @@ impl Journal {
         let expired = self.gap_of(&doomed, GapCause::KeepFor).await;
         let mut gaps = Vec::from_iter(expired.map(|gap| Gap { resource: None, ..gap }));
 
-        let may_go = |key: &&str| parts(key).is_some_and(|key| key.kind == Some(REPAIR));
-        for mut own in by_resource(&keys[..young], |_| true) {
-            own.pop();
-            let thinned: Vec<_> = own.into_iter().filter(may_go).skip(REPAIRS_KEPT).collect();
+        for own in by_resource(&keys[..young], |key| key.repair.is_some()) {
+            let mut repeats = BTreeMap::<_, Vec<_>>::new();
+            for key in own {
+                repeats.entry(parts(key).and_then(|key| key.repair)).or_default().push(key);
+            }
+            let middle = repeats.values().flat_map(|keys| keys[..keys.len() - 1].iter().skip(REPAIRS_KEPT));
+            let mut thinned: Vec<_> = middle.copied().collect();
+            thinned.sort_by(|a, b| b.cmp(a));
             gaps.extend(self.gap_of(&thinned, GapCause::RepairsThinned).await);
             doomed.extend(thinned);
         }

@@ -75,7 +75,7 @@ impl AccessScan<'_> {
         let Some(scope) = &self.args.scope else {
             let given = self.args.resources.iter();
             return given
-                .chain(self.workload.desired.resources.keys().filter(|_| self.args.resources.is_empty()))
+                .chain(self.workload.names().filter(|_| self.args.resources.is_empty()))
                 .map(itself)
                 .collect();
         };
@@ -102,12 +102,14 @@ impl AccessScan<'_> {
         targets
     }
 
-    /// The resources under the scope that the files name and the listing lacks. A name that holds no project, such as a
+    /// The resources under the scope that the files name or the ledger knows, and the listing lacks. A name that holds no project, such as a
     /// bucket's, tells nothing of where it lies, and counts as under an organization only.
     async fn named_and_unlisted(&self, scope: &ResourceName) -> Vec<ResourceName> {
         let named = self.workload.desired.resources.iter().filter(|(_, desired)| desired.is_named);
         let unlisted = named
-            .map(|(name, _)| self.listing.by_id(name))
+            .map(|(name, _)| name)
+            .chain(&self.workload.orphans)
+            .map(|name| self.listing.by_id(name))
             .filter(|name| !self.listing.assets.contains_key(name));
         let mut by_container = BTreeMap::<_, Vec<_>>::new();
         for name in unlisted {

@@ -52,7 +52,7 @@ pub struct AdoptArgs {
 pub struct OffboardArgs {
     /// Such as `user:bob@example.com`, or the bare address
     pub member: String,
-    /// Also add an `always` rule, which revokes what no file declares under this organization, folder or project
+    /// Revoke on every resource under this organization, folder or project [default: on those that the files or the ledger know]
     #[arg(long, value_name = "NAME", value_parser = scope)]
     pub scope: Option<ResourceName>,
 }

@@ -80,6 +80,9 @@ impl Story {
             unresolved: &Unresolved::default(),
             gap: &crate::desired::ListingGap::default(),
             unlisted: &[],
+            misspelt: &[],
+            revision: "",
+            lineage: &crate::core::Lineage::default(),
             rules: &self.rules,
             prune: false,
             shown: None,
@@ -89,7 +92,9 @@ impl Story {
             google_time: None,
         };
         let decision = decide(self.entry.clone(), self.live.clone(), &context, history, self.now);
-        let Some(submission) = decision.submission().filter(|it| !it.removals.is_empty()) else {
+        let deltas = &decision.history.assessment.plan.deltas;
+let has_unjudged_grant = deltas.iter().any(|it| it.obstacle == Some(crate::core::Obstacle::AwaitingGrantVerdict));
+let Some(submission) = decision.submission().filter(|it| has_unjudged_grant || !it.removals.is_empty()) else {
             return decision;
         };
         judge.handle(Event::Read { name, epoch: 0, submission }, self.now);

@@ -50,7 +50,7 @@ fn last_admin_wants_an_administrator_who_could_really_act() {
             json!({"bindings": bindings(live)}),
         )
     };
-    assert_eq!(objections(&on("gs://b", &["owner user:a@x.com"])), []);
+    assert!(!objections(&on("gs://b", &["owner user:a@x.com"])).contains(&Guard::LastAdmin));
     assert_eq!(objections(&on("projects/p", &["a user:a@x.com"])), [], "it had none before");
     assert_eq!(
         objections(&on("folders/1", &["resourcemanager.folderAdmin user:a@x.com"])),
