@@ -148,6 +148,7 @@ fn access_lists_what_a_dataset_authorizes_in_every_format() {
         {"dataset": {"dataset": {"projectId": "other", "datasetId": "f"}, "targetTypes": ["VIEWS"]}},
     ]);
     assert_eq!(patch(&world, &list).0, 200);
+    assert_eq!(world.report("plan", 0)["summary"]["unmanaged"], 3);
     let names = ["other/datasets/e/tables/v", "other/datasets/e/routines/r", "other/datasets/f"];
     for format in ["text", "json", "yaml", "markdown", "csv", "html"] {
         let ran = world.run(&format!("access --unmanaged --format {format}")).exits(0);

@@ -82,3 +82,24 @@ fn a_hold_of_grants_the_revisions_the_daemons_and_the_journals_gaps_open_whole()
     world.run(&format!("undo second --yes {flags}")).fails_with("are gone");
     assert!(world.run(&format!("pause {flags}")).exits(0).stdout.contains("none is running on this state"));
 }
+
+#[test]
+fn the_ledger_of_format_4_opens_whole_with_its_owner_its_hold_and_its_journal() {
+    let world = World::new(EMPTY_P);
+    world.copy_in(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/state-v4"), "old");
+    let flags = "--sandbox old/seed --state old/state --policies old/policies";
+    world.run(&format!("apply --yes {flags}")).fails_with("named `production`");
+    // Under the default limits, only the record could bring this hold.
+    world.write("config.yaml", "name: production");
+    let flags = format!("{flags} -c config.yaml");
+    assert_eq!(
+        world.report(&format!("plan {flags}"), 2)["holds"][0]["id"],
+        "2cae3bf79310eb154f09981442bda9e1"
+    );
+    says(&json!(world.run(&format!("history {flags} --format csv")).exits(0).stdout), &["new-line"]);
+
+    world.write("old/policies/p.yaml", document(P, "additive", &["a new"]));
+    assert_eq!(world.report(&format!("apply --yes {flags}"), 0)["summary"]["remove"], 1);
+    let undone = world.report(&format!("undo first --yes {flags}"), 2);
+    assert_eq!(undone["summary"]["add"], 1, "the grant that was live before its line comes back: {undone}");
+}
