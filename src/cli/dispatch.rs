@@ -69,14 +69,14 @@ fn dispatch(Cli { common, command }: Cli, matches: &clap::ArgMatches, typed: Str
             Command::Doctor(args) => doctor::run(&settings, *args).await,
             Command::Validate(args) => validate::run(&settings, &args),
             Command::Offboard(args) => offboard::run(&settings, &args),
-            Command::Plan(args) => plan::run(&settings, args).await,
-            Command::Apply(args) => apply::run(&settings, args).await,
+            Command::Plan(args) => Box::pin(plan::run(&settings, args)).await,
+            Command::Apply(args) => Box::pin(apply::run(&settings, args)).await,
             Command::Access(args) => access::run(&settings, args).await,
             Command::Adopt(args) => adopt::run(&settings, args).await,
             Command::Approve(args) => controls::approve(&settings, args).await,
             Command::Undo(args) => {
                 let source = matches.subcommand().and_then(|(_, own)| own.value_source("dry_run"));
-                undo::run(&settings, args, source == Some(ValueSource::CommandLine)).await
+                Box::pin(undo::run(&settings, args, source == Some(ValueSource::CommandLine))).await
             }
             Command::Pause(args) => controls::pause(&settings, args).await,
             Command::Resume(args) => controls::resume(&settings, args).await,

@@ -13,7 +13,7 @@ use crate::resource::ResourceName;
 pub enum Input {
     /// This instance has taken, or lost, the lead.
     Lead(bool),
-    Loaded(DesiredSet),
+    Loaded(Box<DesiredSet>),
     /// Whether a listing that is not there yet may bring more resources into the latest change.
     AwaitsListing(bool),
     /// What a look through the state found.

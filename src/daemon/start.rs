@@ -139,11 +139,7 @@ pub async fn run(engine: Arc<Engine>, options: Options, stop: impl Future<Output
         _ = parts.join_next() => Err(Error::Crashed),
     };
     parts.shutdown().await;
-    if board.facts().controller.leader {
-        let source = board.facts().controller.source.clone();
-        let last_words = async { tokio::join!(engine.judge.sync(), note_stopped(&engine, &source)) };
-        let _ = tokio::time::timeout(Duration::from_secs(2), last_words).await;
-    }
+    store_last_words(&engine, &board).await;
     if let Some(elector) = elector {
         elector.release().await;
     }
@@ -154,4 +150,13 @@ pub async fn run(engine: Arc<Engine>, options: Options, stop: impl Future<Output
 
 fn count_calls(client: &Client, metrics: Arc<Metrics>) {
     client.observe(Box::new(move |service, operation, result| metrics.api_call(service, operation, result)));
+}
+
+/// A leader that stops stores what its judge knows, and that it has stopped, if the state answers soon.
+async fn store_last_words(engine: &Engine, board: &Board) {
+    if board.facts().controller.leader {
+        let source = board.facts().controller.source.clone();
+        let last_words = async { tokio::join!(engine.judge.sync(), note_stopped(engine, &source)) };
+        let _ = tokio::time::timeout(Duration::from_secs(2), last_words).await;
+    }
 }

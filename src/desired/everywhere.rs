@@ -63,6 +63,9 @@ impl DesiredSet {
 
     /// What is asked of a resource. For an orphan, that is these rules alone.
     pub fn documents_for(&self, name: &ResourceName) -> Option<Arc<Desired>> {
-        self.resources.get(name).cloned().or_else(|| union(&Vec::from_iter(self.everywhere.reaching(name))))
+        self.resources
+            .get(name)
+            .cloned()
+            .or_else(|| union(&self.everywhere.reaching(name).collect::<Vec<_>>()))
     }
 }

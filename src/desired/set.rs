@@ -80,8 +80,7 @@ impl DesiredSet {
 
     /// Whether the two have the same rules for every declared resource, which reach orphans too.
     pub fn has_the_same_rules_as(&self, other: &Self) -> bool {
-        let (ours, theirs) =
-            (Vec::from_iter(self.everywhere.documents()), Vec::from_iter(other.everywhere.documents()));
+        let [ours, theirs] = [self, other].map(|set| set.everywhere.documents().collect::<Vec<_>>());
         ours.len() == theirs.len() && ours.iter().zip(theirs).all(|(a, b)| mean_the_same(Some(a), Some(b)))
     }
 

@@ -124,7 +124,7 @@ impl Claim {
         }
         survey.hand_over(records, &other_sources).await?;
         if moves {
-            // The survey has told an earlier release's directories apart item by item.
+            // Where there was no owner, the survey has told the directories apart item by item.
             hand_over(records, before.owner.is_some() && !other_sources.is_empty()).await?;
         }
         let is_elsewhere = others.iter().any(|other| other.endpoint != self.owner.endpoint);

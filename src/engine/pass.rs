@@ -47,7 +47,7 @@ pub enum PassKind {
     /// The ledger, and these resources of an undo.
     Undo(Vec<ResourceName>),
     /// The base of `plan --base`. No state is read.
-    Base(Base),
+    Base(Box<Base>),
 }
 
 /// Told of each reconcile of a pass as it ends.
@@ -70,6 +70,28 @@ pub struct Pass {
     warnings: Vec<String>,
 }
 
+/// A claim that fails stops a pass that would write. One that only plans gets a warning.
+async fn heed_claim(
+    result: Result<(), ClaimError>,
+    rehearsal: &Rehearsal,
+    files: &DesiredSet,
+    is_dry_run: bool,
+) -> Result<Option<String>, String> {
+    match result {
+        Err(ClaimError::Refused(why)) if is_dry_run => Ok(Some(format!(
+            "this may show grants as deleted lines or as drift that are neither, and a write would be refused, because {why}"
+        ))),
+        Err(ClaimError::Refused(why)) => {
+            let rival = daemon_on_other_files(rehearsal.real(), files).await.ok().flatten();
+            let rival = rival.map(|daemon| format!("{daemon}, and ")).unwrap_or_default();
+            Err(format!("nothing was written, because {rival}{why}"))
+        }
+        Err(error) if !is_dry_run => Err(format!("nothing was written, because {error}")),
+        // Whatever else needs the state reports that it cannot be read.
+        Err(ClaimError::State(_)) | Ok(()) => Ok(None),
+    }
+}
+
 impl Pass {
     pub async fn prepare(
         client: Arc<Client>,
@@ -87,23 +109,7 @@ impl Pass {
             let (rehearsed, result) = claim.rehearse(records).await;
             records = rehearsed.records.clone();
 
-            match result {
-                Err(ClaimError::Refused(why)) if !options.dry_run => {
-                    let rival = daemon_on_other_files(rehearsed.real(), &files).await.ok().flatten();
-                    let rival = rival.map(|daemon| format!("{daemon}, and ")).unwrap_or_default();
-                    return Err(format!("nothing was written, because {rival}{why}"));
-                }
-                Err(error) if !options.dry_run => {
-                    return Err(format!("nothing was written, because {error}"));
-                }
-                Err(ClaimError::Refused(why)) => {
-                    refusal = Some(format!(
-                        "this may show grants as deleted lines or as drift that are neither, and a write would be refused, because {why}"
-                    ))
-                }
-                // Whatever else needs the state reports that it cannot be read.
-                Err(ClaimError::State(_)) | Ok(()) => {}
-            }
+            refusal = heed_claim(result, &rehearsed, &files, options.dry_run).await?;
             rehearsal = Some(rehearsed);
         }
         if let Some(copies) = &copies {
@@ -117,7 +123,8 @@ impl Pass {
         options.lineages.note_listing(selectors.listing().clone());
 
         let mut base = None;
-        let mut scan = if let PassKind::Base(Base { files, rules, bounds }) = &kind {
+        let mut scan = if let PassKind::Base(unresolved) = &kind {
+            let Base { files, rules, bounds } = &**unresolved;
             let resolved = selectors.resolve_apart(files, bounds);
             errors.extend(resolved.errors.into_iter().map(|error| format!("in the base, {error}")));
             let orphans = resolved.desired.resources.keys().cloned().collect();

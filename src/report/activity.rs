@@ -60,8 +60,7 @@ impl ImpedimentKind {
     }
 }
 
-/// Whether a daemon is enforcing, and the words for what it is doing. A daemon of an earlier release lists no impediments,
-/// so nothing is claimed for one that is plainly idle.
+/// Whether a daemon is enforcing, and the words for what it is doing.
 pub fn activity(report: &Report) -> Option<(bool, String)> {
     let controller = report.controller.as_ref()?;
     let Some(gravest) = controller.impediments.first() else {

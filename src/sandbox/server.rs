@@ -129,16 +129,11 @@ pub(super) async fn handle(State(sandbox): State<Arc<Sandbox>>, request: Parts, 
         }
         Call::Object { bucket, name } => {
             let world = &mut *sandbox.world();
-            let exists = format!("gs://{bucket}").parse().is_ok_and(|bucket| world.data.has(&bucket));
-            let missing = || Reply::legacy_error(404, "notFound", "The specified bucket does not exist.");
-            (
-                if exists {
-                    world.objects.call(method, &bucket, name.as_deref(), &query, &body)
-                } else {
-                    missing()
-                },
-                None,
-            )
+            if format!("gs://{bucket}").parse().is_ok_and(|bucket| world.data.has(&bucket)) {
+                (world.objects.call(method, &bucket, name.as_deref(), &query, &body), None)
+            } else {
+                (Reply::legacy_error(404, "notFound", "The specified bucket does not exist."), None)
+            }
         }
         Call::TestPermissions(name) => (
             sandbox

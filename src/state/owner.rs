@@ -50,7 +50,7 @@ impl fmt::Display for Owner {
         let FileSource { directory, repositories, path, .. } = &self.source;
         match (repositories.first(), directory) {
             (Some(repository), _) => {
-                write!(f, "{} in the repository {repository}", PathBuf::from(".").join(path).display())?
+                write!(f, "{} in the repository {repository}", PathBuf::from(".").join(path).display())?;
             }
             (None, Some(directory)) => write!(f, "the directory {}", directory.display())?,
             (None, None) => f.write_str("unknown files")?,

@@ -195,7 +195,8 @@ fn what_an_orphan_kept_is_not_revoked_by_an_unrelated_document() {
 #[test]
 fn a_resource_that_was_suspended_is_not_pruned() {
     let world = with_an_orphan();
-    world.write("policies/p.yaml", document(P, "roles", &["a ann"]) + "suspend: true"); world.apply("--prune", 0);
+    world.write("policies/p.yaml", document(P, "roles", &["a ann"]) + "suspend: true");
+    world.apply("--prune", 0);
     fs::remove_file(world.path("policies/p.yaml")).unwrap();
     for _ in 0..2 {
         says(&world.apply("--prune", 2)["message"], &["`suspend` had paused it"]);

@@ -14,7 +14,7 @@ use crate::whole_file::{self, IfExists, Readers};
 
 pub async fn run(settings: &Settings, args: PlanArgs) -> Exit {
     let earlier = match &args.base {
-        Some(base) => PassKind::Base(base::load(base, settings).await?),
+        Some(base) => PassKind::Base(Box::new(base::load(base, settings).await?)),
         None => PassKind::Ledger,
     };
     let scope = settings.inventory(args.pass.inventory.clone())?;

@@ -44,11 +44,10 @@ pub async fn claim(
     moves: bool,
 ) -> Claim {
     let kind = ClaimKind::moving_if(moves);
-    let mut claim = match source {
-        Source::Git(remote, _) => {
-            settings.claim_for(FileSource::of_repository(&remote.url, &remote.path), kind)
-        }
-        _ => settings.claim(kind).await,
+    let mut claim = if let Source::Git(remote, _) = source {
+        settings.claim_for(FileSource::of_repository(&remote.url, &remote.path), kind)
+    } else {
+        settings.claim(kind).await
     };
     claim.owner.source.lease =
         lease.map(|it| format!("{}/{}", it.namespace.as_deref().unwrap_or_default(), it.name));

@@ -50,13 +50,12 @@ impl Settings {
     /// For a command that would make the default state.
     pub fn refuse_a_state_that_would_be_lost(&self, is_replicated: bool) -> Result<(), Fatal> {
         let why = match &self.default_state {
-            None | Some(Fitness::Found) => return Ok(()),
             Some(Fitness::Untrusted(why)) => format!("the default state cannot be used: {why}"),
             Some(Fitness::WouldBeLost(why)) => format!("there is no state yet, and {why}"),
             Some(Fitness::MayBeMade) if is_replicated && !self.is_sandbox() => {
                 "there is no state yet, and one made here would not be shared with the other replicas".into()
             }
-            Some(Fitness::MayBeMade) => return Ok(()),
+            None | Some(Fitness::Found | Fitness::MayBeMade) => return Ok(()),
         };
         Err(format!("nothing was written, because {why}. Without its state, iamsync cannot see that a line was deleted. Name one that lasts, a bucket or a directory: `{} --state gs://BUCKET/PREFIX`", self.command).into())
     }

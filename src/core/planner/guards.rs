@@ -29,7 +29,7 @@ pub fn may_be_its_own(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
     let name = inputs.context.name;
     let sets_the_policy = |grant: &Grant| {
         gives_control_of_iam(&grant.role)
-            || (name.level().is_none() && grant.role.as_str().ends_with(".admin"))
+            || (name.level().is_none() && grant.role.as_str().rsplit('.').next() == Some("admin"))
     };
     let may_be_own = |delta: &Delta| {
         let grant =

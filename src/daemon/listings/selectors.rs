@@ -128,6 +128,7 @@ impl SelectorWatcher {
     async fn receive(&mut self, input: Input) {
         match input {
             Input::Loaded(files) => {
+                let files = *files;
                 let has_lost_a_name = !self.files.selecting.is_empty()
                     && self.files.resources.keys().any(|name| !files.resources.contains_key(name));
                 self.files = files;
@@ -265,7 +266,7 @@ impl SelectorWatcher {
             || !desired.differences(&self.published).is_empty()
         {
             self.published = desired.clone();
-            let _ = self.dispatcher.send(Input::Loaded(desired)).await;
+            let _ = self.dispatcher.send(Input::Loaded(Box::new(desired))).await;
         }
         if has_recovered {
             let _ = self.dispatcher.send(Input::Recovered).await;

@@ -188,6 +188,7 @@ impl Dispatcher {
                 self.complete_changes();
             }
             Input::Loaded(desired) => {
+                let desired = *desired;
                 let cause = if self.workload.desired.files.is_empty() { Cause::Start } else { Cause::Edit };
                 let revision = desired.revision.clone();
                 self.replace_workload(&Arc::new(desired), Vec::new(), cause);

@@ -383,7 +383,7 @@ impl Follower {
             }
             set.commit = crate::git::describe(dir, &set.revision).await;
             self.current = Some((set.identity(), set.files.clone()));
-            let _ = self.inbox.send(Input::Loaded(set)).await;
+            let _ = self.inbox.send(Input::Loaded(Box::new(set))).await;
         }
     }
 

@@ -37,7 +37,7 @@ fn is_plausible(time: i64) -> bool {
 }
 
 impl InForce {
-    /// An earlier release accepted any date.
+    /// A date far ahead, as after this machine's clock was wrong, must not shut out every later commit.
     fn plausible_time(&self) -> i64 {
         if is_plausible(self.time) { self.time } else { 0 }
     }

@@ -310,13 +310,13 @@ impl Player {
             Route::ReviewedPlans if scene.step.is_some_and(Step::edits_files) && self.dice.u8(..3) == 0 => {
                 self.rig.apply_changed(files).await
             }
-            Route::ReviewedPlans if self.dice.bool() => self.save_and_apply(files).await,
+            Route::ReviewedPlans if self.dice.bool() => Box::pin(self.save_and_apply(files)).await,
             Route::ReviewedPlans => {
                 let mut pass = self.rig.pass(files, PassKind::Ledger, self.rig.options.clone()).await;
                 let shown = pass.plan(&mut |_| {}).await;
                 pass.apply(Permitted::Shown(&shown), None, &mut |_| {}).await
             }
-            Route::BesideBystanders => self.apply_beside_bystanders(files).await,
+            Route::BesideBystanders => Box::pin(self.apply_beside_bystanders(files)).await,
             _ => self.rig.apply(files).await,
         };
         // People do as a report tells them.

@@ -141,7 +141,9 @@ impl<B: Backend> Scenario<B> {
         self.inherits_admins = self.name.level().is_some() && !self.has_sole_owner;
 
         // What was just revoked is iamsync's no longer: granted by hand, it stays.
-        let is_unused = |grant: &&Grant| !grant.1.starts_with("deleted:") && self.lines.iter().all(|line| line.grant.1 != grant.1);
+        let is_unused = |grant: &&Grant| {
+            !grant.1.starts_with("deleted:") && self.lines.iter().all(|line| line.grant.1 != grant.1)
+        };
         if let Some(grant) =
             before.difference(&live).find(is_unused).filter(|_| self.mode == "additive").cloned()
         {

@@ -93,8 +93,11 @@ impl Story {
         };
         let decision = decide(self.entry.clone(), self.live.clone(), &context, history, self.now);
         let deltas = &decision.history.assessment.plan.deltas;
-let has_unjudged_grant = deltas.iter().any(|it| it.obstacle == Some(crate::core::Obstacle::AwaitingGrantVerdict));
-let Some(submission) = decision.submission().filter(|it| has_unjudged_grant || !it.removals.is_empty()) else {
+        let has_unjudged_grant =
+            deltas.iter().any(|it| it.obstacle == Some(crate::core::Obstacle::AwaitingGrantVerdict));
+        let Some(submission) =
+            decision.submission().filter(|it| has_unjudged_grant || !it.removals.is_empty())
+        else {
             return decision;
         };
         judge.handle(Event::Read { name, epoch: 0, submission }, self.now);
