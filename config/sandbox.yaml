@@ -10,7 +10,6 @@ massGrant: {grants: 200, riskyResources: 5} # a change that grants more waits fo
 
 sandboxBehavior:
   latency: 50ms
-  numbers: {acme-prod: 481516234200}
   # To see iamsync cope, try:
   # rivalEvery: 15s
   # staleInventory: true

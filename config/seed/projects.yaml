@@ -1,4 +1,6 @@
 resource: projects/acme-prod
+number: 481516234200
+
 parent: folders/210987654321
 labels: {env: prod}
 bindings:

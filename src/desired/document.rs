@@ -43,8 +43,9 @@ const SEED_KEYS: &[&str] = &[
     "iamOwned",
     "parent",
     "labels",
+    "number",
 ];
-pub(super) const KEYS: &[&str] = SEED_KEYS.split_at(SEED_KEYS.len() - 2).0;
+pub(super) const KEYS: &[&str] = SEED_KEYS.split_at(SEED_KEYS.len() - 3).0;
 const REVOKE_KEYS: &[&str] = &["member", "role", "conditionTitle", "auditService", "always"];
 const IGNORE_KEYS: &[&str] = REVOKE_KEYS.split_at(REVOKE_KEYS.len() - 1).0;
 const MODES: [(&str, Mode); 3] =

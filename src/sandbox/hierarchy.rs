@@ -32,12 +32,12 @@ pub struct Hierarchy {
     nodes: BTreeMap<ResourceName, Node>,
     /// The folders and organizations of a seed that gives no parents. Each of them holds everything.
     flat: Vec<ResourceName>,
-    /// The id of each project, under the number that the sandbox makes up for it.
+    /// The id of each project, under the number that the seed gives it, or that the sandbox makes up.
     ids: HashMap<String, String>,
+    numbers: HashMap<String, String>,
 }
 
-/// A project's number where the behavior gives none.
-pub fn made_up_number(id: &str) -> String {
+fn made_up_number(id: &str) -> String {
     (100_000_000_000 + u64::from_str_radix(&digest(id)[..15], 16).unwrap_or_default() % 900_000_000_000)
         .to_string()
 }
@@ -56,15 +56,24 @@ impl Hierarchy {
             .resources
             .keys()
             .filter(|name| is_flat && matches!(name.level(), Some(Level::Folder | Level::Organization)));
+        let numbers = seed.placements.iter().filter_map(|(name, placement)| {
+            Some((name.split_project()?.0.to_owned(), placement.number?.to_string()))
+        });
+        let numbers: HashMap<_, _> = numbers.collect();
         let ids = seed.resources.keys().filter_map(|name| name.split_project()).map(|(id, _)| id);
         let ids = ids
             .filter(|id| id.bytes().any(|byte| byte.is_ascii_lowercase()))
-            .map(|id| (made_up_number(id), id.to_owned()));
-        Self { nodes, flat: containers.cloned().collect(), ids: ids.collect() }
+            .map(|id| (numbers.get(id).cloned().unwrap_or_else(|| made_up_number(id)), id.to_owned()));
+        Self { nodes, flat: containers.cloned().collect(), ids: ids.collect(), numbers }
     }
 
-    pub fn id_of(&self, made_up_number: &str) -> Option<&str> {
-        self.ids.get(made_up_number).map(String::as_str)
+    /// A project's number where the behavior gives none.
+    pub fn number_of(&self, id: &str) -> String {
+        self.numbers.get(id).cloned().unwrap_or_else(|| made_up_number(id))
+    }
+
+    pub fn id_of(&self, number: &str) -> Option<&str> {
+        self.ids.get(number).map(String::as_str)
     }
 
     pub fn node(&self, name: &ResourceName) -> Node {

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::World;
 use super::behavior::Calls;
-use super::hierarchy::{Hierarchy, made_up_number};
+use super::hierarchy::Hierarchy;
 use super::reply::Reply;
 use super::route::{Call, Listing, Query};
 use crate::resource::{Level, ResourceName, catalog};
@@ -52,10 +52,10 @@ impl World {
 
     fn project_number(&self, id: &str) -> String {
         let is_number = id.bytes().all(|byte| byte.is_ascii_digit());
-        self.behavior
-            .numbers
-            .get(id)
-            .map_or_else(|| if is_number { id.into() } else { made_up_number(id) }, ToString::to_string)
+        self.behavior.numbers.get(id).map_or_else(
+            || if is_number { id.into() } else { self.hierarchy.number_of(id) },
+            ToString::to_string,
+        )
     }
 
     /// Such as `projects/123` or `folders/456`.

@@ -124,3 +124,16 @@ fn a_snapshot_keeps_the_hierarchy_and_the_labels() {
     world.write("policies/dev.yaml", DEV_SELECTOR);
     assert_eq!(world.report("plan --sandbox snapshot", 2)["summary"]["add"], 2);
 }
+
+#[test]
+fn a_snapshot_keeps_the_numbers_by_which_a_projects_agents_are_its_own() {
+    let agent = "run.serviceAgent serviceAccount:service-77@serverless-robot-prod.iam.gserviceaccount.com";
+    let world = World::new(
+        &(seed("organizations/1", &NOBODY)
+            + "number: 77\nparent: organizations/1\n"
+            + &document(P, "authoritative", &[agent])),
+    );
+    world.run("import --scope organizations/1 --all --out snapshot").exits(0);
+    world.declare("authoritative", &NOBODY);
+    assert_eq!(world.report("plan --sandbox snapshot", 0)["summary"]["ignored"], 1);
+}

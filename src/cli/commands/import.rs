@@ -99,7 +99,10 @@ async fn placements(
                 Ok(parent) => Some(plain(parent).await),
                 Err(_) => None,
             };
-            placed.push((plain(name).await, Placement { parent, labels: found.labels }));
+            let name = plain(name).await;
+            let number = found.project.strip_prefix("projects/").and_then(|number| number.parse().ok());
+            let number = number.filter(|_| name.level() == Some(crate::resource::Level::Project));
+            placed.push((name, Placement { parent, labels: found.labels, number }));
         }
     }
     Ok(placed)
