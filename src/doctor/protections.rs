@@ -17,7 +17,7 @@ pub fn check(setup: &Setup, source: &Source, files: Option<&DesiredSet>, knows_i
             setup.is_dry_run,
             "enforcement",
             "`run` only reports drift",
-            "delete `dryRun: true` from the config",
+            "when you are ready, leave out --dry-run, IAMSYNC_DRY_RUN and the config's `dryRun`",
         ),
         (
             !knows_identity,

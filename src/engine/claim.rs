@@ -157,6 +157,9 @@ impl Claim {
     /// A copy of the very files that the state's daemon enforces will do for an undo, wherever it lies.
     async fn relation_to(&self, former: &Owner, records: &Records) -> Result<Relation, state::Error> {
         let relation = self.owner.source.relation_to(&former.source, self.checkout.as_deref()).await;
+        if relation == Relation::Moved && self.lacks_every_file_of(records).await {
+            return Ok(Relation::Other);
+        }
         if let (Relation::Other, ClaimKind::Undo(files)) = (relation, &self.kind) {
             let daemons = records.daemons.read().await?.daemons;
             if daemons.values().any(|daemon| !daemon.has_stopped && daemon.files == *files) {
@@ -164,6 +167,24 @@ impl Claim {
             }
         }
         Ok(relation)
+    }
+
+    /// Files that have moved keep their names. Without one of those, this is not where they went.
+    async fn lacks_every_file_of(&self, records: &Records) -> bool {
+        let source = &self.owner.source;
+        let at_hand = self.checkout.as_ref().map(|top| top.join(&source.path)).or(source.directory.clone());
+        let Some(dir) = at_hand.filter(|dir| dir.is_dir()) else { return false };
+        let mut has_any = false;
+        for name in records.ledger.scan(std::iter::empty()).await.orphans {
+            let Ok(stored) = records.ledger.open(&name).await else { return false };
+            for file in stored.entry.declared.iter().filter_map(|item| stored.entry.origins.of(item)) {
+                if dir.join(&**file).exists() {
+                    return false;
+                }
+                has_any = true;
+            }
+        }
+        has_any
     }
 
     /// A directory that has become a checkout is known by its repository from then on. One more checkout adds nothing.

@@ -70,6 +70,8 @@ pub struct Pass {
     warnings: Vec<String>,
 }
 
+const FORGOTTEN: &str = "the state changes its owner, and forgets what the other files had declared. Those grants stay, orphans' and deleted lines' too. `iamsync access --scope SCOPE --unmanaged` lists them.";
+
 /// A claim that fails stops a pass that would write. One that only plans gets a warning.
 async fn heed_claim(
     result: Result<(), ClaimError>,
@@ -159,6 +161,11 @@ impl Pass {
             None => Standard::Recorded,
             Some(_) => Standard::None,
         };
+        if let Some(rehearsal) = rehearsal.as_ref().filter(|_| scan.warning.is_some())
+            && matches!(rehearsal.real().ledger.is_empty().await, Ok(false))
+        {
+            scan.warning = Some(FORGOTTEN.into());
+        }
         errors.extend(scan.errors);
         warnings.extend(refusal.into_iter().chain(scan.warning));
         let by_copy = Vec::new();

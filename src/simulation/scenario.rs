@@ -78,13 +78,17 @@ pub fn play<B: Backend>(seed: u64) -> u64 {
     let mut scenario = Scenario::<B>::new(seed);
     for _ in 0..STEPS {
         scenario.act();
-        scenario.reconcile(true, &Rules::default());
+        scenario.reconcile(true, &rules());
         if scenario.dice.u8(..5) == 0 {
             scenario.act();
             scenario.converge();
         }
     }
     scenario.reconciles
+}
+
+fn rules() -> Rules {
+    Rules { identities: vec![crate::policy::Member::live("user:iamsync@x.com")], ..Rules::default() }
 }
 
 fn agent(number: u32) -> String {

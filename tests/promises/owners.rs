@@ -41,7 +41,8 @@ fn a_move_forgets_what_another_source_declared_and_is_then_a_plain_apply() {
     world.apply("--policies a", 0);
     assert_eq!(world.report("plan --policies b --move-state", 2)["summary"]["remove"], 0);
     world.apply("--policies a", 0);
-    world.apply("--policies b --move-state --prune", 0);
+    let moved = world.report("apply --yes --policies b --move-state --prune", 0);
+    assert!(moved["warnings"].to_string().contains("forgets what the other files"));
     world.write("b/p.yaml", document(P, "additive", &["b bob"]));
     world.apply("--policies b --move-state", 0);
     assert_eq!([world.grants(P), world.grants(Q)], [&["a ann", "b bob"][..], &["a ann"]]);
@@ -179,4 +180,32 @@ fn directories_that_shared_an_earlier_releases_state_each_take_a_copy() {
         world.apply(&format!("{flags} --move-state"), 0);
         assert_eq!(world.grants(P), left);
     }
+}
+
+#[test]
+fn other_files_do_not_inherit_a_state_whose_directory_has_gone() {
+    let world = World::new(EMPTY_P);
+    world.write("a/a.yaml", document(P, "additive", &["a ann"]));
+    world.write("b/b.yaml", document(P, "additive", &["b bob"]));
+    world.apply("--policies a", 0);
+    fs::rename(world.path("a"), world.path("team-a")).unwrap();
+    refused(&world, "apply --yes --policies b");
+    world.apply("--policies team-a", 0);
+    assert_eq!(world.grants(P), ["a ann"]);
+}
+
+#[test]
+fn the_working_directorys_state_gives_way_to_that_of_the_files() {
+    let world = World::new(&(seed(P, &NOBODY) + &seed(Q, &NOBODY)));
+    let run_in = |dir: &str, command: &str| {
+        let output = world.command(command).current_dir(world.path(dir)).output().unwrap();
+        assert!(output.status.success(), "{output:?}");
+    };
+    for (dir, resource) in [("ours", P), ("theirs", Q)] {
+        world.write(&format!("{dir}/policies/p.yaml"), document(resource, "additive", &["a ann"]));
+        run_in(dir, "apply --yes");
+    }
+    world.write("ours/policies/p.yaml", document(P, "additive", &["a"]));
+    run_in("theirs", "apply --yes --policies ../ours/policies");
+    assert_eq!([world.grants(P), world.grants(Q)], [&[][..], &["a ann"]]);
 }

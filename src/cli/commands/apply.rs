@@ -64,7 +64,7 @@ async fn apply_saved(
 /// An old checkout would grant again what the daemon's files have revoked since.
 async fn refuse_beside_a_rival(settings: &Settings, pass: &Pass) -> Result<(), Fatal> {
     let Some(daemon) = pass.rival_daemon().await? else { return Ok(()) };
-    Err(format!("nothing was written, because {daemon}, and each would undo the other's writes. Leave the change to the daemon, or run `git pull && {}`. To go on with these files, stop the daemon first.", settings.command).into())
+    Err(format!("nothing was written, because {daemon}, and each would undo the other's writes. Leave the change to the daemon, or, in a checkout of its files, run `git pull && {}`. To go on with these files, stop the daemon first.", settings.command).into())
 }
 
 async fn ask_and_apply(settings: &Settings, pass: &mut Pass) -> Exit {

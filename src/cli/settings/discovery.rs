@@ -2,8 +2,10 @@
 
 use std::os::unix::fs::MetadataExt as _;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use crate::engine::locating::{USUAL_CONFIG, absolute, checkout_of, git_in};
+use crate::state::{Directory, Records, Retention};
 
 const STATE: &str = ".iamsync";
 
@@ -61,7 +63,11 @@ impl Surroundings {
     pub async fn state(&self, is_sandbox: bool) -> DefaultState {
         let (here, mut passed_over) = (self.working.join(STATE), Vec::new());
         let mut fitness = if is_sandbox { Fitness::MayBeMade } else { self.fitness_of_a_new_state() };
-        for dir in self.places(STATE) {
+        let mut places = self.places(STATE);
+        if places.len() > 1 && places[0] == here && self.is_of_other_files(&here, is_sandbox).await {
+            places.rotate_left(1);
+        }
+        for dir in places {
             // A sandbox's state and a real one lie side by side, and neither stands for the other.
             let (has_sandbox, has_real) =
                 (dir.join("sandbox").exists(), ["ledger", "control"].iter().any(|it| dir.join(it).exists()));
@@ -75,6 +81,18 @@ impl Surroundings {
         DefaultState { dir: here, fitness, passed_over }
     }
 
+    /// A command that is run from one repository for another's files means the other's state.
+    async fn is_of_other_files(&self, state: &Path, is_sandbox: bool) -> bool {
+        let store = Directory::new(if is_sandbox { state.join("sandbox") } else { state.into() });
+        let record = Records::new(Arc::new(store), Retention::default()).owner.read().await;
+        let directory = record.ok().and_then(|record| record.owner?.source.directory);
+        !self.is_at_or_above_the_files() && directory.is_some_and(|it| !self.policies.contains(&it))
+    }
+
+    fn is_at_or_above_the_files(&self) -> bool {
+        self.policies.is_empty() || self.policies.iter().any(|dir| dir.starts_with(&self.working))
+    }
+
     fn fitness_of_a_new_state(&self) -> Fitness {
         let is_on = |variable| {
             std::env::var(variable).is_ok_and(|value| !matches!(&*value.to_lowercase(), "" | "0" | "false"))
@@ -83,8 +101,7 @@ impl Surroundings {
             Fitness::WouldBeLost("one made under CI would be lost with the job")
         } else if is_on(IN_IMAGE) {
             Fitness::WouldBeLost("one made in the image would be lost with the container")
-        } else if !self.policies.is_empty() && !self.policies.iter().any(|dir| dir.starts_with(&self.working))
-        {
+        } else if !self.is_at_or_above_the_files() {
             Fitness::WouldBeLost("one made here would not be found from the policy directory")
         } else {
             Fitness::MayBeMade

@@ -65,7 +65,7 @@ Place::Directory(dir) => Ok(dir.join("sandbox")),
             "Run `undo` on a checkout of the owner's files, with its config.".into()
         } else {
             format!(
-                "Give each a state of its own, with --state. If this takes the other's place, run `{} --move-state`.",
+                "Give each a state of its own, with --state. If this takes the other's place, run `{} --move-state`. That forgets what other files had declared, so put back and apply any line that is to be revoked.",
                 self.command
             )
         };
@@ -79,6 +79,9 @@ Place::Directory(dir) => Ok(dir.join("sandbox")),
 
     pub fn sandbox(&self, seed: &Path, behavior: Behavior, is_saved: bool) -> Result<Arc<Sandbox>, Fatal> {
         let saved = if is_saved { Some(self.sandbox_dir()?.join("policies")) } else { None };
+        if !seed.exists() {
+            return Err(format!("there is no seed {}. Name one with --sandbox or IAMSYNC_SANDBOX; a relative path is from the working directory.", seed.display()).into());
+        }
         Ok(Sandbox::new(DesiredSet::load(seed, Purpose::Seed)?, saved, behavior))
     }
 

@@ -129,5 +129,5 @@ fn doubt_of(inputs: &Inputs<'_>, delta: &Delta) -> Option<Arc<str>> {
     let owner = delta.source.as_ref().filter(|_| delta.reason == Reason::Undeclared)?;
     let mut selectors = inputs.context.misspelt.iter().map(|document| &document.selector.source);
     let selector = selectors.find(|it| it.file == owner.file && inputs.desired.selected_by.contains(it))?;
-    Some(format!("an exception of the selector at {selector} matches nothing, and may be misspelt").into())
+    Some(format!("an exception of the selector at {selector} matched nothing when that was found, and so may be misspelt").into())
 }

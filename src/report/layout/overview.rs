@@ -50,7 +50,7 @@ pub fn summary(report: &Report) -> String {
     let mut sentences = vec![match report.summary.resources {
         0 if report.member.is_some() => "Nothing changes for this member.".to_owned(),
         0 if report.base.is_some() => "No declaration differs from the base.".to_owned(),
-        0 if report.command == "undo" => "The revision has left nothing to undo.".to_owned(),
+        0 if report.command == "undo" => "The revision has left nothing to undo. If its revert is not applied yet, apply that and run this again.".to_owned(),
         0 => "No resources.".to_owned(),
         n => format!("{}: {}.", count(n, "resource"), states.collect::<Vec<_>>().join(", ")),
     }];

@@ -96,8 +96,8 @@ impl<B: Backend> Scenario<B> {
                 self.note(format!("someone approves {hold}"));
                 self.backend.approve(HoldId(hold));
             }
-            self.reconcile(true, &Rules::default());
-            outcome = self.reconcile_and_check_report(&Rules::default());
+            self.reconcile(true, &super::rules());
+            outcome = self.reconcile_and_check_report(&super::rules());
         }
         panic!("it is held again after every approval");
     }
@@ -105,14 +105,14 @@ impl<B: Backend> Scenario<B> {
     /// Once the faults stop, everything that can be done is done, and stays so without another write.
     pub(super) fn converge(&mut self) {
         let before = self.backend.live();
-        let outcome = self.reconcile_and_check_report(&Rules::default());
+        let outcome = self.reconcile_and_check_report(&super::rules());
         self.is_settled = true;
         if self.is_suspended {
             return;
         }
         let left = self.undeclared();
         assert!(self.overdue.is_disjoint(&left), "drift was left: {:?}", &self.overdue & &left);
-        let mut rules = Rules::default();
+        let mut rules = super::rules();
         if self.may_be_held || !self.piled_up.is_empty() {
             self.piled_up.clear();
             if self.dice.bool() {
