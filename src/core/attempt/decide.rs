@@ -104,9 +104,12 @@ pub fn decide(
         entry.substitutions.retain(|substitution| substitution.is_in_force(desired, &items, expiry_time));
         entry.ownership_at_last_sync = converged;
         let is_settled = context.former.is_none() && context.verdicts.is_blank();
-        // What will not be written needs no verdict.
-        let unjudged =
-            stopped_by.is_some().then(|| Verdicts { is_stopped: true, ..context.verdicts.clone() });
+        // What will not be written needs no verdict, and waits for nothing.
+        let unjudged = stopped_by.is_some().then(|| Verdicts {
+            is_stopped: true,
+            awaited: BTreeMap::new(),
+            ..context.verdicts.clone()
+        });
         let context =
             &ResourceContext { verdicts: unjudged.as_ref().unwrap_or(context.verdicts), ..*context };
         let refused = &history.refusals.in_force();

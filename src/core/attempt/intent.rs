@@ -7,8 +7,9 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use crate::core::plan::risk;
+use crate::core::planner::mass_grant;
 use crate::core::{Action, Delta, Entry, Inputs, Plan, Reason, Rules};
-use crate::desired::{Desired, Guard};
+use crate::desired::Desired;
 use crate::policy::Item;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -47,11 +48,9 @@ impl Intent {
     }
 
     fn of_new_line(item: &Item, desired: &Desired, rules: &Rules) -> Self {
-        let is_waived =
-            desired.allow.contains_key(&Guard::MassGrant) || rules.waived.contains(&Guard::MassGrant);
         match item {
             Item::Audit(_) => Self::AuditAddition,
-            Item::Grant(_) if is_waived => Self::PassedGrant,
+            Item::Grant(_) if mass_grant::is_waived(desired, rules) => Self::PassedGrant,
             Item::Grant(_) if risk::is_more_than_reading(item, rules) => Self::RiskyGrant,
             Item::Grant(_) => Self::Grant,
         }

@@ -1,7 +1,12 @@
 //! The `mass-grant` guard, as one resource sees it. It is for new lines alone, so it never holds a repair.
 
 use super::objection::Objection;
-use crate::core::{Delta, Inputs, Intent, Plan, Reason, RecordedHold};
+use crate::core::{Delta, Inputs, Intent, Plan, Reason, RecordedHold, Rules};
+use crate::desired::{Desired, Guard};
+
+pub fn is_waived(desired: &Desired, rules: &Rules) -> bool {
+    desired.allow.contains_key(&Guard::MassGrant) || rules.waived.contains(&Guard::MassGrant)
+}
 
 fn is_judged(inputs: &Inputs<'_>, delta: &Delta) -> bool {
     let has_passed = inputs
@@ -13,7 +18,8 @@ fn is_judged(inputs: &Inputs<'_>, delta: &Delta) -> bool {
     let is_new_line = delta.reason == Reason::Declared
         && delta.item.grant().is_some()
         && inputs.entry.is_unlanded(&delta.item);
-    is_new_line && !has_passed
+    // A waived line has passed as soon as it was counted, which may be before or after its read. Its note must not depend on that.
+    is_new_line && (!has_passed || is_waived(inputs.desired, inputs.context.rules))
 }
 
 pub fn hold_of<'a>(inputs: &Inputs<'a>, delta: &Delta) -> Option<&'a RecordedHold> {
