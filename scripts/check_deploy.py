@@ -72,6 +72,7 @@ def check_command_lines(world: World) -> None:
         expect(bool(lines), True, f"{path.name} runs iamsync")
         for line in lines:
             world.run(*shlex.split(line.replace(CONFIG_DIR, "")), "--check-settings")
+    (world.dir / "iamsync.yaml").unlink()
 
 
 def for_promtool(metrics: str) -> str:
