@@ -2,6 +2,7 @@
 
 use jiff::Timestamp;
 
+#[expect(clippy::disallowed_methods, reason = "this is the one place")]
 pub fn now() -> Timestamp {
     #[cfg(test)]
     if let Some((instant, timestamp)) = ORIGIN.get() {

@@ -4,8 +4,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use jiff::Timestamp;
-
 use super::diagnostic::Diagnostic;
 use super::document::Document;
 use super::everywhere::RulesEverywhere;
@@ -317,7 +315,7 @@ impl File {
         shown: &Path,
         purpose: &Purpose,
     ) -> Option<Box<[Document]>> {
-        let is_racy = stamp.is_racy(Timestamp::now());
+        let is_racy = stamp.is_racy(crate::clock::now());
         let bytes = match file::read(&root.join(name), file::MAX_FILE) {
             Ok(bytes) => bytes,
             Err(what) => {

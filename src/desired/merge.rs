@@ -4,8 +4,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::sync::Arc;
 
-use jiff::Timestamp;
-
 use super::diagnostic::Diagnostic;
 use super::document::Document;
 use super::{Desired, DesiredSet, Purpose};
@@ -82,7 +80,7 @@ impl Merged {
 fn check(name: &ResourceName, desired: &Desired, shown: &Path) -> Vec<Diagnostic> {
     let mut problems = Vec::new();
     if desired.declared.len() > limits::ALWAYS_WITHIN {
-        let usages = limits::usage(desired.wanted(Timestamp::now()).map(|declared| &declared.item));
+        let usages = limits::usage(desired.wanted(crate::clock::now()).map(|declared| &declared.item));
         problems.extend(usages.into_iter().filter(|usage| usage.is_over()).map(|over| {
             let what = Invalid::new(
                 format!("{name} is given {over}"),

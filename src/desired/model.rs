@@ -317,7 +317,7 @@ impl Desired {
     pub fn defeats_of_revoke_rules(&self) -> Vec<(Source, String)> {
         let mut defeats = Vec::new();
         for rule in self.revoke.iter().filter(|rule| !rule.has_wildcards() && !rule.spec().always) {
-            let lines = self.wanted(Timestamp::now()).filter(|declared| rule.matches(&declared.item));
+            let lines = self.wanted(crate::clock::now()).filter(|declared| rule.matches(&declared.item));
             defeats.extend(lines.map(|d| {
                 (
                     d.source(),

@@ -86,7 +86,7 @@ fn clock(at_google: Option<Timestamp>) -> Check {
     let Some(at_google) = at_google else {
         return Check::new("clock", CheckStatus::Unknown, "no reply has told Google's time");
     };
-    let ahead = Timestamp::now().duration_since(at_google);
+    let ahead = crate::clock::now().duration_since(at_google);
     let status = match ahead.abs() {
         off if off < SignedDuration::from_secs(30) => {
             return Check::new("clock", CheckStatus::Ok, "it agrees with Google's");

@@ -184,7 +184,7 @@ impl Default for Access {
         Self {
             schema_version: 1,
             command: "access",
-            generated_at: Timestamp::now().round(jiff::Unit::Second).unwrap_or_default(),
+            generated_at: crate::clock::now().round(jiff::Unit::Second).unwrap_or_default(),
             resources: 0,
             question: None,
             grants: Vec::new(),

@@ -338,7 +338,7 @@ impl Report {
         Self {
             schema_version: 1,
             command: command.to_owned(),
-            generated_at: Timestamp::now().round(jiff::Unit::Second).unwrap_or_default(),
+            generated_at: crate::clock::now().round(jiff::Unit::Second).unwrap_or_default(),
             revision,
             member: None,
             controller: None,

@@ -1,8 +1,6 @@
 //! `iamsync approve`, `pause` and `resume`. Each writes a record into the state, where every iamsync that shares it
 //! finds it.
 
-use jiff::Timestamp;
-
 use crate::cli::settings::args::{ApproveArgs, Author, PauseArgs, ResumeArgs};
 use crate::cli::settings::resolved::Settings;
 use crate::cli::settings::session::Session;
@@ -55,7 +53,7 @@ impl Author {
 pub async fn approve(settings: &Settings, args: ApproveArgs) -> Exit {
     let records = open(settings, true).await?;
     let by = args.author.name();
-    let at = Timestamp::now();
+    let at = crate::clock::now();
     if args.withdraw {
         return withdraw(&records, &args.holds).await;
     }
@@ -122,7 +120,7 @@ pub async fn pause(settings: &Settings, args: PauseArgs) -> Exit {
     }
     let records = open(settings, false).await?;
     let by = args.author.name();
-    let at = Timestamp::now();
+    let at = crate::clock::now();
     require_known(settings, &records, &args.resources).await?;
     let until = args.duration.map(|period| at + period.0);
     let reason = args
@@ -193,7 +191,7 @@ async fn require_known(settings: &Settings, records: &Records, names: &[Resource
 pub async fn resume(settings: &Settings, args: ResumeArgs) -> Exit {
     let records = open(settings, true).await?;
     let by = args.author.name();
-    let now = Timestamp::now();
+    let now = crate::clock::now();
     let mut ended = Vec::new();
     let end = |controls: &mut Controls| {
         ended = controls.resume(&args.resources, args.all, &by, now);

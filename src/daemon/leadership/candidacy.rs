@@ -96,7 +96,7 @@ impl Candidacy {
         };
         let latest = revisions.latest()?;
         self.in_force.take_if(|(known, _)| known != latest);
-        let (_, seen_at) = *self.in_force.get_or_insert_with(|| (latest.clone(), Timestamp::now()));
+        let (_, seen_at) = *self.in_force.get_or_insert_with(|| (latest.clone(), crate::clock::now()));
         // `since` is by another machine's clock, which is not trusted for a revision that is known to be an earlier one.
         let is_earlier = revisions.labels().any(|label| label == loaded.revision);
         let since = if is_earlier { seen_at } else { seen_at.min(latest.since) };

@@ -88,7 +88,7 @@ impl EventKind {
 
 impl Notice {
     pub fn new(kind: EventKind, about: About, revision: &str) -> Self {
-        Self { kinds: vec![kind], about, revision: revision.to_owned(), time: Timestamp::now() }
+        Self { kinds: vec![kind], about, revision: revision.to_owned(), time: crate::clock::now() }
     }
 
     /// Whether it goes ahead of the others.

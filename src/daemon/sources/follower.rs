@@ -181,7 +181,7 @@ impl Follower {
         loop {
             // A single save is loaded while the debounce runs. Anything busier is waited out first.
             watch.arm(path);
-            let (started, loaded_at) = (Instant::now(), Timestamp::now());
+            let (started, loaded_at) = (Instant::now(), crate::clock::now());
             let saved = watch.take_changed_paths().filter(|_| is_woken_by_event);
             is_woken_by_event = false;
             let needs_listing = saved.is_none();
@@ -248,7 +248,7 @@ impl Follower {
     async fn git(&mut self, remote: &Remote, mut signatures: Option<Box<Signatures>>, refresh: &Notify) {
         let mut checkout = Checkout::default();
         loop {
-            let (started, fetched_at) = (Instant::now(), Timestamp::now());
+            let (started, fetched_at) = (Instant::now(), crate::clock::now());
             match self.load_commit(&mut checkout, remote, signatures.as_deref_mut()).await {
                 Ok((set, dir)) => {
                     let revision = set.revision.clone();
@@ -361,7 +361,7 @@ impl Follower {
             self.board.metrics.load("ok");
             let controller = &mut self.board.facts().controller;
             controller.attempted_revision = Some(set.revision.clone());
-            controller.last_load = Some(Timestamp::now());
+            controller.last_load = Some(crate::clock::now());
             had_failed = controller.source_error.take().is_some();
         }
         self.hand_over(set, dir, had_failed).await;

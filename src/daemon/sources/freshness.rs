@@ -54,7 +54,7 @@ fn is_config_map_revision(name: &std::ffi::OsStr) -> bool {
 pub fn failure(dir: &Path, error_file: &Path) -> Option<String> {
     if !error_file.exists() {
         let tried_at = modified(&fetch_head(dir)?)?;
-        let is_silent = Timestamp::now().duration_since(tried_at) > LONGEST_SILENCE;
+        let is_silent = crate::clock::now().duration_since(tried_at) > LONGEST_SILENCE;
         return is_silent.then(|| format!("git-sync has not tried to fetch since {tried_at:.0}"));
     }
     let content = file::read(error_file, MAX_FILE).unwrap_or_default();

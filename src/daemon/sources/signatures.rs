@@ -2,7 +2,7 @@
 //!
 //! Ancestry says which of two commits is older, and otherwise their dates do.
 
-use jiff::{SignedDuration, Timestamp};
+use jiff::SignedDuration;
 use serde::{Deserialize, Serialize};
 
 use super::trusted_keys::TrustedKeys;
@@ -33,7 +33,7 @@ pub struct Signatures {
 }
 
 fn is_plausible(time: i64) -> bool {
-    time <= (Timestamp::now() + FURTHEST_AHEAD).as_second()
+    time <= (crate::clock::now() + FURTHEST_AHEAD).as_second()
 }
 
 impl InForce {
@@ -104,7 +104,7 @@ impl Signatures {
         let latest =
             if stored.plausible_time() >= self.in_force.plausible_time() { &stored } else { &self.in_force };
         // A restart must not end enforcement because the key of the commit in force has retired since.
-        self.keys.verify(git, commit, (latest.commit != commit).then(Timestamp::now)).await?;
+        self.keys.verify(git, commit, (latest.commit != commit).then(crate::clock::now)).await?;
 
         if latest.commit == commit {
             self.accepted = Some(latest.clone());

@@ -78,7 +78,7 @@ impl Facts {
     }
 
     pub fn note_sweep(&mut self, has_failures: bool) {
-        self.controller.last_sweep = Some(Timestamp::now());
+        self.controller.last_sweep = Some(crate::clock::now());
         self.has_swept = true;
         if !has_failures {
             self.last_good_sweep = self.controller.last_sweep;

@@ -26,7 +26,7 @@ impl Reader<'_> {
         let mut condition = fields.get("condition").and_then(|field| self.condition(field));
         let expires = fields.get("expires").and_then(|field| self.findings.parse(field, expiry::parse));
         if let Some(expires) = expires {
-            if !self.is_seed() && expires <= jiff::Timestamp::now() {
+            if !self.is_seed() && expires <= crate::clock::now() {
                 let message = format!("this binding expired at {expires}, so it grants nothing");
                 self.findings.warn(fields.at, message, "delete it, or correct the date");
             }

@@ -98,6 +98,6 @@ pub struct HistoryArgs {
 }
 
 fn moment(text: &str) -> Result<Timestamp, String> {
-    let ago = humantime::parse_duration(text).ok().and_then(|ago| Timestamp::now().checked_sub(ago).ok());
+    let ago = humantime::parse_duration(text).ok().and_then(|ago| crate::clock::now().checked_sub(ago).ok());
     crate::desired::parse_time(text).ok().or(ago).ok_or_else(|| "write a date such as 2035-01-31, a time such as 2035-01-31T18:00:00Z, or how long ago, such as 30d".into())
 }
