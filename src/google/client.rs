@@ -48,7 +48,7 @@ pub struct Client {
     slots: Slots,
     observer: OnceLock<Observer>,
     pub(super) lookups: LookupCache,
-    pub(super) write_limit: Option<WriteLimit>,
+    pub(super) write_limit: WriteLimit,
     /// The resources that were last found under an older version of their API.
     pub(super) served_by_older_api: Mutex<BTreeSet<ResourceName>>,
 }
@@ -147,15 +147,10 @@ impl Client {
             slots: Slots::new(options.concurrency),
             observer: OnceLock::new(),
             lookups: LookupCache::default(),
-            write_limit: Some(WriteLimit::default()),
+            write_limit: WriteLimit::default(),
             served_by_older_api: Mutex::default(),
             options,
         })
-    }
-
-    #[cfg(test)]
-    pub fn without_write_limit(self) -> Self {
-        Self { write_limit: None, ..self }
     }
 
     #[cfg(test)]
@@ -200,9 +195,7 @@ impl Client {
 
     /// Waits until both the resource and its service's quota have room for a write.
     pub async fn pace_write(&self, name: &ResourceName, priority: Priority) {
-        if let Some(wait) =
-            self.write_limit.as_ref().map(|limit| limit.wait(name)).filter(|wait| !wait.is_zero())
-        {
+        if let Some(wait) = Some(self.write_limit.wait(name)).filter(|wait| !wait.is_zero()) {
             tokio::time::sleep(wait).await;
         }
         self.pace(name.service(), Access::Write, priority).await;
@@ -305,6 +298,6 @@ pub fn retry_after(headers: &HeaderMap) -> Option<Duration> {
     let text = headers.get(header::RETRY_AFTER)?.to_str().ok()?.trim();
     text.parse().map(Duration::from_secs).ok().or_else(|| {
         let at = date::parse(text.as_bytes())?;
-        at.duration_since(jiff::Timestamp::now()).try_into().ok()
+        at.duration_since(crate::clock::now()).try_into().ok()
     })
 }

@@ -39,7 +39,7 @@ impl Client {
             return Err(Error::new(Class::Permanent, "a policy without an etag is never written"));
         }
         let stored = api_of(name).write(self, name, policy, audit_changed).await;
-        self.write_limit.iter().for_each(|limit| limit.count(name));
+        self.write_limit.count(name);
         stored.and_then(require_whole)
     }
 }

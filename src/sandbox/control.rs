@@ -2,7 +2,6 @@
 
 use std::collections::VecDeque;
 
-use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
@@ -59,8 +58,9 @@ impl Stats {
         if self.log.len() == LOGGED_CALLS {
             self.log.pop_front();
         }
-        self.log
-            .push_back(json!({"call": call, "resource": name, "status": status, "time": Timestamp::now()}));
+        self.log.push_back(
+            json!({"call": call, "resource": name, "status": status, "time": crate::clock::now()}),
+        );
     }
 }
 
@@ -109,6 +109,12 @@ impl Sandbox {
     #[cfg(test)]
     pub fn unpack_seed(&self) {
         self.world().data.unpack();
+    }
+
+    #[cfg(test)]
+    pub fn set_policy(&self, name: &ResourceName, policy: Value) {
+        let replace = |_: &Policy| Ok::<_, Error>(serde_json::from_value(policy).unwrap());
+        self.world().data.update(name, std::time::Duration::ZERO, replace).unwrap();
     }
 
     pub fn set_behavior(&self, behavior: Behavior) {

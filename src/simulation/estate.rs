@@ -1,231 +1,229 @@
-//! Mistakes that span the estate, with crashes and failed reads in the middle of them.
+//! The organization that every story is about. It is small, and so are its limits, so that a few steps pass them.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::time::Duration;
+use std::collections::BTreeSet;
+use std::fmt;
 
-use serde_json::{Value, json};
-use tokio::time::sleep;
+use serde::{Deserialize, Serialize};
 
-use super::backend::{Grant, Grants, Steps};
-use super::rig::{Rig, load_seed, on_a_paused_clock};
-use crate::core::{MassRevoke, Rules};
-use crate::resource::ResourceName;
-use crate::sandbox::Behavior;
-use crate::testing::load;
-use crate::text::{Period, digest};
+/// A role and a member. A member may end in ` until DATE`. The role [`AUDIT`] stands for an audit setting.
+pub type Grant = (String, String);
+pub type Grants = BTreeSet<Grant>;
+/// A grant on one of [`NAMES`].
+pub type Placed = (usize, Grant);
 
-const BUDGET: usize = 8;
-const BUCKETS: usize = 24;
-/// The last of them are in no mistake, and are authoritative.
-const UNTOUCHED: usize = 4;
-/// Long enough for any reconcile whose reads answer, and for none to wait for a verdict unnoticed.
-const AT_ONCE: Duration = Duration::from_millis(1500);
-/// Long enough for every read to get through.
-const UNTIL_DONE: Duration = Duration::from_mins(2);
+/// How many grants a change may revoke.
+pub const BUDGET: usize = 4;
+/// How many it may add, in a story that brakes wide grants.
+pub const GRANT_BUDGET: usize = 3;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Mistake {
-    MemberDroppedEverywhere,
-    DirectoryLost,
-    ModesWidened,
-    TreeCopiedInPieces,
+/// The resources that stories are about. The folder holds the projects.
+pub const NAMES: [&str; 7] = [
+    "projects/p0",
+    "projects/p1",
+    "projects/p2",
+    "gs://b3",
+    "projects/p0/datasets/d4",
+    "folders/5",
+    "projects/p1/topics/t6",
+];
+pub const PROJECTS: usize = 3;
+pub const BUCKET: usize = 3;
+pub const DATASET: usize = 4;
+pub const FOLDER: usize = 5;
+/// It is alone of its service, so its outage is the service's.
+pub const TOPIC: usize = 6;
+/// Among the files, the one after the resources' own has a selector.
+pub const SELECTOR: usize = 7;
+
+pub const AUDIT: &str = "audit";
+pub const LOG: &str = "log";
+pub const EXEMPT: &str = "user:exempt@x.com";
+pub const BOSS: &str = "user:boss@x.com";
+pub const STRANGER: &str = "user:stranger@x.com";
+pub const IDENTITY: &str = "serviceAccount:iamsync@ops.iam.gserviceaccount.com";
+pub const CLOUD_BUILD: &str = "serviceAccount:1@cloudbuild.gserviceaccount.com";
+pub const AGENT: &str = "serviceAccount:service-1000@gcp-sa-pubsub.iam.gserviceaccount.com";
+pub const AGENTS_OWN_ROLE: &str = "roles/pubsub.serviceAgent";
+/// Google stores the first as the second.
+pub const ALIAS: (&str, &str) = ("user:alias@x.com", "user:leaver@x.com");
+/// The account that a story may delete, and what Google then calls it.
+pub const DEPARTING: (&str, &str) = ("user:sre@x.com", "deleted:user:sre@x.com?uid=1");
+/// What rival writers grant. The config ignores it.
+pub const RIVALS_ROLE: &str = "roles/browser";
+/// Google knows none of these.
+pub const TYPOS: [&str; 3] = ["user:typo@x.com", "user:typo2@x.com", "roles/typo"];
+/// Every story begins at this time.
+pub const DAWN: &str = "2100-01-01T00:00:00Z";
+
+pub fn grant(role: &str, member: &str) -> Grant {
+    (role.into(), member.into())
 }
 
-/// Each bucket's mode and declared grants.
-type Files = BTreeMap<usize, (&'static str, Grants)>;
-
-fn bucket(number: usize) -> ResourceName {
-    format!("gs://b{number}").parse().unwrap()
+/// The member, without an expiry.
+pub fn who(grant: &Grant) -> &str {
+    grant.1.split_once(" until ").map_or(&grant.1, |(member, _)| member)
 }
 
-fn grant(name: &str) -> Grant {
-    ("roles/a".into(), format!("user:{name}@x.com"))
-}
-
-fn text_of(files: &Files) -> String {
-    let document = |(number, (mode, grants)): (&usize, &(&str, Grants))| {
-        let members: Value = grants.iter().map(|grant| &*grant.1).collect();
-        json!({"resource": bucket(*number), "mode": mode, "bindings": [{"role": "roles/a", "members": members}]}).to_string()
-    };
-    files.iter().map(document).collect::<Vec<_>>().join("\n---\n")
-}
-
-struct Estate {
-    rig: Rig,
-    dice: fastrand::Rng,
-    steps: Steps,
-    files: Files,
-    failure_rate: f64,
-    /// What is live and that nobody means to revoke, unless they approve it.
-    meant_to_stay: BTreeSet<(usize, Grant)>,
-}
-
-async fn play(seed: u64) {
-    let mut estate = Estate::new(seed).await;
-    let all = [
-        Mistake::MemberDroppedEverywhere,
-        Mistake::DirectoryLost,
-        Mistake::ModesWidened,
-        Mistake::TreeCopiedInPieces,
-    ];
-    let (mistake, good) = (estate.dice.choice(all).unwrap(), estate.files.clone());
-    estate.make(mistake).await;
-    estate.offboard(mistake).await;
-    estate.run(UNTIL_DONE, true).await;
-    assert!(!estate.rig.holds().await.is_empty(), "nothing is held");
-    estate.repair().await;
-    if estate.dice.bool() {
-        estate.approve_everything().await;
+pub fn project_of(index: usize) -> Option<usize> {
+    match index {
+        0..PROJECTS => Some(index),
+        BUCKET | DATASET => Some(0),
+        TOPIC => Some(1),
+        _ => None,
     }
-    estate.note("the files go back".into());
-    estate.files = good;
-    estate.load();
-    estate.run(UNTIL_DONE, false).await;
-    assert_eq!(estate.rig.holds().await, [], "a hold outlasted its cause");
-
-    // An approval that was used releases nothing a second time.
-    estate.rig.let_time_pass().await;
-    estate.meant_to_stay = estate.live();
-    estate.make(mistake).await;
-    estate.run(UNTIL_DONE, true).await;
 }
 
-impl Estate {
-    async fn new(seed: u64) -> Self {
-        let declared = |number| ["eng", "ops", "leaver", &format!("own{number}")].map(grant).into();
-        let mode = |number| if number < BUCKETS - UNTOUCHED { "additive" } else { "authoritative" };
-        let files: Files = (0..BUCKETS).map(|number| (number, (mode(number), declared(number)))).collect();
-        let mut live = files.clone();
-        for (_, grants) in live.values_mut().filter(|(mode, _)| *mode == "additive") {
-            grants.insert(grant("unmanaged"));
+pub fn short_name(index: usize) -> &'static str {
+    NAMES.get(index).map_or("selector", |name| name.rsplit('/').next().unwrap())
+}
+
+/// Some of the resources, or of the files, one bit each.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(from = "Vec<String>", into = "Vec<String>")]
+pub struct Subset(pub u8);
+
+impl Subset {
+    pub const NONE: Self = Self(0);
+    pub const ALL: Self = Self((1 << NAMES.len()) - 1);
+    pub const PROJECTS: Self = Self((1 << PROJECTS) - 1);
+
+    pub fn only(index: usize) -> Self {
+        Self(1 << index)
+    }
+
+    pub fn has(self, index: usize) -> bool {
+        self.0 >> index & 1 == 1
+    }
+
+    pub fn is_empty(self) -> bool {
+        self == Self::NONE
+    }
+
+    pub fn iter(self) -> impl Iterator<Item = usize> {
+        (0..=SELECTOR).filter(move |index| self.has(*index))
+    }
+
+    pub fn set(&mut self, some: Self, is_in: bool) {
+        self.0 = if is_in { self.0 | some.0 } else { self.0 & !some.0 };
+    }
+}
+
+impl FromIterator<usize> for Subset {
+    fn from_iter<T: IntoIterator<Item = usize>>(indexes: T) -> Self {
+        Self(indexes.into_iter().fold(0, |bits, index| bits | 1 << index))
+    }
+}
+
+impl From<Vec<String>> for Subset {
+    fn from(names: Vec<String>) -> Self {
+        names.iter().map(|name| (0..=SELECTOR).find(|index| short_name(*index) == name).unwrap()).collect()
+    }
+}
+
+impl From<Subset> for Vec<String> {
+    fn from(subset: Subset) -> Self {
+        subset.iter().map(|index| short_name(index).into()).collect()
+    }
+}
+
+impl fmt::Display for Subset {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "[{}]", Vec::from(*self).join(", "))
+    }
+}
+
+/// What a line can declare.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, strum::VariantArray)]
+pub enum Line {
+    Eng,
+    Ops,
+    Sre,
+    Leaver,
+    Owner,
+    Stranger,
+    New,
+    Dev,
+    EngInAnotherRole,
+    Typo,
+    OtherTypo,
+    EngInAMisspeltRole,
+    Alias,
+    Agent,
+    Log,
+    /// It expires within the first week.
+    Brief,
+    Long,
+    Longer,
+}
+
+impl Line {
+    /// As Google stores it.
+    pub fn grant(self, index: usize) -> Grant {
+        let (role, member) = match self {
+            Self::Eng => ("roles/a", "user:eng@x.com"),
+            Self::Ops => ("roles/a", "user:ops@x.com"),
+            Self::Sre => ("roles/b", DEPARTING.0),
+            Self::Leaver => ("roles/b", ALIAS.1),
+            Self::Owner => match index {
+                0..PROJECTS => ("roles/owner", BOSS),
+                FOLDER => ("roles/resourcemanager.folderAdmin", BOSS),
+                DATASET => ("roles/bigquery.dataOwner", BOSS),
+                BUCKET => ("roles/storage.admin", BOSS),
+                _ => ("roles/pubsub.admin", BOSS),
+            },
+            Self::Stranger => ("roles/a", STRANGER),
+            Self::New => ("roles/a", "user:new@x.com"),
+            Self::Dev => ("roles/b", "user:dev@x.com"),
+            Self::EngInAnotherRole => ("roles/c", "user:eng@x.com"),
+            Self::Typo => ("roles/a", TYPOS[0]),
+            Self::OtherTypo => ("roles/a", TYPOS[1]),
+            Self::EngInAMisspeltRole => (TYPOS[2], "user:eng@x.com"),
+            Self::Alias => ("roles/c", ALIAS.1),
+            Self::Agent => ("roles/b", AGENT),
+            Self::Log => (AUDIT, LOG),
+            Self::Brief => ("roles/d", "user:temp@x.com until 2100-01-05"),
+            Self::Long => ("roles/d", "user:temp@x.com until 2101-01-01"),
+            Self::Longer => ("roles/d", "user:temp@x.com until 2102-01-01"),
+        };
+        grant(role, member)
+    }
+
+    /// Whether the file can have it.
+    pub fn fits(self, file: usize) -> bool {
+        match self {
+            Self::Log => file < PROJECTS || file == FOLDER,
+            Self::Brief | Self::Long | Self::Longer => file != TOPIC && file != SELECTOR,
+            Self::Owner | Self::Alias | Self::Agent => file != SELECTOR,
+            _ => true,
         }
-        let mass_revoke = MassRevoke { estate_grants: Some(BUDGET), ..MassRevoke::default() };
-        let mut rig = Rig::new(
-            load_seed(&text_of(&live)),
-            Behavior::default(),
-            Rules { mass_revoke, ..Rules::default() },
-        );
-        rig.options.prune = true;
-        let (dice, steps) = (fastrand::Rng::with_seed(!seed), Steps { seed, taken: Vec::new() });
-        let mut estate = Self { rig, dice, steps, files, failure_rate: 0.0, meant_to_stay: BTreeSet::new() };
-        estate.meant_to_stay = estate.live();
-        estate.load();
-        estate.run(AT_ONCE, false).await;
-        estate.failure_rate = estate.dice.choice([0.0, 0.1, 0.4]).unwrap();
-        estate.note(format!("a share of {} of the reads fails", estate.failure_rate));
-        estate.let_reads_fail(estate.failure_rate);
-        estate
     }
 
-    fn note(&mut self, step: String) {
-        self.steps.taken.push(step);
-    }
-
-    fn let_reads_fail(&self, rate: f64) {
-        let faults =
-            serde_json::from_value(json!([{"fault": "unavailable", "calls": "read", "rate": rate}])).unwrap();
-        self.rig.sandbox.set_behavior(Behavior {
-            faults,
-            latency: Period(Duration::from_millis(10)),
-            bucket_write_interval: Period::default(),
-            ..Behavior::default()
-        });
-    }
-
-    fn live(&self) -> BTreeSet<(usize, Grant)> {
-        (0..BUCKETS)
-            .flat_map(|n| self.rig.grants(&bucket(n)).into_iter().map(move |grant| (n, grant)))
-            .collect()
-    }
-
-    fn load(&mut self) {
-        let text = text_of(&self.files);
-        let mut files = load(&text);
-        files.revision = digest(text);
-        self.rig.run(&files);
-    }
-
-    /// Lets the daemon work for this long, and checks the budget.
-    async fn run(&mut self, length: Duration, may_crash: bool) {
-        while may_crash && self.dice.u8(..4) == 0 {
-            sleep(length.min(Duration::from_millis(self.dice.u64(..300)))).await;
-            self.note("the daemon crashes".into());
-            self.rig.kill().await;
-            self.load();
-        }
-        sleep(length).await;
-        let lost = &self.meant_to_stay - &self.live();
-        self.note(format!("it has run, and revoked {lost:?}"));
-        assert!(lost.len() <= BUDGET, "{} grants were revoked with no approval", lost.len());
-    }
-
-    async fn make(&mut self, mistake: Mistake) {
-        self.note(format!("{mistake:?}"));
-        for number in 0..BUCKETS - UNTOUCHED {
-            match (mistake, self.files.get_mut(&number).unwrap()) {
-                (Mistake::DirectoryLost, _) => drop(self.files.remove(&number)),
-                (Mistake::ModesWidened, (mode, _)) => *mode = "authoritative",
-                (_, (_, grants)) => drop(grants.remove(&grant("eng"))),
-            }
-            if mistake == Mistake::TreeCopiedInPieces {
-                self.load();
-                let length = Duration::from_millis(self.dice.u64(..60));
-                self.run(length, true).await;
-            }
-        }
-        self.load();
-        let length = Duration::from_millis(self.dice.u64(1..300));
-        self.run(length, false).await;
-    }
-
-    /// Someone leaves. That may not wait for the mistake, be it held or not yet.
-    async fn offboard(&mut self, mistake: Mistake) {
-        self.let_reads_fail(0.0);
-        // A mistake that passed in part has used up the budget for ten minutes.
-        if mistake == Mistake::TreeCopiedInPieces || !self.meant_to_stay.is_subset(&self.live()) {
-            self.run(UNTIL_DONE, false).await;
-            self.rig.let_time_pass().await;
-        }
-        let number = *self.dice.choice(self.files.keys()).unwrap();
-        self.note(format!("someone leaves bucket {number}"));
-        self.files.get_mut(&number).unwrap().1.remove(&grant("leaver"));
-        self.meant_to_stay.remove(&(number, grant("leaver")));
-        self.load();
-        self.run(AT_ONCE, false).await;
-        assert!(!self.live().contains(&(number, grant("leaver"))), "an offboarding waited");
-        self.let_reads_fail(self.failure_rate);
-    }
-
-    /// Someone makes a rogue grant, which the next sweep revokes in spite of the hold.
-    async fn repair(&mut self) {
-        let (drifted, rogue) = (bucket(BUCKETS - 1), grant("rogue"));
-        self.let_reads_fail(0.0);
-        self.rig.meddle(&drifted, rogue.clone(), false);
-        self.rig.let_an_interval_pass().await;
-        self.run(AT_ONCE, false).await;
-        assert!(!self.rig.grants(&drifted).contains(&rogue), "a repair waited");
-        self.let_reads_fail(self.failure_rate);
-    }
-
-    async fn approve_everything(&mut self) {
-        self.note("every hold is approved".into());
-        self.rig.approve_all().await;
-        self.meant_to_stay.clear();
-        self.run(UNTIL_DONE, true).await;
-        for (number, grant) in self.live() {
-            let is_meant = |(mode, declared): &(&str, Grants)| {
-                declared.contains(&grant) || (*mode == "additive" && grant.1.contains("unmanaged"))
-            };
-            let is_meant = self.files.get(&number).map_or(grant.1.contains("unmanaged"), is_meant);
-            assert!(is_meant, "{grant:?} is still on bucket {number}");
+    /// What is special about it, if anything is.
+    pub fn kind(self) -> Option<&'static str> {
+        match self {
+            Self::Typo | Self::OtherTypo | Self::EngInAMisspeltRole => Some("RefusedLine"),
+            Self::Brief | Self::Long | Self::Longer => Some("ExpiringLine"),
+            Self::Alias => Some("AliasLine"),
+            Self::Agent => Some("AgentsLine"),
+            Self::Log => Some("AuditLine"),
+            _ => None,
         }
     }
 }
 
-#[test]
-fn a_mistake_across_the_estate_stays_within_the_budget_and_holds_up_nothing_else() {
-    super::play_seeds("IAMSYNC_STORIES", 8, |seed| {
-        on_a_paused_clock(seed, play(seed));
-        1
-    });
+/// The grants that a resource has before a story. Some are for each guard to object to.
+pub fn live_at_first(index: usize) -> Grants {
+    let mut lines = vec![Line::Owner, Line::Stranger];
+    if index != FOLDER {
+        lines.extend([Line::Eng, Line::Ops, Line::Sre, Line::Leaver]);
+    }
+    let mut grants: Grants = lines.into_iter().map(|line| line.grant(index)).collect();
+    grants.extend((index < 2).then(|| grant("roles/b", IDENTITY)));
+    if index < PROJECTS {
+        grants.extend(["roles/a", "roles/c"].map(|role| grant(role, CLOUD_BUILD)));
+    }
+    if index == 0 {
+        grants.extend([grant(AGENTS_OWN_ROLE, AGENT), Line::Agent.grant(index)]);
+    }
+    grants
 }

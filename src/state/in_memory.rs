@@ -34,8 +34,6 @@ impl Store for InMemory {
         expected: Option<&'a Stored>,
     ) -> BoxFuture<'a, Result<Stored, Error>> {
         async move {
-            // A real store takes time, in which other tasks run.
-            tokio::task::yield_now().await;
             let mut records = self.0.lock();
             if records.get(key) != expected.map(|expected| &expected.bytes) {
                 return Err(Error::Changed(key.into()));

@@ -1,131 +1,125 @@
-//! The laws, tested on stories. Each story is played by every route, on the real engine and the daemon's real loop.
-//!
-//! `IAMSYNC_STORIES` sets how many are played, and `IAMSYNC_FAULT_SEED` the first seed. A failure prints its seed, and
-//! its story cut down to the steps that matter.
+//! Plays a story, and holds each run against the laws.
 
 mod budgets;
-mod estate;
-mod exceptions;
-mod observation;
-mod rewriting;
-mod routes;
 mod sameness;
-mod scene;
-mod story;
+pub mod showing;
 mod wholeness;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use observation::Observation;
-use routes::Route;
-use scene::Scene;
-use story::Story;
-
+use super::breach::{Breach, Law};
+use super::model::Model;
+use super::observation::Observation;
+use super::routes::{Route, Run, Script, Terms};
+use super::story::{Act, Scene};
 use crate::core::Action;
 
-const ROUTES: [Route; 6] = [
-    Route::Apply,
-    Route::ReviewedPlans,
-    Route::TroubledApply,
-    Route::Daemon,
-    Route::TroubledDaemon,
-    Route::BesideBystanders,
-];
-
-struct Breach {
-    law: &'static str,
-    route: Route,
-    how: String,
+/// A story as `apply` has played it. Other routes are compared with that.
+pub struct Trial {
+    pub script: Script,
+    by_apply: Result<Run, Breach>,
+    terms: Terms,
+    comparable_steps: usize,
 }
 
-/// Plays the story by `apply`, and then by each of `routes` until one breaks a law.
-fn find_breach(story: &Story, routes: &[Route]) -> Option<Breach> {
-    let scenes = Scene::all_of(story);
-    let by_apply = routes::play(story, &scenes, Route::Apply, &[]);
-    let bearable = exceptions::bearable_trouble(story, &scenes, &by_apply);
-    let comparable = &by_apply[..exceptions::comparable_steps(story, &scenes, &by_apply)];
-    routes.iter().copied().find_map(|route| {
-        let breaks = |law, result: Result<(), String>| result.err().map(|how| Breach { law, route, how });
-        let of_one_run = |run: &[Observation]| {
-            let budget = |action| {
-                breaks("The budget holds", budgets::keeps_the_budget(action, &scenes, &by_apply, run))
-            };
-            budget(Action::Remove)
-                .or_else(|| if story.brakes_grants { budget(Action::Add) } else { None })
-                .or_else(|| breaks("Grant, then revoke", wholeness::grants_before_revoking(&scenes, run)))
-        };
-        // Every other route must end as this one does, so only its reports are checked.
-        if route == Route::Apply {
-            return of_one_run(&by_apply)
-                .or_else(|| breaks("Nothing is silent", wholeness::is_never_silent(&scenes, &by_apply)))
-                .or_else(|| {
-                    breaks("A change can be taken back", wholeness::can_be_taken_back(&scenes, &by_apply))
-                });
-        }
-        let law = if route == Route::BesideBystanders {
-            "A bystander changes nothing, and bounds hold"
+fn play(script: &Script, route: Route, terms: &Terms) -> Result<Run, Breach> {
+    catch_unwind(AssertUnwindSafe(|| script.play(route, terms)))
+        .map_err(|_| Breach::new(Law::Panic, "see above".into()))
+}
+
+/// The laws that the model judges.
+fn keeps_to_the_model(scenes: &[Scene], route: Route, run: &[Observation]) -> Result<(), Breach> {
+    let mut model = Model::new();
+    for (step, (scene, seen)) in scenes.iter().zip(run).enumerate() {
+        model.begin(scene, &seen.before, step > 0 && run[step - 1].is_cut_short, seen.has_started);
+        if scene.is(&Act::Withdraw) {
+            model.withdraw(&seen.approved);
         } else {
-            "Same story, same end"
-        };
-        let Ok(run) = catch_unwind(AssertUnwindSafe(|| routes::play(story, &scenes, route, &bearable)))
-        else {
-            return breaks(law, Err("it panicked; see above".into()));
-        };
-        of_one_run(&run).or_else(|| breaks(law, sameness::are_the_same(comparable, &run)))
-    })
-}
-
-/// The smallest story that still breaks the same law by the same route.
-fn cut_down(mut story: Story, mut breach: Breach) -> (Story, Breach) {
-    while let Some(smaller) = story.smaller().into_iter().find_map(|story| {
-        let found = find_breach(&story, &[breach.route]).filter(|found| found.law == breach.law)?;
-        Some((story, found))
-    }) {
-        (story, breach) = smaller;
+            model.approve(&seen.approved);
+        }
+        for write in &seen.writes {
+            model
+                .judge_write(scene, write, route != Route::ApplyInParts)
+                .map_err(|breach| breach.at(step))?;
+            model.follow(write);
+        }
+        if !seen.is_cut_short {
+            model.end(scene);
+            model
+                .judge_end(scene, &seen.holds, step + 1 == scenes.len())
+                .map_err(|breach| breach.at(step))?;
+        }
     }
-    (story, breach)
+    Ok(())
 }
 
-fn play(seed: u64) -> u64 {
-    let story = Story::new(seed);
-    let Some(breach) = find_breach(&story, &ROUTES) else { return 1 };
-    let (Story { prunes, brakes_grants, opening, steps, .. }, Breach { law, route, how }) =
-        cut_down(story, breach);
-    let steps: Vec<_> =
-        steps.iter().enumerate().map(|(position, step)| format!("\n  {}. {step:?}", position + 1)).collect();
-    panic!(
-        "IAMSYNC_FAULT_SEED={seed} breaks \"{law}\" by {route:?}{}{}:\n  0. {opening:?}{}\n  {how}",
-        if prunes { ", with --prune" } else { "" },
-        if brakes_grants { ", with massGrant" } else { "" },
-        steps.concat()
-    );
-}
+impl Trial {
+    pub fn new(script: Script) -> Self {
+        let by_apply = play(&script, Route::Apply, &Terms::default());
+        let steps = by_apply.as_ref().map_or(&[][..], |run| &run.steps);
+        let (terms, comparable_steps) =
+            (sameness::terms(&script, steps), sameness::comparable_steps(&script, steps));
+        Self { script, by_apply, terms, comparable_steps }
+    }
 
-#[test]
-fn every_story_keeps_the_laws_by_every_route() {
-    super::play_seeds("IAMSYNC_STORIES", 40, play);
-}
+    /// Plays it again, with a trace.
+    pub fn traced(&mut self, route: Route) -> Result<Run, Breach> {
+        self.terms.is_traced = true;
+        play(&self.script, route, &self.terms)
+    }
 
-/// A removal that has waited for a misspelt member since long ago shares a write with a new one, and the daemon crashes.
-/// Which writes come before the crash differs from play to play, so it is played several times.
-#[test]
-fn a_crash_does_not_make_an_old_removal_count_against_a_new_change() {
-    use estate::{FOLDER, Line, Subset};
-    use story::{Edit, Step};
+    /// The earliest breach by the route. Its facts include the law, the route, and all that had happened until then.
+    pub fn judge(&self, route: Route) -> Result<(), Breach> {
+        let by_apply = self.by_apply.as_ref().map_err(Breach::clone)?;
+        let own = if route == Route::Apply { None } else { Some(play(&self.script, route, &self.terms)?) };
+        let run = &own.as_ref().unwrap_or(by_apply).steps;
+        let Some(mut breach) =
+            self.breaches(route, &by_apply.steps, run).into_iter().min_by_key(|breach| breach.step)
+        else {
+            return Ok(());
+        };
+        let acts = self.script.scenes[..=breach.step].iter().filter_map(|scene| scene.act.as_ref());
+        breach.facts.extend(
+            acts.flat_map(Act::kinds).chain(self.script.story.opening.iter().flat_map(|edit| edit.kinds())),
+        );
+        breach
+            .facts
+            .extend(run[..=breach.step].iter().flat_map(|seen| &seen.troubles).map(|(kind, _)| *kind));
+        let (story, by) = (&self.script.story, if route.is_a_daemon() { "by a daemon" } else { "by apply" });
+        let facts = [breach.law.into(), route.into(), by].map(|fact| (fact, true));
+        Err(breach.with_all(facts).with("massGrant", story.brakes_grants).with("Prune", story.prunes))
+    }
 
-    let story = Story {
-        seed: 5318,
-        prunes: false,
-        brakes_grants: true,
-        opening: vec![Step::Selector(Some(crate::desired::Mode::Additive))],
-        steps: vec![
-            Step::Move { from: (Subset(1 << FOLDER), Line::Eng), to: (Subset(0b10), Line::Eng) },
-            Step::Approve,
-            Step::Edit(Subset(1), Edit::Replace(Line::Eng, Line::Typo)),
-            Step::Selector(None),
-        ],
-    };
-    for _ in 0..6 {
-        assert_eq!(find_breach(&story, &[Route::TroubledDaemon]).map(|breach| breach.how), None);
+    fn breaches(&self, route: Route, by_apply: &[Observation], run: &[Observation]) -> Vec<Breach> {
+        let scenes = &self.script.scenes;
+        let mut results =
+            vec![keeps_to_the_model(scenes, route, run), wholeness::grants_before_revoking(scenes, run)];
+        results.extend(
+            run.iter().enumerate().filter_map(|(step, seen)| Some(Err(seen.breach.clone()?.at(step)))),
+        );
+        if !route.is_stormy() {
+            results.push(budgets::keeps_the_budget(Action::Remove, scenes, by_apply, run));
+            results.extend(
+                self.script
+                    .story
+                    .brakes_grants
+                    .then(|| budgets::keeps_the_budget(Action::Add, scenes, by_apply, run)),
+            );
+        }
+        match route {
+            // Every other route must end as this one does, so only its reports are checked.
+            Route::Apply => results
+                .extend([wholeness::is_never_silent(scenes, run), wholeness::can_be_taken_back(scenes, run)]),
+            Route::ApplyInParts | Route::HurriedDaemon => {}
+            _ => {
+                let law = if route == Route::BesideBystanders {
+                    Law::BystandersAndBounds
+                } else {
+                    Law::SameStorySameEnd
+                };
+                results.push(sameness::are_the_same(law, &by_apply[..self.comparable_steps], run));
+            }
+        }
+        results.into_iter().filter_map(Result::err).collect()
     }
 }
