@@ -66,9 +66,9 @@ fn every_story_keeps_the_laws_by_every_route() {
                 for failure in std::iter::from_fn(next).filter_map(|seed| play(seed, tells_of_known)) {
                     failures.lock().push(failure);
                 }
-                tally::take()
-                    .into_iter()
-                    .for_each(|(what, times)| *total.lock().entry(what).or_default() += times);
+                for (what, times) in tally::take() {
+                    *total.lock().entry(what).or_default() += times;
+                }
             });
         }
     });
@@ -78,7 +78,7 @@ fn every_story_keeps_the_laws_by_every_route() {
         println!(
             "{heading}:{}",
             all.iter().map(|what| format!("\n{:>9} {what}", times(what))).collect::<Vec<_>>().concat()
-        )
+        );
     };
     let kinds: Vec<_> = story::all_kinds().chain(TROUBLES).collect();
     show("Played", &[&kinds[..], &READS].concat());

@@ -212,6 +212,10 @@ impl Elector {
         if !self.observe(lease.spec.as_ref()) || !is_fit {
             return Ok(false);
         }
+        #[expect(
+            clippy::disallowed_methods,
+            reason = "Kubernetes' types have a version of jiff of their own"
+        )]
         let (spec, now) =
             (lease.spec.get_or_insert_default(), MicroTime(k8s_openapi::jiff::Timestamp::now()));
         if !is_ours {

@@ -90,7 +90,7 @@ pub fn grants_before_revoking(scenes: &[Scene], run: &[Observation]) -> Result<(
         let mut live = seen.before.clone();
         let is_a_repair = |giver: usize, grant: &Grant| {
             let is_revoked = |scene: &Scene| match scene.act {
-                Some(Act::RevokeByHand(some, line)) => some.has(giver) && line.grant(giver) == *grant,
+                Some(Act::RevokeByHand(some, taken)) => some.has(giver) && taken.grant(giver) == *grant,
                 _ => scene.is(&Act::Depart) && grant.1 == DEPARTING.0,
             };
             Exception::ARepairIsNotAwaited.fires(scenes[..=step].iter().any(is_revoked))

@@ -159,7 +159,9 @@ impl Model {
             }
             landed.extend(is_live.then_some(placed));
         }
-        landed.iter().for_each(|placed| self.end_waits_for(placed));
+        for placed in &landed {
+            self.end_waits_for(placed);
+        }
     }
 
     /// An orphan's grants count as due, since `--prune` can come at any time.

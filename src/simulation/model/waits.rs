@@ -150,7 +150,7 @@ impl Model {
             let is_the_same = have_one_member(placed, addition) && have_one_role(placed, addition);
             resembles(scene, placed, addition) && (is_the_same || !removal.is_free)
         };
-        if !removal.awaits.is_empty() { Yes } else { Maybe.and(self.additions.keys().any(may_await)) }
+        if removal.awaits.is_empty() { Maybe.and(self.additions.keys().any(may_await)) } else { Yes }
     }
 
     /// A change is counted whole, and so waits while a service that it touches does not answer at all.

@@ -65,14 +65,14 @@ impl Rig {
             match scene.act {
                 Some(Act::Drift(some, grants)) if some.has(index) => {
                     (0..grants).for_each(|n| {
-                        self.edit_by_hand(index, grant("roles/a", &format!("user:rogue{n}@x.com")), false)
+                        self.edit_by_hand(index, grant("roles/a", &format!("user:rogue{n}@x.com")), false);
                     });
                 }
                 Some(Act::GrantByHand(some, line)) if some.has(index) => {
-                    self.line_by_hand(scene, index, line, false)
+                    self.line_by_hand(scene, index, line, false);
                 }
                 Some(Act::RevokeByHand(some, line)) if some.has(index) => {
-                    self.line_by_hand(scene, index, line, true)
+                    self.line_by_hand(scene, index, line, true);
                 }
                 Some(Act::Exempt(some)) if some.has(index) && Line::Log.fits(index) => {
                     self.set_logs_by_hand(
@@ -136,7 +136,7 @@ impl Rig {
             Some(Act::Resume) => self.control(|controls| drop(controls.resume(&[], true, &by, at))).await,
             Some(Act::WeekPasses) => tokio::time::advance(WEEK).await,
             Some(Act::Forget(index)) => {
-                drop(engine::forget(&self.records(), &name_in_files(scene, *index)).await.unwrap())
+                engine::forget(&self.records(), &name_in_files(scene, *index)).await.unwrap();
             }
             Some(Act::MoveState) => {
                 self.kill();

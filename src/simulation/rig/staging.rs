@@ -252,7 +252,7 @@ pub fn hold_of(hold: &core::Hold) -> Hold {
     Hold {
         id: hold.id.to_string(),
         revokes: hold.kind == HoldKind::MassRevoke,
-        reason: hold.reason.to_string(),
+        reason: hold.reason.clone(),
         contents: parts
             .flat_map(|(index, part)| part.items.iter().map(move |item| (index, grant_of(item))))
             .collect(),

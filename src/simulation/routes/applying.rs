@@ -170,7 +170,7 @@ impl Player<'_> {
                 Some(effects) if has_crashed => self.note_crash(effects),
                 Some(_) => {}
                 None => {
-                    self.note("an apply in parts", format!("`apply` is run for {part}, and then for all"))
+                    self.note("an apply in parts", format!("`apply` is run for {part}, and then for all"));
                 }
             }
         }

@@ -70,6 +70,7 @@ pub struct Script {
 
 /// What the laws ask of a route, so that it may be compared with `apply`.
 #[derive(Default)]
+#[expect(clippy::struct_excessive_bools, reason = "independent switches")]
 pub struct Terms {
     /// For each scene, how much may fail.
     pub bearable: Vec<Bearable>,

@@ -275,7 +275,9 @@ impl Author {
     fn episode(&mut self) {
         let act = self.act();
         let hindrance = self.dice.bool().then(|| self.hindrance(&act));
-        hindrance.iter().for_each(|hindrance| self.write(hindrance.clone()));
+        if let Some(hindrance) = &hindrance {
+            self.write(hindrance.clone());
+        }
         self.write(act.clone());
         let mut is_taken_back = false;
         for _ in 0..self.dice.u8(..3) {

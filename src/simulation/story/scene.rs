@@ -34,6 +34,7 @@ pub struct Files {
 }
 
 #[derive(Clone)]
+#[expect(clippy::struct_excessive_bools, reason = "independent facts")]
 pub struct Scene {
     /// What led here. The first scene has nothing.
     pub act: Option<Act>,
@@ -68,7 +69,7 @@ impl Files {
                 Edit::Delete(_, line) => drop(file.lines.remove(&line)),
                 Edit::DeleteAllLines(_) => file.lines.clear(),
                 Edit::Replace(_, old, new) if new.fits(index) && file.lines.remove(&old) => {
-                    file.lines.extend([new])
+                    file.lines.extend([new]);
                 }
                 Edit::Mode(_, mode) => file.mode = mode,
                 Edit::LoseFile(_) => file.exists = false,
