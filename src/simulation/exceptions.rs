@@ -10,7 +10,6 @@ pub enum Exception {
     AChangeWaitsForAService,
     OnlyWhatWasListedIsPicked,
     OldPlace,
-    AnUnlistedSelectorMayDeclareIt,
     CopiesAreOld,
     ARefusedLookUpShowsNothing,
     ARepairIsNotAwaited,
@@ -53,10 +52,6 @@ impl Exception {
             }
             Self::OldPlace => ("organization", "until there is evidence that it has left"),
             Self::ARefusedLookUpShowsNothing => ("organization", "A 403 shows nothing"),
-            Self::AnUnlistedSelectorMayDeclareIt => (
-                "organization",
-                "While a listing fails, what the selector would declare or ignore is not revoked",
-            ),
             Self::CopiesAreOld => ("organization", "Drift that is newer than the copy is missed"),
             Self::ARepairIsNotAwaited => ("safety", "A removal does not wait for a repair"),
             Self::LinesAreUnrecorded => ("safety", "The ledger does not follow a paused resource's lines"),

@@ -5,7 +5,7 @@ use super::{Hold, Model, Write};
 use crate::simulation::breach::{Breach, Law};
 use crate::simulation::estate::{AUDIT, BUDGET, DATASET, Line, Placed, short_name};
 use crate::simulation::exceptions::Exception;
-use crate::simulation::story::{Act, Fault, Guard, Scene};
+use crate::simulation::story::{Act, Guard, Scene};
 
 fn words((index, (role, member)): &Placed) -> String {
     format!("{role} for {member} on {}", short_name(*index))
@@ -182,10 +182,8 @@ impl Model {
                 } else {
                     is_in_a_hold && removal.is_a_takeover
                 };
-                let may_have_moved = scene.has(Fault::ListingFails) && scene.files.select();
                 if may_be_held
                     || self.waits(scene, &placed) >= Maybe
-                    || Exception::AnUnlistedSelectorMayDeclareIt.fires(may_have_moved)
                     || Exception::AChangeWaitsForAService.fires(self.may_await_the_count(scene, &placed))
                 {
                     continue;
