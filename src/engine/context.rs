@@ -69,8 +69,10 @@ impl<'a> Context<'a> {
         };
         if !rules.manage_service_agents && policy.members().any(Member::is_service_agent) {
             let numbers = Lineage::numbers_in(policy.items().iter().filter(|item| is_at_stake(item)));
-            let following = job.workload.desired.resources.range(&job.name..).map(|(name, _)| name);
-            self.lineage = engine.options.lineages.of(&engine.client, &job.name, &numbers, following).await;
+            let all = &job.workload.desired.resources;
+            let overtaken = all.range(..&job.name).rev().take(engine.client.concurrency());
+            let nearby = overtaken.chain(all.range(&job.name..)).map(|(name, _)| name);
+            self.lineage = engine.options.lineages.of(&engine.client, &job.name, &numbers, nearby).await;
         }
     }
 

@@ -31,8 +31,8 @@ pub async fn fetch(
             let read = client.read_policy(&name, retry).await.map(|policy| policy.items());
             let items = read.as_deref().unwrap_or_default();
             let mut on_record = agents_on_record(ledger, &name, items).await;
-            let lineage =
-                lineages.of(client, &name, &Lineage::numbers_in(items.iter()), all[position..].iter()).await;
+            let nearby = all[position.saturating_sub(client.concurrency())..].iter();
+            let lineage = lineages.of(client, &name, &Lineage::numbers_in(items.iter()), nearby).await;
             on_record.extend(items.iter().filter(|item| lineage.is_foreign(item) == Some(true)).cloned());
             (read, on_record, name)
         });

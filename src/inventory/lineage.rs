@@ -17,7 +17,7 @@ use crate::resource::{Level, ResourceName};
 
 const PROJECTS_A_SEARCH: usize = 50;
 
-/// How many of the following resources are looked through for their projects.
+/// How many of the nearby resources are looked through for their projects.
 const LOOKS_AHEAD: usize = 2000;
 
 /// After this long all is asked again, since a project can move, and a search can fail or lag.
@@ -54,14 +54,14 @@ impl Lineages {
         *self.listing.lock() = listing;
     }
 
-    /// As much of the lineage as it takes to judge the `wanted` numbers. `following` are the resources that are likely
-    /// to be asked about next.
+    /// As much of the lineage as it takes to judge the `wanted` numbers. `nearby` are the resources that are likely
+    /// to be asked about next: those that follow it, and those whose replies its own may have overtaken.
     pub async fn of(
         &self,
         client: &Client,
         name: &ResourceName,
         wanted: &BTreeSet<u64>,
-        following: impl Iterator<Item = &ResourceName>,
+        nearby: impl Iterator<Item = &ResourceName>,
     ) -> Lineage {
         let container = container_of(name);
         let mut numbers = BTreeSet::from_iter(container.as_ref().and_then(number_of));
@@ -80,7 +80,7 @@ impl Lineages {
             *known = Known { since: Some(Instant::now()), ..Known::default() };
         }
         let first = if container.level() == Some(Level::Project) {
-            let Some((number, parent)) = known.project(client, container, following).await else {
+            let Some((number, parent)) = known.project(client, container, nearby).await else {
                 return Lineage { numbers, is_whole: false };
             };
             numbers.insert(number);
@@ -100,7 +100,7 @@ impl Known {
         &mut self,
         client: &Client,
         project: ResourceName,
-        following: impl Iterator<Item = &ResourceName>,
+        nearby: impl Iterator<Item = &ResourceName>,
     ) -> Option<(u64, Option<ResourceName>)> {
         if let Some(known) = self.projects.get(&project) {
             return known.clone();
@@ -110,7 +110,7 @@ impl Known {
             return self.projects.entry(project).or_insert(found).clone();
         }
         let mut asked = BTreeSet::from([project.clone()]);
-        for next in following.take(LOOKS_AHEAD).filter_map(container_of) {
+        for next in nearby.take(LOOKS_AHEAD).filter_map(container_of) {
             let is_by_id = next.level() == Some(Level::Project) && next.number().is_none();
             if is_by_id && asked.len() < PROJECTS_A_SEARCH && !self.projects.contains_key(&next) {
                 asked.insert(next);
