@@ -15,7 +15,7 @@ use super::routes::{Controller, Route, Script, TROUBLES};
 use super::story::{self, Story};
 use super::tally::{self, Tally};
 
-const SHORT_RUN: Range<u64> = 0..60;
+const SHORT_RUN: Range<u64> = 0..70;
 
 fn setting(variable: &str) -> Option<u64> {
     std::env::var(variable)
