@@ -13,8 +13,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::core::change::containment::{Tier, may_nest};
-use crate::core::{Action, Obstacle, WriteCause};
+use crate::core::plan::{Action, Obstacle, WriteCause};
+use crate::core::waiting::{Tier, may_nest};
 use crate::desired::Bounds;
 use crate::policy::{Item, Member};
 use crate::resource::ResourceName;

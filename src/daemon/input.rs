@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use tokio::sync::watch;
 
-use crate::core::Pause;
+use crate::core::record::Pause;
 use crate::desired::DesiredSet;
 use crate::engine::{CopyComparison, Workload};
 use crate::policy::Item;

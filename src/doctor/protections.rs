@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::Setup;
-use crate::core::Budget;
+use crate::core::plan::Budget;
 use crate::daemon::Source;
 use crate::desired::DesiredSet;
 use crate::report::{Check, CheckStatus};

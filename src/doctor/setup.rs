@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use crate::core::Rules;
+use crate::core::plan::Rules;
 use crate::daemon::LeaseSettings;
 use crate::desired::Bounds;
 use crate::google::{Client, Schedule, Subscription};

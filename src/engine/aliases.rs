@@ -8,7 +8,7 @@ use futures_util::StreamExt as _;
 use tokio::sync::Mutex;
 use tokio::time::Instant;
 
-use crate::core::Unresolved;
+use crate::core::planner::Unresolved;
 use crate::desired::DesiredSet;
 use crate::google::{Client, Priority};
 use crate::resource::ResourceName;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use tokio::sync::{mpsc, watch};
 
 use super::{Engine, Job, RunControl, Signal};
-use crate::core::Reconciled;
+use crate::core::attempt::Reconciled;
 use crate::google::Priority;
 
 impl Engine {

@@ -9,7 +9,7 @@ use futures_util::{StreamExt as _, TryStreamExt as _};
 use super::daemons::running_daemon;
 use super::locating::Relation;
 use crate::clock;
-use crate::core::Holds;
+use crate::core::record::Holds;
 use crate::inventory::Memory;
 use crate::state::migrate::Survey;
 use crate::state::{self, FileSource, Owner, OwnerRecord, Records, Staged};

@@ -7,7 +7,7 @@ use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
 use super::{Engine, Workload};
-use crate::core::{Outcome, Reconciled, Remaining, State};
+use crate::core::attempt::{Outcome, Reconciled, Remaining, State};
 use crate::google::{Client, Error, PolicyCopy, Schedule};
 use crate::inventory::Listing;
 use crate::policy::Policy;

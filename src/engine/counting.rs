@@ -5,7 +5,9 @@ use futures_util::StreamExt as _;
 
 use super::{EarlierLines, Engine, Job};
 use crate::clock;
-use crate::core::{Entry, Event, Intents, new_lines};
+use crate::core::attempt::{Intents, new_lines};
+use crate::core::change::Event;
+use crate::core::ledger::Entry;
 use crate::state::Error;
 
 impl Engine {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep};
 
 use super::Engine;
-use crate::core::Controls;
+use crate::core::record::Controls;
 use crate::desired::DesiredSet;
 use crate::state::{DaemonRecord, Daemons, Error, Records};
 

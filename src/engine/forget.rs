@@ -1,7 +1,7 @@
 //! Stops tracking a resource. Its grants stay as they are.
 
 use crate::clock;
-use crate::core::{Controls, Holds};
+use crate::core::record::{Controls, Holds};
 use crate::inventory::Memory;
 use crate::resource::ResourceName;
 use crate::state::{Error, Records};

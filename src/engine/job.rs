@@ -7,7 +7,11 @@ use arcstr::ArcStr;
 use tokio::sync::watch;
 
 use super::Workload;
-use crate::core::{Entry, Refusals, Reversal, Rules, ShownPlan};
+use crate::core::attempt::Refusals;
+use crate::core::ledger::Entry;
+use crate::core::plan::Rules;
+use crate::core::planner::ShownPlan;
+use crate::core::undo::Reversal;
 use crate::desired::{Bounds, Desired, DesiredSet, MatchRule, Source};
 use crate::google::Priority;
 use crate::policy::Item;

@@ -11,9 +11,10 @@ use tokio::time::Instant;
 
 use super::Trigger;
 use crate::clock;
-use crate::core::{
-    Approval, Budget, Controls, Effects, Event, Holds, Intents, Judge, Rules, Verdicts, WINDOW, Wake,
-};
+use crate::core::attempt::Intents;
+use crate::core::change::{Effects, Event, Judge, WINDOW, Wake};
+use crate::core::plan::{Budget, Rules};
+use crate::core::record::{Approval, Controls, Holds, Verdicts};
 use crate::desired::Desired;
 use crate::policy::Item;
 use crate::report::HoldSummary;

@@ -15,7 +15,8 @@ use super::{
     Standard, Trigger, Workload,
 };
 use crate::clock;
-use crate::core::{Event, Outcome, Reconciled, SavedResource};
+use crate::core::attempt::{Outcome, Reconciled, SavedResource};
+use crate::core::change::Event;
 use crate::desired::{DesiredSet, Glob};
 use crate::google::{self, Client};
 use crate::inventory::{Query, Resolution};

@@ -3,7 +3,7 @@
 use super::reconcile::failure::Failure;
 use super::workload::Aliases;
 use super::{Engine, Job};
-use crate::core::Event;
+use crate::core::change::Event;
 use crate::google::Priority;
 
 impl Engine {

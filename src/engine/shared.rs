@@ -9,7 +9,7 @@ use tokio::sync::{OnceCell, Semaphore};
 
 use super::judge::SharedJudge;
 use super::probe::Probes;
-use crate::core::Rules;
+use crate::core::plan::Rules;
 use crate::desired::Bounds;
 use crate::google::{self, Client, Priority, Schedule};
 use crate::inventory::Lineages;

@@ -2,7 +2,7 @@
 //! as the judge has anything on record for it, or its part in a hold would never end.
 
 use super::Engine;
-use crate::core::Entry;
+use crate::core::ledger::Entry;
 use crate::resource::ResourceName;
 use crate::state::{Error, StoredEntry};
 

@@ -3,7 +3,8 @@
 use std::collections::BTreeSet;
 
 use crate::clock;
-use crate::core::{PastWrite, Undo, WriteCause};
+use crate::core::plan::WriteCause;
+use crate::core::undo::{PastWrite, Undo};
 use crate::desired::DesiredSet;
 use crate::resource::ResourceName;
 use crate::state::{Error, Gap, GapCause, InForce, Record, Records, Selection, WriteOutcome, is_revision};

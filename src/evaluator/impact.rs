@@ -9,7 +9,7 @@ use serde::Serialize;
 use super::membership::Membership;
 use super::net::Netting;
 use super::{Answer, Doubt, Evaluator, Facts, Permissions, Policies, Validity, basic_role_behind};
-use crate::core::Action;
+use crate::core::plan::Action;
 use crate::policy::{Grant, Member};
 use crate::resource::ResourceName;
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde_json::Value;
 
 use super::wordings;
-use crate::core::{Cause, Rejection};
+use crate::core::attempt::{Cause, Rejection};
 use crate::text::clip;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

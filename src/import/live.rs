@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use futures_util::StreamExt as _;
 
 use super::{Draft, Import, Keep};
-use crate::core::{AgentGrant, Lineage};
+use crate::core::planner::{AgentGrant, Lineage};
 use crate::desired::{MatchRule, MatchSpec, Mode};
 use crate::google::{Client, Priority, Schedule};
 use crate::inventory::Lineages;

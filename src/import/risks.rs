@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::Import;
-use crate::core::{Action, Risk, Rules, risks_of_item};
+use crate::core::plan::{Action, Risk, Rules, risks_of_item};
 use crate::policy::{Item, Member};
 use crate::text::{count, some_of};
 

@@ -7,7 +7,7 @@ mod datasets;
 mod other_tools;
 
 use super::{Import, Keep, output};
-use crate::core::diff;
+use crate::core::planner::diff;
 use crate::desired::{DesiredSet, Mode, Purpose};
 use crate::policy::{Member, Policy};
 use crate::resource::ResourceName;
@@ -69,7 +69,7 @@ proptest! {
         let text = imported(&live, mode, Keep::Managed);
         let files = load(&text);
         let (name, desired) = files.resources.first_key_value().unwrap();
-        let plan = crate::core::Blank::default().with(name, desired, &live.items(), diff);
+        let plan = crate::core::planner::Blank::default().with(name, desired, &live.items(), diff);
         prop_assert!(plan.deltas.iter().all(|change| change.item.member().is_some_and(Member::is_deleted)), "{text}\n{plan:?}");
         prop_assert!(desired.declared.iter().all(|d| !d.item.grant().is_some_and(|grant| grant.member.is_service_agent())));
     }

@@ -11,7 +11,7 @@ use tokio::time::Instant;
 
 use super::Listing;
 use super::live_look::{Parents, climb};
-use crate::core::Lineage;
+use crate::core::planner::Lineage;
 use crate::google::Client;
 use crate::resource::{Level, ResourceName};
 

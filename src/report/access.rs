@@ -12,7 +12,7 @@ use super::markdown::span;
 use super::question::path;
 use super::text::{BOLD, DIM, RED, YELLOW, paint};
 use super::{Bearing, CheckedBy, Format, Question, Render, html};
-use crate::core::{Coverage, LiveGrant};
+use crate::core::planner::{Coverage, LiveGrant};
 use crate::evaluator::Included;
 use crate::policy::Item;
 use crate::policy::access_list::Authorized;

@@ -9,7 +9,7 @@ use super::layout::{Group, Line, sign};
 use super::markdown::span;
 use super::text::{BOLD, DIM, YELLOW, paint, sign_style};
 use super::{Render, html};
-use crate::core::WriteCause;
+use crate::core::plan::WriteCause;
 use crate::desired::Commit;
 use crate::resource::ResourceName;
 use crate::state::{Gap, GapCause, Record, WriteOutcome, Written};

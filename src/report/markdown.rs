@@ -8,7 +8,7 @@ use std::fmt::Write as _;
 use super::layout::{self, Line};
 use super::sections::{Listed, Section, sections};
 use super::{Banner, Change, Report, Resource, impact};
-use crate::core::Reason;
+use crate::core::plan::Reason;
 use crate::text::{clip, count, printable};
 
 /// GitHub takes 65,536 characters. Counting bytes is stricter, and the rest is for the closing note.

@@ -7,10 +7,10 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{GrantRow, HoldSummary};
-use crate::core::{
-    Action, Approval, KeptGrant, Note, NoteKind, Obstacle, Outcome, Pause, Reason, ReportedDelta, Risk,
-    ShownPlan, State, Status,
-};
+use crate::core::attempt::{KeptGrant, Outcome, ReportedDelta, State};
+use crate::core::plan::{Action, Obstacle, Reason, Risk, Status};
+use crate::core::planner::{Note, NoteKind, ShownPlan};
+use crate::core::record::{Approval, Pause};
 use crate::desired::Glob;
 use crate::evaluator::Impact;
 use crate::policy::{Condition, Item, Member};

@@ -6,7 +6,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::urgency::{Urgency, is_open_risk};
 use super::{Change, Report, Resource};
-use crate::core::{Action, Note, NoteKind, Reason, State, Status};
+use crate::core::attempt::State;
+use crate::core::plan::{Action, Reason, Status};
+use crate::core::planner::{Note, NoteKind};
 use crate::policy::Item;
 
 /// What stands on this many resources is listed once.

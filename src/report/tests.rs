@@ -3,7 +3,7 @@ use std::sync::Arc;
 use serde_json::{Value, json};
 
 use super::{Format, Render as _, Report, Resource};
-use crate::core::State;
+use crate::core::attempt::State;
 
 const HOSTILE: &str =
     "=1+1 </script><img src=x onerror=alert(1)> ``` \n```\n@team [a](b) \u{1b}[2J\u{9b}\u{202e}";

@@ -7,7 +7,7 @@ use anstyle::{AnsiColor, Style};
 use super::layout::{self, Line};
 use super::sections::{Listed, Section, sections};
 use super::{Banner, Report, impact, urgency};
-use crate::core::State;
+use crate::core::attempt::State;
 use crate::text::printable;
 
 pub const BOLD: Style = Style::new().bold();

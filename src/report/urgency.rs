@@ -4,7 +4,8 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 use super::{Change, ImpedimentKind, Report, Resource};
-use crate::core::{Action, Reason, Risk, State, Status};
+use crate::core::attempt::State;
+use crate::core::plan::{Action, Reason, Risk, Status};
 use crate::policy::{Grant, Item};
 use crate::text::count;
 

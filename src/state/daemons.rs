@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::core::Pause;
+use crate::core::record::Pause;
 
 /// The last daemon that led for each source of files.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

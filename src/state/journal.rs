@@ -15,7 +15,7 @@ pub use self::retention::{Gap, GapCause, Retention};
 use super::migrate::JOURNAL;
 use super::store::{Error, Store, Stored, encode};
 use crate::clock;
-use crate::core::{Action, Delta, WriteCause};
+use crate::core::plan::{Action, Delta, WriteCause};
 use crate::desired::Commit;
 use crate::policy::{Item, Policy};
 use crate::resource::ResourceName;

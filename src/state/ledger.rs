@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::migrate::LEDGER;
 use super::store::{Error, Store, Stored, encode};
-use crate::core::Entry;
+use crate::core::ledger::Entry;
 use crate::resource::ResourceName;
 use crate::text::digest;
 

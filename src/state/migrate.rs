@@ -20,7 +20,7 @@ use serde_json::{Value, json};
 use super::store::{Error, Format, Stored, encode};
 use super::{GapCause, Records};
 use crate::clock;
-use crate::core::Holds;
+use crate::core::record::Holds;
 use crate::policy::Member;
 use crate::resource::ResourceName;
 

@@ -9,7 +9,7 @@ use super::{
     Daemons, Error, Format, Journal, Ledger, OwnerRecord, Retention, Revisions, Singleton, Staged, Store,
     Stored, migrate,
 };
-use crate::core::{Controls, Holds};
+use crate::core::record::{Controls, Holds};
 
 #[derive(Clone)]
 pub struct Records {

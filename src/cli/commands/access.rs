@@ -11,7 +11,7 @@ use crate::cli::settings::resolved::Settings;
 use crate::cli::settings::session::Session;
 use crate::cli::terminal::exit::{Exit, Fatal};
 use crate::cli::terminal::output;
-use crate::core::LiveGrant;
+use crate::core::planner::LiveGrant;
 use crate::desired::{DesiredSet, Glob};
 use crate::engine::{Engine, Workload};
 use crate::inventory::{Listing, Query};

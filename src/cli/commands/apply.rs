@@ -7,7 +7,7 @@ use super::pass;
 use crate::cli::settings::args::{ApplyArgs, PassArgs};
 use crate::cli::settings::resolved::Settings;
 use crate::cli::terminal::exit::{Exit, Fatal};
-use crate::core::SavedPlan;
+use crate::core::attempt::SavedPlan;
 use crate::desired::{decode, file};
 use crate::engine::{Pass, PassKind, Permitted};
 use crate::report::Report;

@@ -6,7 +6,7 @@ use crate::cli::settings::resolved::Settings;
 use crate::cli::settings::session::Session;
 use crate::cli::terminal::exit::{Exit, Fatal};
 use crate::cli::terminal::output;
-use crate::core::{APPROVAL_LASTS, Approval, Controls, HoldId, HoldKind, Pause};
+use crate::core::record::{APPROVAL_LASTS, Approval, Controls, HoldId, HoldKind, Pause};
 use crate::engine::await_daemons;
 use crate::report::HoldSummary;
 use crate::resource::ResourceName;

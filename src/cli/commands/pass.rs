@@ -9,7 +9,7 @@ use crate::cli::settings::resolved::Settings;
 use crate::cli::settings::session::Session;
 use crate::cli::terminal::exit::{Exit, Fatal};
 use crate::cli::terminal::{output, signals};
-use crate::core::Reconciled;
+use crate::core::attempt::Reconciled;
 use crate::engine::{ClaimKind, Copies, Pass, PassKind, PassRequest, Permitted, Signal};
 use crate::report::{Format, Report};
 

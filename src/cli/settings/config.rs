@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 
 use crate::cli::terminal::logging::{LogFormat, LogLevel};
-use crate::core::{MassGrant, MassRevoke};
+use crate::core::plan::{MassGrant, MassRevoke};
 use crate::daemon::{EventKind, Style};
 use crate::desired::yaml::{self, Node, Position, Problem, Value};
 use crate::desired::{Bounds, Diagnostic, Diagnostics, Glob, MatchRule, MatchSpec, Severity, decode, file};

@@ -13,7 +13,7 @@ use super::config::{Config, OneOrMany};
 use super::discovery::{DefaultState, Fitness, Surroundings};
 use crate::cli::terminal::exit::Fatal;
 use crate::cli::terminal::logging::{LogFormat, LogLevel};
-use crate::core::Rules;
+use crate::core::plan::Rules;
 use crate::desired::{Bounds, DesiredSet, Loader, Purpose};
 use crate::google::{Endpoint, Schedule, Secret};
 use crate::policy::Member;

@@ -2,7 +2,9 @@
 //! under a selector, and a listing lags behind both.
 
 use super::orphan;
-use crate::core::{Entry, Note, NoteKind, Outcome, Reconciled, Requeue, ResourceContext, State};
+use crate::core::attempt::{Outcome, Reconciled, Requeue, State};
+use crate::core::ledger::Entry;
+use crate::core::planner::{Note, NoteKind, ResourceContext};
 use crate::desired::Desired;
 
 #[derive(Clone, Copy, PartialEq)]

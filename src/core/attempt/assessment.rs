@@ -5,15 +5,17 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
+use crate::core::attempt::{KeptGrant, Submission};
 use crate::core::ledger::declaration::{self, Edit};
-use crate::core::ledger::entry::RIVAL_WRITE_LAG;
+use crate::core::ledger::{Entry, Ownership, RIVAL_WRITE_LAG};
 use crate::core::plan::obstacle::Converges;
+use crate::core::plan::{Action, Delta, Obstacle, Plan, Reason};
 use crate::core::planner::mass_grant;
-use crate::core::{
-    Action, Delta, Entry, Inputs, KeptGrant, LiveGrant, Note, Objections, Obstacle, Ownership, Plan, Reason,
-    RecordedHold, Refused, RemovalStatus, RemovalStatuses, ResourceContext, Submission, diff, find_obstacles,
-    live_grants, notes, waiver,
+use crate::core::planner::{
+    Inputs, LiveGrant, Note, Objections, Refused, RemovalStatus, RemovalStatuses, ResourceContext, diff,
+    find_obstacles, live_grants, notes, waiver,
 };
+use crate::core::record::RecordedHold;
 use crate::desired::{Desired, Guard, LeftOut};
 use crate::policy::{Item, Member, Policy};
 

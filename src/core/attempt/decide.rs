@@ -8,10 +8,11 @@ use jiff::Timestamp;
 use super::assessment::assess;
 use super::history::FreshRead;
 use super::orphan;
-use crate::core::{
-    Action, Assessment, AttemptHistory, Delta, Entry, Estimate, Inputs, Next, Obstacle, Ownership, Reason,
-    Requeue, ResourceContext, Submission, Verdicts, WriteCause,
-};
+use crate::core::attempt::{Assessment, AttemptHistory, Estimate, Next, Requeue, Submission};
+use crate::core::ledger::{Entry, Ownership};
+use crate::core::plan::{Action, Delta, Obstacle, Reason, WriteCause};
+use crate::core::planner::{Inputs, ResourceContext};
+use crate::core::record::Verdicts;
 use crate::desired::Desired;
 use crate::policy::{Item, Policy};
 use crate::resource::ResourceName;
@@ -255,7 +256,7 @@ impl Decision {
         let Self { name, items, desired, entry, .. } = self;
         let mut items =
             items.iter().chain(entry.declared.iter().filter(|item| !entry.dropped.contains_key(item)));
-        let lacks = name.level().is_some() && !items.any(|item| crate::core::is_admin(name, item));
+        let lacks = name.level().is_some() && !items.any(|item| crate::core::planner::is_admin(name, item));
         let only_revokes = desired.as_ref().filter(|_| lacks).map(|desired| desired.only_revokes);
         (
             entry.has_converged_without_admin || only_revokes == Some(false),

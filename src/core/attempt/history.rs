@@ -2,12 +2,14 @@
 
 use jiff::Timestamp;
 
-use crate::core::ledger::entry::RIVAL_WRITE_LAG;
-use crate::core::plan::obstacle::{Fails, ShownAs};
-use crate::core::{
-    Action, Assessment, Cause, Delta, Entry, FollowUp, Note, NoteKind, Obstacle, Outcome, Reconciled,
-    Refusal, Refusals, Remaining, ReportedDelta, Requeue, Rules, State, Status, risks,
+use crate::core::attempt::{
+    Assessment, Cause, FollowUp, Outcome, Reconciled, Refusal, Refusals, Remaining, ReportedDelta, Requeue,
+    State,
 };
+use crate::core::ledger::{Entry, RIVAL_WRITE_LAG};
+use crate::core::plan::obstacle::{Fails, ShownAs};
+use crate::core::plan::{Action, Delta, Obstacle, Rules, Status, risks};
+use crate::core::planner::{Note, NoteKind};
 use crate::policy::{Item, Policy};
 use crate::resource::ResourceName;
 

@@ -6,9 +6,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use crate::core::ledger::Entry;
 use crate::core::plan::risk;
+use crate::core::plan::{Action, Delta, Plan, Reason, Rules};
+use crate::core::planner::Inputs;
 use crate::core::planner::mass_grant;
-use crate::core::{Action, Delta, Entry, Inputs, Plan, Reason, Rules};
 use crate::desired::Desired;
 use crate::policy::Item;
 

@@ -9,19 +9,35 @@
 //! A decision borrows nothing, so a caller can keep it and write it later. The history is what one attempt hands to
 //! the next, and becomes the outcome after the last.
 
-pub mod assessment;
-pub mod decide;
-pub mod history;
-pub mod intent;
-pub mod orphan;
-pub mod outcome;
-pub mod refusal;
-pub mod refusals;
-pub mod settle;
-pub mod submission;
-pub mod unchanged;
-pub mod undoing;
+mod absent;
+mod assessment;
+mod decide;
+mod history;
+mod intent;
+mod orphan;
+mod outcome;
+mod refusal;
+mod refusals;
+mod saved_plan;
+mod settle;
+mod submission;
+mod unchanged;
+mod undoing;
 
-pub mod absent;
+pub use absent::{Absence, decide_absent};
+pub use assessment::Assessment;
+pub use decide::{Decision, Write, decide, estimate};
+pub use history::{AttemptHistory, Next};
+pub use intent::{Intent, Intents, new_lines};
+pub use orphan::{Orphan, decide_orphan, leave_under_rules};
+pub use outcome::{FollowUp, KeptGrant, Outcome, Reconciled, Remaining, ReportedDelta, Requeue, State};
+pub use refusal::{Cause, Refusal, Rejection};
+pub use refusals::Refusals;
+pub use saved_plan::{SavedPlan, SavedResource};
+pub use settle::{JournalUpdate, LedgerUpdate, Reply, Settlement, settle};
+pub use submission::{Estimate, Removal, Stage, Submission};
+pub use unchanged::is_unchanged;
+pub use undoing::decide_undo;
+
 #[cfg(test)]
-pub mod tests;
+mod tests;

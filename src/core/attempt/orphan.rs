@@ -1,10 +1,11 @@
 //! A resource that the ledger knows and no document names. Documents that only revoke do not count: under them it is
 //! an orphan all the same, although it is read, and their rules act on it.
 
+use crate::core::attempt::{KeptGrant, Outcome, Reconciled, Requeue, State};
+use crate::core::ledger::{Entry, Ownership};
 use crate::core::plan::risk;
-use crate::core::{
-    Action, Entry, KeptGrant, Outcome, Ownership, Reconciled, Requeue, ResourceContext, Rules, State,
-};
+use crate::core::plan::{Action, Rules};
+use crate::core::planner::ResourceContext;
 use crate::policy::Item;
 use crate::resource::ResourceName;
 

@@ -5,7 +5,9 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::core::{Delta, LiveGrant, Note, Obstacle, Refusals, Risk, Status};
+use crate::core::attempt::Refusals;
+use crate::core::plan::{Delta, Obstacle, Risk, Status};
+use crate::core::planner::{LiveGrant, Note};
 use crate::desired::Source;
 use crate::policy::Item;
 use crate::resource::ResourceName;

@@ -7,7 +7,9 @@ use std::cmp::Reverse;
 
 use jiff::{SignedDuration, Timestamp};
 
-use crate::core::{Delta, Refusal, Refused};
+use crate::core::attempt::Refusal;
+use crate::core::plan::Delta;
+use crate::core::planner::Refused;
 
 /// After this long a refusal is forgotten, which bounds how long a member that has come to exist can wait its turn.
 const REMEMBERED_FOR: SignedDuration = SignedDuration::from_mins(15);

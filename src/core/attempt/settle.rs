@@ -4,10 +4,10 @@ use jiff::Timestamp;
 
 use super::decide::Kind;
 use super::history::{UnansweredWrite, UnverifiedRefusal, is_made};
-use crate::core::{
-    Action, Assessment, AttemptHistory, Decision, Entry, Next, Note, NoteKind, Obstacle, Refusal, Rejection,
-    Requeue, Substitution,
-};
+use crate::core::attempt::{Assessment, AttemptHistory, Decision, Next, Refusal, Rejection, Requeue};
+use crate::core::ledger::{Entry, Substitution};
+use crate::core::plan::{Action, Obstacle};
+use crate::core::planner::{Note, NoteKind};
 use crate::desired::Desired;
 use crate::policy::{Item, Policy};
 

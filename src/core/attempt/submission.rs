@@ -6,10 +6,10 @@ use std::sync::Arc;
 use arcstr::ArcStr;
 
 use super::intent::intents;
-use crate::core::{
-    Delta, Inputs, Intents, Objections, Obstacle, Ownership, Plan, Reason, RemovalStatus, RemovalStatuses,
-    grants_at_stake, waiver,
-};
+use crate::core::attempt::Intents;
+use crate::core::ledger::Ownership;
+use crate::core::plan::{Delta, Obstacle, Plan, Reason};
+use crate::core::planner::{Inputs, Objections, RemovalStatus, RemovalStatuses, grants_at_stake, waiver};
 use crate::desired::Guard;
 use crate::policy::Item;
 

@@ -2,7 +2,8 @@
 
 use jiff::Timestamp;
 
-use crate::core::{Entry, Ownership, ResourceContext};
+use crate::core::ledger::{Entry, Ownership};
+use crate::core::planner::ResourceContext;
 
 /// Whether the ledger has just what the files declare and own, and no earlier change has left anything to do. Only
 /// drift could then be found by a read.

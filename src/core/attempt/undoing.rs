@@ -4,12 +4,13 @@ use jiff::Timestamp;
 
 use super::decide::Kind;
 use super::history::FreshRead;
+use crate::core::attempt::{Assessment, AttemptHistory, Decision};
 use crate::core::ledger::declaration;
-use crate::core::planner::reversal::plan_reversal;
-use crate::core::{
-    Action, Assessment, AttemptHistory, Decision, Dropped, Entry, Inputs, Ownership, ResourceContext,
-    Reversal, Swaps, Verdicts,
-};
+use crate::core::ledger::{Dropped, Entry, Ownership};
+use crate::core::plan::Action;
+use crate::core::planner::{Inputs, ResourceContext, Swaps, plan_reversal};
+use crate::core::record::Verdicts;
+use crate::core::undo::Reversal;
 use crate::desired::Desired;
 use crate::policy::{Item, Policy};
 

@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
-use crate::core::{Estimate, Holds, Intents, Reconciled, Submission};
+use crate::core::attempt::{Estimate, Intents, Reconciled, Submission};
+use crate::core::record::Holds;
 use crate::desired::DesiredSet;
 use crate::policy::Item;
 use crate::resource::ResourceName;

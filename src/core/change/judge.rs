@@ -19,10 +19,11 @@ use super::moves::Moves;
 use super::open_change::{Known, OpenChange, Unclaimed};
 use super::verdict::Verdict;
 use super::window::Window;
-use crate::core::{
-    Approval, Budget, Effects, Estimate, Event, HoldKind, Holds, MassGrant, Reconciled, RecordedHold, Stage,
-    Submission, Tier, Unreadable, Verdicts, Wake,
-};
+use crate::core::attempt::{Estimate, Reconciled, Stage, Submission};
+use crate::core::change::{Effects, Event, Unreadable, Wake};
+use crate::core::plan::{Budget, MassGrant};
+use crate::core::record::{Approval, HoldKind, Holds, RecordedHold, Verdicts};
+use crate::core::waiting::Tier;
 use crate::desired::DesiredSet;
 use crate::policy::Item;
 use crate::resource::ResourceName;

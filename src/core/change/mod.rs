@@ -1,22 +1,17 @@
-//! The life of a change across many resources, which `judge` tells, and the records that it leaves: holds, approvals,
-//! pauses and saved plans.
+//! The life of a change across many resources, which `judge` tells.
 
-pub mod backlog;
-pub mod budget;
-pub mod containment;
-pub mod controls;
-pub mod event;
-pub mod hold;
-pub mod hold_id;
-pub mod judge;
-pub mod moves;
-pub mod new_grants;
-pub mod open_change;
-pub mod saved_plan;
-pub mod unfinished;
-pub mod verdict;
-pub mod verdicts;
-pub mod window;
+mod event;
+mod judge;
+mod moves;
+mod new_grants;
+mod open_change;
+mod verdict;
+mod window;
+
+pub use event::{Effects, Event, SLOW_READ, Unreadable, Wake};
+pub use judge::Judge;
+pub use moves::Awaited;
+pub use window::WINDOW;
 
 #[cfg(test)]
-pub mod tests;
+mod tests;

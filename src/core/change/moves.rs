@@ -9,9 +9,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::containment::{Tier, may_contain, may_nest};
-use super::unfinished::{Task, Unfinished};
-use crate::core::{Backlog, Intent};
+use crate::core::attempt::Intent;
+use crate::core::record::{Backlog, Task, Unfinished};
+use crate::core::waiting::{Tier, may_contain, may_nest};
 use crate::desired::DesiredSet;
 use crate::policy::{Item, Member, Role};
 use crate::resource::ResourceName;

@@ -2,26 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use serde::Deserialize;
+use crate::core::plan::MassGrant;
 
 use crate::resource::ResourceName;
 use crate::text::count;
-
-/// When the `mass-grant` guard objects.
-#[derive(Clone, Copy, Debug, Deserialize, schemars::JsonSchema)]
-#[serde(default, rename_all = "camelCase", deny_unknown_fields)]
-pub struct MassGrant {
-    /// One change's new lines would add more than this many grants; no limit by default
-    pub grants: Option<usize>,
-    /// They would add risky grants, other than viewer and reader, on more than this many resources; default 5
-    pub risky_resources: usize,
-}
-
-impl Default for MassGrant {
-    fn default() -> Self {
-        Self { grants: None, risky_resources: 5 }
-    }
-}
 
 /// One change's new grants.
 #[derive(Default)]

@@ -5,9 +5,11 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::backlog::Leftovers;
 use super::new_grants::NewGrants;
-use crate::core::{HeldRemovals, Origins, Ownership, Removal, Stage, Submission, Tier};
+use crate::core::attempt::{Removal, Stage, Submission};
+use crate::core::ledger::{Origins, Ownership};
+use crate::core::record::{HeldRemovals, Leftovers};
+use crate::core::waiting::Tier;
 use crate::desired::{Desired, DesiredSet};
 use crate::packing::pack_after;
 use crate::policy::Item;

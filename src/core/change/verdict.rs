@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use jiff::Timestamp;
 
-use super::backlog::{ChangeId, LeftOut, PastChange};
 use super::open_change::{Known, OpenChange, Part};
 use super::window::Window;
-use crate::core::{Budget, Hold, HoldKind, Holds};
+use crate::core::plan::Budget;
+use crate::core::record::{ChangeId, Hold, HoldKind, Holds, LeftOut, PastChange};
 use crate::resource::ResourceName;
 use crate::text::count;
 

@@ -3,7 +3,7 @@
 use arcstr::ArcStr;
 use jiff::Timestamp;
 
-use crate::core::{Dropped, Entry, Origins};
+use crate::core::ledger::{Dropped, Entry, Origins};
 use crate::desired::{Declared, Desired};
 use crate::policy::{Item, Member};
 

@@ -16,7 +16,9 @@ use std::sync::Arc;
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use crate::core::{Delta, Dropped, DroppedItems, Origins, Ownership, Rules, Substitution, Swaps};
+use crate::core::ledger::{Dropped, DroppedItems, Origins, Ownership, Substitution};
+use crate::core::plan::{Delta, Rules};
+use crate::core::planner::Swaps;
 use crate::desired::Desired;
 use crate::policy::{Item, Policy};
 

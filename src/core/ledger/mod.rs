@@ -1,8 +1,14 @@
 //! What is remembered of one resource between reconciles. `entry` tells the life of a grant in it.
 
 pub mod declaration;
-pub mod dropped;
-pub mod entry;
-pub mod origins;
-pub mod ownership;
-pub mod substitution;
+mod dropped;
+mod entry;
+mod origins;
+mod ownership;
+mod substitution;
+
+pub use dropped::{Dropped, DroppedItems};
+pub use entry::{Entry, OWN_WRITE_LAG, RIVAL_WRITE_LAG};
+pub use origins::Origins;
+pub use ownership::Ownership;
+pub use substitution::Substitution;

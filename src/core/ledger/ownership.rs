@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use crate::core::{Delta, Reason, Rules};
+use crate::core::plan::{Delta, Reason, Rules};
 use crate::desired::{Desired, MatchRule, MatchSpec};
 use crate::policy::{Item, Role};
 use crate::text::digest;

@@ -6,7 +6,7 @@ use std::fmt;
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use crate::core::{Action, Plan};
+use crate::core::plan::{Action, Plan};
 use crate::desired::Desired;
 use crate::policy::{Item, Member};
 

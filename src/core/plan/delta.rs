@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::core::Obstacle;
+use crate::core::plan::Obstacle;
 use crate::desired::Source;
 use crate::policy::limits::{self, Usage};
 use crate::policy::{Item, Policy};

@@ -1,7 +1,15 @@
 //! A plan as a value: its deltas, what keeps one out of a write, and the operator's settings that bear on it.
 
-pub mod cause;
-pub mod delta;
+mod budget;
+mod cause;
+mod delta;
 pub mod obstacle;
 pub mod risk;
-pub mod rules;
+mod rules;
+
+pub use budget::Budget;
+pub use cause::WriteCause;
+pub use delta::{Action, Delta, Plan, Reason};
+pub use obstacle::{Obstacle, Status};
+pub use risk::{Risk, of_item as risks_of_item, risks};
+pub use rules::{MassGrant, MassRevoke, Rules};

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use serde::{Deserialize, Serialize};
 
-use crate::core::{Action, Delta, Rules};
+use crate::core::plan::{Action, Delta, Rules};
 use crate::policy::{AgentDomain, Item, Member, Role};
 
 /// The predefined roles that can set a project's policy, edit roles or act as an account, whatever they are called.

@@ -4,7 +4,6 @@ use std::collections::BTreeSet;
 
 use serde::Deserialize;
 
-use crate::core::MassGrant;
 use crate::desired::{Desired, Glob, Guard, MatchRule};
 use crate::policy::{Item, Member};
 
@@ -51,5 +50,21 @@ impl Rules {
     /// The first `ignore` rule, of the documents or of the config, that matches `item`.
     pub fn ignore_rule<'a>(&'a self, desired: &'a Desired, item: &Item) -> Option<&'a MatchRule> {
         desired.ignore.iter().chain(&self.ignore).find(|rule| rule.matches(item))
+    }
+}
+
+/// When the `mass-grant` guard objects.
+#[derive(Clone, Copy, Debug, Deserialize, schemars::JsonSchema)]
+#[serde(default, rename_all = "camelCase", deny_unknown_fields)]
+pub struct MassGrant {
+    /// One change's new lines would add more than this many grants; no limit by default
+    pub grants: Option<usize>,
+    /// They would add risky grants, other than viewer and reader, on more than this many resources; default 5
+    pub risky_resources: usize,
+}
+
+impl Default for MassGrant {
+    fn default() -> Self {
+        Self { grants: None, risky_resources: 5 }
     }
 }

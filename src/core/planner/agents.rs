@@ -10,8 +10,8 @@
 
 use std::collections::BTreeSet;
 
-use crate::core::Inputs;
 use crate::core::plan::risk::gives_control_of_iam;
+use crate::core::planner::Inputs;
 use crate::policy::{AgentDomain, Grant, Item};
 
 const CLOUD_BUILD: &str = "cloudbuild.gserviceaccount.com";

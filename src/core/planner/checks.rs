@@ -2,7 +2,9 @@
 
 use super::objection::Objection;
 use super::{guards, mass_grant, mass_revoke, moved, swap, unlisted, unresolved};
-use crate::core::{Action, Delta, Dropped, Inputs, Note, NoteKind, Obstacle, Plan, waiver};
+use crate::core::ledger::Dropped;
+use crate::core::plan::{Action, Delta, Obstacle, Plan};
+use crate::core::planner::{Inputs, Note, NoteKind, waiver};
 use crate::desired::Guard;
 use crate::policy::Item;
 use crate::text::count;

@@ -4,7 +4,10 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use crate::core::{Entry, Lineage, Rules, ShownPlan, Unresolved, Verdicts};
+use crate::core::ledger::Entry;
+use crate::core::plan::Rules;
+use crate::core::planner::{Lineage, ShownPlan, Unresolved};
+use crate::core::record::{Pauses, Verdicts};
 use crate::desired::{Desired, ListingGap, SelectingDocument};
 use crate::resource::ResourceName;
 
@@ -48,13 +51,4 @@ impl ResourceContext<'_> {
         let source = self.desired?.suspend.as_ref()?;
         Some(format!("`suspend` ({source}) pauses every write to this resource."))
     }
-}
-
-/// The pauses that cover a resource.
-#[derive(Clone, Debug, Default)]
-pub struct Pauses {
-    /// The one in force, in words for the report.
-    pub in_force: Option<String>,
-    /// When the latest began, be it in force or over.
-    pub latest: Option<Timestamp>,
 }

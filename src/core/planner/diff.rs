@@ -1,7 +1,8 @@
 //! The differences between a live policy and the files, as far as the files own them.
 
 use super::agents::{self, Treatment};
-use crate::core::{Action, Delta, Inputs, Plan, Reason};
+use crate::core::plan::{Action, Delta, Plan, Reason};
+use crate::core::planner::Inputs;
 use crate::policy::Item;
 
 pub fn diff(inputs: &Inputs<'_>) -> Plan {

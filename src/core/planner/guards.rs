@@ -3,7 +3,8 @@
 use super::agents::{self, Treatment};
 use super::objection::Objection;
 use crate::core::plan::risk::gives_control_of_iam;
-use crate::core::{Action, Delta, Inputs, Plan, Reason, Rules};
+use crate::core::plan::{Action, Delta, Plan, Reason, Rules};
+use crate::core::planner::Inputs;
 use crate::policy::{Grant, Item};
 use crate::resource::{Level, ResourceName};
 use crate::text::count;

@@ -4,7 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use jiff::Timestamp;
 
-use crate::core::{Action, Entry, ResourceContext};
+use crate::core::ledger::Entry;
+use crate::core::plan::Action;
+use crate::core::planner::ResourceContext;
 use crate::desired::Desired;
 use crate::policy::Item;
 

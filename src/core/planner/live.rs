@@ -3,7 +3,8 @@
 use serde::Serialize;
 
 use crate::core::plan::risk;
-use crate::core::{Action, Inputs, Plan, Risk};
+use crate::core::plan::{Action, Plan, Risk};
+use crate::core::planner::Inputs;
 use crate::desired::Source;
 use crate::policy::Grant;
 

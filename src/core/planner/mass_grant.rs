@@ -1,7 +1,10 @@
 //! The `mass-grant` guard, as one resource sees it. It is for new lines alone, so it never holds a repair.
 
 use super::objection::Objection;
-use crate::core::{Delta, Inputs, Intent, Plan, Reason, RecordedHold, Rules};
+use crate::core::attempt::Intent;
+use crate::core::plan::{Delta, Plan, Reason, Rules};
+use crate::core::planner::Inputs;
+use crate::core::record::RecordedHold;
 use crate::desired::{Desired, Guard};
 
 pub fn is_waived(desired: &Desired, rules: &Rules) -> bool {

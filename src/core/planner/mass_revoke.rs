@@ -1,11 +1,14 @@
 //! The `mass-revoke` guard, as one resource sees it.
 //!
 //! A removal *counts* if it takes access away because the files changed: a deleted line, a prune, a takeover. So
-//! does an audit log that goes, and an exemption that comes. Each that does waits for the verdict on its change, which the [`crate::core::Judge`] gives.
+//! does an audit log that goes, and an exemption that comes. Each that does waits for the verdict on its change, which the [`crate::core::change::Judge`] gives.
 
 use super::diff::ignored_by;
 use super::objection::Objection;
-use crate::core::{Budget, Delta, Inputs, Obstacle, Ownership, Plan, Reason, RecordedHold, Verdicts, waiver};
+use crate::core::ledger::Ownership;
+use crate::core::plan::{Budget, Delta, Obstacle, Plan, Reason};
+use crate::core::planner::{Inputs, waiver};
+use crate::core::record::{RecordedHold, Verdicts};
 use crate::desired::Guard;
 use crate::policy::{Item, Member};
 

@@ -1,7 +1,10 @@
 //! A swap that spans resources, as one resource sees it. The judge tells what each removal waits for.
 
 use super::objection::Objection;
-use crate::core::{Action, Awaited, Delta, Inputs, Plan, Reason, Tier};
+use crate::core::change::Awaited;
+use crate::core::plan::{Action, Delta, Plan, Reason};
+use crate::core::planner::Inputs;
+use crate::core::waiting::Tier;
 use crate::desired::{SelectingDocument, Values};
 use crate::text::count;
 

@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::core::plan::risk;
-use crate::core::{Action, AgentGrant, Inputs, Plan, Risk};
+use crate::core::plan::{Action, Plan, Risk};
+use crate::core::planner::{AgentGrant, Inputs};
 use crate::policy::{AgentDomain, Item, Member, limits};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

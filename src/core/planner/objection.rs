@@ -1,6 +1,6 @@
 //! What one check has against a plan.
 
-use crate::core::{Delta, Plan};
+use crate::core::plan::{Delta, Plan};
 use crate::policy::Item;
 
 pub struct Objection {

@@ -2,7 +2,9 @@
 
 use super::checks::{Explanation, Objections, find_obstacles};
 use super::diff::{diff, ignored_by};
-use crate::core::{Action, Delta, Inputs, Obstacle, Plan, Reason, Reversal};
+use crate::core::plan::{Action, Delta, Obstacle, Plan, Reason};
+use crate::core::planner::Inputs;
+use crate::core::undo::Reversal;
 use crate::policy::Item;
 
 pub fn plan_reversal(inputs: &Inputs<'_>, reversal: &Reversal) -> (Plan, Objections) {

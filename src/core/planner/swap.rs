@@ -12,7 +12,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::objection::Objection;
-use crate::core::{Delta, Inputs, Obstacle, Plan, Reason};
+use crate::core::plan::{Delta, Obstacle, Plan, Reason};
+use crate::core::planner::Inputs;
 use crate::policy::{Grant, Item, Role};
 use crate::text::count;
 

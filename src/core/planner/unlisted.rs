@@ -4,7 +4,8 @@
 use std::collections::BTreeSet;
 
 use super::objection::Objection;
-use crate::core::{Action, Delta, Inputs, Plan};
+use crate::core::plan::{Action, Delta, Plan};
+use crate::core::planner::Inputs;
 use crate::desired::{SelectingDocument, Values};
 use crate::policy::Item;
 use crate::text::count;

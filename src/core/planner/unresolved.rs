@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::objection::Objection;
-use crate::core::{Action, Delta, Inputs, Plan};
+use crate::core::plan::{Action, Delta, Plan};
+use crate::core::planner::Inputs;
 use crate::desired::Desired;
 use crate::policy::Item;
 use crate::resource::ResourceName;

@@ -1,7 +1,8 @@
 //! Who has waived a guard. `--allow` waives it for every removal, and a document's `allow` for those on its resources.
 //! In a document that only revokes, `allow` covers what its own rules remove, and a deleted line is never among that.
 
-use crate::core::{Delta, Inputs, Reason};
+use crate::core::plan::{Delta, Reason};
+use crate::core::planner::Inputs;
 use crate::desired::{Guard, MatchRule};
 
 /// The waiver that covers this delta, in words for the report.

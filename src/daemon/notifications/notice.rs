@@ -7,7 +7,9 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use crate::core::{Pause, State, Status};
+use crate::core::attempt::State;
+use crate::core::plan::Status;
+use crate::core::record::Pause;
 use crate::report::{HoldSummary, Resource};
 
 #[derive(

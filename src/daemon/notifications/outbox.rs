@@ -89,7 +89,7 @@ mod tests {
 
     use super::super::{About, EventKind};
     use super::*;
-    use crate::core::{Outcome, State};
+    use crate::core::attempt::{Outcome, State};
 
     fn ordinary() -> Notice {
         let resource = Outcome::bare("folders/1".parse().unwrap(), State::Drifted, None).into();

@@ -6,7 +6,7 @@ use std::fmt::Write as _;
 use serde_json::{Value, json};
 
 use super::{About, EventKind, Notice};
-use crate::core::Status;
+use crate::core::plan::Status;
 use crate::report::{Banner, Change, Resource, pause_banner, sign, state_label};
 use crate::text::{clip, count, printable};
 
@@ -140,7 +140,7 @@ fn escaped(line: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::core::{Outcome, State};
+    use crate::core::attempt::{Outcome, State};
 
     #[test]
     fn foreign_text_mentions_nobody_in_slack() {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use tokio::sync::{Notify, mpsc};
 
 use crate::clock;
-use crate::core::{Approval, Controls, Forgetting, Pause};
+use crate::core::record::{Approval, Controls, Forgetting, Pause};
 use crate::daemon::input::{Input, Workloads};
 use crate::daemon::notifications::{About, EventKind, Notice};
 use crate::daemon::status::board::Board;

@@ -10,7 +10,8 @@ use tokio::task::JoinSet;
 use tokio::time::Instant;
 
 use super::scheduler::Scheduler;
-use crate::core::{Event, Reconciled, Wake};
+use crate::core::attempt::Reconciled;
+use crate::core::change::{Event, Wake};
 use crate::daemon::input::{Input, Workloads};
 use crate::daemon::status::board::Board;
 use crate::daemon::status::log;

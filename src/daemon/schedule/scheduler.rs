@@ -8,7 +8,8 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::queue::Queue;
-use crate::core::{FollowUp, OWN_WRITE_LAG, Outcome, Refusals, Requeue, State};
+use crate::core::attempt::{FollowUp, Outcome, Refusals, Requeue, State};
+use crate::core::ledger::OWN_WRITE_LAG;
 use crate::engine::{Lane, Trigger};
 use crate::google::{Backoff, Priority};
 use crate::packing::pack_after;

@@ -7,7 +7,7 @@ use parking_lot::{Mutex, MutexGuard};
 use super::facts::Facts;
 use super::impediments::impediments;
 use super::metrics::Metrics;
-use crate::core::State;
+use crate::core::attempt::State;
 use crate::daemon::leadership::lease::{Elector, Leadership};
 use crate::daemon::notifications::Notifier;
 use crate::engine::Engine;

@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use tokio::time::Instant;
 
 use super::table::Table;
-use crate::core::{Approval, Pause};
+use crate::core::record::{Approval, Pause};
 use crate::report::{Controller, HoldSummary};
 
 /// The dispatcher never waits for Google, so silence this long means that it is stuck.

@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use crate::core::{Action, Delta, Note, NoteKind};
+use crate::core::plan::{Action, Delta};
+use crate::core::planner::{Note, NoteKind};
 use crate::policy::Item;
 
 const ROUNDS: usize = 3;

@@ -2,7 +2,7 @@
 //! metric are both made from this one table.
 
 use super::facts::{Concern, Facts};
-use crate::core::State;
+use crate::core::attempt::State;
 use crate::daemon::leadership::lease::{Elector, Leadership};
 use crate::report::ImpedimentKind as Kind;
 use crate::text::count;

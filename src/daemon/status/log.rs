@@ -1,6 +1,7 @@
 //! The log lines of a reconcile.
 
-use crate::core::{Outcome, ReportedDelta, State, Status};
+use crate::core::attempt::{Outcome, ReportedDelta, State};
+use crate::core::plan::Status;
 use crate::engine::Job;
 use crate::report::{Resource, sign};
 use crate::text::printable;

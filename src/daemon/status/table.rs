@@ -62,7 +62,7 @@ impl Table {
 
 #[test]
 fn resources_that_share_a_result_keep_their_own_names_and_times() {
-    use crate::core::{Outcome, State};
+    use crate::core::attempt::{Outcome, State};
     let result = |(second, (name, state)): (i64, (&str, State))| {
         let checked_at = Timestamp::from_second(second).ok();
         Arc::new(Resource { checked_at, ..Outcome::bare(name.parse().unwrap(), state, None).into() })

@@ -7,7 +7,7 @@ use tokio::sync::watch;
 
 use super::{Observer, Pass};
 use crate::clock;
-use crate::core::{Outcome, Reconciled, SavedPlan, State};
+use crate::core::attempt::{Outcome, Reconciled, SavedPlan, State};
 use crate::engine::{EarlierLines, Job, Signal, note_in_force};
 use crate::report::{Report, Resource};
 

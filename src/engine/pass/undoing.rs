@@ -6,7 +6,9 @@ use std::sync::Arc;
 use tokio::sync::watch;
 
 use super::{Observer, Pass};
-use crate::core::{Action, Link, Obstacle, Outcome, Reversal, State, Status, Undo};
+use crate::core::attempt::{Outcome, State};
+use crate::core::plan::{Action, Obstacle, Status};
+use crate::core::undo::{Link, Reversal, Undo};
 use crate::engine::{Engine, Found, Job, Signal, Trigger};
 use crate::google::Priority;
 use crate::report::{Report, Resource};

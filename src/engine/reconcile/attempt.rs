@@ -5,7 +5,9 @@ use std::time::{Duration, Instant};
 use super::failure::Failure;
 use super::progress::{Attempted, Reconcile};
 use crate::clock;
-use crate::core::{Decision, Event, Intent, Verdicts, decide, decide_undo};
+use crate::core::attempt::{Decision, Intent, decide, decide_undo};
+use crate::core::change::Event;
+use crate::core::record::Verdicts;
 use crate::engine::Trigger;
 use crate::policy::Item;
 

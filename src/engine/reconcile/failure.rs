@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::core::{Reply, Requeue};
+use crate::core::attempt::{Reply, Requeue};
 use crate::google::{self, Class, Retry};
 use crate::state;
 

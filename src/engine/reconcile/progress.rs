@@ -1,7 +1,8 @@
 //! The state of one resource's reconcile, which the steps in `reading`, `attempt` and `writing` share.
 
 use super::failure::Failure;
-use crate::core::{AttemptHistory, Event, Reconciled};
+use crate::core::attempt::{AttemptHistory, Reconciled};
+use crate::core::change::Event;
 use crate::engine::workload::Aliases;
 use crate::engine::{Engine, Job, RunControl, Worker};
 use crate::resource::ResourceName;

@@ -3,7 +3,8 @@
 use super::failure::Failure;
 use super::progress::Reconcile;
 use crate::clock;
-use crate::core::{Event, SLOW_READ, Unreadable, estimate};
+use crate::core::attempt::estimate;
+use crate::core::change::{Event, SLOW_READ, Unreadable};
 use crate::engine::context::Context;
 use crate::policy::Policy;
 use crate::state::StoredEntry;

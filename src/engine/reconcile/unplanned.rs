@@ -2,9 +2,8 @@
 
 use super::failure::Failure;
 use super::progress::{Attempted, Reconcile};
-use crate::core::{
-    Absence, Note, NoteKind, Orphan, Reconciled, decide_absent, decide_orphan, leave_under_rules,
-};
+use crate::core::attempt::{Absence, Orphan, Reconciled, decide_absent, decide_orphan, leave_under_rules};
+use crate::core::planner::{Note, NoteKind};
 use crate::engine::EarlierLines;
 use crate::engine::context::Context;
 use crate::engine::workload::Aliases;

@@ -3,9 +3,8 @@
 use super::failure::Failure;
 use super::progress::{Attempted, Reconcile};
 use crate::clock;
-use crate::core::{
-    Decision, Delta, JournalUpdate, LedgerUpdate, Next, Reply, Settlement, Write, WriteCause, settle,
-};
+use crate::core::attempt::{Decision, JournalUpdate, LedgerUpdate, Next, Reply, Settlement, Write, settle};
+use crate::core::plan::{Delta, WriteCause};
 use crate::engine::{Signal, Trigger};
 use crate::google::{self, Class, Priority};
 use crate::policy::Policy;

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use naive::{CONDITIONS, Estate, GROUPS, PEOPLE, PERMISSIONS, RESOURCES, ROLES, Row};
 
 use super::{Answer, Evaluator, Facts, Group, Lineage, Policies, ProposedChange, Validity, impact_of};
-use crate::core::Action;
+use crate::core::plan::Action;
 use crate::policy::{Condition, Grant, Member, Role};
 use crate::resource::ResourceName;
 

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::core::Refusal;
+use crate::core::attempt::Refusal;
 use crate::desired::Desired;
 use crate::google::{Class, Error};
 use crate::policy::{Item, Policy};

@@ -1,7 +1,8 @@
 use proptest::prelude::*;
 use serde_json::{Value, json};
 
-use crate::core::{Action, Blank, Plan, diff};
+use crate::core::plan::{Action, Plan};
+use crate::core::planner::{Blank, diff};
 use crate::desired::Mode;
 use crate::import::{Import, Keep};
 use crate::policy::{Member, Policy, access_list};

@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 
 use serde::Serialize;
 
-use crate::core::{Action, KeptGrant, Reason, State, Status};
+use crate::core::attempt::{KeptGrant, State};
+use crate::core::plan::{Action, Reason, Status};
 use crate::policy::{Condition, Grant, Item};
 use crate::report::{Change, Resource};
 

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::state_label;
-use crate::core::{Action, Status};
+use crate::core::plan::{Action, Status};
 use crate::policy::Item;
 use crate::report::holds::approval_banner;
 use crate::report::{Banner, HoldSummary, RecentChange, RecentWrite, Report, impact, pause_banner};

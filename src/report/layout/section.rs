@@ -1,6 +1,7 @@
 //! What is said of a resource, or of several that are shown as one, beside the changes.
 
-use crate::core::{Action, State, Status};
+use crate::core::attempt::State;
+use crate::core::plan::{Action, Status};
 use crate::report::sections::Section;
 use crate::report::{Change, Resource};
 use crate::text::{count, first_of};

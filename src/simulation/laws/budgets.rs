@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::core::{Action, Reason};
+use crate::core::plan::{Action, Reason};
 use crate::simulation::breach::{Breach, Law};
 use crate::simulation::estate::{AUDIT, BUDGET, DEPARTING, GRANT_BUDGET, Placed};
 use crate::simulation::exceptions::Exception;

@@ -12,7 +12,7 @@ use super::model::Model;
 use super::observation::Observation;
 use super::routes::{Route, Run, Script, Terms};
 use super::story::{Act, Scene};
-use crate::core::Action;
+use crate::core::plan::Action;
 
 /// A story as `apply` has played it. Other routes are compared with that.
 pub struct Trial {

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use crate::core::{Action, State, Status};
+use crate::core::attempt::State;
+use crate::core::plan::{Action, Status};
 use crate::simulation::breach::{Breach, Law};
 use crate::simulation::estate::{Grant, Line, PROJECTS, SELECTOR, Subset, short_name};
 use crate::simulation::exceptions::Exception;

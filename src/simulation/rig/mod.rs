@@ -15,7 +15,7 @@ use tokio::task::JoinSet;
 
 use super::estate::{DAWN, Grants, NAMES, live_at_first};
 use super::model::Hold;
-use crate::core::Rules;
+use crate::core::plan::Rules;
 use crate::desired::DesiredSet;
 use crate::engine::{Copies, Engine, Options, Pass, PassKind, PassRequest, Permitted, Undoing, find_writes};
 use crate::google::Schedule;

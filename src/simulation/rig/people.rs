@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use super::Rig;
 use super::staging::{self, ELSEWHERE, name_in_files};
 use crate::clock;
-use crate::core::{Approval, Controls, HoldId, Pause};
+use crate::core::record::{Approval, Controls, HoldId, Pause};
 use crate::engine::{self, Claim, ClaimError, ClaimKind};
 use crate::sandbox::Edit;
 use crate::simulation::estate::{AUDIT, DEPARTING, EXEMPT, FOLDER, Grant, Line, NAMES, grant};

@@ -4,7 +4,8 @@ use std::sync::{Arc, LazyLock};
 
 use serde_json::{Value, json};
 
-use crate::core::{self, HoldKind, MassGrant, MassRevoke, Rules};
+use crate::core::plan::{MassGrant, MassRevoke, Rules};
+use crate::core::record::{self, HoldKind};
 use crate::desired::{Bounds, DesiredSet, Purpose};
 use crate::policy::{Item, Member};
 use crate::resource::ResourceName;
@@ -247,7 +248,7 @@ pub fn grant_of(item: &Item) -> Grant {
     }
 }
 
-pub fn hold_of(hold: &core::Hold) -> Hold {
+pub fn hold_of(hold: &record::Hold) -> Hold {
     let parts = hold.resources.iter().filter_map(|(name, part)| Some((index_of(name)?, part)));
     Hold {
         id: hold.id.to_string(),

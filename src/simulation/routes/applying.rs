@@ -6,7 +6,8 @@ use serde_json::json;
 use tokio::time::sleep;
 
 use super::{Controller, Player, Route};
-use crate::core::{NoteKind, SavedPlan};
+use crate::core::attempt::SavedPlan;
+use crate::core::planner::NoteKind;
 use crate::desired::DesiredSet;
 use crate::engine::{ClaimKind, PassKind, Permitted};
 use crate::report::Report;

@@ -7,7 +7,7 @@ use futures_util::StreamExt as _;
 
 use super::AccessScan;
 use crate::cli::terminal::output;
-use crate::core::Coverage;
+use crate::core::planner::Coverage;
 use crate::engine::Copies;
 use crate::google::Priority;
 use crate::inventory;

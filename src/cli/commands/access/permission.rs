@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::AccessScan;
 use crate::cli::settings::resolved::Settings;
 use crate::cli::terminal::exit::Fatal;
-use crate::core::{Coverage, LiveGrant};
+use crate::core::planner::{Coverage, LiveGrant};
 use crate::evaluator::{self, Answer, Finding};
 use crate::explain::Reader;
 use crate::policy::{Grant, Member};

@@ -1,6 +1,6 @@
 //! The flags of the commands by which a person steps in.
 
-use crate::core::HoldId;
+use crate::core::record::HoldId;
 use crate::desired::Guard;
 use crate::resource::ResourceName;
 use crate::text::Period;

@@ -1,7 +1,7 @@
 use jiff::SignedDuration;
 
 use super::{Story, policy, short, written};
-use crate::core::{AttemptHistory, Reply};
+use crate::core::attempt::{AttemptHistory, Reply};
 
 #[test]
 fn a_deleted_line_is_forgotten_only_when_no_read_can_be_lagging() {

@@ -6,10 +6,14 @@ mod takeovers;
 use jiff::{SignedDuration, Timestamp};
 use serde_json::{Value, json};
 
-use crate::core::{
-    AttemptHistory, Budget, Cause, Decision, Entry, Event, Judge, LedgerUpdate, Next, Rejection, Reply,
-    ResourceContext, Rules, Settlement, Unresolved, Verdicts, WINDOW, decide, settle,
+use crate::core::attempt::{
+    AttemptHistory, Cause, Decision, LedgerUpdate, Next, Rejection, Reply, Settlement, decide, settle,
 };
+use crate::core::change::{Event, Judge, WINDOW};
+use crate::core::ledger::Entry;
+use crate::core::plan::{Budget, Rules};
+use crate::core::planner::{ResourceContext, Unresolved};
+use crate::core::record::Verdicts;
 use crate::policy::{Item, Policy};
 use crate::report::sign;
 use crate::testing::load;
@@ -82,19 +86,19 @@ impl Story {
             unlisted: &[],
             misspelt: &[],
             revision: "",
-            lineage: &crate::core::Lineage::default(),
+            lineage: &crate::core::planner::Lineage::default(),
             rules: &self.rules,
             prune: false,
             shown: None,
             verdicts: &self.verdicts,
-            pauses: &crate::core::Pauses::default(),
+            pauses: &crate::core::record::Pauses::default(),
             base: None,
             google_time: None,
         };
         let decision = decide(self.entry.clone(), self.live.clone(), &context, history, self.now);
         let deltas = &decision.history.assessment.plan.deltas;
         let has_unjudged_grant =
-            deltas.iter().any(|it| it.obstacle == Some(crate::core::Obstacle::AwaitingGrantVerdict));
+            deltas.iter().any(|it| it.obstacle == Some(crate::core::plan::Obstacle::AwaitingGrantVerdict));
         let Some(submission) =
             decision.submission().filter(|it| has_unjudged_grant || !it.removals.is_empty())
         else {

@@ -1,7 +1,8 @@
 use jiff::SignedDuration;
 
 use super::{Story, policy, rejected, short, written};
-use crate::core::{AttemptHistory, Cause, JournalUpdate, Next, Reply, Rules, State};
+use crate::core::attempt::{AttemptHistory, Cause, JournalUpdate, Next, Reply, State};
+use crate::core::plan::Rules;
 
 fn state(history: AttemptHistory) -> State {
     history.finish("gs://b".parse().unwrap(), &Rules::default(), None).outcome.state

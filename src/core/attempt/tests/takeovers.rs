@@ -5,7 +5,10 @@ use std::sync::Arc;
 use jiff::SignedDuration;
 
 use super::{Story, policy, short, written};
-use crate::core::{AttemptHistory, HeldRemovals, Ownership, RecordedHold, Reply, Rules};
+use crate::core::attempt::{AttemptHistory, Reply};
+use crate::core::ledger::Ownership;
+use crate::core::plan::Rules;
+use crate::core::record::{HeldRemovals, RecordedHold};
 use crate::desired::Guard;
 
 /// More grants than `mass-revoke` lets a takeover revoke.

@@ -9,12 +9,13 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::Judge;
-use crate::core::change::containment::Tier;
+use crate::core::attempt::{Intent, Intents, Remaining};
 use crate::core::change::open_change::{Known, OpenChange};
-use crate::core::change::unfinished::{Provenance, Task, Unfinished};
-use crate::core::{
-    Awaited, Effects, HeldRemovals, Hold, HoldKind, Intent, Intents, Obstacle, Origins, Remaining, Wake,
-};
+use crate::core::change::{Awaited, Effects, Wake};
+use crate::core::ledger::Origins;
+use crate::core::plan::Obstacle;
+use crate::core::record::{HeldRemovals, Hold, HoldKind, Provenance, Task, Unfinished};
+use crate::core::waiting::Tier;
 use crate::desired::Desired;
 use crate::policy::Item;
 use crate::resource::ResourceName;

@@ -1,7 +1,9 @@
 use serde_json::json;
 
 use super::{Case, bindings, items};
-use crate::core::{Obstacle, Ownership, diff, find_obstacles};
+use crate::core::ledger::Ownership;
+use crate::core::plan::Obstacle;
+use crate::core::planner::{diff, find_obstacles};
 use crate::desired::Guard;
 use crate::policy::Member;
 
@@ -90,7 +92,7 @@ fn mass_revoke_needs_more_than_ten_and_more_than_half() {
     }
     let mut case = Case::new("authoritative", &users(1..5), &users(0..5));
     case.rules.mass_revoke =
-        crate::core::MassRevoke { grants: 0, percent: 10, ..crate::core::MassRevoke::default() };
+        crate::core::plan::MassRevoke { grants: 0, percent: 10, ..crate::core::plan::MassRevoke::default() };
     assert_eq!(objections(&case), [Guard::MassRevoke]);
     let waived =
         json!({"resource": "projects/p", "mode": "authoritative", "bindings": [], "allow": ["mass-revoke"]});

@@ -6,10 +6,12 @@ use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use super::checks::Explanation;
-use crate::core::{
-    Budget, Entry, Event, Inputs, Judge, Obstacle, Ownership, Pauses, Plan, Refused, ResourceContext, Rules,
-    Submission, Unresolved, Verdicts, WINDOW, diff, find_obstacles,
-};
+use crate::core::attempt::Submission;
+use crate::core::change::{Event, Judge, WINDOW};
+use crate::core::ledger::{Entry, Ownership};
+use crate::core::plan::{Budget, Obstacle, Plan, Rules};
+use crate::core::planner::{Inputs, Refused, ResourceContext, Unresolved, diff, find_obstacles};
+use crate::core::record::{Pauses, Verdicts};
 use crate::desired::{Desired, DesiredSet};
 use crate::policy::{Item, Policy};
 use crate::report::sign;
@@ -41,7 +43,7 @@ impl Blank {
             unlisted: &[],
             misspelt: &[],
             revision: "",
-            lineage: &crate::core::Lineage::default(),
+            lineage: &crate::core::planner::Lineage::default(),
             rules: &self.rules,
             prune: false,
             shown: None,
@@ -140,7 +142,7 @@ impl Case {
 
     /// Such as `- user:ann@x.com as roles/a`, with the guard that holds it.
     fn deltas(&self) -> Vec<String> {
-        let line = |delta: &crate::core::Delta| match delta.obstacle.and_then(Obstacle::guard) {
+        let line = |delta: &crate::core::plan::Delta| match delta.obstacle.and_then(Obstacle::guard) {
             Some(guard) => {
                 format!("{} {} [{}]", sign(delta.action), delta.item, guard.name())
             }

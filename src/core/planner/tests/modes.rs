@@ -1,7 +1,8 @@
 use serde_json::json;
 
 use super::{Case, bindings, items};
-use crate::core::{NoteKind, Risk, diff, notes, risks};
+use crate::core::plan::{Risk, risks};
+use crate::core::planner::{NoteKind, diff, notes};
 
 const LIVE: [&str; 4] =
     ["a user:old@x.com", "a user:other@x.com", "a user:other@x.com t", "b user:other@x.com"];

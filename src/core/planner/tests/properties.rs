@@ -2,7 +2,8 @@ use proptest::prelude::*;
 use serde_json::{Value, json};
 
 use super::{Case, policy};
-use crate::core::{Action, Obstacle, diff};
+use crate::core::plan::{Action, Obstacle};
+use crate::core::planner::diff;
 use crate::testing::{self, MEMBERS, seeded};
 
 const LIVE_MEMBERS: [&str; 8] = [

@@ -10,7 +10,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::backlog::{LeftOut, Leftovers};
-use crate::core::{Approval, Backlog, HeldRemovals, HoldId, RecordedHold};
+use crate::core::record::{Approval, Backlog, HeldRemovals, HoldId, RecordedHold};
 use crate::policy::Item;
 use crate::resource::ResourceName;
 
@@ -46,7 +46,7 @@ pub struct Holds {
     /// are one write.
     used_approvals: Vec<Approval>,
     #[serde(default, skip_serializing_if = "Backlog::is_empty")]
-    pub(super) backlog: Backlog,
+    pub(in crate::core) backlog: Backlog,
     /// The holds that have ended here since the record was last stored.
     #[serde(skip)]
     ended: BTreeSet<HoldId>,
@@ -135,7 +135,7 @@ impl Holds {
     }
 
     /// Moves what is on record for a resource to its new name, and says whether there was anything. A hold keeps its id.
-    pub(super) fn rename(&mut self, from: &ResourceName, to: &ResourceName) -> bool {
+    pub(in crate::core) fn rename(&mut self, from: &ResourceName, to: &ResourceName) -> bool {
         let mut has_changed = self.backlog.rename(from, to);
         for hold in &mut self.all {
             if let Some(part) = hold.resources.remove(from) {

@@ -1,6 +1,7 @@
 //! How much one change may revoke without an approval: both thresholds of `mass-revoke`.
 
-use crate::core::{MassRevoke, Stage, Submission};
+use crate::core::attempt::{Stage, Submission};
+use crate::core::plan::MassRevoke;
 use crate::text::count;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -43,7 +44,7 @@ impl Budget {
 
     /// Judges what a resource submits, alone, on top of the grants that the same changes have `spent` there. What an open
     /// change has already was judged then, apart from the rest.
-    pub(super) fn objection_to(self, submission: &Submission, spent: usize) -> Option<String> {
+    pub(in crate::core) fn objection_to(self, submission: &Submission, spent: usize) -> Option<String> {
         let judged = || {
             submission
                 .removals

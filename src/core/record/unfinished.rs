@@ -6,7 +6,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::core::{Intent, Intents};
+use crate::core::attempt::{Intent, Intents};
 use crate::policy::Item;
 
 /// The change that something came with.
@@ -96,7 +96,7 @@ impl Unfinished {
         let mut tasks: Vec<_> = intents.iter().map(follow).collect();
         let is_unseen = |task: &&Task| {
             !is_read
-                && task.intent.action() == crate::core::Action::Remove
+                && task.intent.action() == crate::core::plan::Action::Remove
                 && !intents.contains_key(&task.item)
         };
         tasks.extend(self.0.iter().filter(is_unseen).cloned());

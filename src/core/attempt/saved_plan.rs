@@ -3,7 +3,9 @@
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
-use crate::core::{Action, Outcome, Reason, ShownPlan};
+use crate::core::attempt::Outcome;
+use crate::core::plan::{Action, Reason};
+use crate::core::planner::ShownPlan;
 use crate::desired::Desired;
 use crate::policy::Item;
 use crate::resource::ResourceName;

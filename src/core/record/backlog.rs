@@ -6,7 +6,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use crate::core::{HoldId, Removal, Unfinished};
+use crate::core::attempt::Removal;
+use crate::core::record::{HoldId, Unfinished};
 use crate::policy::Item;
 use crate::resource::ResourceName;
 
@@ -101,16 +102,16 @@ impl Backlog {
         self.resources.is_empty()
     }
 
-    pub(super) fn of(&self, name: &ResourceName) -> Option<&Leftovers> {
+    pub(in crate::core) fn of(&self, name: &ResourceName) -> Option<&Leftovers> {
         self.resources.get(name)
     }
 
-    pub(super) fn all(&self) -> impl Iterator<Item = (&ResourceName, &Leftovers)> {
+    pub(in crate::core) fn all(&self) -> impl Iterator<Item = (&ResourceName, &Leftovers)> {
         self.resources.iter()
     }
 
     /// Lets `change` change a resource's leftovers, and says whether it did.
-    pub(super) fn edit(&mut self, name: &ResourceName, change: impl FnOnce(&mut Leftovers)) -> bool {
+    pub(in crate::core) fn edit(&mut self, name: &ResourceName, change: impl FnOnce(&mut Leftovers)) -> bool {
         let before = self.resources.remove(name).unwrap_or_default();
         let mut after = before.clone();
         change(&mut after);
@@ -121,15 +122,15 @@ impl Backlog {
         has_changed
     }
 
-    pub(super) fn is_unstored(&self, name: &ResourceName) -> bool {
+    pub(in crate::core) fn is_unstored(&self, name: &ResourceName) -> bool {
         self.touched.contains(name)
     }
 
-    pub(super) fn change(&self, id: ChangeId) -> Option<&PastChange> {
+    pub(in crate::core) fn change(&self, id: ChangeId) -> Option<&PastChange> {
         self.changes.get(&id)
     }
 
-    pub(super) fn add_change(&mut self, change: PastChange, now: Timestamp) -> ChangeId {
+    pub(in crate::core) fn add_change(&mut self, change: PastChange, now: Timestamp) -> ChangeId {
         let after_the_last =
             self.changes.last_key_value().map(|(last, _)| *last + SignedDuration::from_nanos(1));
         let id = after_the_last.map_or(now, |next| next.max(now));
@@ -138,22 +139,22 @@ impl Backlog {
     }
 
     /// Adds a change whose leftovers are held for this reason.
-    pub(super) fn add_held_change(&mut self, reason: &str, now: Timestamp) -> ChangeId {
+    pub(in crate::core) fn add_held_change(&mut self, reason: &str, now: Timestamp) -> ChangeId {
         self.add_change(PastChange { held_because: Some(reason.into()), ..PastChange::default() }, now)
     }
 
     /// The latest change, if it was of this revision.
-    pub(super) fn latest_of(&self, revision: &str) -> Option<ChangeId> {
+    pub(in crate::core) fn latest_of(&self, revision: &str) -> Option<ChangeId> {
         let (id, latest) = self.changes.iter().rfind(|(_, change)| change.held_because.is_none())?;
         (latest.revision == revision).then_some(*id)
     }
 
-    pub(super) fn spend(&mut self, id: ChangeId, name: &ResourceName) {
+    pub(in crate::core) fn spend(&mut self, id: ChangeId, name: &ResourceName) {
         *self.changes.entry(id).or_default().spent.entry(name.clone()).or_default() += 1;
     }
 
     /// A resource that several changes have left out may hold a takeover of any, so it goes with the one that has least room.
-    pub(super) fn leave_out(&mut self, name: &ResourceName, new: LeftOut) {
+    pub(in crate::core) fn leave_out(&mut self, name: &ResourceName, new: LeftOut) {
         let earlier = self.of(name).and_then(|left| left.unread).unwrap_or(new);
         let weight = |id| {
             self.change(id)
@@ -166,11 +167,11 @@ impl Backlog {
     }
 
     /// The resources that some change was judged without.
-    pub(super) fn left_out(&self) -> impl Iterator<Item = &ResourceName> {
+    pub(in crate::core) fn left_out(&self) -> impl Iterator<Item = &ResourceName> {
         self.resources.iter().filter(|(_, left)| left.unread.is_some()).map(|(name, _)| name)
     }
 
-    pub(super) fn rename(&mut self, from: &ResourceName, to: &ResourceName) -> bool {
+    pub(in crate::core) fn rename(&mut self, from: &ResourceName, to: &ResourceName) -> bool {
         let mut moved = Leftovers::default();
         let has_changed = self.edit(from, |left| moved = std::mem::take(left));
         self.edit(to, |left| {
@@ -186,7 +187,7 @@ impl Backlog {
     }
 
     /// Takes over what is stored, except where this process knows better.
-    pub(super) fn absorb(&mut self, mut stored: Self) {
+    pub(in crate::core) fn absorb(&mut self, mut stored: Self) {
         self.resources.retain(|name, _| self.touched.contains(name));
         stored.resources.retain(|name, _| !self.touched.contains(name));
         self.resources.append(&mut stored.resources);
@@ -201,11 +202,11 @@ impl Backlog {
     }
 
     /// Notes that `stored` is now the record. `self` may have moved on meanwhile.
-    pub(super) fn note_stored(&mut self, stored: &Self) {
+    pub(in crate::core) fn note_stored(&mut self, stored: &Self) {
         self.touched.retain(|name| self.resources.get(name) != stored.resources.get(name));
     }
 
-    pub(super) fn differs_from(&self, stored: &Self) -> bool {
+    pub(in crate::core) fn differs_from(&self, stored: &Self) -> bool {
         (&self.resources, &self.changes) != (&stored.resources, &stored.changes)
     }
 }

@@ -6,7 +6,10 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::core::{Awaited, Origins, Ownership, Plan, Reason, Unfinished};
+use crate::core::change::Awaited;
+use crate::core::ledger::{Origins, Ownership};
+use crate::core::plan::{Plan, Reason};
+use crate::core::record::Unfinished;
 use crate::policy::Item;
 
 /// What the judge has decided so far about one resource's removals.

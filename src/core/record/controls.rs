@@ -3,7 +3,7 @@
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use crate::core::{HoldId, Pauses};
+use crate::core::record::HoldId;
 use crate::resource::ResourceName;
 
 pub const APPROVAL_LASTS: SignedDuration = SignedDuration::from_hours(24);
@@ -144,4 +144,13 @@ impl Controls {
         };
         ending.map(end).collect()
     }
+}
+
+/// The pauses that cover a resource.
+#[derive(Clone, Debug, Default)]
+pub struct Pauses {
+    /// The one in force, in words for the report.
+    pub in_force: Option<String>,
+    /// When the latest began, be it in force or over.
+    pub latest: Option<Timestamp>,
 }

@@ -1,0 +1,15 @@
+//! What the state has on record beside the ledger: holds, what changes have left to do, approvals and pauses.
+
+mod backlog;
+mod controls;
+mod hold;
+mod hold_id;
+mod unfinished;
+mod verdicts;
+
+pub use backlog::{Backlog, ChangeId, LeftOut, Leftovers, PastChange};
+pub use controls::{APPROVAL_LASTS, Approval, Controls, Forgetting, Pause, Pauses};
+pub use hold::{Hold, HoldKind, Holds};
+pub use hold_id::HoldId;
+pub use unfinished::{Provenance, Task, Unfinished};
+pub use verdicts::{HeldRemovals, RecordedHold, Verdicts};

@@ -1,0 +1,5 @@
+//! Which resource may lie within which.
+
+mod containment;
+
+pub use containment::{Tier, may_contain, may_nest};
