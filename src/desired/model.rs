@@ -183,6 +183,12 @@ impl Desired {
         Self { declared, terms: Arc::new(terms) }.without_defeated_lines()
     }
 
+    /// It declares and owns nothing.
+    pub fn nothing() -> &'static Self {
+        static NOTHING: std::sync::LazyLock<Desired> = std::sync::LazyLock::new(Desired::default);
+        &NOTHING
+    }
+
     /// Ownership adds up, and so does everything else. `documents` come in the order of their sources.
     pub fn union<'a>(documents: impl IntoIterator<Item = &'a Self>) -> Self {
         let mut documents = documents.into_iter();

@@ -34,7 +34,7 @@ impl PlanFindings {
         let deltas = outcome.deltas.iter().filter(|reported| reported.status != Status::Refused);
         for reported in deltas {
             let Some(grant) = reported.delta.item.grant() else { continue };
-            let side = if reported.is_preexisting { &mut self.drift } else { &mut self.change };
+            let side = if reported.delta.is_preexisting { &mut self.drift } else { &mut self.change };
             side.entry(outcome.resource.clone()).or_default().push((reported.delta.action, grant.clone()));
         }
         // An outcome with neither may be that of a read which failed.

@@ -6,7 +6,8 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::core::record::{APPROVAL_LASTS, Approval, Hold, HoldId, HoldKind, Holds, Pause};
+use crate::core::plan::HoldKind;
+use crate::core::record::{APPROVAL_LASTS, Approval, Hold, HoldId, Holds, Pause};
 use crate::policy::{Item, Member};
 use crate::resource::ResourceName;
 use crate::text::count;

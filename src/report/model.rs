@@ -198,20 +198,19 @@ pub struct Ignored {
 
 impl From<Outcome> for Resource {
     fn from(outcome: Outcome) -> Self {
-        let all = outcome.deltas.into_iter().map(
-            |ReportedDelta { delta, status, risks, hold_id, is_preexisting }| Change {
-                action: delta.action,
-                item: delta.item,
-                source: delta.source.map(|source| source.to_string()),
-                reason: delta.reason,
-                status,
-                held_by: delta.obstacle.and_then(Obstacle::name).map(String::from),
-                hold: hold_id,
-                preexisting: is_preexisting,
-                risks,
-                replaces: None,
-            },
-        );
+        let all = outcome.deltas.into_iter().map(|ReportedDelta { delta, status, risks }| Change {
+            reason: delta.reason(),
+            hold: delta.held_in().cloned(),
+            action: delta.action,
+            item: delta.item,
+            source: delta.source.map(|source| source.to_string()),
+
+            status,
+            held_by: delta.obstacle.and_then(Obstacle::name).map(String::from),
+            preexisting: delta.is_preexisting,
+            risks,
+            replaces: None,
+        });
         let (mut changes, audit_changes): (Vec<_>, _) = all.partition(|change| change.item.grant().is_some());
         pair_changed_conditions(&mut changes);
         Self {

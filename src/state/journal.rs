@@ -150,14 +150,14 @@ pub struct OpenRecord {
     stored: Stored,
 }
 
-impl From<&(Delta, WriteCause)> for Written {
-    fn from((change, cause): &(Delta, WriteCause)) -> Self {
+impl From<&Delta> for Written {
+    fn from(change: &Delta) -> Self {
         let source = change.source.as_ref().map(ToString::to_string);
         Self {
             action: change.action,
             item: change.item.clone(),
             source,
-            cause: *cause,
+            cause: change.cause,
             revision: None,
             found_by: None,
             passed_long_ago: false,

@@ -50,7 +50,7 @@ pub async fn run(settings: &Settings, AdoptArgs { resource, filter }: AdoptArgs)
     {
         let why_not = match desired.revoke_rule(&change.item) {
             Some(rule) => format!("the revoke rule {rule} matches it"),
-            None if change.reason != Reason::Undeclared => "its line was deleted or has expired".into(),
+            None if change.reason() != Reason::Undeclared => "its line was deleted or has expired".into(),
             None if change.item.member().is_some_and(Member::is_deleted) => "the account was deleted".into(),
             None => {
                 adopted.push(change.item.clone());

@@ -1,11 +1,9 @@
 //! A resource that no document names, and whose policy Google says is not there. Resources come and go all day
 //! under a selector, and a listing lags behind both.
 
-use super::orphan;
 use crate::core::attempt::{Outcome, Reconciled, Requeue, State};
 use crate::core::ledger::Entry;
-use crate::core::planner::{Note, NoteKind, ResourceContext};
-use crate::desired::Desired;
+use crate::core::planner::{Note, NoteKind, ResourceContext, Tenure};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Absence {
@@ -15,9 +13,13 @@ pub enum Absence {
 }
 
 /// The outcome, if the resource counts as deleted. Otherwise its read has failed.
-pub fn decide_absent(entry: &Entry, context: &ResourceContext<'_>, absence: Absence) -> Option<Reconciled> {
-    let nothing = Desired::default();
-    let desired = context.desired.map_or(&nothing, |desired| desired);
+pub fn decide_absent(
+    entry: &Entry,
+    tenure: Tenure,
+    context: &ResourceContext<'_>,
+    absence: Absence,
+) -> Option<Reconciled> {
+    let desired = context.documents();
     if desired.is_named {
         return None;
     }
@@ -26,7 +28,7 @@ pub fn decide_absent(entry: &Entry, context: &ResourceContext<'_>, absence: Abse
         desired.declared.is_empty() && entry.declared.is_empty(),
     );
     // Without the rules it would be an orphan, which is never read and so never fails.
-    let orphaned = orphan::under_rules(entry, context);
+    let orphaned = tenure.left().filter(|_| context.desired.is_some()).map(String::from);
     let is_deleted = absence == Absence::NotFound || (is_unlisted && has_nothing_declared);
     let mut outcome = match orphaned {
         _ if is_deleted => Outcome::bare(context.name.clone(), State::InSync, None),

@@ -1,18 +1,19 @@
 //! From a ledger entry and a live policy to what should be written.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use jiff::Timestamp;
 
 use super::assessment::assess;
 use super::history::FreshRead;
-use super::orphan;
+use crate::core::ledger::declaration;
+
 use crate::core::attempt::{Assessment, AttemptHistory, Estimate, Next, Requeue, Submission};
 use crate::core::ledger::{Entry, Ownership};
-use crate::core::plan::{Action, Delta, Obstacle, Reason, WriteCause};
-use crate::core::planner::{Inputs, ResourceContext};
-use crate::core::record::Verdicts;
+use crate::core::plan::{Action, Delta, Obstacle, WriteCause};
+use crate::core::planner::{Inputs, ResourceContext, Tenure, diff};
+use crate::core::record::RecordedHold;
 use crate::desired::Desired;
 use crate::policy::{Item, Policy};
 use crate::resource::ResourceName;
@@ -30,6 +31,8 @@ pub struct Decision {
     /// `None` for an orphan.
     pub(in crate::core) desired: Option<Arc<Desired>>,
     pub(in crate::core) ownership: Ownership,
+    /// The resource's part in the holds that are recorded.
+    pub(in crate::core) holds: Vec<RecordedHold>,
     pub(in crate::core) kind: Kind,
     /// The moment by which the plan took grants to have expired.
     pub(in crate::core) expiry_time: Timestamp,
@@ -55,13 +58,7 @@ pub struct Write<'a> {
     pub before: &'a Policy,
     /// It carries the etag of `before`.
     pub policy: Policy,
-    pub deltas: Vec<(Delta, WriteCause)>,
-    /// The revision that asked for each delta, where that may be an earlier one.
-    pub revisions: &'a BTreeMap<Item, Arc<str>>,
-    /// The hold whose approval lets removals into it, and who gave that.
-    pub approval: Option<(Arc<str>, String)>,
-    /// How many of the changes count against the budget of `mass-revoke`.
-    pub counted: usize,
+    pub deltas: Vec<Delta>,
     /// Whether it is the last attempt's unanswered write once more, which has its journal record already.
     pub is_repeat: bool,
 }
@@ -73,62 +70,81 @@ pub fn decide(
     mut history: AttemptHistory,
     now: Timestamp,
 ) -> Decision {
-    let expiry_time = context.expiry_time(now);
-    let nothing = Desired::default();
-    let desired = context.desired.map_or(&nothing, |desired| desired);
-    let suspension = context.suspension();
-    let stopped_by = context.pauses.in_force.clone().or_else(|| suspension.clone());
-    orphan::leave_under_rules(&mut entry, context);
-    let mut unchanged = stopped_by.is_some().then(|| entry.clone());
+    let (desired, ownership, expiry_time) =
+        (context.documents(), context.ownership(), context.expiry_time(now));
+    let is_stopped = context.stopped_by().is_some();
+    let mut tenure = Tenure::establish(&mut entry, context);
+    // While writes are stopped, the stored entry learns that, and nothing of what the files declare meanwhile.
+    let mut unchanged = is_stopped.then(|| entry.clone());
     if let Some(former) = context.former {
         entry.absorb(former.clone());
+        tenure = Tenure::establish(&mut entry, context);
     }
-    let orphaned = orphan::under_rules(&entry, context);
-    let is_left = orphaned.is_some();
-    let ownership = Ownership::of(desired, context.rules);
-    let mut converged = entry.ownership_at_last_sync.intersection(&ownership);
-    let is_on_record =
-        converged == ownership && desired.wanted(expiry_time).map(|d| &d.item).eq(&entry.declared);
-    // What others granted while writes were stopped is a takeover, whether or not iamsync looked meanwhile.
-    if stopped_by.is_none() && (entry.is_suspended || context.pauses.latest > entry.last_pause) {
-        entry.ownership_at_last_sync = Ownership::default();
-        converged = Ownership::default();
-    }
-    entry.last_pause = entry.last_pause.max(context.pauses.latest);
-    // While writes are stopped, the entry records that, and nothing of what the files declare meanwhile.
+    let is_on_record = entry.ownership_at_last_sync.intersection(&ownership) == ownership
+        && desired.wanted(expiry_time).map(|line| &line.item).eq(&entry.declared);
+    entry.note_pauses(context.pauses.latest, is_stopped);
     for entry in unchanged.iter_mut().chain([&mut entry]) {
         entry.note_documents(context.desired.map(|desired| &**desired));
     }
     let FreshRead { live, items, confirms_unanswered_write, ended } = history.take_in(&mut entry, read, now);
 
     if ended.is_none() {
+        entry.ownership_at_last_sync = entry.ownership_at_last_sync.intersection(&ownership);
+        entry.converged_under.retain(|id| context.verdicts.holds.iter().any(|hold| hold.id == *id));
         entry.substitutions.retain(|substitution| substitution.is_in_force(desired, &items, expiry_time));
-        entry.ownership_at_last_sync = converged;
-        let is_settled = context.former.is_none() && context.verdicts.is_blank();
-        // What will not be written needs no verdict, and waits for nothing.
-        let unjudged = stopped_by.is_some().then(|| Verdicts {
-            is_stopped: true,
-            awaited: BTreeMap::new(),
-            ..context.verdicts.clone()
-        });
-        let context =
-            &ResourceContext { verdicts: unjudged.as_ref().unwrap_or(context.verdicts), ..*context };
+        let mut edit = declaration::record(&mut entry, desired, expiry_time);
+        declaration::note_found(&mut entry, &edit.added, &items, context.revision);
+        declaration::follow_deleted_accounts(&mut entry, &items);
+        declaration::note_unlanded(&mut entry, desired, &edit.added, &items, expiry_time);
         let refused = &history.refusals.in_force();
-
-        let mut assessment = assess(&mut entry, context, &items, refused, is_left, expiry_time);
+        let plan = diff(&Inputs {
+            context,
+            entry: &entry,
+            desired,
+            live: &items,
+            refused,
+            ownership: &ownership,
+            tenure,
+            is_stopped,
+            now: expiry_time,
+        });
+        // Two entries do not tell when an addition came, so any that is missing may have come with a removal.
+        if context.former.is_some() {
+            edit.added = plan.items(Action::Add).into_iter().cloned().collect();
+        }
+        // An orphan's swaps stay as they are, for when its file comes back.
+        if tenure.left().is_none() {
+            let is_new = |delta: &&Delta| {
+                delta.cause == WriteCause::Takeover && !entry.ownership_at_last_sync.owns(&delta.item)
+            };
+            edit.deleted.extend(plan.deltas.iter().filter(is_new).map(|delta| delta.item.clone()));
+            entry.swaps.follow(&edit.added, edit.deleted, |item| desired.wants(item, expiry_time).is_some());
+        }
+        let inputs = Inputs {
+            context,
+            entry: &entry,
+            desired,
+            live: &items,
+            refused,
+            ownership: &ownership,
+            tenure,
+            is_stopped,
+            now: expiry_time,
+        };
+        let is_settled = context.former.is_none() && context.verdicts.is_blank();
+        let mut assessment = Assessment { is_on_record, is_settled, ..assess(&inputs, plan) };
         assessment.plan.unmanaged += live.authorized_resources();
-        let inputs =
-            Inputs { context, entry: &entry, desired, live: &items, refused, is_left, now: expiry_time };
         assessment.note_what_a_lag_may_hide(&inputs, &live, now);
-        let keeps = if is_left { orphan::keeps(&entry, Some(&items), context.rules) } else { Vec::new() };
-        history.assessment =
-            Assessment { stopped_by, orphaned, suspension, is_on_record, is_settled, keeps, ..assessment };
-        history.requeue = Requeue::AtResync;
-        history.has_planned = true;
+        let at_stake = entry.grants_when_first_held.unwrap_or(assessment.submission.at_stake);
+        entry.grants_when_first_held =
+            assessment.plan.has_obstacle(Obstacle::AwaitingVerdict).then_some(at_stake);
+        entry.swaps.count_refusals(&assessment.plan);
+        (history.assessment, history.requeue, history.has_planned) = (assessment, Requeue::AtResync, true);
     }
     Decision {
         name: context.name.clone(),
         entry: unchanged.unwrap_or(entry),
+        holds: context.verdicts.holds.clone(),
         kind: Kind::Reconcile,
         expiry_time,
         live,
@@ -205,44 +221,26 @@ impl Decision {
 
     /// The write to make, if there is one.
     pub fn write(&self, now: Timestamp) -> Option<Write<'_>> {
-        let Assessment { plan, stopped_by, counted, approval, revisions, .. } = &self.history.assessment;
-        let deltas: Vec<_> = plan.to_write().map(|delta| (delta.clone(), self.cause_of(delta))).collect();
+        let Assessment { plan, stopped_by, .. } = &self.history.assessment;
+        let deltas: Vec<_> = plan.to_write().cloned().collect();
         if deltas.is_empty() || stopped_by.is_some() || self.ended.is_some() {
             return None;
         }
         let mut entry = self.entry.clone();
         entry.unanswered_write_at = Some(now);
         let (before, policy) = (&self.live, plan.applied_to(&self.live));
-        Some(Write {
-            entry,
-            before,
-            policy,
-            deltas,
-            revisions,
-            approval: approval.clone(),
-            counted: *counted,
-            is_repeat: self.repeats_unanswered_write(),
-        })
-    }
-
-    fn cause_of(&self, delta: &Delta) -> WriteCause {
-        match delta.reason {
-            Reason::Declared if self.entry.is_unlanded(&delta.item) => WriteCause::NewLine,
-
-            Reason::Undeclared if self.history.assessment.takeovers.binary_search(&delta.item).is_ok() => {
-                WriteCause::Takeover
-            }
-            Reason::Declared | Reason::Undeclared => WriteCause::Drift,
-            Reason::NoLongerDeclared => WriteCause::DeletedLine,
-            Reason::Expired => WriteCause::Expired,
-            Reason::Undo => WriteCause::Undo,
-        }
+        Some(Write { entry, before, policy, deltas, is_repeat: self.repeats_unanswered_write() })
     }
 
     pub(in crate::core) fn repeats_unanswered_write(&self) -> bool {
         self.history.unanswered_write.as_ref().is_some_and(|write| {
             write.before.etag == self.live.etag
-                && write.deltas.iter().eq(self.history.assessment.plan.to_write())
+                && write.deltas.iter().map(|it| (it.action, &it.item)).eq(self
+                    .history
+                    .assessment
+                    .plan
+                    .to_write()
+                    .map(|it| (it.action, &it.item)))
         })
     }
 

@@ -8,7 +8,7 @@ use crate::core::attempt::{
 };
 use crate::core::ledger::{Entry, RIVAL_WRITE_LAG};
 use crate::core::plan::obstacle::{Fails, ShownAs};
-use crate::core::plan::{Action, Delta, Obstacle, Rules, Status, risks};
+use crate::core::plan::{Action, Delta, Obstacle, Phase, Rules, Status, risks};
 use crate::core::planner::{Note, NoteKind};
 use crate::policy::{Item, Policy};
 use crate::resource::ResourceName;
@@ -174,19 +174,17 @@ impl AttemptHistory {
             mut notes,
             faults,
             stopped_by,
-            orphaned,
+            tenure,
             suspension,
-            mut hold_ids,
-            preexisting,
             mut maybe_live,
             vanished_from_hold,
-            approved_unlisted,
             is_on_record,
             is_settled,
             live_grants,
             mut keeps,
             ..
         } = assessment;
+        let orphaned = tenure.left().map(String::from);
         refusals.retain_for(&plan.deltas);
         keeps.retain(|kept| applied.iter().chain(&plan.deltas).all(|delta| delta.item != kept.item));
         maybe_live.extend(vanished_from_hold);
@@ -231,17 +229,13 @@ impl AttemptHistory {
         let removals =
             maybe_live.into_iter().map(|item| (item, None)).chain(unwritten(&plan.deltas, true)).collect();
         let others = unwritten(&plan.deltas, false).collect();
+        let is_approved =
+            |delta: &&Delta| delta.is_for_the_budget() && matches!(delta.phase, Phase::Released(..));
+        let approved = plan.deltas.iter().filter(is_approved).map(|delta| delta.item.clone()).collect();
         let left = plan.deltas.into_iter().map(|delta| (Status::of_unwritten(delta.obstacle), delta));
         let all = applied.into_iter().map(|delta| (Status::Applied, delta)).chain(left);
-        let mut deltas: Vec<_> = all
-            .map(|(status, delta)| ReportedDelta {
-                risks: risks(&delta, rules),
-                hold_id: hold_ids.remove(&delta.item),
-                is_preexisting: preexisting.contains(&delta.item),
-                delta,
-                status,
-            })
-            .collect();
+        let mut deltas: Vec<_> =
+            all.map(|(status, delta)| ReportedDelta { risks: risks(&delta, rules), delta, status }).collect();
         deltas.sort_by(|a, b| a.delta.item.cmp(&b.delta.item));
         let outcome = Outcome {
             resource: name,
@@ -262,7 +256,7 @@ impl AttemptHistory {
             remaining: Remaining {
                 removals: has_planned.then_some(removals),
                 others,
-                approved_unlisted,
+                approved,
                 is_unrecorded: !is_on_record,
                 is_settled,
             },

@@ -7,11 +7,10 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use crate::core::ledger::Entry;
-use crate::core::plan::risk;
-use crate::core::plan::{Action, Delta, Plan, Reason, Rules};
+use crate::core::plan::{Action, Delta, Plan, Reason, Rules, WriteCause, risk};
 use crate::core::planner::Inputs;
-use crate::core::planner::mass_grant;
-use crate::desired::Desired;
+
+use crate::desired::{Desired, Guard};
 use crate::policy::Item;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -52,7 +51,12 @@ impl Intent {
     fn of_new_line(item: &Item, desired: &Desired, rules: &Rules) -> Self {
         match item {
             Item::Audit(_) => Self::AuditAddition,
-            Item::Grant(_) if mass_grant::is_waived(desired, rules) => Self::PassedGrant,
+            Item::Grant(_)
+                if desired.allow.contains_key(&Guard::MassGrant)
+                    || rules.waived.contains(&Guard::MassGrant) =>
+            {
+                Self::PassedGrant
+            }
             Item::Grant(_) if risk::is_more_than_reading(item, rules) => Self::RiskyGrant,
             Item::Grant(_) => Self::Grant,
         }
@@ -70,12 +74,12 @@ pub(in crate::core) fn intents(inputs: &Inputs<'_>, plan: &Plan) -> Intents {
     let Inputs { entry, desired, context, .. } = *inputs;
     let gaining: BTreeSet<_> =
         entry.unlanded.iter().filter_map(Item::grant).map(|grant| &grant.member).collect();
-    let intent = |delta: &Delta| match (delta.reason, &delta.item) {
+    let intent = |delta: &Delta| match (delta.reason(), &delta.item) {
         (Reason::Declared, item) => {
             entry.is_unlanded(item).then(|| Intent::of_new_line(item, desired, context.rules))
         }
         (Reason::Expired, _) => None,
-        _ if entry.is_drift(delta) => None,
+        _ if delta.cause == WriteCause::Drift => None,
         (_, Item::Grant(grant))
             if !grant.member.is_deleted() && desired.revoke_rule(&delta.item).is_none() =>
         {

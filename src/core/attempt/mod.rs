@@ -29,7 +29,7 @@ pub use assessment::Assessment;
 pub use decide::{Decision, Write, decide, estimate};
 pub use history::{AttemptHistory, Next};
 pub use intent::{Intent, Intents, new_lines};
-pub use orphan::{Orphan, decide_orphan, leave_under_rules};
+pub use orphan::{Orphan, decide_orphan};
 pub use outcome::{FollowUp, KeptGrant, Outcome, Reconciled, Remaining, ReportedDelta, Requeue, State};
 pub use refusal::{Cause, Refusal, Rejection};
 pub use refusals::Refusals;

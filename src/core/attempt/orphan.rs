@@ -1,11 +1,10 @@
-//! A resource that the ledger knows and no document names. Documents that only revoke do not count: under them it is
-//! an orphan all the same, although it is read, and their rules act on it.
+//! An orphan for which no plan is made.
 
 use crate::core::attempt::{KeptGrant, Outcome, Reconciled, Requeue, State};
-use crate::core::ledger::{Entry, Ownership};
+use crate::core::ledger::Entry;
 use crate::core::plan::risk;
 use crate::core::plan::{Action, Rules};
-use crate::core::planner::ResourceContext;
+use crate::core::planner::{ResourceContext, Tenure};
 use crate::policy::Item;
 use crate::resource::ResourceName;
 
@@ -38,13 +37,12 @@ pub fn decide_orphan(
         // A `revoke` rule can cover a whole organization, and its end must not leave each resource an orphan for ever.
         let message = "no selector picks it any more. Nothing was declared or granted there, so nothing is left to track.";
         return Orphan::Leave(Box::new((None, orphaned(message.into(), Requeue::Never))));
-    } else if context.prune && !entry.is_suspended {
-        return Orphan::Prune;
     } else {
-        // If a document comes back, what others granted in the meantime is a takeover and not drift.
-        entry.ownership_at_last_sync = Ownership::default();
-        entry.leave_in_place();
-        let mut reconciled = orphaned(left_in_place(&entry).into(), Requeue::AtResync);
+        let Tenure::Left(why) = Tenure::establish(&mut entry, &ResourceContext { desired: None, ..*context })
+        else {
+            return Orphan::Prune;
+        };
+        let mut reconciled = orphaned(why.into(), Requeue::AtResync);
         reconciled.outcome.keeps = keeps(&entry, live, context.rules);
         reconciled
     };
@@ -63,36 +61,4 @@ pub(super) fn keeps(entry: &Entry, live: Option<&[Item]>, rules: &Rules) -> Vec<
         .filter(is_kept)
         .map(kept)
         .collect()
-}
-
-fn left_in_place(entry: &Entry) -> &'static str {
-    if entry.is_suspended {
-        "`suspend` had paused it when its last document was deleted, so its grants were left in place and `--prune` leaves them too. To revoke them, name it again without `suspend`; `iamsync forget` stops tracking it."
-    } else if entry.is_selected {
-        "no document selects or names it any more, and its grants were left in place. `--prune` revokes what the files declared, and `iamsync undo REVISION` what one revision granted; `iamsync forget` stops tracking it."
-    } else {
-        "no document names it any more, and its grants were left in place. `--prune` revokes what the files declared; `iamsync forget` stops tracking it."
-    }
-}
-
-/// For a resource whose documents only revoke: why what its entry lists is left in place, if it is.
-pub(super) fn under_rules(entry: &Entry, context: &ResourceContext<'_>) -> Option<String> {
-    if entry.declared.is_empty() || !context.desired.is_some_and(|desired| desired.only_revokes) {
-        return None;
-    }
-    let is_pruned = context.prune && !entry.is_suspended;
-    (!is_pruned).then(|| left_in_place(entry).into())
-}
-
-/// Records that an orphan under `revoke` rules keeps what its entry lists. As for any orphan, that holds from the moment
-/// at which its file is lost, even if its policy cannot be read or written then.
-pub fn leave_under_rules(entry: &mut Entry, context: &ResourceContext<'_>) {
-    let is_left = under_rules(entry, context).is_some();
-    if let Some(desired) = context.desired
-        && is_left
-    {
-        let ownership = Ownership::of(desired, context.rules);
-        entry.ownership_at_last_sync = entry.ownership_at_last_sync.intersection(&ownership);
-        entry.leave_in_place();
-    }
 }

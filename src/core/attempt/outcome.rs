@@ -1,7 +1,6 @@
 //! How a reconcile ended.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
@@ -57,10 +56,6 @@ pub struct ReportedDelta {
     pub delta: Delta,
     pub status: Status,
     pub risks: Vec<Risk>,
-    /// The recorded hold that it waits for.
-    pub hold_id: Option<Arc<str>>,
-    /// Under `plan --base`, whether the base would have planned it too.
-    pub is_preexisting: bool,
 }
 
 /// A grant that was left in place when its resource became an orphan.
@@ -122,8 +117,8 @@ pub struct Remaining {
     pub removals: Option<BTreeMap<Item, Option<Obstacle>>>,
     /// The other deltas that were not written, which are mostly additions.
     pub others: BTreeMap<Item, Option<Obstacle>>,
-    /// The removals that an approval has covered, and that no hold lists.
-    pub approved_unlisted: Vec<Item>,
+    /// The removals that an approval covers. Its hold does not list those which waited with its takeover.
+    pub approved: Vec<Item>,
     /// Whether the ledger had yet to learn anything of what the files declare and own.
     pub is_unrecorded: bool,
     /// After a dry run: whether an `apply` would have had nothing at all to store.
@@ -168,7 +163,7 @@ impl Remaining {
         Self {
             removals: Some(BTreeMap::new()),
             others: BTreeMap::new(),
-            approved_unlisted: Vec::new(),
+            approved: Vec::new(),
             is_unrecorded: true,
             is_settled: false,
         }

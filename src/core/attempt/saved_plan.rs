@@ -55,7 +55,7 @@ impl SavedResource {
             resource: outcome.resource.clone(),
             declaration: desired.map(Desired::digest),
             changes: changes
-                .map(|c| SavedChange { action: c.action, item: c.item.clone(), reason: c.reason })
+                .map(|c| SavedChange { action: c.action, item: c.item.clone(), reason: c.reason() })
                 .collect(),
         }
     }

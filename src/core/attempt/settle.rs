@@ -1,13 +1,15 @@
 //! From a decision and the reply to its write, to what is stored and what happens next.
 
+use std::collections::BTreeSet;
+
 use jiff::Timestamp;
 
 use super::decide::Kind;
 use super::history::{UnansweredWrite, UnverifiedRefusal, is_made};
 use crate::core::attempt::{Assessment, AttemptHistory, Decision, Next, Refusal, Rejection, Requeue};
 use crate::core::ledger::{Entry, Substitution};
-use crate::core::plan::{Action, Obstacle};
-use crate::core::planner::{Note, NoteKind};
+use crate::core::plan::{Action, Delta, HoldKind, Obstacle, Reason, WriteCause};
+use crate::core::planner::{Note, NoteKind, Tenure};
 use crate::desired::Desired;
 use crate::policy::{Item, Policy};
 
@@ -188,19 +190,30 @@ fn finish(mut decision: Decision, is_current: bool, journal: JournalUpdate) -> S
 /// more: a later change that has passed converges beside it.
 fn converge(decision: &mut Decision) {
     let lacks_an_admin = decision.lacks_an_admin();
-    let Decision { entry, ownership, history, .. } = decision;
-    let Assessment { takeovers, held_takeovers, recorded_holds, .. } = &history.assessment;
+    let Decision { entry, ownership, history, holds, .. } = decision;
+    let deltas = || history.assessment.plan.deltas.iter();
+    let held: BTreeSet<_> =
+        deltas().filter(|it| it.reason() == Reason::Undeclared).filter_map(Delta::held_in).collect();
+    // A line that was held and then forgotten has become a takeover of all that the files own.
+    let held_takeovers: Vec<_> = holds
+        .iter()
+        .filter(|hold| held.contains(&hold.id))
+        .map(|hold| hold.removals.takeover.as_ref().unwrap_or(ownership))
+        .collect();
     let converged = &entry.ownership_at_last_sync;
-    let owned =
-        held_takeovers.iter().fold(std::mem::take(ownership), |owned, held| owned.without(held, converged));
+    let owned = held_takeovers.iter().fold(ownership.clone(), |owned, held| owned.without(held, converged));
     if held_takeovers.is_empty() {
-        entry.converged_under.clone_from(recorded_holds);
+        entry.converged_under = holds
+            .iter()
+            .filter(|hold| hold.kind == HoldKind::MassRevoke)
+            .map(|hold| hold.id.clone())
+            .collect();
         (entry.has_converged_without_admin, entry.has_no_admin_under_rules) = lacks_an_admin;
     } else if !owned.exceeds(converged) {
         return;
     }
     entry.ownership_at_last_sync = owned;
-    entry.takeovers.extend(takeovers.iter().cloned());
+    entry.takeovers.extend(deltas().filter(|it| it.cause == WriteCause::Takeover).map(|it| it.item.clone()));
     entry.sort();
 }
 
@@ -210,8 +223,7 @@ fn forget_what_is_gone(decision: &mut Decision, is_current: bool) -> bool {
     let now = decision.expiry_time;
     let Decision { entry, items, desired, history, .. } = decision;
     let desired: Option<&Desired> = desired.as_deref();
-    let is_pruned =
-        desired.is_none_or(|desired| desired.only_revokes) && history.assessment.orphaned.is_none();
+    let is_pruned = history.assessment.tenure == Tenure::Pruned;
     let mut is_unsure = false;
     entry.retain(|item| {
         if desired.and_then(|desired| desired.wants(item, now)).is_some() {

@@ -8,8 +8,8 @@ use arcstr::ArcStr;
 use super::intent::intents;
 use crate::core::attempt::Intents;
 use crate::core::ledger::Ownership;
-use crate::core::plan::{Delta, Obstacle, Plan, Reason};
-use crate::core::planner::{Inputs, Objections, RemovalStatus, RemovalStatuses, grants_at_stake, waiver};
+use crate::core::plan::{Delta, Obstacle, Phase, Plan, Reason};
+use crate::core::planner::{Inputs, Objections, grants_at_stake, waiver};
 use crate::desired::Guard;
 use crate::policy::Item;
 
@@ -69,44 +69,32 @@ impl Submission {
     }
 
     pub(in crate::core) fn of(inputs: &Inputs<'_>, plan: &Plan, objections: &Objections) -> Self {
-        let statuses = RemovalStatuses::new(inputs, plan);
         let removal = |delta: &Delta| {
-            let stage = match (statuses.of(delta), delta.obstacle) {
-                _ if waiver(inputs, Guard::MassRevoke, delta).is_some() => return None,
-                (RemovalStatus::Unjudged | RemovalStatus::Pending, _)
-                    if inputs.context.verdicts.is_stopped =>
+            let stage = match (&delta.phase, delta.obstacle) {
+                _ if !delta.is_for_the_budget() || waiver(inputs, Guard::MassRevoke, delta).is_some() => {
+                    return None;
+                }
+                (Phase::Pending, Some(Obstacle::AwaitingVerdict)) => Stage::Pending,
+                (Phase::Unjudged, Some(Obstacle::AwaitingVerdict)) => Stage::Unjudged,
+                (Phase::Unjudged, Some(Obstacle::LastAdmin)) if !inputs.is_stopped => Stage::LastAdmin,
+                (Phase::Unjudged | Phase::Pending, _) => Stage::Kept,
+                (Phase::Passed, obstacle)
+                    if obstacle.is_none_or(|it| it.comes_after_the_verdict() || it == Obstacle::NotShown) =>
                 {
-                    Stage::Kept
+                    Stage::Passed
                 }
-                (RemovalStatus::Pending, Some(Obstacle::AwaitingVerdict)) => Stage::Pending,
-                (RemovalStatus::Unjudged, Some(Obstacle::AwaitingVerdict)) => Stage::Unjudged,
-                (RemovalStatus::Unjudged, Some(Obstacle::LastAdmin)) => Stage::LastAdmin,
-                (
-                    RemovalStatus::Passed,
-                    None
-                    | Some(
-                        Obstacle::LastAdmin
-                        | Obstacle::Swap
-                        | Obstacle::AwaitingAddition
-                        | Obstacle::SwapElsewhere
-                        | Obstacle::NotShown,
-                    ),
-                ) => Stage::Passed,
-                (RemovalStatus::Unjudged | RemovalStatus::Pending, _) => Stage::Kept,
-                (RemovalStatus::Held(_), Some(obstacle)) if !obstacle.properties().stays_in_hold => {
-                    Stage::Kept
-                }
+                (Phase::Held(_), Some(obstacle)) if !obstacle.properties().stays_in_hold => Stage::Kept,
                 _ => return None,
             };
             let source = delta.source.as_ref().or(inputs.context.desired.map(|desired| &desired.source));
-            let deleted_from = if delta.reason == Reason::NoLongerDeclared {
+            let deleted_from = if delta.reason() == Reason::NoLongerDeclared {
                 inputs.entry.origins.of(&delta.item)
             } else {
                 None
             };
             let removal = Removal {
                 stage,
-                is_takeover: delta.reason == Reason::Undeclared,
+                is_takeover: delta.reason() == Reason::Undeclared,
                 doubt: doubt_of(inputs, delta),
                 is_always: inputs.desired.always_rule(&delta.item).is_some(),
                 file: deleted_from.or(source.map(|source| &source.file)).cloned(),
@@ -119,14 +107,14 @@ impl Submission {
         if removals.is_empty() {
             return Self { intents, waived, ..Self::default() };
         }
-        let ownership = Ownership::of(inputs.desired, inputs.context.rules);
+        let ownership = inputs.ownership.clone();
         Self { intents, removals, at_stake: grants_at_stake(inputs, plan), ownership, waived }
     }
 }
 
 /// A selector whose exception names nothing may be taking over the very resource that it was to leave out.
 fn doubt_of(inputs: &Inputs<'_>, delta: &Delta) -> Option<Arc<str>> {
-    let owner = delta.source.as_ref().filter(|_| delta.reason == Reason::Undeclared)?;
+    let owner = delta.source.as_ref().filter(|_| delta.reason() == Reason::Undeclared)?;
     let mut selectors = inputs.context.misspelt.iter().map(|document| &document.selector.source);
     let selector = selectors.find(|it| it.file == owner.file && inputs.desired.selected_by.contains(it))?;
     Some(format!("an exception of the selector at {selector} matched nothing when that was found, and so may be misspelt").into())

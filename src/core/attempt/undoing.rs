@@ -6,12 +6,11 @@ use super::decide::Kind;
 use super::history::FreshRead;
 use crate::core::attempt::{Assessment, AttemptHistory, Decision};
 use crate::core::ledger::declaration;
-use crate::core::ledger::{Dropped, Entry, Ownership};
+use crate::core::ledger::{Dropped, Entry};
 use crate::core::plan::Action;
-use crate::core::planner::{Inputs, ResourceContext, Swaps, plan_reversal};
+use crate::core::planner::{Inputs, ResourceContext, Swaps, Tenure, plan_reversal};
 use crate::core::record::Verdicts;
 use crate::core::undo::Reversal;
-use crate::desired::Desired;
 use crate::policy::{Item, Policy};
 
 pub fn decide_undo(
@@ -23,11 +22,9 @@ pub fn decide_undo(
     now: Timestamp,
 ) -> Decision {
     let expiry_time = context.expiry_time(now);
-    let nothing = Desired::default();
-    let desired = context.desired.map_or(&nothing, |desired| desired);
+    let (desired, ownership) = (context.documents(), context.ownership());
     // What is restored was there before, and so is no drift if the files come to own it again.
-    entry.ownership_at_last_sync =
-        entry.ownership_at_last_sync.intersection(&Ownership::of(desired, context.rules));
+    entry.ownership_at_last_sync = entry.ownership_at_last_sync.intersection(&ownership);
     let FreshRead { live, items, confirms_unanswered_write, ended } = history.take_in(&mut entry, read, now);
     if ended.is_none() {
         let steps = |action| {
@@ -52,23 +49,26 @@ pub fn decide_undo(
             desired,
             live: &items,
             refused,
-            is_left: false,
+            ownership: &ownership,
+            tenure: Tenure::Managed,
+            is_stopped: false,
             now: expiry_time,
         };
         let (plan, objections) = plan_reversal(&inputs, reversal);
-        let stopped_by = context.pauses.in_force.clone().or_else(|| context.suspension());
+        let stopped_by = context.stopped_by();
         history.assessment = Assessment { plan, objections, stopped_by, ..Assessment::default() };
         history.has_planned = true;
     }
     Decision {
         name: context.name.clone(),
         entry,
+        holds: Vec::new(),
         kind: Kind::Undo,
         expiry_time,
         live,
         items,
         desired: context.desired.cloned(),
-        ownership: Ownership::default(),
+        ownership,
         history,
         ended,
         confirms_unanswered_write,

@@ -21,8 +21,8 @@ use super::verdict::Verdict;
 use super::window::Window;
 use crate::core::attempt::{Estimate, Reconciled, Stage, Submission};
 use crate::core::change::{Effects, Event, Unreadable, Wake};
-use crate::core::plan::{Budget, MassGrant};
-use crate::core::record::{Approval, HoldKind, Holds, RecordedHold, Verdicts};
+use crate::core::plan::{Budget, HoldKind, MassGrant};
+use crate::core::record::{Approval, Holds, Verdicts};
 use crate::core::waiting::Tier;
 use crate::desired::DesiredSet;
 use crate::policy::Item;
@@ -158,16 +158,15 @@ impl Judge {
             .filter(|change| !change.unread.contains_key(name))
             .filter_map(|change| change.parts.get(name));
         Verdicts {
-            holds: self.holds.on(HoldKind::MassRevoke, name, now),
+            holds: self.holds.on(name, now),
             pending: parts.flat_map(|part| part.removals.keys().cloned()).collect(),
             passed: left.passed,
             kept: left.kept.into_values().flatten().collect(),
             always: left.always,
             was_unread: left.unread.is_some(),
-            grant_holds: self.holds.on(HoldKind::MassGrant, name, now),
+
             unfinished: left.unfinished,
             awaited: self.awaited_by(name),
-            is_stopped: false,
         }
     }
 
@@ -400,9 +399,13 @@ impl Judge {
             effects.wake.push((name.clone(), Wake::Verdict));
         }
         if let Some(removals) = &remaining.removals {
+            let holds = self.holds.on(name, now);
+            let is_listed = |item: &Item| holds.iter().any(|hold| hold.removals.items.contains(item));
+            let unlisted =
+                remaining.approved.iter().filter(|item| !is_listed(item) && removals[*item].is_some());
             self.version += u64::from(self.holds.backlog.edit(name, |left| {
                 left.unread = None;
-                left.pass(remaining.approved_unlisted.iter().cloned());
+                left.pass(unlisted.cloned());
             }));
             self.drop_what_is_done(
                 name,
@@ -419,8 +422,11 @@ impl Judge {
         stays_in_hold: impl Fn(&Item) -> Option<bool>,
         now: Timestamp,
     ) {
-        let released =
-            self.holds.on(HoldKind::MassRevoke, name, now).into_iter().filter(RecordedHold::is_released);
+        let released = self
+            .holds
+            .on(name, now)
+            .into_iter()
+            .filter(|hold| hold.kind == HoldKind::MassRevoke && hold.is_released());
         let approved = released.flat_map(|hold| hold.removals.items.clone());
         let approved: Vec<_> = approved.filter(|item| stays_in_hold(item) == Some(false)).collect();
         let desired = self.files.resources.get(name);

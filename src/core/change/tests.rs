@@ -2,8 +2,8 @@ use jiff::{SignedDuration, Timestamp};
 
 use crate::core::attempt::{Removal, SavedPlan, Submission};
 use crate::core::change::{Event, Judge, Unreadable, WINDOW};
-use crate::core::plan::{Budget, MassGrant, MassRevoke};
-use crate::core::record::{Approval, Controls, HoldId, HoldKind, Holds, Pause};
+use crate::core::plan::{Budget, HoldKind, MassGrant, MassRevoke};
+use crate::core::record::{Approval, Controls, HoldId, Holds, Pause};
 use crate::desired::DesiredSet;
 use crate::policy::{Grant, Item, Member, Role};
 use crate::resource::ResourceName;

@@ -6,8 +6,8 @@ use jiff::Timestamp;
 
 use super::open_change::{Known, OpenChange, Part};
 use super::window::Window;
-use crate::core::plan::Budget;
-use crate::core::record::{ChangeId, Hold, HoldKind, Holds, LeftOut, PastChange};
+use crate::core::plan::{Budget, HoldKind};
+use crate::core::record::{ChangeId, Hold, Holds, LeftOut, PastChange};
 use crate::resource::ResourceName;
 use crate::text::count;
 

@@ -24,6 +24,16 @@ pub fn record(entry: &mut Entry, desired: &Desired, now: Timestamp) -> Edit {
     edit
 }
 
+/// Notes which lines no read or reply has shown since they came. One whose condition has run out never lands.
+pub fn note_unlanded(entry: &mut Entry, desired: &Desired, added: &[Item], live: &[Item], now: Timestamp) {
+    let is_new = |item: &&Item| added.binary_search(item).is_ok() || entry.is_unlanded(item);
+    let new = desired.wanted(now).map(|line| &line.item).filter(is_new);
+    entry.unlanded = new
+        .filter(|item| live.binary_search(item).is_err() && item.ended_by(now).is_none())
+        .cloned()
+        .collect();
+}
+
 /// Notes which of the lines that `revision` has `added` declare what was live already.
 pub fn note_found(entry: &mut Entry, added: &[Item], live: &[Item], revision: &str) {
     if !added.is_empty() {

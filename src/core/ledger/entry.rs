@@ -17,7 +17,7 @@ use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
 use crate::core::ledger::{Dropped, DroppedItems, Origins, Ownership, Substitution};
-use crate::core::plan::{Delta, Rules};
+use crate::core::plan::Rules;
 use crate::core::planner::Swaps;
 use crate::desired::Desired;
 use crate::policy::{Item, Policy};
@@ -120,9 +120,9 @@ impl Entry {
         Self { declared, dropped, unlanded, origins, swaps, is_suspended, is_selected, ..Self::default() }
     }
 
-    /// Whether the delta removes a grant that someone added after the resource had converged.
-    pub fn is_drift(&self, delta: &Delta) -> bool {
-        self.ownership_at_last_sync.owns(delta) && self.takeovers.binary_search(&delta.item).is_err()
+    /// Whether someone added this undeclared item after the resource had converged.
+    pub fn is_drift(&self, item: &Item) -> bool {
+        self.ownership_at_last_sync.owns(item) && self.takeovers.binary_search(item).is_err()
     }
 
     pub fn is_unlanded(&self, item: &Item) -> bool {
@@ -149,6 +149,14 @@ impl Entry {
             self.is_suspended = desired.suspend.is_some();
             self.is_selected = !desired.selected_by.is_empty();
         }
+    }
+
+    /// What others granted while writes were stopped is a takeover, whether or not iamsync looked meanwhile.
+    pub(in crate::core) fn note_pauses(&mut self, latest: Option<Timestamp>, is_stopped: bool) {
+        if !is_stopped && (self.is_suspended || latest > self.last_pause) {
+            self.ownership_at_last_sync = Ownership::default();
+        }
+        self.last_pause = self.last_pause.max(latest);
     }
 
     /// The resource has become an orphan, and keeps what the files are on record as declaring.

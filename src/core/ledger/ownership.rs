@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use crate::core::plan::{Delta, Reason, Rules};
+use crate::core::plan::Rules;
 use crate::desired::{Desired, MatchRule, MatchSpec};
 use crate::policy::{Item, Role};
 use crate::text::digest;
@@ -98,14 +98,13 @@ impl Ownership {
         self.all_services || self.services.contains(service)
     }
 
-    /// Whether the delta removes an item that no file has declared, and that lies within this ownership.
-    pub fn owns(&self, delta: &Delta) -> bool {
+    pub fn owns(&self, item: &Item) -> bool {
         let revokes =
-            |spec: &MatchSpec| MatchRule::try_from(spec.clone()).is_ok_and(|rule| rule.matches(&delta.item));
-        let is_covered = match &delta.item {
+            |spec: &MatchSpec| MatchRule::try_from(spec.clone()).is_ok_and(|rule| rule.matches(item));
+        let is_covered = match item {
             Item::Grant(grant) => self.covers(&grant.role),
             Item::Audit(setting) => self.audits(&setting.service),
         };
-        delta.reason == Reason::Undeclared && (is_covered || self.revoked.iter().any(revokes))
+        is_covered || self.revoked.iter().any(revokes)
     }
 }

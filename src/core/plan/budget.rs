@@ -1,8 +1,18 @@
 //! How much one change may revoke without an approval: both thresholds of `mass-revoke`.
 
+use serde::{Deserialize, Serialize};
+
 use crate::core::attempt::{Stage, Submission};
 use crate::core::plan::MassRevoke;
 use crate::text::count;
+
+/// The guard that holds.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum HoldKind {
+    MassRevoke,
+    MassGrant,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Budget {

@@ -1,4 +1,4 @@
-//! Why a delta was written, as the journal tells it.
+//! Why a delta is wanted. It is worked out once, with the diff, and the journal records it.
 
 use serde::{Deserialize, Serialize};
 
@@ -13,8 +13,22 @@ pub enum WriteCause {
     Takeover,
     DeletedLine,
     Expired,
-    /// `iamsync undo` reversed an earlier write.
+    /// `iamsync undo` reverses an earlier write.
     Undo,
-    /// It is not on record.
+    /// In the journal only: it is not on record.
     Unknown,
+}
+
+/// The same, as reports tell it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Reason {
+    Declared,
+    /// The mode owns it, and no file is known to have declared it.
+    Undeclared,
+    /// The ledger remembers it from an earlier version of the files.
+    NoLongerDeclared,
+    Expired,
+    /// It reverses a write of the revision that is being undone.
+    Undo,
 }

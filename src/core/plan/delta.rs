@@ -1,8 +1,10 @@
 //! A plan: the deltas that a policy needs. A delta is one item added or removed, and is either written or kept back.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
-use crate::core::plan::Obstacle;
+use crate::core::plan::{HoldKind, Obstacle, Reason, WriteCause};
 use crate::desired::Source;
 use crate::policy::limits::{self, Usage};
 use crate::policy::{Item, Policy};
@@ -20,34 +22,80 @@ impl Action {
     }
 }
 
-/// Why a delta is wanted.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Reason {
-    Declared,
-    /// The mode owns it, and no file is known to have declared it.
-    Undeclared,
-    /// The ledger remembers it from an earlier version of the files.
-    NoLongerDeclared,
-    Expired,
-    /// It reverses a write of the revision that is being undone.
-    Undo,
-}
-
 #[derive(Clone, Debug, PartialEq)]
 pub struct Delta {
     pub action: Action,
     pub item: Item,
-    pub reason: Reason,
+    pub cause: WriteCause,
     /// The line that declares it or, for a removal, whose mode owns it.
     pub source: Option<Source>,
+    /// The revision that asked for it, where the judge has that on record.
+    pub revision: Option<Arc<str>>,
+    /// Under `plan --base`, whether the base would have planned it too.
+    pub is_preexisting: bool,
+    pub phase: Phase,
     pub obstacle: Option<Obstacle>,
 }
 
+/// Where a delta stands with the budget of its change.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Phase {
+    /// No change to the files asks for it, or it takes no access and no logging away.
+    Uncounted,
+    Unjudged,
+    /// A change that has no verdict yet has it.
+    Pending,
+    Passed,
+    /// In the hold with this id.
+    Held(Arc<str>),
+    /// In the hold with this id, which this person has approved.
+    Released(Arc<str>, Arc<str>),
+}
+
+impl Phase {
+    pub fn hold(&self) -> Option<&Arc<str>> {
+        if let Self::Held(id) | Self::Released(id, _) = self { Some(id) } else { None }
+    }
+}
+
 impl Delta {
+    pub fn new(action: Action, item: &Item, cause: WriteCause, source: Option<Source>) -> Self {
+        let (item, phase) = (item.clone(), Phase::Uncounted);
+        Self { action, item, cause, source, revision: None, is_preexisting: false, phase, obstacle: None }
+    }
+
+    pub fn reason(&self) -> Reason {
+        match self.cause {
+            WriteCause::Undo => Reason::Undo,
+            _ if self.action == Action::Add => Reason::Declared,
+            WriteCause::DeletedLine => Reason::NoLongerDeclared,
+            WriteCause::Expired => Reason::Expired,
+            _ => Reason::Undeclared,
+        }
+    }
+
+    /// Whether it grants again what someone has revoked by hand.
+    pub fn is_repair(&self) -> bool {
+        self.action == Action::Add && self.cause == WriteCause::Drift
+    }
+
     /// Whether `mass-revoke` follows it among the removals. An exemption that comes removes logging.
     pub fn is_for_the_budget(&self) -> bool {
         (self.action == Action::Remove) != self.item.is_exemption()
+    }
+
+    /// The guard that would count it.
+    pub fn budget(&self) -> Option<HoldKind> {
+        if self.is_for_the_budget() {
+            Some(HoldKind::MassRevoke)
+        } else {
+            self.item.grant().map(|_| HoldKind::MassGrant)
+        }
+    }
+
+    /// The recorded hold that keeps it out of the write.
+    pub fn held_in(&self) -> Option<&Arc<str>> {
+        self.phase.hold().filter(|_| matches!(self.obstacle, Some(Obstacle::InHold | Obstacle::InGrantHold)))
     }
 }
 

@@ -7,9 +7,9 @@ pub mod obstacle;
 pub mod risk;
 mod rules;
 
-pub use budget::Budget;
-pub use cause::WriteCause;
-pub use delta::{Action, Delta, Plan, Reason};
+pub use budget::{Budget, HoldKind};
+pub use cause::{Reason, WriteCause};
+pub use delta::{Action, Delta, Phase, Plan};
 pub use obstacle::{Obstacle, Status};
 pub use risk::{Risk, of_item as risks_of_item, risks};
 pub use rules::{MassGrant, MassRevoke, Rules};

@@ -136,6 +136,11 @@ impl Obstacle {
         self.properties().guard
     }
 
+    /// Whether a removal that it keeps has been through the budget.
+    pub fn comes_after_the_verdict(self) -> bool {
+        matches!(self, Self::LastAdmin | Self::Swap | Self::AwaitingAddition | Self::SwapElsewhere)
+    }
+
     /// What a report gives as `heldBy`.
     pub fn name(self) -> Option<&'static str> {
         match self.properties().shown_as {

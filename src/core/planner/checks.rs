@@ -1,9 +1,9 @@
 //! The checks that keep deltas out of a write, in the order in which they are tried.
 
 use super::objection::Objection;
-use super::{guards, mass_grant, mass_revoke, moved, swap, unlisted, unresolved};
+use super::{doubt, guards, moved, phase, swap};
 use crate::core::ledger::Dropped;
-use crate::core::plan::{Action, Delta, Obstacle, Plan};
+use crate::core::plan::{Action, Delta, HoldKind, Obstacle, Plan};
 use crate::core::planner::{Inputs, Note, NoteKind, waiver};
 use crate::desired::Guard;
 use crate::policy::Item;
@@ -12,27 +12,24 @@ use crate::text::count;
 type Check = fn(&Inputs<'_>, &Plan) -> Option<Objection>;
 
 /// Each check sees only the deltas that the rows above it have left in the write.
-const CHECKS: [(Obstacle, Check); 24] = [
+const CHECKS: [(Obstacle, Check); 21] = [
     // What cannot be written, or is not these files' to revoke, comes first, so that no guard counts it.
     (Obstacle::Refused, refused_by_name),
     (Obstacle::NotShown, not_shown),
     (Obstacle::LeftInPlace, left_in_place),
-    (Obstacle::Unresolved, unresolved::may_be_declared_by_number),
-    (Obstacle::Unresolved, unlisted::may_be_selected),
-    (Obstacle::Unresolved, unlisted::may_be_from_a_binding_left_out),
-    (Obstacle::Unresolved, unlisted::may_be_defeated),
+    (Obstacle::Unresolved, doubt::in_doubt),
     (Obstacle::Unresolved, moved::may_move_to_what_is_unlisted),
     (Obstacle::ServiceAgent, guards::service_agent),
     (Obstacle::SelfRevoke, guards::self_revoke),
     // Above the swap, so that a mass revocation cannot pass in part because the rest of it waits.
-    (Obstacle::InHold, mass_revoke::in_a_recorded_hold),
-    (Obstacle::AwaitingVerdict, mass_revoke::submitted),
+    (Obstacle::InHold, |inputs, plan| phase::in_a_hold(inputs, plan, HoldKind::MassRevoke)),
+    (Obstacle::AwaitingVerdict, phase::submitted),
     // A grant that another guard keeps may be the administrator that this guard looks for.
     (Obstacle::LastAdmin, guards::last_admin),
     (Obstacle::SelfRevoke, guards::may_be_its_own),
-    (Obstacle::AwaitingVerdict, mass_revoke::unjudged),
-    (Obstacle::InGrantHold, mass_grant::in_a_recorded_hold),
-    (Obstacle::AwaitingGrantVerdict, mass_grant::unjudged),
+    (Obstacle::AwaitingVerdict, |inputs, plan| phase::unjudged(inputs, plan, HoldKind::MassRevoke)),
+    (Obstacle::InGrantHold, |inputs, plan| phase::in_a_hold(inputs, plan, HoldKind::MassGrant)),
+    (Obstacle::AwaitingGrantVerdict, |inputs, plan| phase::unjudged(inputs, plan, HoldKind::MassGrant)),
     (Obstacle::AwaitingAddition, moved::waits_for_a_coming_addition),
     (Obstacle::SwapElsewhere, moved::waits_for_a_kept_addition),
     // Below the guards, so that what they still hold is shown as theirs.
@@ -78,6 +75,7 @@ pub struct Objections {
 
 /// Marks each delta that must stay out of the write with the first obstacle that applies to it.
 pub fn find_obstacles(inputs: &Inputs<'_>, plan: &mut Plan) -> Objections {
+    phase::note_phases(inputs, plan);
     let mut objections = Objections::default();
     for (obstacle, check) in CHECKS {
         if plan.to_write().next().is_none() {
@@ -118,7 +116,7 @@ pub fn find_obstacles(inputs: &Inputs<'_>, plan: &mut Plan) -> Objections {
             objections.explanations.dedup();
         }
     }
-    if let Some((waiver, why)) = mass_revoke::waived_objection(inputs, plan) {
+    if let Some((waiver, why)) = phase::waived_objection(inputs, plan) {
         objections.waivers.push(Note::new(NoteKind::Waived, format!("{waiver}, although {why}")));
     }
     objections

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use crate::core::ledger::Entry;
+use crate::core::ledger::{Entry, Ownership};
 use crate::core::plan::Rules;
 use crate::core::planner::{Lineage, ShownPlan, Unresolved};
 use crate::core::record::{Pauses, Verdicts};
@@ -40,10 +40,33 @@ pub struct ResourceContext<'a> {
     pub base: Option<(&'a Desired, &'a Rules)>,
 }
 
-impl ResourceContext<'_> {
+impl<'a> ResourceContext<'a> {
+    /// What is asked of the resource. An orphan's documents declare nothing.
+    pub fn documents(&self) -> &'a Desired {
+        self.desired.map_or(Desired::nothing(), |desired| desired)
+    }
+
+    pub fn ownership(&self) -> Ownership {
+        Ownership::of(self.documents(), self.rules)
+    }
+
+    /// The selectors of which it is not known whether they pick the resource.
+    pub fn doubtful_selectors(&self) -> impl Iterator<Item = &'a SelectingDocument> + use<'a> {
+        let name = self.name;
+        self.unlisted
+            .iter()
+            .map(|document| &**document)
+            .filter(|document| document.selector.could_select(name))
+    }
+
     /// The moment by which grants are taken to have expired.
     pub fn expiry_time(&self, now: Timestamp) -> Timestamp {
         self.google_time.map_or(now, |at_google| at_google.min(now))
+    }
+
+    /// The words for the report, if a pause or `suspend` stops every write.
+    pub fn stopped_by(&self) -> Option<String> {
+        self.pauses.in_force.clone().or_else(|| self.suspension())
     }
 
     /// The words for the report, if a document suspends the resource.

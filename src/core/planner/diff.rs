@@ -1,9 +1,9 @@
 //! The differences between a live policy and the files, as far as the files own them.
 
 use super::agents::{self, Treatment};
-use crate::core::plan::{Action, Delta, Plan, Reason};
+use crate::core::plan::{Action, Delta, Plan, WriteCause};
 use crate::core::planner::Inputs;
-use crate::policy::Item;
+use crate::policy::{Item, Member};
 
 pub fn diff(inputs: &Inputs<'_>) -> Plan {
     let mut plan = Plan::default();
@@ -16,12 +16,10 @@ pub fn diff(inputs: &Inputs<'_>) -> Plan {
         }
     }
     let missing = missing.into_iter().chain(wanted).filter(|line| line.item.ended_by(inputs.now).is_none());
-    plan.deltas.extend(missing.map(|declared| Delta {
-        action: Action::Add,
-        item: declared.item.clone(),
-        reason: Reason::Declared,
-        source: Some(declared.source()),
-        obstacle: None,
+    plan.deltas.extend(missing.map(|line| {
+        let cause =
+            if inputs.entry.is_unlanded(&line.item) { WriteCause::NewLine } else { WriteCause::Drift };
+        Delta::new(Action::Add, &line.item, cause, Some(line.source()))
     }));
     plan.deltas.sort_by(|a, b| a.item.cmp(&b.item));
     keep_logs_that_hold_exemptions(inputs.live, &mut plan);
@@ -47,7 +45,7 @@ fn unwanted(inputs: &Inputs<'_>, item: &Item, plan: &mut Plan) {
         return;
     }
     // A pattern was written for grants that no file declares, and a lost file must not make it reach further.
-    if inputs.is_left
+    if inputs.tenure.left().is_some()
         && remembered
         && !desired.revoke.iter().any(|rule| rule.names_a_member() && rule.matches(item))
     {
@@ -60,12 +58,22 @@ fn unwanted(inputs: &Inputs<'_>, item: &Item, plan: &mut Plan) {
         plan.ignored.push((item.clone(), rule));
         return;
     }
-    let (reason, source) = match desired.find(item) {
-        Some(declared) => (Reason::Expired, Some(declared.source())),
-        None if remembered => (Reason::NoLongerDeclared, owner.cloned()),
-        None => (Reason::Undeclared, owner.cloned()),
+    let (cause, source) = match desired.find(item) {
+        Some(declared) => (WriteCause::Expired, Some(declared.source())),
+        None if remembered => (WriteCause::DeletedLine, owner.cloned()),
+        None if inputs.entry.is_drift(item) && !is_newly_overruled(inputs, item) => {
+            (WriteCause::Drift, owner.cloned())
+        }
+        None => (WriteCause::Takeover, owner.cloned()),
     };
-    plan.deltas.push(Delta { action: Action::Remove, item: item.clone(), reason, source, obstacle: None });
+    plan.deltas.push(Delta::new(Action::Remove, item, cause, source));
+}
+
+/// What was spared until an `always` rule came is that rule's takeover, although a mode has owned its role all along.
+fn is_newly_overruled(Inputs { context, entry, desired, .. }: &Inputs<'_>, item: &Item) -> bool {
+    desired.always_rule(item).is_some_and(|rule| !entry.ownership_at_last_sync.has_rule(rule))
+        && (item.member().is_some_and(Member::is_service_agent)
+            || context.rules.ignore_rule(desired, item).is_some())
 }
 
 /// Turning a log off would remove its exemptions too, so a log stays on while it holds an exemption that stays.

@@ -3,7 +3,7 @@
 use super::agents::{self, Treatment};
 use super::objection::Objection;
 use crate::core::plan::risk::gives_control_of_iam;
-use crate::core::plan::{Action, Delta, Plan, Reason, Rules};
+use crate::core::plan::{Action, Delta, Plan, Reason, Rules, WriteCause};
 use crate::core::planner::Inputs;
 use crate::policy::{Grant, Item};
 use crate::resource::{Level, ResourceName};
@@ -11,7 +11,7 @@ use crate::text::count;
 
 /// The grant that a change revokes. Removing an expired grant takes no access away, so it does not count.
 pub(in crate::core) fn revoked(delta: &Delta) -> Option<&Grant> {
-    delta.item.grant().filter(|_| delta.action == Action::Remove && delta.reason != Reason::Expired)
+    delta.item.grant().filter(|_| delta.action == Action::Remove && delta.reason() != Reason::Expired)
 }
 
 pub fn self_revoke(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
@@ -37,8 +37,7 @@ pub fn may_be_its_own(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
             revoked(delta).filter(|grant| !grant.member.is_deleted() && !grant.member.is_service_agent());
         inputs.context.rules.identities.is_empty()
             && grant.is_some_and(|grant| is_admin(name, &delta.item) || sets_the_policy(grant))
-            && delta.reason == Reason::Undeclared
-            && !inputs.entry.is_drift(delta)
+            && delta.cause == WriteCause::Takeover
             && inputs.desired.revoke_rule(&delta.item).is_none()
     };
     Some(Objection::to(plan, may_be_own)?.because(|held| {
@@ -74,7 +73,7 @@ pub fn last_admin(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
         return None;
     }
     let is_by_rule = |delta: &Delta| {
-        delta.reason == Reason::Undeclared && inputs.desired.revoke_rule(&delta.item).is_some()
+        delta.reason() == Reason::Undeclared && inputs.desired.revoke_rule(&delta.item).is_some()
     };
     let is_exempt = |delta: &Delta| has_parent && entry.has_no_admin_under_rules && is_by_rule(delta);
     let is_at_risk = |delta: &Delta| is_admin(name, &delta.item) && !is_exempt(delta);
@@ -86,7 +85,8 @@ pub fn last_admin(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
     }
     // Nobody can sign in as iamsync to mend a mistake in its files. But it is enough to let an intruder's grant go.
     let objection = Objection::to(plan, |delta| {
-        is_at_risk(delta) && (left.is_empty() || (delta.action == Action::Remove && !entry.is_drift(delta)))
+        is_at_risk(delta)
+            && (left.is_empty() || (delta.action == Action::Remove && delta.cause != WriteCause::Drift))
     })?;
     let but = if left.is_empty() { "" } else { " other than iamsync itself" };
     Some(objection.because(|_| format!("this would leave no unconditional owner or IAM administrator{but}")))

@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use jiff::Timestamp;
 
-use crate::core::ledger::Entry;
+use crate::core::ledger::{Entry, Ownership};
 use crate::core::plan::Action;
-use crate::core::planner::ResourceContext;
+use crate::core::planner::{ResourceContext, Tenure};
 use crate::desired::Desired;
 use crate::policy::Item;
 
@@ -31,8 +31,11 @@ pub struct Inputs<'a> {
     /// Sorted.
     pub live: &'a [Item],
     pub refused: &'a Refused,
-    /// Whether the resource is an orphan that keeps what its entry lists. Only `revoke` rules are then for it.
-    pub is_left: bool,
+    /// What `desired` owns.
+    pub ownership: &'a Ownership,
+    pub tenure: Tenure,
+    /// Whether writes are stopped. What will not be written needs no verdict, and waits for nothing.
+    pub is_stopped: bool,
     /// What has expired by this moment is no longer wanted.
     pub now: Timestamp,
 }

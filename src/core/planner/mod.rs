@@ -8,29 +8,31 @@ mod diff;
 mod guards;
 mod inputs;
 mod live;
-pub mod mass_grant;
-mod mass_revoke;
+
+mod doubt;
 mod moved;
 mod notes;
 mod objection;
+mod phase;
 mod reversal;
 mod swap;
-mod unlisted;
-mod unresolved;
+mod tenure;
+
 mod waivers;
 
 pub use agents::{AgentGrant, Lineage};
 pub use checks::{Objections, find_obstacles};
 pub use context::ResourceContext;
 pub use diff::diff;
+pub use doubt::Unresolved;
 pub use guards::is_admin;
 pub use inputs::{Inputs, Refused, ShownPlan};
 pub use live::{Coverage, LiveGrant, live_grants};
-pub use mass_revoke::{RemovalStatus, RemovalStatuses, grants_at_stake};
 pub use notes::{Note, NoteKind, notes};
+pub use phase::grants_at_stake;
 pub use reversal::plan_reversal;
 pub use swap::Swaps;
-pub use unresolved::Unresolved;
+pub use tenure::Tenure;
 pub use waivers::waiver;
 
 #[cfg(test)]

@@ -2,7 +2,7 @@
 
 use super::objection::Objection;
 use crate::core::change::Awaited;
-use crate::core::plan::{Action, Delta, Plan, Reason};
+use crate::core::plan::{Action, Delta, Plan, Reason, WriteCause};
 use crate::core::planner::Inputs;
 use crate::core::waiting::Tier;
 use crate::desired::{SelectingDocument, Values};
@@ -11,13 +11,13 @@ use crate::text::count;
 /// Whether the delta is a removal that the files ask for, and that no `revoke` rule does.
 fn may_wait(inputs: &Inputs<'_>, delta: &Delta) -> bool {
     delta.action == Action::Remove
-        && delta.reason != Reason::Expired
-        && !inputs.entry.is_drift(delta)
+        && delta.reason() != Reason::Expired
+        && delta.cause != WriteCause::Drift
         && inputs.desired.revoke_rule(&delta.item).is_none()
 }
 
 fn awaited<'a>(inputs: &Inputs<'a>, delta: &Delta) -> Option<&'a Awaited> {
-    inputs.context.verdicts.awaited.get(&delta.item).filter(|_| may_wait(inputs, delta))
+    inputs.context.verdicts.awaited.get(&delta.item).filter(|_| !inputs.is_stopped && may_wait(inputs, delta))
 }
 
 pub fn waits_for_a_coming_addition(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {

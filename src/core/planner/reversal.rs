@@ -2,7 +2,7 @@
 
 use super::checks::{Explanation, Objections, find_obstacles};
 use super::diff::{diff, ignored_by};
-use crate::core::plan::{Action, Delta, Obstacle, Plan, Reason};
+use crate::core::plan::{Action, Delta, Obstacle, Plan, WriteCause};
 use crate::core::planner::Inputs;
 use crate::core::undo::Reversal;
 use crate::policy::Item;
@@ -10,13 +10,7 @@ use crate::policy::Item;
 pub fn plan_reversal(inputs: &Inputs<'_>, reversal: &Reversal) -> (Plan, Objections) {
     let is_live = |item: &Item| inputs.live.binary_search(item).is_ok();
     let to_do = reversal.iter().filter(|(item, step)| is_live(item) == (step.action == Action::Remove));
-    let deltas = to_do.map(|(item, step)| Delta {
-        action: step.action,
-        item: item.clone(),
-        reason: Reason::Undo,
-        source: None,
-        obstacle: None,
-    });
+    let deltas = to_do.map(|(item, step)| Delta::new(step.action, item, WriteCause::Undo, None));
     let mut plan = Plan { deltas: deltas.collect(), ..Plan::default() };
     let mut undone: Vec<_> = plan.outcome(inputs.live).cloned().collect();
     undone.sort();

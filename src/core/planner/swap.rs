@@ -160,7 +160,7 @@ pub fn waits_for_an_addition(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objecti
         let is_its_swap = |swap: &Swap| picks(swap.link) && swap.removals.binary_search(&delta.item).is_ok();
         inputs.desired.revoke_rule(&delta.item).is_none() && waiting.iter().any(|(swap, _)| is_its_swap(swap))
     };
-    let waits_in_any_case = |delta: &Delta| match delta.reason {
+    let waits_in_any_case = |delta: &Delta| match delta.reason() {
         Reason::Undeclared | Reason::Undo => waits_by(delta, |link| link != Link::Role),
         _ => waits_by(delta, |_| true),
     };

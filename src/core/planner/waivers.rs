@@ -10,7 +10,7 @@ pub fn waiver(inputs: &Inputs<'_>, guard: Guard, delta: &Delta) -> Option<String
     let by_its_rule = || {
         let is_defeated = inputs.desired.defeated.iter().any(|line| line.item == delta.item);
         let is_its_removal =
-            |rule: &&MatchRule| delta.reason == Reason::Undeclared || (is_defeated && rule.spec().always);
+            |rule: &&MatchRule| delta.reason() == Reason::Undeclared || (is_defeated && rule.spec().always);
         let rules = inputs.desired.revoke.iter().filter(is_its_removal);
         rules.filter(|rule| rule.matches(&delta.item)).find_map(|rule| rule.allow.get(&guard))
     };

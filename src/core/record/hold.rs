@@ -10,17 +10,10 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::backlog::{LeftOut, Leftovers};
+use crate::core::plan::HoldKind;
 use crate::core::record::{Approval, Backlog, HeldRemovals, HoldId, RecordedHold};
 use crate::policy::Item;
 use crate::resource::ResourceName;
-
-/// The guard that holds.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum HoldKind {
-    MassRevoke,
-    MassGrant,
-}
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -81,18 +74,23 @@ impl Holds {
         id
     }
 
-    pub fn on(&self, kind: HoldKind, name: &ResourceName, now: Timestamp) -> Vec<RecordedHold> {
+    pub fn on(&self, name: &ResourceName, now: Timestamp) -> Vec<RecordedHold> {
         let part = |hold: &Hold| {
             let removals = hold.resources.get(name)?.clone();
             Some(RecordedHold {
                 id: hold.id.0.clone(),
+                kind: hold.kind,
                 removals,
                 recorded_at: hold.recorded_at,
                 revision: hold.revision.as_str().into(),
-                approved_by: hold.approval.as_ref().filter(|it| it.is_valid(now)).map(|it| it.by.clone()),
+                approved_by: hold
+                    .approval
+                    .as_ref()
+                    .filter(|it| it.is_valid(now))
+                    .map(|it| it.by.as_str().into()),
             })
         };
-        self.all.iter().filter(|hold| hold.kind == kind).filter_map(part).collect()
+        self.all.iter().filter_map(part).collect()
     }
 
     /// Keeps those of a resource's held removals that are still to do, and says whether any was not.

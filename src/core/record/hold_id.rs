@@ -7,7 +7,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use crate::core::record::HoldKind;
+use crate::core::plan::HoldKind;
 use crate::policy::Item;
 use crate::resource::ResourceName;
 use crate::text::{digest, quoted};

@@ -9,7 +9,7 @@ mod verdicts;
 
 pub use backlog::{Backlog, ChangeId, LeftOut, Leftovers, PastChange};
 pub use controls::{APPROVAL_LASTS, Approval, Controls, Forgetting, Pause, Pauses};
-pub use hold::{Hold, HoldKind, Holds};
+pub use hold::{Hold, Holds};
 pub use hold_id::HoldId;
 pub use unfinished::{Provenance, Task, Unfinished};
 pub use verdicts::{HeldRemovals, RecordedHold, Verdicts};

@@ -8,17 +8,14 @@ use serde::{Deserialize, Serialize};
 
 use crate::core::change::Awaited;
 use crate::core::ledger::{Origins, Ownership};
-use crate::core::plan::{Plan, Reason};
+use crate::core::plan::{Delta, HoldKind, Phase, Plan, Reason};
 use crate::core::record::Unfinished;
 use crate::policy::Item;
 
 /// What the judge has decided so far about one resource's removals.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Verdicts {
-    /// Those of `mass-revoke`.
     pub holds: Vec<RecordedHold>,
-    /// Those of `mass-grant`.
-    pub grant_holds: Vec<RecordedHold>,
     pub unfinished: Unfinished,
     /// The addition on another resource that each removal waits for.
     pub awaited: BTreeMap<Item, Awaited>,
@@ -32,8 +29,6 @@ pub struct Verdicts {
     pub always: BTreeSet<Item>,
     /// Whether an earlier change was judged without this resource, which may hold a takeover of it.
     pub was_unread: bool,
-    /// Whether writes are stopped, so that nothing waits for a verdict.
-    pub is_stopped: bool,
 }
 
 impl Verdicts {
@@ -46,12 +41,20 @@ impl Verdicts {
     }
 
     pub fn has_holds(&self) -> bool {
-        !self.holds.is_empty() || !self.grant_holds.is_empty()
+        !self.holds.is_empty()
+    }
+
+    /// The holds that list the delta.
+    pub fn holds_with<'a>(&'a self, delta: &Delta) -> impl Iterator<Item = &'a RecordedHold> {
+        self.holds
+            .iter()
+            .filter(|hold| Some(hold.kind) == delta.budget() && hold.removals.items.contains(&delta.item))
     }
 
     /// The removals that the state has on record.
     pub fn on_record(&self) -> impl Iterator<Item = &Item> {
-        self.holds.iter().flat_map(|hold| &hold.removals.items).chain(&self.passed).chain(&self.kept)
+        let holds = self.holds.iter().filter(|hold| hold.kind == HoldKind::MassRevoke);
+        holds.flat_map(|hold| &hold.removals.items).chain(&self.passed).chain(&self.kept)
     }
 }
 
@@ -59,11 +62,13 @@ impl Verdicts {
 #[derive(Clone, Debug, PartialEq)]
 pub struct RecordedHold {
     pub id: Arc<str>,
+    pub kind: HoldKind,
+
     pub removals: Arc<HeldRemovals>,
     pub recorded_at: Timestamp,
     pub revision: Arc<str>,
     /// Who gave the approval that has released it.
-    pub approved_by: Option<String>,
+    pub approved_by: Option<Arc<str>>,
 }
 
 impl RecordedHold {
@@ -71,9 +76,15 @@ impl RecordedHold {
         self.approved_by.is_some()
     }
 
+    pub fn phase(&self) -> Phase {
+        self.approved_by
+            .clone()
+            .map_or(Phase::Held(self.id.clone()), |by| Phase::Released(self.id.clone(), by))
+    }
+
     /// Whether `plan` still has any removal of this hold's takeover.
     pub fn has_takeover_in(&self, plan: &Plan) -> bool {
-        plan.deltas.iter().any(|c| c.reason == Reason::Undeclared && self.removals.items.contains(&c.item))
+        plan.deltas.iter().any(|c| c.reason() == Reason::Undeclared && self.removals.items.contains(&c.item))
     }
 }
 

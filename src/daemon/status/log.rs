@@ -9,7 +9,7 @@ use crate::text::printable;
 const LOGGED_CHANGES: usize = 20;
 
 fn is_applied_or_in_a_hold(reported: &ReportedDelta) -> bool {
-    reported.status == Status::Applied || reported.hold_id.is_some()
+    reported.status == Status::Applied || reported.delta.held_in().is_some()
 }
 
 /// Logs every write, and whatever else is news since `before`.

@@ -13,8 +13,7 @@ use prometheus_client::registry::Registry;
 use super::facts::Facts;
 use super::impediments::Impediments;
 use crate::core::attempt::{Outcome, State};
-use crate::core::plan::{Action, Status};
-use crate::core::record::HoldKind;
+use crate::core::plan::{Action, HoldKind, Status};
 use crate::engine::Trigger;
 
 type Labels<const N: usize> = [(&'static str, &'static str); N];

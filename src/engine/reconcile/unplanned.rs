@@ -2,8 +2,8 @@
 
 use super::failure::Failure;
 use super::progress::{Attempted, Reconcile};
-use crate::core::attempt::{Absence, Orphan, Reconciled, decide_absent, decide_orphan, leave_under_rules};
-use crate::core::planner::{Note, NoteKind};
+use crate::core::attempt::{Absence, Orphan, Reconciled, decide_absent, decide_orphan};
+use crate::core::planner::{Note, NoteKind, Tenure};
 use crate::engine::EarlierLines;
 use crate::engine::context::Context;
 use crate::engine::workload::Aliases;
@@ -99,8 +99,8 @@ impl Reconcile<'_> {
         let mut stored = engine.records.ledger.open(&job.name).await?;
         let context = Context::gather(engine, job, self.aliases.clone()).await?;
         let (entry, reconciled) = context.lend_to(&stored.entry, |mut entry, context| {
-            leave_under_rules(&mut entry, context);
-            let reconciled = absence.and_then(|absence| decide_absent(&entry, context, absence));
+            let tenure = Tenure::establish(&mut entry, context);
+            let reconciled = absence.and_then(|absence| decide_absent(&entry, tenure, context, absence));
             (entry, reconciled)
         });
         match &reconciled {

@@ -4,7 +4,7 @@ use super::failure::Failure;
 use super::progress::{Attempted, Reconcile};
 use crate::clock;
 use crate::core::attempt::{Decision, JournalUpdate, LedgerUpdate, Next, Reply, Settlement, Write, settle};
-use crate::core::plan::{Delta, WriteCause};
+use crate::core::plan::{Delta, Phase, WriteCause};
 use crate::engine::{Signal, Trigger};
 use crate::google::{self, Class, Priority};
 use crate::policy::Policy;
@@ -85,7 +85,7 @@ impl Reconcile<'_> {
             engine.records.journal.begin(record).await.map(|open| Some(Box::new(open)))
         });
         let record = record?;
-        let audit_changed = write.deltas.iter().any(|(delta, _)| delta.item.grant().is_none());
+        let audit_changed = write.deltas.iter().any(|delta| delta.item.grant().is_none());
         let result = match recorded {
             Ok(()) => self.send(&write.policy, audit_changed).await,
             Err(error) => Err(error.into()),
@@ -95,20 +95,18 @@ impl Reconcile<'_> {
 
     fn journal_record(&self, write: &Write<'_>) -> Record {
         let crate::engine::Job { name, workload, trigger, .. } = self.job;
-        let written = |delta: &(Delta, WriteCause)| {
-            let revision = write
-                .revisions
-                .get(&delta.0.item)
-                .filter(|revision| ***revision != *workload.desired.revision);
+        let written = |delta: &Delta| {
+            let revision =
+                delta.revision.as_ref().filter(|revision| ***revision != *workload.desired.revision);
             Written {
                 revision: revision.map(ToString::to_string),
                 found_by: write
                     .entry
                     .found_by
-                    .of(&delta.0.item)
-                    .filter(|_| delta.1 == WriteCause::DeletedLine)
+                    .of(&delta.item)
+                    .filter(|_| delta.cause == WriteCause::DeletedLine)
                     .map(ToString::to_string),
-                passed_long_ago: self.engine.judge.passed_long_ago(name, &delta.0.item),
+                passed_long_ago: self.engine.judge.passed_long_ago(name, &delta.item),
                 ..delta.into()
             }
         };
@@ -120,11 +118,16 @@ impl Reconcile<'_> {
             changes,
             write.before.clone(),
         );
-        record.counted = write.counted;
+        record.counted =
+            write.deltas.iter().filter(|it| it.is_for_the_budget() && it.phase == Phase::Passed).count();
         if let Trigger::Undo(revision) = trigger {
             record.undoes = Some(revision.to_string());
         }
-        (record.hold, record.approved_by) = write.approval.clone().unzip();
+        for delta in &write.deltas {
+            if let Phase::Released(hold, by) = &delta.phase {
+                (record.hold, record.approved_by) = (Some(hold.clone()), Some(by.to_string()));
+            }
+        }
         record.commit.clone_from(&workload.desired.commit);
         record.applied_by.clone_from(&self.engine.options.operator);
         record.changed_by = trigger.actor().map(String::from);

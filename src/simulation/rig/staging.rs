@@ -4,8 +4,8 @@ use std::sync::{Arc, LazyLock};
 
 use serde_json::{Value, json};
 
-use crate::core::plan::{MassGrant, MassRevoke, Rules};
-use crate::core::record::{self, HoldKind};
+use crate::core::plan::{HoldKind, MassGrant, MassRevoke, Rules};
+use crate::core::record;
 use crate::desired::{Bounds, DesiredSet, Purpose};
 use crate::policy::{Item, Member};
 use crate::resource::ResourceName;

@@ -158,7 +158,7 @@ fn written(decision: &Decision) -> String {
     let deltas = decision.write(Timestamp::UNIX_EPOCH).map(|write| write.deltas).unwrap_or_default();
     deltas
         .iter()
-        .map(|(delta, _)| format!("{}{}", sign(delta.action), short([&delta.item])))
+        .map(|delta| format!("{}{}", sign(delta.action), short([&delta.item])))
         .collect::<Vec<_>>()
         .join(", ")
 }

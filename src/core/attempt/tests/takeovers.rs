@@ -7,7 +7,7 @@ use jiff::SignedDuration;
 use super::{Story, policy, short, written};
 use crate::core::attempt::{AttemptHistory, Reply};
 use crate::core::ledger::Ownership;
-use crate::core::plan::Rules;
+use crate::core::plan::{HoldKind, Rules};
 use crate::core::record::{HeldRemovals, RecordedHold};
 use crate::desired::Guard;
 
@@ -26,6 +26,7 @@ impl Story {
             ..HeldRemovals::default()
         };
         let hold = RecordedHold {
+            kind: HoldKind::MassRevoke,
             id: "1".into(),
             removals: Arc::new(removals),
             recorded_at: self.now,

@@ -10,7 +10,7 @@ use crate::core::attempt::Submission;
 use crate::core::change::{Event, Judge, WINDOW};
 use crate::core::ledger::{Entry, Ownership};
 use crate::core::plan::{Budget, Obstacle, Plan, Rules};
-use crate::core::planner::{Inputs, Refused, ResourceContext, Unresolved, diff, find_obstacles};
+use crate::core::planner::{Inputs, Refused, ResourceContext, Tenure, Unresolved, diff, find_obstacles};
 use crate::core::record::{Pauses, Verdicts};
 use crate::desired::{Desired, DesiredSet};
 use crate::policy::{Item, Policy};
@@ -58,7 +58,9 @@ impl Blank {
             desired,
             live,
             refused: &Refused::default(),
-            is_left: false,
+            ownership: &Ownership::of(desired, &self.rules),
+            tenure: Tenure::Managed,
+            is_stopped: false,
             now: NOW,
         })
     }

@@ -1,0 +1,148 @@
+//! `mass-revoke` and `mass-grant`, as one resource sees them: where each delta stands with the judge.
+//!
+//! A delta *counts* if a change to the files asks for it: a new line, a deleted line, a prune, a takeover. An audit log
+//! that goes and an exemption that comes count as removals. Each waits for the verdict on its change.
+
+use std::collections::BTreeSet;
+
+use super::diff::ignored_by;
+use super::objection::Objection;
+use crate::core::attempt::Intent;
+use crate::core::ledger::Ownership;
+use crate::core::plan::{Budget, Delta, HoldKind, Obstacle, Phase, Plan, WriteCause};
+use crate::core::planner::{Inputs, waiver};
+use crate::core::record::{RecordedHold, Verdicts};
+use crate::desired::Guard;
+use crate::policy::{Item, Member};
+
+/// A takeover that is still in a hold, with the ownership that it had and the files still have.
+type HeldTakeover<'a> = (&'a RecordedHold, Ownership);
+
+/// Gives each delta its phase, and the revision that asked for it.
+pub fn note_phases(inputs: &Inputs<'_>, plan: &mut Plan) {
+    let verdicts = inputs.context.verdicts;
+    let unfinished = verdicts.holds.iter().filter(|hold| !inputs.entry.converged_under.contains(&hold.id));
+    let takeovers = unfinished.filter_map(|hold| {
+        let then = hold.removals.takeover.as_ref().filter(|_| hold.has_takeover_in(plan))?;
+        Some((hold, then.intersection(inputs.ownership)))
+    });
+    let takeovers: Vec<_> = takeovers.collect();
+    for delta in &mut plan.deltas {
+        delta.phase = phase_of(inputs, delta, &takeovers);
+        let task = verdicts.unfinished.get(&delta.item).filter(|task| task.intent.action() == delta.action);
+        let of_hold = verdicts.holds_with(delta).next().map(|hold| &hold.revision);
+        delta.revision = of_hold.or(task.map(|task| &task.provenance.revision)).cloned();
+    }
+}
+
+fn phase_of(inputs: &Inputs<'_>, delta: &Delta, takeovers: &[HeldTakeover<'_>]) -> Phase {
+    let (verdicts, item) = (inputs.context.verdicts, &delta.item);
+    if delta.budget().is_none()
+        || delta.is_repair()
+        || matches!(delta.cause, WriteCause::Expired | WriteCause::Undo)
+    {
+        return Phase::Uncounted;
+    }
+    // An `always` rule takes a removal out of the change that asked for it before, unless that has been approved.
+    let changes_hands = inputs.desired.always_rule(item).is_some() && !verdicts.always.contains(item);
+    let holds = verdicts.holds_with(delta).filter(|hold| hold.is_released() || !changes_hands);
+    if let Some(hold) = holds.max_by_key(|hold| hold.is_released()) {
+        hold.phase()
+    } else if delta.cause == WriteCause::Drift || item.member().is_some_and(Member::is_deleted) {
+        Phase::Uncounted
+    } else if let Some(hold) = takeover_joined_by(inputs, delta, takeovers) {
+        hold.phase()
+    } else if !changes_hands && verdicts.pending.contains(item) {
+        Phase::Pending
+    } else if verdicts.passed.contains(item)
+        || (verdicts.unfinished.get(item).is_some_and(|task| task.intent == Intent::PassedGrant)
+            && waiver(inputs, Guard::MassGrant, delta).is_none())
+    {
+        Phase::Passed
+    } else {
+        Phase::Unjudged
+    }
+}
+
+/// The held takeover that a grant outside it waits with. What was kept from being judged waits too, but it was there
+/// before, so the hold's approval does not cover it and it is judged then.
+fn takeover_joined_by<'a>(
+    inputs: &Inputs<'_>,
+    delta: &Delta,
+    takeovers: &[HeldTakeover<'a>],
+) -> Option<&'a RecordedHold> {
+    let (Verdicts { kept, passed, holds, .. }, item) = (inputs.context.verdicts, &delta.item);
+    if delta.cause != WriteCause::Takeover
+        || passed.contains(item)
+        || inputs.desired.always_rule(item).is_some()
+    {
+        return None;
+    }
+    let (hold, _) = takeovers.iter().find(|(_, ownership)| ownership.owns(item))?;
+    let was_withdrawn = holds.iter().any(|hold| hold.removals.withdrawn.contains(item));
+    let is_apart = if kept.contains(item) { hold.is_released() } else { was_withdrawn };
+    (!is_apart).then_some(*hold)
+}
+
+pub fn in_a_hold(inputs: &Inputs<'_>, plan: &Plan, kind: HoldKind) -> Option<Objection> {
+    let is_held = |delta: &Delta| delta.budget() == Some(kind) && matches!(delta.phase, Phase::Held(_));
+    let objection = Objection::to(plan, is_held)?;
+    let ids: BTreeSet<_> =
+        plan.to_write().filter(|delta| is_held(delta)).filter_map(|delta| delta.phase.hold()).collect();
+    let verb = if kind == HoldKind::MassRevoke { "revoke" } else { "grant" };
+    let of_the_change = format!("this is part of a change that would {verb} too much");
+    let reasons = inputs.context.verdicts.holds.iter().filter(|hold| ids.contains(&hold.id)).map(|hold| {
+        let why = hold.removals.objection.as_deref().unwrap_or(&of_the_change);
+        format!("{why}. `iamsync approve {}` releases it", hold.id)
+    });
+    Some(objection.because(|_| reasons.collect::<Vec<_>>().join("; ")))
+}
+
+/// Objects to the removals that an open change has.
+pub fn submitted(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
+    awaiting(inputs, plan, HoldKind::MassRevoke, &[Phase::Pending])
+}
+
+/// Objects to all that has no verdict.
+pub fn unjudged(inputs: &Inputs<'_>, plan: &Plan, kind: HoldKind) -> Option<Objection> {
+    awaiting(inputs, plan, kind, &[Phase::Pending, Phase::Unjudged])
+}
+
+fn awaiting(inputs: &Inputs<'_>, plan: &Plan, kind: HoldKind, phases: &[Phase]) -> Option<Objection> {
+    let is_awaiting =
+        |delta: &Delta| !inputs.is_stopped && delta.budget() == Some(kind) && phases.contains(&delta.phase);
+    let done = if kind == HoldKind::MassRevoke { "revoked" } else { "granted" };
+    Some(
+        Objection::to(plan, is_awaiting)?.because(|_| {
+            format!("what is {done} here waits until the whole change has been read and judged.")
+        }),
+    )
+}
+
+/// Whether `mass-revoke` judges this delta on this resource. It judges a later change apart from an earlier one.
+fn is_judged_here(delta: &&Delta) -> bool {
+    delta.is_for_the_budget() && matches!(delta.phase, Phase::Passed | Phase::Unjudged)
+}
+
+/// The grants of which `mass-revoke` takes its share: those that the files could revoke. Drift is left out, so that
+/// piling it on hides no mass deletion. The number cannot grow while the guard objects: a held write still makes its
+/// additions, and those must not dilute the share on the next pass.
+pub fn grants_at_stake(inputs: &Inputs<'_>, plan: &Plan) -> usize {
+    let is_revocable =
+        |item: &&Item| inputs.desired.wants(item, inputs.now).is_some() && ignored_by(inputs, item).is_none();
+    let declared = inputs.live.iter().filter(|item| !item.is_exemption()).filter(is_revocable).count();
+    let is_at_stake =
+        |delta: &&Delta| delta.obstacle.is_none_or(|obstacle| obstacle.properties().is_at_stake);
+    let undeclared = plan.deltas.iter().filter(is_judged_here).filter(is_at_stake).count();
+    (declared + undeclared).min(inputs.entry.grants_when_first_held.unwrap_or(usize::MAX))
+}
+
+/// Where `mass-revoke` is waived: by whom, and what it would have said of this resource alone.
+pub fn waived_objection(inputs: &Inputs<'_>, plan: &Plan) -> Option<(String, String)> {
+    let is_reached = |delta: &&Delta| delta.obstacle.is_none_or(Obstacle::comes_after_the_verdict);
+    let judged = plan.deltas.iter().filter(is_reached).filter(is_judged_here);
+    let mut waivers = judged.filter_map(|delta| waiver(inputs, Guard::MassRevoke, delta));
+    let waiver = waivers.next()?;
+    let budget = Budget::of(inputs.context.rules.mass_revoke);
+    Some((waiver, budget.objection_on_one_resource(1 + waivers.count(), grants_at_stake(inputs, plan))?))
+}
