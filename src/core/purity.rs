@@ -36,6 +36,28 @@ fn the_core_and_the_evaluator_have_no_clock_no_lock_and_no_io() {
 }
 
 #[test]
+fn no_layer_of_the_core_uses_a_later_one() {
+    let listing = tree::list_with(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src/core"), &["rs"]);
+    let layers: Vec<_> = include_str!("mod.rs")
+        .lines()
+        .filter_map(|line| line.strip_prefix("pub mod ")?.strip_suffix(';'))
+        .collect();
+    let rank = |path: &str| layers.iter().position(|layer| path.split([':', '/', '.']).next() == Some(layer));
+    for (name, _) in listing.files.iter().filter(|(name, _)| !name.contains("tests") && rank(name).is_some())
+    {
+        let text = std::fs::read_to_string(listing.root.join(&**name)).unwrap();
+        assert!(!text.contains("super::super"), "{name}");
+        for path in text.split("crate::core::").skip(1) {
+            assert!(
+                rank(path).is_some_and(|used| Some(used) <= rank(name)),
+                "{name}: {}",
+                path.lines().next().unwrap()
+            );
+        }
+    }
+}
+
+#[test]
 fn nothing_that_writes_knows_what_a_role_permits() {
     for folder in ["src/core", "src/engine", "src/daemon"] {
         let listing = tree::list_with(&Path::new(env!("CARGO_MANIFEST_DIR")).join(folder), &["rs"]);

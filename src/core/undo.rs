@@ -14,7 +14,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::core::plan::{Action, Obstacle, WriteCause};
-use crate::core::waiting::{Tier, may_nest};
+use crate::core::waiting::{Addition, Area, Found, Index, Waiter};
 use crate::desired::Bounds;
 use crate::policy::{Item, Member};
 use crate::resource::ResourceName;
@@ -48,12 +48,6 @@ pub struct Undo {
     pub deleted_lines: usize,
     /// How many grants were revoked as drift while it was in force. Its mode or rules may be why they counted as that.
     pub drift: usize,
-}
-
-/// A removal that takes back what stood in for a grant on another resource, which is to be restored first.
-pub struct Link {
-    pub removal: (ResourceName, Item),
-    pub restoration: (ResourceName, Item),
 }
 
 impl Undo {
@@ -106,28 +100,31 @@ impl Undo {
         }
     }
 
-    /// Grant, then revoke: each removal, with every restoration for its member above or below it.
-    pub fn links(&self) -> Vec<Link> {
+    /// Each removal that waits for a restoration on another resource, if those that `is_stuck` picks are not made.
+    pub fn waits(
+        &self,
+        is_stuck: impl Fn(&ResourceName, &Item) -> bool,
+    ) -> Vec<(&ResourceName, &Item, Addition)> {
         let steps = |action| {
-            let all =
-                self.reversals.iter().flat_map(|(name, steps)| steps.iter().map(move |step| (name, step)));
-            all.filter(move |(_, (_, step))| step.action == action && step.obstacle.is_none())
-                .filter_map(|(name, (item, _))| Some((&item.grant()?.member, name, item)))
+            let all = self
+                .reversals
+                .iter()
+                .flat_map(|(name, steps)| steps.iter().map(move |(item, step)| (name, item, step)));
+            all.filter(move |(_, _, step)| step.action == action && step.obstacle.is_none())
+                .map(|(name, item, _)| (name, item))
         };
-        let mut restorations = BTreeMap::<_, Vec<_>>::new();
-        for (member, name, item) in steps(Action::Add) {
-            restorations.entry((member, Tier::of(name))).or_default().push((name, item));
+        let mut index = Index::default();
+        for (name, item) in steps(Action::Add).filter(|(name, item)| is_stuck(name, item)) {
+            index.add(Addition::stuck(name, item, Found::NEW), &Area::of(name));
         }
-        let mut links = Vec::new();
-        for (member, name, item) in steps(Action::Remove) {
-            let related = Tier::of(name).related().filter_map(|tier| restorations.get(&(member, tier)));
-            links.extend(related.flatten().filter(|(other, _)| may_nest(name, other)).map(
-                |(other, restored)| Link {
-                    removal: (name.clone(), item.clone()),
-                    restoration: ((*other).clone(), (*restored).clone()),
-                },
-            ));
-        }
-        links
+        let awaited = |(resource, item)| {
+            let waiter = Waiter::new(resource, item, WriteCause::Undo);
+            Some((
+                resource,
+                item,
+                (*index.awaited_by(waiter, &Area::around(resource), |_, _| true).first()?).clone(),
+            ))
+        };
+        steps(Action::Remove).filter_map(awaited).collect()
     }
 }

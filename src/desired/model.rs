@@ -261,6 +261,11 @@ impl Desired {
         self.roles.all.is_some() || !self.roles.listed.is_empty() || !self.revoke.is_empty()
     }
 
+    /// The same, or any audit setting.
+    pub fn owns_anything(&self) -> bool {
+        self.owns_grants() || self.services.all.is_some() || !self.services.listed.is_empty()
+    }
+
     /// How many grants it declares.
     pub fn grants(&self) -> usize {
         self.declared.grants()

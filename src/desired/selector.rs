@@ -9,10 +9,10 @@ use super::document::TRUTHS;
 use super::fields::{Field, Findings};
 use super::variables::VariableBindings;
 use super::yaml::Value;
-use super::{Desired, FileBounds, Glob, Source, Values};
+use super::{Desired, FileBounds, Glob, Lines, Source, Values};
 use crate::policy::Item;
 use crate::resource::{ResourceName, ResourceType};
-use crate::text::{Invalid, quoted, refuse_placeholder};
+use crate::text::{Invalid, digest, quoted, refuse_placeholder};
 
 #[derive(Clone, Debug)]
 pub struct Selector {
@@ -45,6 +45,20 @@ impl SelectingDocument {
     pub fn could_want(&self, item: &Item, values: Values<'_>, now: Timestamp) -> bool {
         self.desired.wants(item, now).is_some()
             || self.variables.as_ref().is_some_and(|it| it.could_give(values, item))
+    }
+
+    /// The lines that need no variable.
+    pub fn fixed_lines(&self) -> &Lines {
+        &self.variables.as_ref().map_or(&self.desired, |it| &it.with_fixed).declared
+    }
+
+    /// A digest of what it picks and declares, wherever in the files it stands. The backlog stores it.
+    pub fn digest(&self) -> String {
+        let Selector { under, types, names, except, except_under, labels, .. } = &self.selector;
+        let types: Vec<_> = types.iter().flat_map(|kind| kind.asset_patterns()).collect();
+        let patterns = [names, except].map(|globs| globs.iter().map(Glob::text).collect::<Vec<_>>());
+        let lines: Vec<_> = self.fixed_lines().iter().map(|line| &line.item).collect();
+        digest(serde_json::json!([under, types, patterns, except_under, labels, lines]).to_string())
     }
 
     pub fn has_lines(&self) -> bool {

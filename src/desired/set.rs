@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::everywhere::RulesEverywhere;
 use super::{Definitions, Desired, Diagnostics, LeftOut, Placement, SelectingDocument};
 use crate::packing::pack_after;
+use crate::policy::Item;
 use crate::resource::ResourceName;
 
 /// A copy is cheap, and shares whatever neither changes.
@@ -76,6 +77,12 @@ impl DesiredSet {
     /// Whether the two sets ask the same for a resource, which includes that neither names it.
     pub fn declares_the_same(&self, other: &Self, name: &ResourceName) -> bool {
         mean_the_same(self.resources.get(name), other.resources.get(name))
+            && self.leaves_out_the_same(other, name)
+    }
+
+    fn leaves_out_the_same(&self, other: &Self, name: &ResourceName) -> bool {
+        let [ours, theirs] = [self, other].map(|set| set.gaps.get(name).map_or(&[][..], |gap| &gap.left_out));
+        ours == theirs
     }
 
     /// Whether the two have the same rules for every declared resource, which reach orphans too.
@@ -101,9 +108,24 @@ impl DesiredSet {
                 }
             };
             let (a, b) = (ours.next_if(|_| order.is_le()), theirs.next_if(|_| order.is_ge()));
-            if !mean_the_same(a.map(|(_, desired)| desired), b.map(|(_, desired)| desired)) {
-                differing.extend(a.or(b).map(|(name, _)| name));
-            }
+            let are_the_same = mean_the_same(a.map(|(_, desired)| desired), b.map(|(_, desired)| desired));
+            differing.extend(
+                a.or(b)
+                    .map(|(name, _)| name)
+                    .filter(|name| !are_the_same || !self.leaves_out_the_same(other, name)),
+            );
+        }
+    }
+
+    /// Whether the files declare `item` on one resource, if only by a binding that is left out, and may thereby keep a
+    /// grant on the `other`.
+    pub fn line_reaches(&self, name: &ResourceName, item: &Item, other: &ResourceName) -> bool {
+        let Some(desired) = self.resources.get(name) else { return false };
+        let is_left_out =
+            || self.gaps.get(name).is_some_and(|gap| gap.left_out.iter().any(|it| it.could_give(name, item)));
+        match desired.find(item) {
+            Some(line) => name == other || desired.line_reaches(line, other),
+            None => is_left_out() && (name == other || desired.reaches(other)),
         }
     }
 

@@ -158,6 +158,15 @@ impl FlatBinding {
         (all, all - lines(fixed(&self.roles).len(), fixed(&self.members).len()))
     }
 
+    /// Whether the two have the same roles, and the same members with variables.
+    fn has_the_terms_of(&self, other: &Self) -> bool {
+        let [ours, theirs] = [self, other].map(|binding| {
+            let roles: Vec<_> = fixed(&binding.roles).into_iter().map(|(role, _)| role).collect();
+            (roles, binding.variable_texts().map(|(text, _)| text).collect::<Vec<_>>())
+        });
+        ours == theirs
+    }
+
     /// Adds what is the same on every resource.
     pub fn add_fixed(&self, additions: &mut Additions) {
         let roles = fixed(&self.roles);
@@ -258,11 +267,19 @@ pub struct LeftOut {
 
 impl PartialEq for LeftOut {
     fn eq(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.binding, &other.binding) && self.why == other.why
+        let is_alike = || self.lines().eq(other.lines()) && self.binding.has_the_terms_of(&other.binding);
+        self.why == other.why && (Arc::ptr_eq(&self.binding, &other.binding) || is_alike())
     }
 }
 
 impl LeftOut {
+    /// Those of its lines that need no variable.
+    pub fn lines(&self) -> impl Iterator<Item = Item> + use<> {
+        let mut additions = Additions::default();
+        self.binding.add_fixed(&mut additions);
+        additions.lines.into_iter().map(|line| line.item)
+    }
+
     /// Whether the binding may have given `item` to the resource.
     pub fn could_give(&self, name: &ResourceName, item: &Item) -> bool {
         self.binding.could_give(item, Values::of(name)).is_some()

@@ -13,7 +13,7 @@ use crate::clock;
 use crate::core::ledger::Entry;
 use crate::core::plan::Rules;
 use crate::core::planner::{Lineage, ResourceContext, Unresolved};
-use crate::core::record::{Pauses, Verdicts};
+use crate::core::record::Pauses;
 use crate::desired::{Desired, ListingGap};
 use crate::policy::{Item, Member, Policy};
 use crate::resource::ResourceName;
@@ -81,16 +81,8 @@ impl<'a> Context<'a> {
 
     /// Calls `judge` with the entry to decide from, and with the context as the judge now sees it.
     pub fn lend_to<T>(&self, stored: &Entry, judge: impl FnOnce(Entry, &ResourceContext<'_>) -> T) -> T {
-        self.lend_with(&self.engine.judge.verdicts(&self.job.name), stored, judge)
-    }
-
-    pub fn lend_with<T>(
-        &self,
-        verdicts: &Verdicts,
-        stored: &Entry,
-        judge: impl FnOnce(Entry, &ResourceContext<'_>) -> T,
-    ) -> T {
         let Self { engine, job, rules, .. } = *self;
+        let verdicts = &engine.judge.verdicts(&job.name);
         let (no_numbers, nothing) = (Unresolved::default(), Desired::default());
         let in_base = self.other_name.as_ref().and_then(|name| job.entry_in_base(name, rules));
         let former = self.former.as_ref().map(|former| &former.entry).or(in_base.as_ref());

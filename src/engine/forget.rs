@@ -20,15 +20,17 @@ pub async fn forget(records: &Records, name: &ResourceName) -> Result<Forgotten,
     let was_selected = Memory::in_state(records).forget(&[name.clone()].into()).await?;
     let was_known = was_selected || stored.exists();
     records.ledger.remove(&mut stored).await?;
-    let mut was_held = false;
+    let (mut was_held, mut was_on_record) = (false, false);
     let end_holds = |holds: &mut Holds| {
+        let before = holds.version();
         was_held = holds.forget(name);
-        was_held
+        was_on_record = holds.version() != before;
+        was_on_record
     };
     records.holds.update(end_holds).await?;
     let tell_daemons = |controls: &mut Controls| {
         controls.forget(name.clone(), clock::now());
-        was_held || was_selected
+        was_on_record || was_selected
     };
     records.controls.update(tell_daemons).await?;
     Ok(if was_held {

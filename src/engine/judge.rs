@@ -11,11 +11,11 @@ use tokio::time::Instant;
 
 use super::Trigger;
 use crate::clock;
-use crate::core::attempt::Intents;
-use crate::core::change::{Effects, Event, Judge, WINDOW, Wake};
+use crate::core::change::{Effects, Event, Judge, Need, WINDOW, Wake};
 use crate::core::plan::{Budget, Rules};
 use crate::core::record::{Approval, Controls, Holds, Verdicts};
-use crate::desired::Desired;
+use crate::core::waiting::Progress;
+use crate::desired::DesiredSet;
 use crate::policy::Item;
 use crate::report::HoldSummary;
 use crate::resource::ResourceName;
@@ -59,19 +59,18 @@ impl SharedJudge {
     }
 
     fn handle(&self, event: Event<'_>) -> bool {
-        let Effects { has_verdict, wake } = self.judge.lock().handle(event, clock::now());
-        if !wake.is_empty() {
-            if self.is_daemon {
-                self.woken.lock().extend(wake);
-            }
-            if !has_verdict {
-                self.announce();
-            }
+        let Effects { has_verdict, must_store, wake } = self.judge.lock().handle(event, clock::now());
+        let has_news = has_verdict || !wake.is_empty();
+        if self.is_daemon {
+            self.woken.lock().extend(wake);
         }
-        has_verdict
+        if has_news && !must_store {
+            self.announce();
+        }
+        must_store
     }
 
-    /// Tells the judge what has happened. If that ends a change, its verdict is stored and then announced.
+    /// Tells the judge what has happened. A verdict that must be stored is announced after that.
     pub async fn tell(&self, event: Event<'_>) {
         if self.handle(event) {
             Box::pin(self.publish()).await;
@@ -113,21 +112,31 @@ impl SharedJudge {
         self.judge.lock().has_verdict_coming(name)
     }
 
-    pub(super) fn to_count(
+    pub(super) fn to_survey(
         &self,
         name: &ResourceName,
-        intents: &Intents,
-    ) -> Vec<(ResourceName, Option<Arc<Desired>>)> {
-        self.judge.lock().to_count(name, intents)
+        need: Need,
+        at_most: usize,
+    ) -> Option<(Arc<DesiredSet>, u64, Vec<ResourceName>)> {
+        self.judge.lock().to_survey(name, need, at_most)
     }
 
-    pub(super) fn has_awaited_addition(&self, name: &ResourceName) -> bool {
-        self.judge.lock().has_awaited_addition(name)
+    pub(super) fn is_aside(&self, name: &ResourceName) -> bool {
+        self.judge.lock().is_aside(name)
     }
 
-    /// Waits until each addition that a removal here waits for has landed, or is kept back.
+    /// A resource that a removal here waits for, and whose policy the run has left aside.
+    pub(super) fn awaited_aside(&self, name: &ResourceName) -> Option<ResourceName> {
+        let mut judge = self.judge.lock();
+        let awaited = judge.awaited_by(name).into_values().filter(|it| it.selector.is_none());
+        awaited.map(|addition| addition.resource).find(|other| judge.is_aside(other))
+    }
+
+    /// Waits until each addition that a removal here waits for has landed, or is stuck.
     pub(super) async fn wait_for_additions(&self, name: &ResourceName) {
-        let _ = self.announcements().wait_for(|()| !self.judge.lock().has_addition_coming(name)).await;
+        let is_over =
+            || self.judge.lock().awaited_by(name).values().all(|it| it.progress != Progress::Coming);
+        let _ = self.announcements().wait_for(|()| is_over()).await;
     }
 
     /// Says so if a change waits for a service that does not answer.
@@ -141,7 +150,7 @@ impl SharedJudge {
 
     /// A number that rises whenever the holds change.
     pub fn version(&self) -> u64 {
-        self.judge.lock().version()
+        self.judge.lock().holds().version()
     }
 
     /// The holds that have a part on any resource which `is_reported` picks.

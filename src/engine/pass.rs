@@ -306,8 +306,7 @@ impl Pass {
         if self.base.is_none() && names.len() + self.by_copy.len() < self.workload.names().count() {
             let read: BTreeSet<_> =
                 names.iter().copied().chain(self.by_copy.iter().map(|resource| &resource.name)).collect();
-            let aside: Vec<_> =
-                self.workload.desired.resources.keys().filter(|name| !read.contains(name)).collect();
+            let aside: Vec<_> = self.workload.names().filter(|name| !read.contains(name)).collect();
             engine.judge.tell(Event::LeftAside(&aside)).await;
         }
         resources.extend(self.by_copy.iter().cloned());

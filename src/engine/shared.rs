@@ -56,8 +56,8 @@ pub struct Engine {
     pub judge: Arc<SharedJudge>,
     pub options: Options,
     pub(super) probes: Probes,
-    /// Held while new lines are counted, so that each is counted once.
-    pub(super) counting: tokio::sync::Mutex<()>,
+    /// Held during a survey, so that each resource is surveyed once.
+    pub(super) surveying: tokio::sync::Mutex<()>,
     rules: OnceCell<Rules>,
     workers: Mutex<BTreeMap<Lane, Arc<Semaphore>>>,
 }
@@ -72,7 +72,7 @@ impl Engine {
             judge,
             options,
             probes: Probes::default(),
-            counting: tokio::sync::Mutex::default(),
+            surveying: tokio::sync::Mutex::default(),
             rules: OnceCell::new(),
             workers: Mutex::default(),
         }

@@ -11,21 +11,26 @@ use super::observation::Observation;
 use super::routes::{Controller, Route, Script};
 use super::story::Story;
 
-/// A fault of the product that has not been mended yet.
+/// A fault of the product, with a story that shows it.
 #[derive(Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
 pub struct Known {
     pub fault: String,
     /// A breach that has all the facts of one of these lists is taken for this fault.
+    #[serde(default)]
     pub facts: Vec<Vec<String>>,
     pub route: Route,
     pub story: Story,
 }
 
-pub static KNOWN: LazyLock<Vec<Known>> = LazyLock::new(|| {
-    let entries: Vec<serde_json::Value> = serde_yaml::from_str(include_str!("known_failures.yaml")).unwrap();
+/// Those that have not been mended yet, and those that must not come back.
+pub static KNOWN: LazyLock<Vec<Known>> = LazyLock::new(|| read(include_str!("known_failures.yaml")));
+pub static MENDED: LazyLock<Vec<Known>> = LazyLock::new(|| read(include_str!("regressions.yaml")));
+
+fn read(text: &str) -> Vec<Known> {
+    let entries: Vec<serde_json::Value> = serde_yaml::from_str(text).unwrap();
     serde_json::from_value(entries.into()).unwrap()
-});
+}
 
 impl Known {
     pub fn explains(&self, breach: &Breach) -> bool {

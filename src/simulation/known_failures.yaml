@@ -17,17 +17,6 @@
       - {act: {Commit: [{Mode: [[t6], authoritative]}]}}
       - {act: {Commit: [{Select: Labelled}]}}
 
-- fault: A removal does not wait for a selector's line while the listing fails
-  facts:
-    - [did not wait, for a selector's line, a passing failure of listings]
-    - [did not wait, for a selector's line, ListingFails]
-  route: Apply
-  story:
-    seed: 61
-    steps:
-      - {act: {Fail: [ListingFails, [b3]]}}
-      - {act: {Commit: [{Delete: [[p2], Eng]}, {Select: Labelled}, {Add: [[selector], EngInAnotherRole]}]}}
-
 - fault: What a rule or a mode finds on a resource that could not be read is not added to its change
   facts:
     - [The budget holds, Outage, Leavers]
@@ -40,18 +29,6 @@
     steps:
       - {act: {Fail: [Outage, [p1, b3]]}}
       - {act: {Commit: [{Leavers: {member: Leaver, always: true, isForTheDeclared: true}}]}}
-
-- fault: A line whose alias Google has stored never counts as made, so removals wait for it
-  facts:
-    - [stays, AliasLine]
-    - [BesideBystanders, AliasLine, other policies]
-    - ["Same story, same end", AliasLine, other policies]
-  route: ReviewedPlans
-  story:
-    seed: 23
-    opening: [{Add: [[d4, "5"], Alias]}]
-    steps:
-      - {act: {Commit: [{Delete: [[d4], Alias]}]}, luck: 45679}
 
 - fault: A held removal of an alias's member is made although its line is back
   facts:
@@ -80,28 +57,6 @@
       - {act: {Drift: [[t6], 2]}}
       - {act: {Fail: [WritesFail, [b3]]}}
       - {act: {Commit: [{Mode: [[p0, b3], authoritative]}, {Select: NotUnderP0}]}, luck: 1775}
-
-- fault: After an apply of some resources, a removal no longer waits for its replacement
-  facts:
-    - ["Grant, then revoke", an apply in parts]
-    - [did not wait, for a line elsewhere, an apply in parts]
-  route: ApplyInParts
-  story:
-    seed: 307
-    steps:
-      - {act: {Commit: [{Delete: [[p1], Eng]}, {Add: [["5"], Typo]}]}, luck: 57061}
-
-- fault: A takeover that is read late does not wait for its replacement
-  facts:
-    - [did not wait, of a takeover, for a line elsewhere, a passing outage of everything]
-    - [did not wait, of a takeover, for a line elsewhere, a passing outage]
-    - [did not wait, of a takeover, of an earlier step, for a line elsewhere]
-  route: Apply
-  story:
-    seed: 350
-    steps:
-      - {act: {Fail: [Outage, [b3]]}}
-      - {act: {Commit: [{Mode: [[b3], roles]}, {Add: [["5"], Typo]}]}}
 
 - fault: Withdrawing a second approval leaves the first in force
   facts:
@@ -142,28 +97,6 @@
       - {act: {Fail: [ListingFails, [b3]]}}
       - {act: {Commit: [{Select: Labelled}, {LoseFile: [b3]}]}}
 
-- fault: A removal that was free comes to wait for a later refused line
-  facts:
-    - [stays, RefusedLine, on an orphan]
-    - [stays, RefusedLine, of an earlier step]
-  route: Apply
-  story:
-    seed: 866
-    opening: [{Mode: [[selector], authoritative]}, {Delete: [[b3], Eng]}, {Select: Labelled}, {Add: [[selector], EngInAMisspeltRole]}]
-    steps:
-      - {act: {Commit: [{Delete: [[selector], EngInAMisspeltRole]}]}}
-      - {act: Revert}
-
-- fault: A removal does not wait for a binding that is left out
-  facts:
-    - [did not wait, for a line that is left out]
-  route: Apply
-  story:
-    seed: 1000
-    opening: [{Select: NotUnderP0}, {Variable: true}]
-    steps:
-      - {act: {Commit: [{Select: TheFolder}]}}
-
 - fault: A rename whose number cannot be looked up takes a removal out of its hold
   facts:
     - [BesideBystanders, Rename, Hidden]
@@ -186,40 +119,6 @@
     steps:
       - {act: {Commit: [{Delete: [[p2, b3, d4, t6], Eng]}, {Replace: [[d4], Brief, Long]}]}}
 
-- fault: An audit setting that moves goes off before it is on
-  facts:
-    - ["Grant, then revoke", of an audit setting]
-    - [did not wait, of an audit setting]
-  route: Apply
-  story:
-    seed: 1492
-    steps:
-      - {act: {Commit: [{Add: [["5"], Log]}]}}
-      - {act: {Commit: [{Add: [[p2], Log]}, {Delete: [["5"], Log]}]}}
-
-- fault: A daemon and apply hold other grants when projects come back into a selector
-  facts:
-    - ["Same story, same end", massGrant, Relocate]
-  route: Daemon
-  story:
-    seed: 1877
-    brakesGrants: true
-    opening: [{Add: [[d4], EngInAMisspeltRole]}, {Select: Labelled}]
-    steps:
-      - {act: {Relocate: [[p0, p2], false]}}
-      - {act: {Relocate: [[p0, p2], true]}}
-
-- fault: A wait is lost when its resource is an orphan for a while
-  facts:
-    - [did not wait, of an earlier step, LoseFile]
-  route: Apply
-  story:
-    seed: 2039
-    steps:
-      - {act: {Commit: [{Delete: [[b3], Eng]}, {Add: [["5"], Typo]}]}}
-      - {act: {Commit: [{LoseFile: [b3]}]}}
-      - {act: {Commit: [{Select: Labelled}]}}
-
 - fault: A listing that lacks a project defeats exceptUnder
   facts:
     - [granted, BucketsNotUnderP0, Unlisted]
@@ -233,17 +132,6 @@
       - {act: {Commit: [{Select: BucketsNotUnderP0}]}}
       - {act: {Fail: [Unlisted, [p0]]}}
 
-- fault: After a crash, a removal no longer waits for its replacement
-  facts:
-    - [did not wait, for a line elsewhere, a crash]
-  route: TroubledDaemon
-  story:
-    seed: 4300
-    brakesGrants: true
-    opening: [{Suspend: [[p1], true]}]
-    steps:
-      - {act: {Commit: [{Delete: [[p1, d4, t6], Eng]}, {Add: [["5"], Typo]}]}, luck: 41850}
-
 - fault: What an orphan kept under its number is revoked once a selector picks it
   facts:
     - [revoked, Rename, LoseFile, Select]
@@ -254,29 +142,6 @@
       - {act: {Commit: [{Rename: [p1]}]}}
       - {act: {Commit: [{LoseFile: [p1]}]}}
       - {act: {Commit: [{Select: NotUnderP0}]}, luck: 52101}
-
-- fault: A removal waits for a stuck line of an earlier change
-  facts:
-    - [stays, RefusedLine, LoseFile]
-    - [stays, massGrant, Relabel]
-  route: Daemon
-  story:
-    seed: 7102
-    opening: [{Add: [[p2, b3], EngInAMisspeltRole]}]
-    steps:
-      - {act: {Commit: [{Select: Labelled}]}}
-      - {act: {Commit: [{LoseFile: [b3]}]}}
-
-- fault: A daemon counts the removal of a binding that was left out apart from its change
-  facts:
-    - ["Same story, same end", Variable, LoseFile, by a daemon]
-  route: Daemon
-  story:
-    seed: 3135
-    opening: [{Select: Labelled}]
-    steps:
-      - {act: {Commit: [{Variable: true}]}}
-      - {act: {Commit: [{LoseFile: [selector]}]}}
 
 - fault: Under --prune, apply keeps a hold whose grants undo has revoked
   facts:
@@ -302,20 +167,6 @@
     steps:
       - {act: {GrantByHand: [[p1, p2, b3, d4, t6], Alias]}}
 
-- fault: After a crash, removals whose writes failed count against a later change, or leave their own
-  facts:
-    - ["Same story, same end", a crash, WritesFail]
-    - ["Same story, same end", a crash, WritesDenied]
-  route: TroubledDaemon
-  story:
-    seed: 4049
-    opening: [{Add: [[b3, d4, t6], EngInAnotherRole]}]
-    steps:
-      - {act: {Commit: [{Mode: [[d4, "5", t6], authoritative]}]}}
-      - {act: {Fail: [WritesFail, [d4, t6]]}}
-      - {act: Depart}
-      - {act: {Commit: [{Delete: [[b3, d4, t6], EngInAnotherRole]}]}, luck: 51708}
-
 - fault: When a pause lapses, a daemon revokes part of a change that is held
   facts:
     - ["Same story, same end", PauseForAWhile, WeekPasses, by a daemon]
@@ -327,16 +178,3 @@
       - {act: {PauseForAWhile: null}}
       - {act: {Commit: [{Replace: [[p1, p2, b3, d4, t6], Sre, Dev]}]}}
       - {act: WeekPasses}
-
-- fault: A refused line that comes back is new to a daemon, and old to apply
-  facts:
-    - [other holds, massGrant, RefusedLine, WritesDenied]
-  route: Daemon
-  story:
-    seed: 5064
-    brakesGrants: true
-    opening: [{Add: [[p0, p2, d4, "5"], Typo]}]
-    steps:
-      - {act: {Fail: [WritesDenied, ["5"]]}}
-      - {act: {Commit: [{Replace: [[p0, p2, d4, "5"], Typo, Eng]}]}}
-      - {act: Revert, luck: 21034}

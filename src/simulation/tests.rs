@@ -8,7 +8,7 @@ use strum::VariantArray as _;
 
 use super::breach::Law;
 use super::exceptions::Exception;
-use super::failure::{self, KNOWN, known_fault};
+use super::failure::{self, KNOWN, MENDED, known_fault};
 use super::laws::Trial;
 use super::rig::READS;
 use super::routes::{Controller, Route, Script, TROUBLES};
@@ -95,8 +95,25 @@ fn each_known_failure_still_fails() {
     let passes = |known: &&failure::Known| {
         failure::breach_by(&known.story, known.route).is_none_or(|breach| !known.explains(&breach))
     };
+    for known in KNOWN.iter().filter(|_| setting("IAMSYNC_TELL_KNOWN").is_some()) {
+        let breach = failure::breach_by(&known.story, known.route);
+        breach.inspect(|breach| println!("{}", failure::tell(&known.story, known.route, breach)));
+    }
     let mended: Vec<_> = KNOWN.iter().filter(passes).map(|known| &known.fault).collect();
-    assert!(mended.is_empty(), "take these out of known_failures.yaml: {mended:#?}");
+    assert!(mended.is_empty(), "move these to regressions.yaml: {mended:#?}");
+}
+
+#[test]
+fn no_fault_that_was_mended_comes_back() {
+    let mut failures = Vec::new();
+    for mended in MENDED.iter() {
+        let trial = Trial::new(Script::new(mended.story.clone(), Controller::Real));
+        let mut breaches =
+            Route::VARIANTS.iter().filter_map(|route| Some((*route, trial.judge(*route).err()?)));
+        let told = breaches.next().map(|(route, breach)| failure::tell(&mended.story, route, &breach));
+        failures.extend(told.map(|told| format!("{}\n{told}", mended.fault)));
+    }
+    assert!(failures.is_empty(), "{}", failures.join("\n"));
 }
 
 #[test]

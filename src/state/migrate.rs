@@ -4,9 +4,9 @@
 //! |---|---|---|
 //! | Ledger | 1 | Service agents' grants leave `declared`: that release spared them even after their line was deleted |
 //! | | 2 | Undeclared grants become takeovers: it did not tell those that a guard had kept from drift |
-//! | | 3 | The marks of the earlier formats and of shared states go |
+//! | | 3 | The marks of the earlier formats and of shared states go. So do swaps, whose additions are lines that have not landed |
 //! | Holds | 1 | Each hold is one of `mass-revoke` |
-//! | | 2 | `mustHold` becomes a reason |
+//! | | 2 | `mustHold` becomes a reason. A resource's four lists become one of tasks, all of them new, so that what waited still waits |
 //! | Journal | 1 | A change without a cause has the cause `unknown` |
 //!
 //! An upgrade alone revokes nothing, but an old entry does not say all that its release kept. So before such a state
@@ -20,8 +20,9 @@ use serde_json::{Value, json};
 use super::store::{Error, Format, Stored, encode};
 use super::{GapCause, Records};
 use crate::clock;
-use crate::core::record::Holds;
-use crate::policy::Member;
+use crate::core::plan::{HoldKind, WriteCause};
+use crate::core::record::{Holds, Standing, Task, Work};
+use crate::policy::{Item, Member};
 use crate::resource::ResourceName;
 
 pub const LEDGER: Format = Format { version: 4, migrate: entry };
@@ -49,6 +50,10 @@ fn retain(record: &mut Value, list: &str, keeps: impl FnMut(&Value) -> bool) {
     if let Some(list) = record.get_mut(list).and_then(Value::as_array_mut) {
         list.retain(keeps);
     }
+}
+
+fn list(value: &Value) -> impl Iterator<Item = &Value> {
+    value.as_array().into_iter().flatten()
 }
 
 /// The pairs of an item and how it came to be undeclared.
@@ -86,7 +91,12 @@ fn entry(version: u64, record: &mut Value) {
         dropped(record).filter(|(_, how)| *how == "sparedAgent").map(|(item, _)| item.clone()).collect();
     forget(record, |item| spared.contains(item));
     retain(record, "dropped", |pair| pair[1]["declaredIn"].is_null());
-    remove(record, &["upgrade", "directory"]);
+    let awaited = record["swaps"].as_array().into_iter().flatten().flat_map(|swap| list(&swap["additions"]));
+    let unlanded: Vec<_> = list(&record["unlanded"]).chain(awaited).cloned().collect();
+    if !unlanded.is_empty() {
+        record["unlanded"] = unlanded.into();
+    }
+    remove(record, &["upgrade", "directory", "swaps"]);
 }
 
 fn holds(version: u64, record: &mut Value) {
@@ -96,6 +106,37 @@ fn holds(version: u64, record: &mut Value) {
     for change in each(record, "/backlog/changes").filter(|change| change["mustHold"] == true) {
         change["heldBecause"] = json!("the rest of that change was held while this could not be read");
     }
+    for left in each(record, "/backlog/resources") {
+        *left = json!({"tasks": tasks(left), "unread": left["unread"]});
+    }
+}
+
+fn tasks(left: &Value) -> Vec<Task> {
+    let item = |value: &Value| serde_json::from_value::<Item>(value.clone()).ok();
+    let mut work = Work::default();
+    work.add(list(&left["unfinished"]).filter_map(|old| {
+        let intent = old["intent"].as_str()?;
+        let is_addition = matches!(intent, "grant" | "riskyGrant" | "passedGrant" | "auditAddition");
+        let task = Task::new(
+            &item(&old["item"])?,
+            if is_addition { WriteCause::NewLine } else { WriteCause::DeletedLine },
+        );
+        let standing = if intent == "passedGrant" { Standing::Passed } else { Standing::Unjudged };
+        Some(Task { revision: old["revision"].as_str().map(Into::into), standing, ..task })
+    }));
+    let items = |values: &Value| list(values).filter_map(item).collect::<Vec<_>>();
+    let kept = left["kept"].as_object().into_iter().flatten();
+    let kept: Vec<_> =
+        kept.filter_map(|(change, values)| Some((change.parse().ok()?, items(values)))).collect();
+    let (passed, always) = (items(&left["passed"]), items(&left["always"]));
+    let removal = |item: &Item| {
+        Task::new(item, if item.is_exemption() { WriteCause::NewLine } else { WriteCause::DeletedLine })
+    };
+    work.add(kept.iter().flat_map(|(_, items)| items).chain(&passed).chain(&always).map(removal));
+    kept.iter().for_each(|(change, items)| work.keep(items, *change));
+    work.pass(&passed, HoldKind::MassRevoke);
+    work.tasks.iter_mut().for_each(|task| task.is_always = always.contains(&task.item));
+    work.tasks
 }
 
 fn journal_record(_: u64, record: &mut Value) {
@@ -177,12 +218,15 @@ impl Survey {
         let in_doubt = ours.iter().filter(|old| old.judged_under < 3);
         let in_doubt: Vec<_> = in_doubt.map(|old| (old.resource.clone(), old.judged_under == 2)).collect();
         let change = |holds: &mut Holds| {
-            let has_forgotten = theirs.iter().fold(false, |any, old| holds.forget(&old.resource) | any);
+            let before = holds.version();
+            for old in &theirs {
+                holds.forget(&old.resource);
+            }
             if !in_doubt.is_empty() {
                 let reason = "that may have stayed on purpose before iamsync was upgraded";
                 holds.hold_what_is_found(&in_doubt, reason, clock::now());
             }
-            has_forgotten || !in_doubt.is_empty()
+            holds.version() != before
         };
         records.holds.update(change).await?;
         for old in theirs {

@@ -49,7 +49,8 @@ fn a_binding_that_cannot_be_filled_in_keeps_what_it_granted_and_stops_nothing_el
     let sorted = |resource| {
         std::collections::BTreeSet::from_iter(world.grants(resource)).into_iter().collect::<Vec<_>>()
     };
-    assert_eq!(sorted("projects/prod"), ["a ann", "a user:ci@prod.x.com", "b bob", "c new"]);
+    // The joiner may be the leaver's replacement, and has not been granted here.
+    assert_eq!(sorted("projects/prod"), ["a ann", "a leaver", "a user:ci@prod.x.com", "b bob", "c new"]);
     assert_eq!(sorted("projects/dev1"), ["a ann", "a joiner", "a user:ci@dev1.x.com", "b bob", "c new"]);
 
     world

@@ -45,6 +45,9 @@ pub fn decide_absent(
         outcome.notes.push(Note::new(NoteKind::Gone, format!("it has been deleted, and {fate}")));
     }
     let mut reconciled = Reconciled::unplanned(outcome, Requeue::AtResync);
+    if !is_deleted {
+        reconciled.remaining.others = super::orphan::tasks(entry).map(|task| (task.item, None)).collect();
+    }
     reconciled.follow_up.is_forgotten = is_forgotten;
     Some(reconciled)
 }

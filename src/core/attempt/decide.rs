@@ -11,7 +11,7 @@ use crate::core::ledger::declaration;
 
 use crate::core::attempt::{Assessment, AttemptHistory, Estimate, Next, Requeue, Submission};
 use crate::core::ledger::{Entry, Ownership};
-use crate::core::plan::{Action, Delta, Obstacle, WriteCause};
+use crate::core::plan::{Action, Delta, Obstacle};
 use crate::core::planner::{Inputs, ResourceContext, Tenure, diff};
 use crate::core::record::RecordedHold;
 use crate::desired::Desired;
@@ -92,34 +92,11 @@ pub fn decide(
         entry.ownership_at_last_sync = entry.ownership_at_last_sync.intersection(&ownership);
         entry.converged_under.retain(|id| context.verdicts.holds.iter().any(|hold| hold.id == *id));
         entry.substitutions.retain(|substitution| substitution.is_in_force(desired, &items, expiry_time));
-        let mut edit = declaration::record(&mut entry, desired, expiry_time);
-        declaration::note_found(&mut entry, &edit.added, &items, context.revision);
+        let added = declaration::record(&mut entry, desired, expiry_time);
+        declaration::note_found(&mut entry, &added, &items, context.revision);
         declaration::follow_deleted_accounts(&mut entry, &items);
-        declaration::note_unlanded(&mut entry, desired, &edit.added, &items, expiry_time);
+        declaration::note_unlanded(&mut entry, desired, &added, &items, expiry_time);
         let refused = &history.refusals.in_force();
-        let plan = diff(&Inputs {
-            context,
-            entry: &entry,
-            desired,
-            live: &items,
-            refused,
-            ownership: &ownership,
-            tenure,
-            is_stopped,
-            now: expiry_time,
-        });
-        // Two entries do not tell when an addition came, so any that is missing may have come with a removal.
-        if context.former.is_some() {
-            edit.added = plan.items(Action::Add).into_iter().cloned().collect();
-        }
-        // An orphan's swaps stay as they are, for when its file comes back.
-        if tenure.left().is_none() {
-            let is_new = |delta: &&Delta| {
-                delta.cause == WriteCause::Takeover && !entry.ownership_at_last_sync.owns(&delta.item)
-            };
-            edit.deleted.extend(plan.deltas.iter().filter(is_new).map(|delta| delta.item.clone()));
-            entry.swaps.follow(&edit.added, edit.deleted, |item| desired.wants(item, expiry_time).is_some());
-        }
         let inputs = Inputs {
             context,
             entry: &entry,
@@ -132,13 +109,13 @@ pub fn decide(
             now: expiry_time,
         };
         let is_settled = context.former.is_none() && context.verdicts.is_blank();
-        let mut assessment = Assessment { is_on_record, is_settled, ..assess(&inputs, plan) };
+        let mut assessment = Assessment { is_on_record, is_settled, ..assess(&inputs, diff(&inputs)) };
         assessment.plan.unmanaged += live.authorized_resources();
         assessment.note_what_a_lag_may_hide(&inputs, &live, now);
         let at_stake = entry.grants_when_first_held.unwrap_or(assessment.submission.at_stake);
         entry.grants_when_first_held =
             assessment.plan.has_obstacle(Obstacle::AwaitingVerdict).then_some(at_stake);
-        entry.swaps.count_refusals(&assessment.plan);
+
         (history.assessment, history.requeue, history.has_planned) = (assessment, Requeue::AtResync, true);
     }
     Decision {
@@ -165,7 +142,14 @@ pub fn estimate(entry: Entry, context: &ResourceContext<'_>, now: Timestamp) -> 
     // An exemption is on the judge's record because it is to come.
     on_record.retain(|item| {
         let is_listed = |entry: &Entry| entry.declared.binary_search(item).is_ok();
-        !entries().any(|entry| entry.is_unlanded(item)) && (!item.is_exemption() || entries().any(is_listed))
+        // The write that had no answer may have revoked a line which has come back since.
+        let may_be_gone = |entry: &Entry| {
+            entry.unanswered_write_at.is_some()
+                && entry.dropped.contains_key(item)
+                && context.documents().find(item).is_some()
+        };
+        !entries().any(|entry| entry.is_unlanded(item) || may_be_gone(entry))
+            && (!item.is_exemption() || entries().any(is_listed))
     });
     let assumed = Policy::default().edited(&Vec::from_iter(on_record), &[]);
     // No plan can have shown what could not be read, and its deleted lines count in the change all the same.
@@ -182,10 +166,10 @@ pub fn estimate(entry: Entry, context: &ResourceContext<'_>, now: Timestamp) -> 
         seen.all(|seen| decision.ownership.exceeds(&seen.intersection(&decision.ownership)));
     let removals =
         plan.deltas.iter().filter(|delta| delta.is_for_the_budget()).map(|delta| delta.item.clone());
+    let unseen_takeover = may_miss_takeover.then(|| decision.ownership.digest());
     Estimate {
         removals: removals.collect(),
-        submission: decision.submission().unwrap_or_default(),
-        may_miss_takeover,
+        submission: Submission { unseen_takeover, ..decision.submission().unwrap_or_default() },
     }
 }
 
@@ -206,11 +190,6 @@ impl Decision {
 
     pub fn awaits_additions(&self) -> bool {
         self.history.awaits_additions()
-    }
-
-    /// Whether a removal waits for an addition on another resource, be that coming or kept back.
-    pub fn has_waiting_removal(&self) -> bool {
-        self.awaits_additions() || self.history.assessment.plan.has_obstacle(Obstacle::SwapElsewhere)
     }
 
     /// What its write would add.
@@ -266,8 +245,7 @@ impl Decision {
     pub fn into_plan(mut self, stored: &Entry) -> AttemptHistory {
         let entry = &self.entry;
         let has_work_left =
-            !(entry.dropped.is_empty() && entry.takeovers.is_empty() && entry.swaps.is_empty())
-                || stored.unanswered_write_at.is_some();
+            !(entry.dropped.is_empty() && entry.takeovers.is_empty()) || stored.unanswered_write_at.is_some();
         self.history.assessment.is_settled &= !has_work_left
             && !entry.has_news_for(stored)
             && entry.ownership_at_last_sync == self.ownership

@@ -1,5 +1,7 @@
 //! What the attempts of one reconcile have learned. Nothing here stands in for a read: each attempt makes its own.
 
+use std::collections::BTreeSet;
+
 use jiff::Timestamp;
 
 use crate::core::attempt::{
@@ -171,6 +173,7 @@ impl AttemptHistory {
         let Assessment {
             plan,
             objections,
+            submission,
             mut notes,
             faults,
             stopped_by,
@@ -228,7 +231,12 @@ impl AttemptHistory {
 
         let removals =
             maybe_live.into_iter().map(|item| (item, None)).chain(unwritten(&plan.deltas, true)).collect();
-        let others = unwritten(&plan.deltas, false).collect();
+        let is_applied = BTreeSet::from_iter(applied.iter().map(|delta| &delta.item));
+        let unplanned = submission
+            .tasks
+            .into_iter()
+            .filter(|it| plan.delta_of(&it.item).is_none() && !is_applied.contains(&it.item));
+        let others = unwritten(&plan.deltas, false).chain(unplanned.map(|task| (task.item, None))).collect();
         let is_approved =
             |delta: &&Delta| delta.is_for_the_budget() && matches!(delta.phase, Phase::Released(..));
         let approved = plan.deltas.iter().filter(is_approved).map(|delta| delta.item.clone()).collect();

@@ -13,7 +13,8 @@ mod absent;
 mod assessment;
 mod decide;
 mod history;
-mod intent;
+mod survey;
+
 mod orphan;
 mod outcome;
 mod refusal;
@@ -28,7 +29,6 @@ pub use absent::{Absence, decide_absent};
 pub use assessment::Assessment;
 pub use decide::{Decision, Write, decide, estimate};
 pub use history::{AttemptHistory, Next};
-pub use intent::{Intent, Intents, new_lines};
 pub use orphan::{Orphan, decide_orphan};
 pub use outcome::{FollowUp, KeptGrant, Outcome, Reconciled, Remaining, ReportedDelta, Requeue, State};
 pub use refusal::{Cause, Refusal, Rejection};
@@ -36,6 +36,7 @@ pub use refusals::Refusals;
 pub use saved_plan::{SavedPlan, SavedResource};
 pub use settle::{JournalUpdate, LedgerUpdate, Reply, Settlement, settle};
 pub use submission::{Estimate, Removal, Stage, Submission};
+pub use survey::survey;
 pub use unchanged::is_unchanged;
 pub use undoing::decide_undo;
 

@@ -2,9 +2,9 @@
 
 use crate::core::attempt::{KeptGrant, Outcome, Reconciled, Requeue, State};
 use crate::core::ledger::Entry;
-use crate::core::plan::risk;
-use crate::core::plan::{Action, Rules};
+use crate::core::plan::{Action, Rules, WriteCause, risk};
 use crate::core::planner::{ResourceContext, Tenure};
+use crate::core::record::Task;
 use crate::policy::Item;
 use crate::resource::ResourceName;
 
@@ -43,10 +43,20 @@ pub fn decide_orphan(
             return Orphan::Prune;
         };
         let mut reconciled = orphaned(why.into(), Requeue::AtResync);
+        reconciled.remaining.others = tasks(&entry).map(|task| (task.item, None)).collect();
         reconciled.outcome.keeps = keeps(&entry, live, context.rules);
         reconciled
     };
     Orphan::Leave(Box::new((Some(entry), reconciled)))
+}
+
+/// What an orphan keeps is due from the moment at which its file is lost, since `--prune` can come at any time.
+pub(super) fn tasks(entry: &Entry) -> impl Iterator<Item = Task> {
+    entry
+        .declared
+        .iter()
+        .filter(|item| !entry.is_unlanded(item))
+        .map(|item| Task::new(item, WriteCause::DeletedLine))
 }
 
 /// The grants and audit exemptions that an orphan keeps. Without a read, they are all that its entry lists and that ever landed.

@@ -115,7 +115,7 @@ pub struct FollowUp {
 pub struct Remaining {
     /// What may still have to be revoked, each with its obstacle. It is `None` if that is not known at all.
     pub removals: Option<BTreeMap<Item, Option<Obstacle>>>,
-    /// The other deltas that were not written, which are mostly additions.
+    /// All else that is left to do, which is mostly additions.
     pub others: BTreeMap<Item, Option<Obstacle>>,
     /// The removals that an approval covers. Its hold does not list those which waited with its takeover.
     pub approved: Vec<Item>,

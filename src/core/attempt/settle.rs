@@ -239,8 +239,6 @@ fn forget_what_is_gone(decision: &mut Decision, is_current: bool) -> bool {
     entry.unlanded.retain(|item| items.binary_search(item).is_err());
     let is_wanted = |item: &Item| desired.and_then(|desired| desired.wants(item, now)).is_some();
     entry.takeovers.retain(|item| !is_wanted(item) && (!is_current || items.binary_search(item).is_ok()));
-    if is_current {
-        entry.swaps.forget_what_is_done(items);
-    }
+
     is_unsure
 }

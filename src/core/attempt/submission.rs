@@ -1,22 +1,29 @@
-//! What a decision hands to the judge: its removals that count, and all that its change means to do.
+//! What a decision hands to the judge: all that a change asks of the resource, and what of that counts.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use arcstr::ArcStr;
 
-use super::intent::intents;
-use crate::core::attempt::Intents;
+use super::orphan;
 use crate::core::ledger::Ownership;
-use crate::core::plan::{Delta, Obstacle, Phase, Plan, Reason};
-use crate::core::planner::{Inputs, Objections, grants_at_stake, waiver};
+use crate::core::plan::{Action, Budget, Delta, Obstacle, Phase, Plan, Reason, Rules, WriteCause, risk};
+use crate::core::planner::{Inputs, Objections, grants_at_stake, may_wait, waiver};
+use crate::core::record::Task;
 use crate::desired::Guard;
 use crate::policy::Item;
 
 #[derive(Clone, Debug, Default)]
 pub struct Submission {
-    pub intents: Intents,
+    pub tasks: Vec<Task>,
+    /// Whether any of them may have to wait for an addition.
+    pub may_wait: bool,
+    /// Those that count for `mass-grant`, each with whether it is risky.
+    pub new_grants: Vec<(Item, bool)>,
+    /// Those that count for `mass-revoke`.
     pub removals: BTreeMap<Item, Removal>,
+    /// Without a read: a digest of what the files own, if that is more than when the resource last converged.
+    pub unseen_takeover: Option<Arc<str>>,
     /// The number of grants of which `mass-revoke` takes its share on this resource.
     pub at_stake: usize,
     pub ownership: Ownership,
@@ -29,10 +36,7 @@ pub struct Submission {
 pub struct Estimate {
     /// All that is on record and that the files still ask to have removed.
     pub removals: BTreeSet<Item>,
-    /// Those of them that count.
     pub submission: Submission,
-    /// The files own more than when the resource last converged, so a read may show a takeover.
-    pub may_miss_takeover: bool,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -42,7 +46,7 @@ pub struct Removal {
     pub is_takeover: bool,
     pub is_always: bool,
     /// Why it needs an approval however little else is revoked, if it does.
-    pub doubt: Option<Arc<str>>,
+    pub needs_approval: Option<Arc<str>>,
     /// The file whose deleted line, mode or rule asks for it, if that is known.
     pub file: Option<ArcStr>,
 }
@@ -65,7 +69,21 @@ pub enum Stage {
 impl Submission {
     /// Whether the write depends on a verdict.
     pub fn needs_verdict(&self) -> bool {
-        self.removals.values().any(|removal| removal.stage != Stage::Kept)
+        !self.new_grants.is_empty() || self.removals.values().any(|removal| removal.stage != Stage::Kept)
+    }
+
+    pub(super) fn count_grant(&mut self, item: &Item, rules: &Rules) {
+        self.new_grants.extend(item.grant().map(|_| (item.clone(), risk::is_more_than_reading(item, rules))));
+    }
+
+    /// Judges the removals alone, on top of the grants that the same changes have `spent` on the resource. What an open
+    /// change has already was judged then, apart from the rest.
+    pub(in crate::core) fn objection(&self, budget: Budget, spent: usize) -> Option<String> {
+        let judged = || self.removals.values().filter(|it| !matches!(it.stage, Stage::Pending | Stage::Kept));
+        judged().find(|removal| removal.stage != Stage::Passed)?;
+        let in_any_case = judged().find_map(|removal| removal.needs_approval.as_deref()).map(String::from);
+        in_any_case
+            .or_else(|| budget.objection_on_one_resource(judged().count() + spent, self.at_stake + spent))
     }
 
     pub(in crate::core) fn of(inputs: &Inputs<'_>, plan: &Plan, objections: &Objections) -> Self {
@@ -95,25 +113,37 @@ impl Submission {
             let removal = Removal {
                 stage,
                 is_takeover: delta.reason() == Reason::Undeclared,
-                doubt: doubt_of(inputs, delta),
+                needs_approval: why_it_needs_approval(inputs, delta),
                 is_always: inputs.desired.always_rule(&delta.item).is_some(),
                 file: deleted_from.or(source.map(|source| &source.file)).cloned(),
             };
             Some((delta.item.clone(), removal))
         };
         let removals: BTreeMap<_, _> = plan.deltas.iter().filter_map(removal).collect();
-        let waived = objections.unjudged.clone();
-        let intents = intents(inputs, plan);
-        if removals.is_empty() {
-            return Self { intents, waived, ..Self::default() };
+        let mut all = Self { removals, waived: objections.unjudged.clone(), ..Self::default() };
+        if !all.removals.is_empty() {
+            (all.at_stake, all.ownership) = (grants_at_stake(inputs, plan), inputs.ownership.clone());
         }
-        let ownership = inputs.ownership.clone();
-        Self { intents, removals, at_stake: grants_at_stake(inputs, plan), ownership, waived }
+        for delta in
+            plan.deltas.iter().filter(|it| !matches!(it.cause, WriteCause::Drift | WriteCause::Expired))
+        {
+            all.tasks.push(Task { revision: delta.revision.clone(), ..Task::new(&delta.item, delta.cause) });
+            all.may_wait |= may_wait(inputs, delta);
+            if (delta.action, &delta.phase) == (Action::Add, &Phase::Unjudged)
+                && waiver(inputs, Guard::MassGrant, delta).is_none()
+            {
+                all.count_grant(&delta.item, inputs.context.rules);
+            }
+        }
+        // No plan has these, but a removal can wait for the former, and a prune can come for the latter.
+        all.tasks.extend(inputs.lines_left_out().map(|item| Task::new(&item, WriteCause::NewLine)));
+        all.tasks.extend(inputs.tenure.left().into_iter().flat_map(|_| orphan::tasks(inputs.entry)));
+        all
     }
 }
 
 /// A selector whose exception names nothing may be taking over the very resource that it was to leave out.
-fn doubt_of(inputs: &Inputs<'_>, delta: &Delta) -> Option<Arc<str>> {
+fn why_it_needs_approval(inputs: &Inputs<'_>, delta: &Delta) -> Option<Arc<str>> {
     let owner = delta.source.as_ref().filter(|_| delta.reason() == Reason::Undeclared)?;
     let mut selectors = inputs.context.misspelt.iter().map(|document| &document.selector.source);
     let selector = selectors.find(|it| it.file == owner.file && inputs.desired.selected_by.contains(it))?;

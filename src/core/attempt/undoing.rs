@@ -8,10 +8,10 @@ use crate::core::attempt::{Assessment, AttemptHistory, Decision};
 use crate::core::ledger::declaration;
 use crate::core::ledger::{Dropped, Entry};
 use crate::core::plan::Action;
-use crate::core::planner::{Inputs, ResourceContext, Swaps, Tenure, plan_reversal};
+use crate::core::planner::{Inputs, ResourceContext, Tenure, plan_reversal};
 use crate::core::record::Verdicts;
 use crate::core::undo::Reversal;
-use crate::policy::{Item, Policy};
+use crate::policy::Policy;
 
 pub fn decide_undo(
     mut entry: Entry,
@@ -30,7 +30,7 @@ pub fn decide_undo(
         let steps = |action| {
             reversal.iter().filter(move |(_, step)| step.action == action).map(|(item, _)| item.clone())
         };
-        let restorations: Vec<Item> = steps(Action::Add).collect();
+
         let mut todays = entry.clone();
         declaration::record(&mut todays, desired, expiry_time);
         // The revision's own grants are neither left in place nor spared as a service agent's.
@@ -38,8 +38,6 @@ pub fn decide_undo(
             .dropped
             .retain(|item, dropped| !reversal.contains_key(item) || *dropped != Dropped::LeftInPlace);
         todays.remember(steps(Action::Remove));
-        todays.swaps = Swaps::default();
-        todays.swaps.follow(&restorations, steps(Action::Remove).collect(), |_| false);
 
         let context = &ResourceContext { verdicts: &Verdicts::default(), ..*context };
         let refused = &history.refusals.in_force();

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
-use crate::core::attempt::{Estimate, Intents, Reconciled, Submission};
+use crate::core::attempt::{Estimate, Reconciled, Submission};
 use crate::core::record::Holds;
 use crate::desired::DesiredSet;
 use crate::policy::Item;
@@ -18,10 +18,10 @@ pub enum Event<'a> {
     Joined { files: &'a DesiredSet, names: &'a [&'a ResourceName] },
     /// The latest change leaves these resources of the files alone. A removal may still have to wait for their new lines.
     LeftAside(&'a [&'a ResourceName]),
-    /// The ledger says that these lines of a resource have never taken effect.
-    Counted { name: &'a ResourceName, lines: Intents },
-    /// A reconcile has granted this, and will grant no more. In a dry run, it would have.
-    Tried { name: &'a ResourceName, granted: &'a [Item] },
+    /// This is what the files of this epoch ask of a resource, going by the ledger.
+    Surveyed { name: &'a ResourceName, epoch: u64, found: Submission },
+    /// Nothing more will be granted there. These items are live or, in a dry run, would have been sent.
+    Tried { name: &'a ResourceName, items: &'a [Item], are_live: bool },
     /// No more resources will join any change.
     Completed,
     /// The files call a resource by its other name now.
@@ -42,6 +42,22 @@ pub enum Event<'a> {
     RevokedEarlier { name: &'a ResourceName, items: Vec<Item>, at: Timestamp },
     /// Everything is forgotten, so that a new leader starts from what is stored.
     Restarted,
+}
+
+impl<'a> Event<'a> {
+    /// The resource of whose additions it may bring news.
+    pub(super) fn subject(&self) -> Option<&'a ResourceName> {
+        match self {
+            Self::Surveyed { name, .. }
+            | Self::Read { name, .. }
+            | Self::Unread { name, .. }
+            | Self::Tried { name, .. }
+            | Self::Forgotten(name)
+            | Self::Renamed { from: name, .. } => Some(name),
+            Self::Finished { reconciled, .. } => Some(&reconciled.outcome.resource),
+            _ => None,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -70,7 +86,9 @@ pub enum Wake {
 
 #[derive(Debug, Default)]
 pub struct Effects {
-    /// A change has ended or stalled. The holds are to be stored, and then those who wait for a verdict are to look again.
+    /// A change has ended or stalled, so those who wait for a verdict are to look again.
     pub has_verdict: bool,
+    /// Before that, the holds are to be stored.
+    pub must_store: bool,
     pub wake: Vec<(ResourceName, Wake)>,
 }

@@ -6,24 +6,28 @@
 //!            and estimated                          kept by something else ─▶ a later verdict, on top of this one
 //! ```
 //!
-//! A removal leaves this life at any point when the files no longer ask for it.
+//! New grants take the same way, but pass early if even the ledger's count of them is within the limits. A delta leaves this
+//! life at any point when the files no longer ask for it.
 
-mod additions;
+mod tasks;
+mod waits;
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::moves::Moves;
+use self::waits::Waits;
 use super::open_change::{Known, OpenChange, Unclaimed};
+use super::surveys::Surveys;
 use super::verdict::Verdict;
 use super::window::Window;
 use crate::core::attempt::{Estimate, Reconciled, Stage, Submission};
-use crate::core::change::{Effects, Event, Unreadable, Wake};
-use crate::core::plan::{Budget, HoldKind, MassGrant};
-use crate::core::record::{Approval, Holds, Verdicts};
-use crate::core::waiting::Tier;
+use crate::core::change::{Effects, Event, Need, Unreadable, Wake};
+use crate::core::plan::{Action, Budget, HoldKind, MassGrant};
+use crate::core::record::{Approval, Holds, LeftOut, Standing, Verdicts};
+use crate::core::waiting::Found;
 use crate::desired::DesiredSet;
 use crate::policy::Item;
 use crate::resource::ResourceName;
@@ -36,15 +40,17 @@ const FAILING_READ: Duration = Duration::from_secs(2);
 pub struct Judge {
     budget: Budget,
     mass_grant: MassGrant,
-    moves: Moves,
-    /// The resources of a change whose additions are being tried.
-    writing: BTreeSet<ResourceName>,
     window: Window,
     holds: Holds,
-    /// Raised whenever `holds` changes.
-    version: u64,
-    /// The revision in force.
-    files: DesiredSet,
+    has_stored_holds: bool,
+    waits: Waits,
+    surveys: Surveys,
+    /// The resources that the run leaves aside, and whose policy has not been looked at.
+    aside: BTreeSet<ResourceName>,
+    /// The revision in force, its label, and the digests of its selectors that cannot be listed.
+    files: Arc<DesiredSet>,
+    revision: Arc<str>,
+    unlisted: Vec<String>,
     /// Raised by each change, so that a reconcile which began before a change does not answer for it.
     epoch: u64,
     /// Oldest first.
@@ -61,12 +67,15 @@ impl Judge {
         Self {
             budget,
             mass_grant,
-            moves: Moves::default(),
-            writing: BTreeSet::new(),
             window: Window::new(window),
             holds: Holds::default(),
-            version: 0,
-            files: DesiredSet::default(),
+            has_stored_holds: false,
+            waits: Waits::default(),
+            surveys: Surveys::default(),
+            aside: BTreeSet::new(),
+            files: Arc::default(),
+            revision: "".into(),
+            unlisted: Vec::new(),
             epoch: 0,
             open: Vec::new(),
 
@@ -78,30 +87,37 @@ impl Judge {
     pub fn handle(&mut self, event: Event<'_>, now: Timestamp) -> Effects {
         let (mut effects, stalled_before) = (Effects::default(), self.stalled().count());
         let reader = if let Event::Read { name, .. } = event { Some(name) } else { None };
-        let has_news = match event {
-            Event::Read { name, .. }
-            | Event::Unread { name, .. }
-            | Event::Tried { name, .. }
-            | Event::Forgotten(name)
-            | Event::Renamed { from: name, .. } => Some(name),
-            Event::Finished { reconciled, .. } => Some(&reconciled.outcome.resource),
-            _ => None,
-        };
+        let subject = event.subject();
         match event {
-            Event::Began { files, names, is_incomplete } => self.begin(files, names, is_incomplete, now),
-            Event::Joined { files, names } => self.join(files, names, now),
-            Event::LeftAside(names) => self.leave_aside(names),
-            Event::Counted { name, lines } => self.note_counted(name, &lines, now),
-            Event::Tried { name, granted } => self.note_tried(name, granted),
+            Event::Began { files, names, is_incomplete } => {
+                self.open.push(OpenChange { is_incomplete, ..OpenChange::new(&files.revision) });
+                self.expect(self.open.len() - 1, files, names, &mut effects);
+            }
+            Event::Joined { files, names } => {
+                let position =
+                    self.open.iter().rposition(|change| change.is_incomplete).unwrap_or(self.open.len());
+                self.open.extend((position == self.open.len()).then(|| OpenChange::new(&files.revision)));
+                self.expect(position, files, names, &mut effects);
+            }
+            Event::LeftAside(names) => {
+                self.surveys.expect(names, true);
+                self.aside.extend(names.iter().copied().cloned());
+            }
+            Event::Surveyed { name, epoch, found } if self.surveys.expects(name) => {
+                self.follow(name, epoch, &found, false, now)
+            }
+            Event::Surveyed { .. } => {}
+            Event::Tried { name, items, are_live } => self.note_tried(name, items, are_live),
             Event::Completed => self.open.iter_mut().for_each(|change| change.is_incomplete = false),
             Event::Renamed { from, to } => {
-                self.version += u64::from(self.holds.rename(from, to));
-                self.moves.reindex(&self.holds.backlog);
+                self.holds.rename(from, to);
+                self.tidy(to);
+                self.reindex(to);
             }
-            Event::Forgotten(name) => self.forget(name, now, &mut effects),
+            Event::Forgotten(name) => self.forget(name, &mut effects),
             Event::Read { name, epoch, submission } => self.read(name, epoch, submission, now, &mut effects),
             Event::Unread { name, epoch, estimate, why } => {
-                self.go_on_without(name, epoch, estimate, why, now);
+                self.go_on_without(name, epoch, estimate, why, now)
             }
             Event::GrantsMade { name, items } => self.note_later_grants(name, items),
             Event::Finished { reconciled, epoch } => self.finish(reconciled, epoch, now, &mut effects),
@@ -109,18 +125,14 @@ impl Judge {
             Event::RevokedEarlier { name, items, at } => self.window.add(name, items, at),
             Event::Restarted => {
                 let blank = Self::new(self.budget, self.mass_grant, self.window.length);
-                *self = Self { epoch: self.epoch + 1, version: self.version + 1, ..blank };
+                *self = Self { epoch: self.epoch + 1, holds: self.holds.successor(), ..blank };
                 effects.has_verdict = true;
             }
         }
-        self.judge_new_grants(reader, now, &mut effects);
-        if let Some(name) = has_news {
-            self.wake_those_waiting_for(name, &mut effects);
-        }
-        for change in self.open.extract_if(.., |change| change.is_read()).collect::<Vec<_>>() {
-            self.give_verdict(change, now);
-            effects.has_verdict = true;
-        }
+        subject.inspect(|name| self.reindex(name));
+        self.take_notes();
+        subject.inspect(|name| self.wake_those_waiting_for(name, &mut effects));
+        self.give_verdicts(reader, now, &mut effects);
         effects.has_verdict |= self.stalled().count() > stalled_before;
         if effects.has_verdict {
             let open = &self.open;
@@ -140,18 +152,13 @@ impl Judge {
         &self.holds
     }
 
-    /// A number that rises whenever the holds change.
-    pub fn version(&self) -> u64 {
-        self.version
-    }
-
     pub fn take_notices(&mut self) -> Vec<String> {
         std::mem::take(&mut self.notices)
     }
 
     /// What a plan for this resource must know.
-    pub fn verdicts(&self, name: &ResourceName, now: Timestamp) -> Verdicts {
-        let left = self.holds.backlog.of(name).cloned().unwrap_or_default();
+    pub fn verdicts(&mut self, name: &ResourceName, now: Timestamp) -> Verdicts {
+        let awaited = self.awaited_by(name);
         let parts = self
             .open
             .iter()
@@ -160,14 +167,28 @@ impl Judge {
         Verdicts {
             holds: self.holds.on(name, now),
             pending: parts.flat_map(|part| part.removals.keys().cloned()).collect(),
-            passed: left.passed,
-            kept: left.kept.into_values().flatten().collect(),
-            always: left.always,
-            was_unread: left.unread.is_some(),
-
-            unfinished: left.unfinished,
-            awaited: self.awaited_by(name),
+            work: self.holds.backlog.of(name).clone(),
+            awaited,
+            may_miss_additions: self.surveys.needed_by(name, Need::Replacements).next().is_some(),
         }
+    }
+
+    /// The files, their epoch, and some resources that must be surveyed before this one can go on, if there are any.
+    pub fn to_survey(
+        &self,
+        name: &ResourceName,
+        need: Need,
+        at_most: usize,
+    ) -> Option<(Arc<DesiredSet>, u64, Vec<ResourceName>)> {
+        let is_needed = !matches!(need, Need::Notes) || self.holds.backlog.of(name).has_news();
+        let names: Vec<_> =
+            self.surveys.needed_by(name, need).take(if is_needed { at_most } else { 0 }).cloned().collect();
+        (!names.is_empty()).then(|| (self.files.clone(), self.epoch, names))
+    }
+
+    /// Whether the run leaves the resource aside, and its policy has not been looked at.
+    pub fn is_aside(&self, name: &ResourceName) -> bool {
+        self.aside.contains(name)
     }
 
     /// Whether a change waits to hear from this resource, in a reconcile of this epoch.
@@ -177,7 +198,7 @@ impl Judge {
 
     /// Whether this removal passed so long ago that making it now belongs to no recent change.
     pub fn passed_long_ago(&self, name: &ResourceName, item: &Item, now: Timestamp) -> bool {
-        self.holds.backlog.of(name).is_some_and(|left| left.passed.contains(item))
+        self.holds.backlog.of(name).standing(item) == Standing::Passed
             && self.window.has_let_go_of(name, item, now)
     }
 
@@ -199,47 +220,48 @@ impl Judge {
     pub fn holding_up(&self) -> BTreeSet<&ResourceName> {
         let unread = self
             .stalled()
-            .filter(|change| !change.parts.is_empty() || !change.new_grants.is_empty())
+            .filter(|change| !change.parts.is_empty() || !change.new_grants.unjudged.is_empty())
             .flat_map(|change| &change.unread);
         unread.filter(|(_, unread)| unread.known == Known::Stalled).map(|(name, _)| name).collect()
     }
 
-    fn begin(&mut self, files: &DesiredSet, names: &[&ResourceName], is_incomplete: bool, now: Timestamp) {
+    /// The open change at this position is for these resources too, and these are now the files.
+    fn expect(
+        &mut self,
+        position: usize,
+        files: &DesiredSet,
+        names: &[&ResourceName],
+        effects: &mut Effects,
+    ) {
         self.epoch += 1;
-        self.files.clone_from(files);
-        let mut change = OpenChange { is_incomplete, ..OpenChange::new(&files.revision, now) };
-        change.expect(files, names.iter().copied(), self.epoch);
-        if change.awaited > 0 || is_incomplete {
-            self.open.push(change);
+        let earlier = std::mem::replace(&mut self.files, Arc::new(files.clone()));
+        self.revision = files.revision.as_str().into();
+        self.open[position].expect(files, names.iter().copied(), self.epoch);
+        self.surveys.expect(names, false);
+        for name in names {
+            self.tidy(name);
+            self.reindex(name);
+        }
+        if !earlier.unlisted.is_empty() || !files.unlisted.is_empty() {
+            self.unlisted = files.unlisted.iter().map(|document| document.digest()).collect();
+            self.tidy_unlisted();
+            earlier.unlisted.iter().for_each(|it| self.wake_those_waiting_for(&it.selector.under, effects));
         }
     }
 
-    fn join(&mut self, files: &DesiredSet, names: &[&ResourceName], now: Timestamp) {
-        let Some(change) = self.open.iter_mut().rfind(|change| change.is_incomplete) else {
-            return self.begin(files, names, false, now);
-        };
-        self.epoch += 1;
-        self.files.clone_from(files);
-        change.expect(files, names.iter().copied(), self.epoch);
+    fn tidy_unlisted(&mut self) {
+        self.holds.backlog.set_unlisted(&self.unlisted, Found::NEW);
+        self.waits.has_lost_an_addition = true;
+        self.drop_index();
     }
 
     /// What the files still ask of a forgotten resource is a new change.
-    fn forget(&mut self, name: &ResourceName, now: Timestamp, effects: &mut Effects) {
-        self.version += u64::from(self.holds.forget(name));
+    fn forget(&mut self, name: &ResourceName, effects: &mut Effects) {
+        self.holds.forget(name);
         if self.files.resources.contains_key(name) {
-            self.begin(&self.files.clone(), &[name], false, now);
+            self.open.push(OpenChange::new(&self.revision));
+            self.expect(self.open.len() - 1, &self.files.clone(), &[name], effects);
             effects.wake.push((name.clone(), Wake::Verdict));
-        }
-    }
-
-    fn leave_aside(&mut self, names: &[&ResourceName]) {
-        if let Some(change) = self.open.last_mut() {
-            let has_lines = |name: &&&ResourceName| {
-                self.files.resources.get(name).is_some_and(|it| !it.declared.is_empty())
-            };
-            for name in names.iter().filter(has_lines) {
-                change.aside.entry(Tier::of(name)).or_default().insert((*name).clone());
-            }
         }
     }
 
@@ -259,53 +281,49 @@ impl Judge {
         now: Timestamp,
         effects: &mut Effects,
     ) {
-        if self.awaits(name, epoch) && submission.intents.values().any(|intent| intent.is_grant()) {
-            self.writing.insert(name.clone());
+        if self.awaits(name, epoch) && submission.tasks.iter().any(|task| task.action() == Action::Add) {
+            self.waits.writing.insert(name.clone());
         }
-        self.note_intents(name, epoch, &submission.intents, true, now);
-        if self.holds.backlog.of(name).is_some_and(|left| left.unread.is_some()) {
+        self.follow(name, epoch, &submission, true, now);
+        if let Some(LeftOut { change, was_estimated }) = self.holds.backlog.of(name).unread {
             // Those that changes have left out are judged together, so the others are read now too.
-            if submission.needs_verdict() && !self.awaits(name, epoch) {
-                let all = self.holds.backlog.left_out().filter(|it| self.files.resources.contains_key(it));
-                let mut change = OpenChange::new(&self.files.revision, now);
-                change.expect(&self.files, all, 0);
-                effects.wake.extend(
-                    change.unread.keys().filter(|it| *it != name).map(|it| (it.clone(), Wake::Verdict)),
-                );
-                self.open.push(change);
+            if submission.removals.values().any(|it| it.stage != Stage::Kept) && !self.awaits(name, epoch) {
+                let left_out =
+                    self.holds.backlog.all().filter(|(_, work)| work.unread.is_some()).map(|(name, _)| name);
+                let mut together = OpenChange::new(&self.revision);
+                together.expect(&self.files, left_out.filter(|it| self.files.resources.contains_key(it)), 0);
+                let others = together.unread.keys().filter(|it| *it != name);
+                effects.wake.extend(others.map(|it| (it.clone(), Wake::Verdict)));
+                self.open.push(together);
             }
-            self.version +=
-                u64::from(self.holds.backlog.edit(name, |left| left.note_read(&submission.removals)));
+            let found = submission.removals.iter().filter(|(_, it)| it.is_takeover || !was_estimated);
+            self.holds.backlog.edit(name, |work| {
+                work.unread = None;
+                work.keep(found.map(|(item, _)| item), change);
+            });
         }
-        self.submit(name, epoch, submission, Known::Policy, now);
+        self.submit(name, epoch, submission, Known::Policy);
     }
 
     /// Each removal goes to the oldest open change whose files already asked for it, so an edit that comes while a
     /// large change is being read does not wait for that change. One that no open change asked for is a change alone.
-    fn submit(
-        &mut self,
-        name: &ResourceName,
-        epoch: u64,
-        submission: Submission,
-        known: Known,
-        now: Timestamp,
-    ) {
+    fn submit(&mut self, name: &ResourceName, epoch: u64, submission: Submission, known: Known) {
         self.hand_over_to_always(name, &submission);
         let (backlog, removals) = (&self.holds.backlog, &submission.removals);
-        let left = backlog.of(name);
+        let work = backlog.of(name);
         let now_judged = removals.iter().filter(|(_, removal)| removal.stage == Stage::Unjudged);
-        let changes: BTreeSet<_> = now_judged.filter_map(|(item, _)| left?.change_of(item)).collect();
+        let changes: BTreeSet<_> = now_judged.filter_map(|(item, _)| work.change_of(item)).collect();
         let spent: usize = changes.into_iter().filter_map(|id| backlog.change(id)?.spent.get(name)).sum();
         // What has passed and is still to be made is among both.
         let spent =
             spent.saturating_sub(removals.values().filter(|removal| removal.stage == Stage::Passed).count());
-        let objection = self.budget.objection_to(&submission, spent);
-        let mut unclaimed = Unclaimed::new(submission, objection, left, known);
+        let objection = submission.objection(self.budget, spent);
+        let mut unclaimed = Unclaimed::new(submission, objection, work, known);
         for change in &mut self.open {
             change.claim(name, epoch, &mut unclaimed);
         }
         if known == Known::Policy && !unclaimed.is_empty() {
-            let mut change = OpenChange::new(&self.files.revision, now);
+            let mut change = OpenChange::new(&self.revision);
             change.claim_all(name, unclaimed);
             self.open.push(change);
         }
@@ -313,11 +331,10 @@ impl Judge {
 
     /// Takes what an `always` rule newly asks for out of the changes that asked for it before.
     fn hand_over_to_always(&mut self, name: &ResourceName, submission: &Submission) {
-        let known = self.holds.backlog.of(name).map(|left| &left.always);
-        let always =
-            submission.removals.iter().filter(|(_, removal)| removal.is_always).map(|(item, _)| item);
-        let new: BTreeSet<_> =
-            always.filter(|item| known.is_none_or(|known| !known.contains(item))).collect();
+        let is_known =
+            |item: &Item| self.holds.backlog.of(name).task(item).is_some_and(|task| task.is_always);
+        let always = submission.removals.iter().filter(|(item, it)| it.is_always && !is_known(item));
+        let new: BTreeSet<_> = always.map(|(item, _)| item).collect();
         if new.is_empty() {
             return;
         }
@@ -326,11 +343,13 @@ impl Judge {
         }
         self.holds.retain(HoldKind::MassRevoke, name, |item| !new.contains(item));
         self.holds.take_ended();
-        self.holds.backlog.edit(name, |left| {
-            left.kept.values_mut().for_each(|kept| kept.retain(|item| !new.contains(item)));
-            left.always.extend(new.iter().copied().cloned());
+        self.holds.backlog.edit(name, |work| {
+            for task in work.tasks.iter_mut().filter(|task| new.contains(&task.item)) {
+                task.is_always = true;
+                task.standing =
+                    if task.standing == Standing::Passed { task.standing } else { Standing::Unjudged };
+            }
         });
-        self.version += 1;
     }
 
     fn go_on_without(
@@ -342,21 +361,20 @@ impl Judge {
         now: Timestamp,
     ) {
         let known = match &estimate {
-            Some(estimate) if estimate.may_miss_takeover => Known::LinesOnly,
+            Some(estimate) if estimate.submission.unseen_takeover.is_some() => Known::LinesOnly,
             Some(_) => Known::Lines,
             None => Known::NoEntry,
         };
         if self.awaits(name, epoch) && matches!(why, Unreadable::Slow | Unreadable::Failing(_)) {
-            self.writing.insert(name.clone());
+            self.waits.writing.insert(name.clone());
         }
         if let Some(estimate) = &estimate {
-            self.note_intents(name, epoch, &estimate.submission.intents, false, now);
+            self.follow(name, epoch, &estimate.submission, false, now);
         }
         if let Some(estimate) = estimate.as_ref()
             && matches!(why, Unreadable::GivenUp | Unreadable::Outage)
         {
             self.drop_what_is_done(name, |item| estimate.removals.contains(item).then_some(true), now);
-            self.drop_withdrawn_removals(name, &estimate.submission.intents);
         }
         // New lines that are over a limit may be live already, which only a read can show.
         let is_enough = known == Known::Lines && self.open.iter().all(|change| !change.new_grants.has(name));
@@ -367,7 +385,7 @@ impl Judge {
             Unreadable::Slow => is_enough,
         };
         if is_left_out && self.awaits(name, epoch) {
-            self.submit(name, epoch, estimate.unwrap_or_default().submission, known, now);
+            self.submit(name, epoch, estimate.unwrap_or_default().submission, known);
         } else if why == Unreadable::Outage {
             let awaiting =
                 self.open.iter_mut().filter(|change| change.known_of(name, epoch) == Some(Known::Nothing));
@@ -377,7 +395,7 @@ impl Judge {
 
     fn finish(&mut self, reconciled: &Reconciled, epoch: u64, now: Timestamp, effects: &mut Effects) {
         let (name, remaining) = (&reconciled.outcome.resource, &reconciled.remaining);
-        self.finish_intents(name, remaining, effects);
+
         // However else it ended, its change waits for it only through an outage.
         let is_awaited = |change: &OpenChange| match change.known_of(name, epoch) {
             Some(Known::Stalled) => remaining.removals.is_some(),
@@ -389,7 +407,6 @@ impl Judge {
                 epoch,
                 Submission::default(),
                 if remaining.removals.is_some() { Known::Policy } else { Known::Lines },
-                now,
             );
         }
         self.awaiting_verdict.remove(name);
@@ -399,20 +416,20 @@ impl Judge {
             effects.wake.push((name.clone(), Wake::Verdict));
         }
         if let Some(removals) = &remaining.removals {
-            let holds = self.holds.on(name, now);
-            let is_listed = |item: &Item| holds.iter().any(|hold| hold.removals.items.contains(item));
-            let unlisted =
-                remaining.approved.iter().filter(|item| !is_listed(item) && removals[*item].is_some());
-            self.version += u64::from(self.holds.backlog.edit(name, |left| {
-                left.unread = None;
-                left.pass(unlisted.cloned());
-            }));
+            let is_unlisted =
+                |item: &&Item| !self.holds.has(HoldKind::MassRevoke, name, item) && removals[*item].is_some();
+            let unlisted: Vec<_> = remaining.approved.iter().filter(is_unlisted).collect();
+            self.holds.backlog.edit(name, |work| {
+                work.unread = None;
+                work.pass(unlisted, HoldKind::MassRevoke);
+            });
             self.drop_what_is_done(
                 name,
                 |item| Some(removals.get(item)?.is_none_or(|it| it.properties().stays_in_hold)),
                 now,
             );
         }
+        self.finish_tasks(reconciled, epoch, effects);
     }
 
     /// Drops from the record what is no longer to do. For what still is, `stays_in_hold` says whether a hold may keep it.
@@ -433,29 +450,18 @@ impl Judge {
         self.holds.note_withdrawn(name, |item| {
             stays_in_hold(item).is_none() && !desired.is_some_and(|it| it.would_revoke(item))
         });
-        self.version += u64::from(
-            self.holds.retain(HoldKind::MassRevoke, name, |item| stays_in_hold(item) == Some(true)),
-        );
+        self.holds.retain(HoldKind::MassRevoke, name, |item| stays_in_hold(item) == Some(true));
         self.end_empty_holds();
-        if self.holds.backlog.of(name).is_none() && approved.is_empty() {
-            self.version += u64::from(self.holds.backlog.is_unstored(name));
-            return;
-        }
         let is_to_do = |item: &Item| stays_in_hold(item).is_some();
-        let passed = self.holds.backlog.of(name).map(|left| &left.passed);
-        self.window.note_made(
-            name,
-            |item| passed.is_some_and(|passed| passed.contains(item)) && !is_to_do(item),
-            now,
-        );
-        self.holds.backlog.edit(name, |left| {
-            left.pass(approved);
-            left.kept
-                .values_mut()
-                .chain([&mut left.passed, &mut left.always])
-                .for_each(|items| items.retain(is_to_do));
+        let work = self.holds.backlog.of(name);
+        self.window.note_made(name, |item| work.standing(item) == Standing::Passed && !is_to_do(item), now);
+        self.holds.backlog.edit(name, |work| {
+            work.pass(&approved, HoldKind::MassRevoke);
+            for task in work.tasks.iter_mut().filter(|task| task.is_for_the_budget() && !is_to_do(&task.item))
+            {
+                (task.standing, task.is_always) = (Standing::Unjudged, false);
+            }
         });
-        self.version += u64::from(self.holds.backlog.is_unstored(name));
     }
 
     fn end_empty_holds(&mut self) {
@@ -469,8 +475,14 @@ impl Judge {
         let unreleased = self.holds.all.iter().filter(|hold| !hold.is_released(now));
         let unreleased: Vec<_> = unreleased.map(|hold| hold.id.clone()).collect();
         self.holds.note_stored(stored);
-        self.moves.reindex(&self.holds.backlog);
-        self.version += 1;
+        self.drop_index();
+        // An undo has no files, and leaves the backlog as it is.
+        if !self.revision.is_empty() && !std::mem::replace(&mut self.has_stored_holds, true) {
+            let names: Vec<_> = self.holds.backlog.all().map(|(name, _)| name.clone()).collect();
+            names.iter().for_each(|name| self.tidy(name));
+            self.tidy_unlisted();
+        }
+
         for hold in
             self.holds.all.iter().filter(|hold| hold.is_released(now) && unreleased.contains(&hold.id))
         {
@@ -478,16 +490,36 @@ impl Judge {
         }
     }
 
-    fn give_verdict(&mut self, change: OpenChange, now: Timestamp) {
-        self.warn_of_waivers(&change);
-        let verdict = Verdict {
+    /// `reader` is the resource that has just been read, and is not waiting yet.
+    fn give_verdicts(&mut self, reader: Option<&ResourceName>, now: Timestamp, effects: &mut Effects) {
+        let are_counted = self.surveys.are_new_grants_known();
+        for mut change in std::mem::take(&mut self.open) {
+            let objection = change.new_grants.objection(self.mass_grant);
+            let is_within_limits = objection.is_none() && are_counted && !change.is_incomplete;
+            if !change.new_grants.unjudged.is_empty() && (change.is_read() || is_within_limits) {
+                let grants = std::mem::take(&mut change.new_grants.unjudged);
+                effects.has_verdict |=
+                    grants.keys().any(|name| Some(name) != reader && !change.unread.contains_key(name));
+                effects.must_store |= self.verdict(now).on_grants(grants, objection, &change.revision);
+            }
+            if change.is_read() {
+                self.warn_of_waivers(&change);
+                effects.must_store |= self.verdict(now).on_removals(change);
+                effects.has_verdict = true;
+            } else {
+                self.open.push(change);
+            }
+        }
+    }
+
+    fn verdict(&mut self, now: Timestamp) -> Verdict<'_> {
+        Verdict {
             budget: self.budget,
-            declared: self.files.grants(),
+            files: &self.files,
             window: &mut self.window,
             holds: &mut self.holds,
             now,
-        };
-        self.version += u64::from(verdict.give(change));
+        }
     }
 
     fn warn_of_waivers(&mut self, OpenChange { waived, parts, .. }: &OpenChange) {

@@ -2,7 +2,8 @@
 
 mod event;
 mod judge;
-mod moves;
+mod surveys;
+
 mod new_grants;
 mod open_change;
 mod verdict;
@@ -10,7 +11,7 @@ mod window;
 
 pub use event::{Effects, Event, SLOW_READ, Unreadable, Wake};
 pub use judge::Judge;
-pub use moves::Awaited;
+pub use surveys::Need;
 pub use window::WINDOW;
 
 #[cfg(test)]

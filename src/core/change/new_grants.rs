@@ -1,42 +1,35 @@
-//! How much one change may grant without an approval, and the count of what it would.
+//! The count of what one change would grant.
 
 use std::collections::BTreeMap;
 
 use crate::core::plan::MassGrant;
-
+use crate::policy::Item;
 use crate::resource::ResourceName;
 use crate::text::count;
 
-/// One change's new grants.
+/// New grants on one resource, each with whether it is risky.
+pub type Grants = Vec<(Item, bool)>;
+
 #[derive(Default)]
 pub struct NewGrants {
-    /// For each resource whose new lines are unjudged: how many they are, and whether any is risky.
-    unjudged: BTreeMap<ResourceName, (usize, bool)>,
+    pub unjudged: BTreeMap<ResourceName, Grants>,
     /// These two include what has passed.
     grants: usize,
     risky_resources: usize,
 }
 
 impl NewGrants {
-    pub fn is_empty(&self) -> bool {
-        self.unjudged.is_empty()
-    }
-
     pub fn has(&self, name: &ResourceName) -> bool {
         self.unjudged.contains_key(name)
     }
 
     /// Replaces what is known of one resource.
-    pub fn set(&mut self, name: &ResourceName, grants: usize, is_risky: bool) {
-        let (earlier, was_risky) = self.unjudged.remove(name).unwrap_or_default();
-        self.grants = self.grants + grants - earlier;
-        self.risky_resources = self.risky_resources + usize::from(is_risky) - usize::from(was_risky);
-        self.unjudged.extend((grants > 0).then(|| (name.clone(), (grants, is_risky))));
-    }
-
-    /// Hands the resources over to be passed or held.
-    pub fn take(&mut self) -> impl Iterator<Item = ResourceName> + use<> {
-        std::mem::take(&mut self.unjudged).into_keys()
+    pub fn set(&mut self, name: &ResourceName, grants: Grants) {
+        let earlier = self.unjudged.remove(name).unwrap_or_default();
+        let risky = |grants: &Grants| usize::from(grants.iter().any(|(_, is_risky)| *is_risky));
+        self.grants = self.grants + grants.len() - earlier.len();
+        self.risky_resources = self.risky_resources + risky(&grants) - risky(&earlier);
+        self.unjudged.extend((!grants.is_empty()).then(|| (name.clone(), grants)));
     }
 
     pub fn objection(&self, limits: MassGrant) -> Option<String> {

@@ -3,28 +3,21 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use jiff::Timestamp;
-
 use super::new_grants::NewGrants;
 use crate::core::attempt::{Removal, Stage, Submission};
 use crate::core::ledger::{Origins, Ownership};
-use crate::core::record::{HeldRemovals, Leftovers};
-use crate::core::waiting::Tier;
+use crate::core::record::{HeldRemovals, Work};
+use crate::core::waiting::Found;
 use crate::desired::{Desired, DesiredSet};
 use crate::packing::pack_after;
 use crate::policy::Item;
 use crate::resource::ResourceName;
 
-type ByTier = BTreeMap<Tier, BTreeSet<ResourceName>>;
-
 #[derive(Default)]
 pub struct OpenChange {
     pub revision: String,
-    pub began_at: Timestamp,
-    /// Those of the unread resources whose new lines are not known yet, even from the ledger.
-    pub uncounted: ByTier,
-    /// The same, of the resources that the change leaves alone.
-    pub aside: ByTier,
+    /// When notes were first taken of it.
+    pub found: Found,
     pub new_grants: NewGrants,
     pub unread: BTreeMap<ResourceName, Unread>,
     /// How many of the unread resources the change waits for, and how many of those are stalled.
@@ -126,13 +119,8 @@ impl Part {
 }
 
 impl Unclaimed {
-    /// `left` is what earlier changes have left on the resource.
-    pub fn new(
-        submission: Submission,
-        objection: Option<String>,
-        left: Option<&Leftovers>,
-        known: Known,
-    ) -> Self {
+    /// `work` is what earlier changes have left on the resource.
+    pub fn new(submission: Submission, objection: Option<String>, work: &Work, known: Known) -> Self {
         let Submission { mut removals, ownership, waived, .. } = submission;
         removals.retain(|item, removal| {
             // A resource that would lose too much is held whole.
@@ -142,7 +130,7 @@ impl Unclaimed {
             match removal.stage {
                 Stage::Unjudged | Stage::Pending | Stage::LastAdmin => true,
                 Stage::Passed => objection.is_some(),
-                Stage::Kept => !left.is_some_and(|left| left.knows(item)),
+                Stage::Kept => work.standing(item).is_unjudged(),
             }
         });
         Self { part: Part { removals, objection, ownership }, waived, known }
@@ -154,36 +142,13 @@ impl Unclaimed {
 }
 
 impl OpenChange {
-    pub fn new(revision: &str, began_at: Timestamp) -> Self {
-        Self { revision: revision.to_owned(), began_at, ..Self::default() }
+    pub fn new(revision: &str) -> Self {
+        Self { revision: revision.to_owned(), ..Self::default() }
     }
 
     /// Whether it waits for no more resources.
     pub fn is_read(&self) -> bool {
         self.awaited == 0 && !self.is_incomplete
-    }
-
-    pub fn is_counted(&self) -> bool {
-        !self.is_incomplete && self.uncounted.values().all(BTreeSet::is_empty)
-    }
-
-    pub fn has_aside(&self, name: &ResourceName) -> bool {
-        self.aside.get(&Tier::of(name)).is_some_and(|names| names.contains(name))
-    }
-
-    pub fn is_uncounted(&self, name: &ResourceName) -> bool {
-        self.has_aside(name) || self.uncounted.get(&Tier::of(name)).is_some_and(|names| names.contains(name))
-    }
-
-    pub fn note_counted(&mut self, name: &ResourceName, epoch: u64) {
-        if self.unread.get(name).is_none_or(|unread| unread.epoch <= epoch) {
-            for names in [&mut self.uncounted, &mut self.aside]
-                .into_iter()
-                .filter_map(|all| all.get_mut(&Tier::of(name)))
-            {
-                names.remove(name);
-            }
-        }
     }
 
     /// Whether anything on this resource waits for its verdict.
@@ -201,15 +166,10 @@ impl OpenChange {
         for name in names {
             self.learn(name, Known::Policy);
             let declaration = files.documents_for(name);
-            if declaration.as_ref().is_some_and(|desired| !desired.declared.is_empty()) {
-                self.uncounted.entry(Tier::of(name)).or_default().insert(name.clone());
-            }
             self.unread.insert(name.clone(), Unread { declaration, epoch, known: Known::Nothing });
             self.awaited += 1;
         }
-        let new = self.unread.len() - before;
-        pack_after(new, &mut self.unread);
-        self.uncounted.values_mut().for_each(|names| pack_after(new, names));
+        pack_after(self.unread.len() - before, &mut self.unread);
     }
 
     /// Notes what is now known of a resource, if it was unread.

@@ -1,9 +1,11 @@
+use std::collections::BTreeMap;
+
 use jiff::{SignedDuration, Timestamp};
 
 use crate::core::attempt::{Removal, SavedPlan, Submission};
 use crate::core::change::{Event, Judge, Unreadable, WINDOW};
-use crate::core::plan::{Budget, HoldKind, MassGrant, MassRevoke};
-use crate::core::record::{Approval, Controls, HoldId, Holds, Pause};
+use crate::core::plan::{Budget, HoldKind, MassGrant, MassRevoke, WriteCause};
+use crate::core::record::{Approval, Controls, HoldId, Holds, Pause, Task};
 use crate::desired::DesiredSet;
 use crate::policy::{Grant, Item, Member, Role};
 use crate::resource::ResourceName;
@@ -24,7 +26,9 @@ fn item(member: &str) -> Item {
 
 fn removals(count: usize) -> Submission {
     let removal = |i| (item(&format!("user:u{i}@x.com")), Removal::default());
-    Submission { removals: (0..count).map(removal).collect(), at_stake: 1000, ..Submission::default() }
+    let removals: BTreeMap<_, _> = (0..count).map(removal).collect();
+    let tasks = removals.keys().map(|item| Task::new(item, WriteCause::DeletedLine)).collect();
+    Submission { tasks, removals, at_stake: 1000, ..Submission::default() }
 }
 
 fn new_judge() -> Judge {

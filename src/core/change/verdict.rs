@@ -4,10 +4,13 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use jiff::Timestamp;
 
+use super::new_grants::Grants;
 use super::open_change::{Known, OpenChange, Part};
 use super::window::Window;
+use crate::core::ledger::Origins;
 use crate::core::plan::{Budget, HoldKind};
-use crate::core::record::{ChangeId, Hold, Holds, LeftOut, PastChange};
+use crate::core::record::{ChangeId, HeldRemovals, Hold, Holds, LeftOut, PastChange};
+use crate::desired::DesiredSet;
 use crate::resource::ResourceName;
 use crate::text::count;
 
@@ -16,16 +19,47 @@ type Parts = BTreeMap<ResourceName, Part>;
 /// What a verdict goes by, and where it is recorded.
 pub struct Verdict<'a> {
     pub budget: Budget,
-    /// How many grants the files declare.
-    pub declared: usize,
+    pub files: &'a DesiredSet,
     pub window: &'a mut Window,
     pub holds: &'a mut Holds,
     pub now: Timestamp,
 }
 
 impl Verdict<'_> {
-    /// Says whether the holds must be stored before anything is written.
-    pub fn give(mut self, change: OpenChange) -> bool {
+    /// Passes a change's new grants, or holds them all. Says whether the holds must be stored before anything is written.
+    pub fn on_grants(
+        self,
+        grants: BTreeMap<ResourceName, Grants>,
+        objection: Option<String>,
+        revision: &str,
+    ) -> bool {
+        let Some(reason) = objection else {
+            for (name, grants) in grants {
+                self.holds
+                    .backlog
+                    .edit(&name, |work| work.pass(grants.iter().map(|(item, _)| item), HoldKind::MassGrant));
+            }
+            return false;
+        };
+        let part = |(name, grants): (ResourceName, Grants)| {
+            let file = |item| Some(self.files.resources.get(&name)?.find(item)?.file());
+            let files = Origins::new(&grants.iter().map(|(item, _)| (item, file(item))));
+            (
+                name,
+                HeldRemovals {
+                    items: grants.into_iter().map(|(item, _)| item).collect(),
+                    files,
+                    ..HeldRemovals::default()
+                },
+            )
+        };
+        let held = grants.into_iter().map(part).collect();
+        self.holds.add(Hold::new(HoldKind::MassGrant, held, reason, revision, self.now));
+        true
+    }
+
+    /// The same for its removals.
+    pub fn on_removals(mut self, change: OpenChange) -> bool {
         let OpenChange { revision, unread, mut parts, kept, .. } = change;
         let (mut held, of_leftovers) = self.split_off_leftovers_over_budget(&mut parts);
         let of_whole = self.objection_to(&parts);
@@ -35,9 +69,12 @@ impl Verdict<'_> {
             held.insert(name, part);
         }
         let hold_id = (!held.is_empty()).then(|| {
-            let doubt =
-                held.values().flat_map(|part| part.removals.values()).find_map(|it| it.doubt.as_deref());
-            let on_one_resource = || doubt.unwrap_or("that is more than a resource may lose at once").into();
+            let in_any_case = held
+                .values()
+                .flat_map(|part| part.removals.values())
+                .find_map(|it| it.needs_approval.as_deref());
+            let on_one_resource =
+                || in_any_case.unwrap_or("that is more than a resource may lose at once").into();
             let reason = of_whole.clone().or(of_leftovers).unwrap_or_else(on_one_resource);
             let held = held.into_iter().map(|(name, part)| (name, part.into_held())).collect();
             self.holds.add(Hold::new(HoldKind::MassRevoke, held, reason, &revision, self.now))
@@ -67,10 +104,7 @@ impl Verdict<'_> {
             }
         };
         for (name, items) in kept {
-            backlog.edit(&name, |left| {
-                let new: Vec<_> = items.into_iter().filter(|item| !left.knows(item)).collect();
-                left.kept.entry(id).or_default().extend(new);
-            });
+            backlog.edit(&name, |work| work.keep(&items, id));
         }
         let unseen = "the rest of that change was held while this could not be read";
         let change = if of_whole.is_some() { backlog.add_held_change(unseen, self.now) } else { id };
@@ -85,10 +119,8 @@ impl Verdict<'_> {
     fn split_off_leftovers_over_budget(&self, parts: &mut Parts) -> (Parts, Option<String>) {
         let backlog = &self.holds.backlog;
         let mut by_change = BTreeMap::<ChangeId, BTreeMap<&ResourceName, usize>>::new();
-        for (name, part, left) in
-            parts.iter().filter_map(|(name, part)| Some((name, part, backlog.of(name)?)))
-        {
-            for change in part.removals.keys().filter_map(|item| left.change_of(item)) {
+        for (name, part) in parts.iter() {
+            for change in part.removals.keys().filter_map(|item| backlog.of(name).change_of(item)) {
                 *by_change.entry(change).or_default().entry(name).or_default() += 1;
             }
         }
@@ -97,9 +129,9 @@ impl Verdict<'_> {
         let objections: BTreeMap<_, _> = objections.collect();
         let mut held = Parts::new();
         parts.retain(|name, part| {
-            let Some(left) = backlog.of(name).filter(|_| !objections.is_empty()) else { return true };
-            let over =
-                part.split(|item, _| left.change_of(item).is_some_and(|id| objections.contains_key(&id)));
+            let over = part.split(|item, _| {
+                backlog.of(name).change_of(item).is_some_and(|id| objections.contains_key(&id))
+            });
             held.extend((!over.removals.is_empty()).then(|| (name.clone(), over)));
             !part.removals.is_empty()
         });
@@ -116,7 +148,7 @@ impl Verdict<'_> {
         }
         let (spent, grants) = (past.spent.values().sum::<usize>(), left.values().sum::<usize>());
         let resources: BTreeSet<_> = past.spent.keys().chain(left.keys().copied()).collect();
-        let limit = self.budget.objection(spent + grants, resources.len(), self.declared)?;
+        let limit = self.budget.objection(spent + grants, resources.len(), self.files.grants())?;
         Some(counting(limit, spent, "that the same change has revoked already"))
     }
 
@@ -124,7 +156,7 @@ impl Verdict<'_> {
         let grants: usize = parts.values().map(|part| part.removals.len()).sum();
         let (earlier, resources) = self.window.beside(parts, self.now);
         let limit =
-            self.budget.objection(grants + earlier, resources, self.declared).filter(|_| grants > 0)?;
+            self.budget.objection(grants + earlier, resources, self.files.grants()).filter(|_| grants > 0)?;
         Some(counting(limit, earlier, "revoked just before"))
     }
 
@@ -134,14 +166,14 @@ impl Verdict<'_> {
         for (name, part) in parts {
             let items: Vec<_> = part.removals.into_keys().collect();
             for item in &items {
-                if let Some(earlier) = backlog.of(&name).and_then(|left| left.change_of(item)) {
+                if let Some(earlier) = backlog.of(&name).change_of(item) {
                     backlog.spend(earlier, &name);
                     has_leftovers = true;
                 } else {
                     *spent.entry(name.clone()).or_default() += 1;
                 }
             }
-            backlog.edit(&name, |left| left.pass(items.iter().cloned()));
+            backlog.edit(&name, |work| work.pass(&items, HoldKind::MassRevoke));
             self.window.add(&name, items, self.now);
         }
         (spent, has_leftovers)

@@ -7,21 +7,14 @@ use crate::core::ledger::{Dropped, Entry, Origins};
 use crate::desired::{Declared, Desired};
 use crate::policy::{Item, Member};
 
-/// What the files added and deleted since the entry was last recorded.
-#[derive(Default)]
-pub struct Edit {
-    pub added: Vec<Item>,
-    pub deleted: Vec<Item>,
-}
-
-/// Records what `desired` wants, and marks what it no longer does.
-pub fn record(entry: &mut Entry, desired: &Desired, now: Timestamp) -> Edit {
-    let edit = record_items(entry, desired, now);
+/// Records what `desired` wants, and marks what it no longer does. Gives the lines that have come since the last time.
+pub fn record(entry: &mut Entry, desired: &Desired, now: Timestamp) -> Vec<Item> {
+    let added = record_items(entry, desired, now);
     if desired.wanted(now).any(|declared| entry.origins.of(&declared.item) != Some(declared.file())) {
         let origin = |item| (item, desired.find(item).map(Declared::file).or(entry.origins.of(item)));
         entry.origins = Origins::new(&entry.declared.iter().map(origin));
     }
-    edit
+    added
 }
 
 /// Notes which lines no read or reply has shown since they came. One whose condition has run out never lands.
@@ -56,25 +49,21 @@ pub fn follow_deleted_accounts(entry: &mut Entry, live: &[Item]) {
     }
 }
 
-fn record_items(entry: &mut Entry, desired: &Desired, now: Timestamp) -> Edit {
+fn record_items(entry: &mut Entry, desired: &Desired, now: Timestamp) -> Vec<Item> {
     let wanted = || desired.wanted(now).map(|declared| &declared.item);
     if entry.dropped.is_empty() && wanted().eq(&entry.declared) {
-        return Edit::default();
+        return Vec::new();
     }
     let is_new =
         |item: &&Item| entry.declared.binary_search(item).is_err() || entry.dropped.contains_key(item);
-    let mut edit = Edit { added: wanted().filter(is_new).cloned().collect(), deleted: Vec::new() };
+    let added: Vec<_> = wanted().filter(is_new).cloned().collect();
     for item in &entry.declared {
-        // What Google stored in the place of a declared member stands for that member.
-        let is_substitute = entry.substitutions.iter().any(|substitution| substitution.stored.contains(item));
-        if desired.wants(item, now).is_some() || is_substitute {
+        if desired.wants(item, now).is_some() || entry.substitutes(item, desired, now) {
             entry.dropped.remove(item);
-        } else if !entry.dropped.contains_key(item) {
-            entry.dropped.insert(item.clone(), Dropped::Deleted);
-            // An item that is still declared has expired, and is no part of an edit.
-            edit.deleted.extend(desired.find(item).is_none().then(|| item.clone()));
+        } else {
+            entry.dropped.entry(item.clone()).or_insert(Dropped::Deleted);
         }
     }
-    entry.remember(edit.added.iter().cloned());
-    edit
+    entry.remember(added.iter().cloned());
+    added
 }

@@ -18,7 +18,6 @@ use serde::{Deserialize, Serialize};
 
 use crate::core::ledger::{Dropped, DroppedItems, Origins, Ownership, Substitution};
 use crate::core::plan::Rules;
-use crate::core::planner::Swaps;
 use crate::desired::Desired;
 use crate::policy::{Item, Policy};
 
@@ -47,8 +46,7 @@ pub struct Entry {
     /// For each item that was live before its line: the revision that brought the line. Undoing that restores it.
     #[serde(default, skip_serializing_if = "Origins::is_empty")]
     pub found_by: Origins,
-    #[serde(default, skip_serializing_if = "Swaps::is_empty")]
-    pub swaps: Swaps,
+
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub has_converged_without_admin: bool,
     /// The same, while its documents only revoked. That counts for their rules' removals alone.
@@ -115,14 +113,23 @@ impl Entry {
 
     /// What a state's new owner starts from: the lines that were declared, and nothing of what was seen of the policy.
     pub fn for_a_new_owner(&self) -> Self {
-        let Self { declared, dropped, origins, swaps, is_suspended, is_selected, .. } = self.clone();
+        let Self { declared, dropped, origins, is_suspended, is_selected, .. } = self.clone();
         let unlanded = declared.iter().filter(|item| !dropped.contains_key(item)).cloned().collect();
-        Self { declared, dropped, unlanded, origins, swaps, is_suspended, is_selected, ..Self::default() }
+        Self { declared, dropped, unlanded, origins, is_suspended, is_selected, ..Self::default() }
     }
 
     /// Whether someone added this undeclared item after the resource had converged.
     pub fn is_drift(&self, item: &Item) -> bool {
         self.ownership_at_last_sync.owns(item) && self.takeovers.binary_search(item).is_err()
+    }
+
+    pub fn lists(&self, item: &Item) -> bool {
+        self.declared.binary_search(item).is_ok()
+    }
+
+    /// Whether Google stored the item in the place of a member whom the files want. It then stands for that member.
+    pub fn substitutes(&self, item: &Item, _: &Desired, _: Timestamp) -> bool {
+        self.substitutions.iter().any(|substitution| substitution.stored.contains(item))
     }
 
     pub fn is_unlanded(&self, item: &Item) -> bool {
@@ -184,7 +191,7 @@ impl Entry {
         former.dropped.retain(|item, _| self.declared.binary_search(item).is_err());
         self.dropped.append(&mut former.dropped);
         self.remember(former.declared);
-        self.swaps.absorb(former.swaps);
+
         self.substitutions.extend(former.substitutions);
         self.has_converged_without_admin |= former.has_converged_without_admin;
         self.has_no_admin_under_rules |= former.has_no_admin_under_rules;

@@ -4,6 +4,7 @@
 //! was made afterwards, so removing it repairs drift and is not the effect of a new declaration.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
@@ -84,6 +85,10 @@ impl Ownership {
         let audits_more = self.all_services || !self.services.is_subset(&other.services);
         let overrules_more = self.revoked.difference(&other.revoked).any(|rule| rule.always);
         (!other.all && (self.all || !is_within)) || overrules_more || (!other.all_services && audits_more)
+    }
+
+    pub fn digest(&self) -> Arc<str> {
+        digest(serde_json::to_vec(self).expect("it has string keys only")).into()
     }
 
     pub fn has_rule(&self, rule: &MatchRule) -> bool {

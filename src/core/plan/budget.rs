@@ -2,7 +2,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::core::attempt::{Stage, Submission};
 use crate::core::plan::MassRevoke;
 use crate::text::count;
 
@@ -50,21 +49,6 @@ impl Budget {
         let limit = self.on_one_resource;
         (grants > limit.grants && grants * 100 > at_stake.max(grants).saturating_mul(limit.percent))
             .then(|| format!("this would revoke {grants} of {}", count(at_stake.max(grants), "grant")))
-    }
-
-    /// Judges what a resource submits, alone, on top of the grants that the same changes have `spent` there. What an open
-    /// change has already was judged then, apart from the rest.
-    pub(in crate::core) fn objection_to(self, submission: &Submission, spent: usize) -> Option<String> {
-        let judged = || {
-            submission
-                .removals
-                .values()
-                .filter(|removal| !matches!(removal.stage, Stage::Pending | Stage::Kept))
-        };
-        judged().find(|removal| removal.stage != Stage::Passed)?;
-        let doubt = judged().find_map(|removal| removal.doubt.as_deref()).map(String::from);
-        doubt
-            .or_else(|| self.objection_on_one_resource(judged().count() + spent, submission.at_stake + spent))
     }
 
     /// Why revoking so many grants on so many resources is too much, if it is. The files declare `declared` grants.

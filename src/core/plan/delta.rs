@@ -20,6 +20,11 @@ impl Action {
     pub fn opposite(self) -> Self {
         if self == Self::Add { Self::Remove } else { Self::Add }
     }
+
+    /// Whether `mass-revoke` follows it among the removals. An exemption that comes removes logging.
+    pub fn takes_away(self, item: &Item) -> bool {
+        (self == Self::Remove) != item.is_exemption()
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -79,9 +84,8 @@ impl Delta {
         self.action == Action::Add && self.cause == WriteCause::Drift
     }
 
-    /// Whether `mass-revoke` follows it among the removals. An exemption that comes removes logging.
     pub fn is_for_the_budget(&self) -> bool {
-        (self.action == Action::Remove) != self.item.is_exemption()
+        self.action.takes_away(&self.item)
     }
 
     /// The guard that would count it.
@@ -141,17 +145,8 @@ impl Plan {
         Some(&self.deltas[self.deltas.binary_search_by(|delta| delta.item.cmp(item)).ok()?])
     }
 
-    /// What keeps the delta of `item` out of the write, if there is such a delta and anything does.
-    pub fn obstacle_to(&self, item: &Item) -> Option<Obstacle> {
-        self.delta_of(item)?.obstacle
-    }
-
-    pub fn items_kept_by(&self, obstacle: Obstacle) -> impl Iterator<Item = &Item> {
-        self.deltas.iter().filter(move |delta| delta.obstacle == Some(obstacle)).map(|delta| &delta.item)
-    }
-
     pub fn has_obstacle(&self, obstacle: Obstacle) -> bool {
-        self.items_kept_by(obstacle).next().is_some()
+        self.deltas.iter().any(|delta| delta.obstacle == Some(obstacle))
     }
 
     /// The policy to write, which carries the etag of `live`.

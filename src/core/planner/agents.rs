@@ -98,7 +98,7 @@ pub fn treatment(inputs: &Inputs<'_>, item: &Item) -> Treatment {
         }
         Some(_) if inputs.desired.always_rule(item).is_some() => Treatment::LikeAnyOther,
         None => Treatment::LikeAnyOther,
-        Some(_) if inputs.remembers(item) => Treatment::LikeAnyOther,
+        Some(_) if inputs.entry.lists(item) => Treatment::LikeAnyOther,
         Some(AgentGrant::Suspect(why)) => Treatment::Guard(why),
         Some(AgentGrant::Ordinary) => Treatment::Spare,
     }

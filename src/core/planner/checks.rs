@@ -1,7 +1,7 @@
 //! The checks that keep deltas out of a write, in the order in which they are tried.
 
 use super::objection::Objection;
-use super::{doubt, guards, moved, phase, swap};
+use super::{doubt, guards, phase, waits};
 use crate::core::ledger::Dropped;
 use crate::core::plan::{Action, Delta, HoldKind, Obstacle, Plan};
 use crate::core::planner::{Inputs, Note, NoteKind, waiver};
@@ -12,13 +12,12 @@ use crate::text::count;
 type Check = fn(&Inputs<'_>, &Plan) -> Option<Objection>;
 
 /// Each check sees only the deltas that the rows above it have left in the write.
-const CHECKS: [(Obstacle, Check); 21] = [
+const CHECKS: [(Obstacle, Check); 20] = [
     // What cannot be written, or is not these files' to revoke, comes first, so that no guard counts it.
     (Obstacle::Refused, refused_by_name),
     (Obstacle::NotShown, not_shown),
     (Obstacle::LeftInPlace, left_in_place),
     (Obstacle::Unresolved, doubt::in_doubt),
-    (Obstacle::Unresolved, moved::may_move_to_what_is_unlisted),
     (Obstacle::ServiceAgent, guards::service_agent),
     (Obstacle::SelfRevoke, guards::self_revoke),
     // Above the swap, so that a mass revocation cannot pass in part because the rest of it waits.
@@ -30,13 +29,13 @@ const CHECKS: [(Obstacle, Check); 21] = [
     (Obstacle::AwaitingVerdict, |inputs, plan| phase::unjudged(inputs, plan, HoldKind::MassRevoke)),
     (Obstacle::InGrantHold, |inputs, plan| phase::in_a_hold(inputs, plan, HoldKind::MassGrant)),
     (Obstacle::AwaitingGrantVerdict, |inputs, plan| phase::unjudged(inputs, plan, HoldKind::MassGrant)),
-    (Obstacle::AwaitingAddition, moved::waits_for_a_coming_addition),
-    (Obstacle::SwapElsewhere, moved::waits_for_a_kept_addition),
+    (Obstacle::AwaitingAddition, waits::for_a_coming_addition),
+    (Obstacle::SwapElsewhere, waits::for_a_stuck_addition),
     // Below the guards, so that what they still hold is shown as theirs.
     (Obstacle::NotShown, shown_as_held),
     (Obstacle::OverLimit, over_a_limit),
     (Obstacle::RefusedUnnamed, refused_without_a_name),
-    (Obstacle::Swap, swap::waits_for_an_addition),
+    (Obstacle::Swap, waits::for_an_addition_here),
     // The rows above may have held the addition of the administrator that this guard relied on.
     (Obstacle::LastAdmin, guards::last_admin),
 ];

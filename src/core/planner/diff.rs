@@ -38,7 +38,7 @@ pub(in crate::core) fn ignored_by(inputs: &Inputs<'_>, item: &Item) -> Option<St
 }
 
 fn unwanted(inputs: &Inputs<'_>, item: &Item, plan: &mut Plan) {
-    let (desired, remembered) = (inputs.desired, inputs.remembers(item));
+    let (desired, remembered) = (inputs.desired, inputs.entry.lists(item));
     let owner = desired.owner(item);
     if owner.is_none() && !remembered {
         plan.unmanaged += usize::from(item.grant().is_some());
@@ -51,7 +51,7 @@ fn unwanted(inputs: &Inputs<'_>, item: &Item, plan: &mut Plan) {
     {
         return;
     }
-    if inputs.entry.substitutions.iter().any(|substitution| substitution.stored.contains(item)) {
+    if inputs.entry.substitutes(item, desired, inputs.now) {
         return;
     }
     if let Some(rule) = ignored_by(inputs, item) {

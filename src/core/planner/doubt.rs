@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::objection::Objection;
 use crate::core::plan::{Action, Delta, Plan, WriteCause};
-use crate::core::planner::{Inputs, ResourceContext};
+use crate::core::planner::{Inputs, ResourceContext, may_wait};
 use crate::desired::{Desired, LeftOut, SelectingDocument, Values};
 use crate::policy::Item;
 use crate::resource::ResourceName;
@@ -36,20 +36,24 @@ enum Doubt<'a> {
     Selector(&'a SelectingDocument),
     /// A selector's binding whose variables the listing gives no value.
     Binding(&'a LeftOut),
+    /// The variables of a selector that cannot be listed, which may make the very same grant above or below.
+    Variables(&'a SelectingDocument),
 }
 
 impl<'a> Doubt<'a> {
     fn all_about(context: &ResourceContext<'a>, item: &Item) -> impl Iterator<Item = Self> {
         let numbers = context.unresolved.0.get(item).into_iter().flatten();
         let numbers = numbers.map(|(name, desired)| Self::Number(name, desired));
+        let unlisted = context.unlisted.iter().filter(|_| context.gap.unplaced.is_none());
         numbers
             .chain(context.doubtful_selectors().map(Self::Selector))
             .chain(context.gap.left_out.iter().map(Self::Binding))
+            .chain(unlisted.map(|document| Self::Variables(document)))
     }
 
     /// Whether it may declare or ignore what the delta removes. A number's `ignore` rules keep nothing, or one file could
     /// switch enforcement off for every resource of its type.
-    fn may_keep(self, inputs: &Inputs<'_>, Delta { item, cause, .. }: &Delta) -> bool {
+    fn may_keep(self, inputs: &Inputs<'_>, delta @ Delta { item, cause, .. }: &Delta) -> bool {
         let name = inputs.context.name;
         match self {
             Self::Number(_, desired) => {
@@ -61,6 +65,11 @@ impl<'a> Doubt<'a> {
                     || document.desired.suspend.is_some()
             }
             Self::Binding(binding) => *cause != WriteCause::Drift && binding.could_give(name, item),
+            Self::Variables(SelectingDocument { selector, variables, .. }) => {
+                may_wait(inputs, delta)
+                    && selector.bounds.reach(name)
+                    && variables.as_ref().is_some_and(|it| it.could_give(Values::default(), item))
+            }
         }
     }
 
@@ -87,6 +96,10 @@ impl<'a> Doubt<'a> {
             ),
             (Self::Selector(document), Action::Add) => format!(
                 "not added, because the selector at {} has an `always` rule against that, and it is not known yet whether it is for this resource.",
+                document.selector.source
+            ),
+            (Self::Variables(document), _) => format!(
+                "kept, because the selector at {} may grant the same above or below this resource, and {unknown}.",
                 document.selector.source
             ),
             (Self::Binding(_), _) => {

@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use crate::core::ledger::{Entry, Ownership};
 use crate::core::plan::Action;
 use crate::core::planner::{ResourceContext, Tenure};
-use crate::desired::Desired;
+use crate::desired::{Desired, LeftOut};
 use crate::policy::Item;
 
 /// The changes that a person saw in a plan, each with whether it may be made. One that was shown as held may not.
@@ -41,8 +41,9 @@ pub struct Inputs<'a> {
 }
 
 impl Inputs<'_> {
-    /// Whether the ledger lists the item.
-    pub fn remembers(&self, item: &Item) -> bool {
-        self.entry.declared.binary_search(item).is_ok()
+    /// The lines of the bindings that are left out here, as far as they need no variable and have never taken effect.
+    pub fn lines_left_out(&self) -> impl Iterator<Item = Item> {
+        let lines = self.context.gap.left_out.iter().flat_map(LeftOut::lines);
+        lines.filter(|item| self.live.binary_search(item).is_err() && self.desired.find(item).is_none())
     }
 }

@@ -10,12 +10,13 @@ mod inputs;
 mod live;
 
 mod doubt;
-mod moved;
+
 mod notes;
 mod objection;
 mod phase;
 mod reversal;
-mod swap;
+mod waits;
+
 mod tenure;
 
 mod waivers;
@@ -31,8 +32,8 @@ pub use live::{Coverage, LiveGrant, live_grants};
 pub use notes::{Note, NoteKind, notes};
 pub use phase::grants_at_stake;
 pub use reversal::plan_reversal;
-pub use swap::Swaps;
 pub use tenure::Tenure;
+pub use waits::may_wait;
 pub use waivers::waiver;
 
 #[cfg(test)]

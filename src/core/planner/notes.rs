@@ -24,6 +24,8 @@ pub enum NoteKind {
     RevokeDefeated,
     LineDefeated,
     Gone,
+    /// In a dry run: an addition elsewhere comes before a removal here.
+    After,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -75,7 +77,7 @@ pub fn notes(inputs: &Inputs<'_>, plan: &Plan) -> Vec<Note> {
         );
         note(NoteKind::ProjectAccessLost, item, message);
     }
-    for (item, rule) in plan.ignored.iter().filter(|(item, _)| inputs.remembers(item)) {
+    for (item, rule) in plan.ignored.iter().filter(|(item, _)| inputs.entry.lists(item)) {
         note(
             NoteKind::StillGranted,
             item,
@@ -106,6 +108,9 @@ pub fn notes(inputs: &Inputs<'_>, plan: &Plan) -> Vec<Note> {
     for (line, message) in inputs.desired.defeats_of_lines() {
         note(NoteKind::LineDefeated, &line.item, message);
     }
+    notes.extend(
+        super::waits::what_comes_first(inputs, plan).map(|message| Note::new(NoteKind::After, message)),
+    );
     for usage in limits::usage(plan.outcome(inputs.live)).into_iter().filter(|usage| usage.is_near()) {
         notes.push(Note::new(NoteKind::NearLimit, format!("the policy has {usage}")));
     }

@@ -7,11 +7,10 @@ use std::collections::BTreeSet;
 
 use super::diff::ignored_by;
 use super::objection::Objection;
-use crate::core::attempt::Intent;
 use crate::core::ledger::Ownership;
 use crate::core::plan::{Budget, Delta, HoldKind, Obstacle, Phase, Plan, WriteCause};
 use crate::core::planner::{Inputs, waiver};
-use crate::core::record::{RecordedHold, Verdicts};
+use crate::core::record::{RecordedHold, Standing, Verdicts};
 use crate::desired::Guard;
 use crate::policy::{Item, Member};
 
@@ -29,9 +28,8 @@ pub fn note_phases(inputs: &Inputs<'_>, plan: &mut Plan) {
     let takeovers: Vec<_> = takeovers.collect();
     for delta in &mut plan.deltas {
         delta.phase = phase_of(inputs, delta, &takeovers);
-        let task = verdicts.unfinished.get(&delta.item).filter(|task| task.intent.action() == delta.action);
-        let of_hold = verdicts.holds_with(delta).next().map(|hold| &hold.revision);
-        delta.revision = of_hold.or(task.map(|task| &task.provenance.revision)).cloned();
+        let task = verdicts.work.task(&delta.item).filter(|task| task.action() == delta.action);
+        delta.revision = task.and_then(|task| task.revision.clone()).or(delta.revision.take());
     }
 }
 
@@ -43,8 +41,10 @@ fn phase_of(inputs: &Inputs<'_>, delta: &Delta, takeovers: &[HeldTakeover<'_>]) 
     {
         return Phase::Uncounted;
     }
+    let task = verdicts.work.task(item).filter(|task| task.action() == delta.action);
     // An `always` rule takes a removal out of the change that asked for it before, unless that has been approved.
-    let changes_hands = inputs.desired.always_rule(item).is_some() && !verdicts.always.contains(item);
+    let changes_hands =
+        inputs.desired.always_rule(item).is_some() && !task.is_some_and(|task| task.is_always);
     let holds = verdicts.holds_with(delta).filter(|hold| hold.is_released() || !changes_hands);
     if let Some(hold) = holds.max_by_key(|hold| hold.is_released()) {
         hold.phase()
@@ -54,10 +54,7 @@ fn phase_of(inputs: &Inputs<'_>, delta: &Delta, takeovers: &[HeldTakeover<'_>]) 
         hold.phase()
     } else if !changes_hands && verdicts.pending.contains(item) {
         Phase::Pending
-    } else if verdicts.passed.contains(item)
-        || (verdicts.unfinished.get(item).is_some_and(|task| task.intent == Intent::PassedGrant)
-            && waiver(inputs, Guard::MassGrant, delta).is_none())
-    {
+    } else if task.is_some_and(|task| task.standing == Standing::Passed) {
         Phase::Passed
     } else {
         Phase::Unjudged
@@ -71,16 +68,16 @@ fn takeover_joined_by<'a>(
     delta: &Delta,
     takeovers: &[HeldTakeover<'a>],
 ) -> Option<&'a RecordedHold> {
-    let (Verdicts { kept, passed, holds, .. }, item) = (inputs.context.verdicts, &delta.item);
+    let (Verdicts { work, holds, .. }, item) = (inputs.context.verdicts, &delta.item);
     if delta.cause != WriteCause::Takeover
-        || passed.contains(item)
+        || work.standing(item) == Standing::Passed
         || inputs.desired.always_rule(item).is_some()
     {
         return None;
     }
     let (hold, _) = takeovers.iter().find(|(_, ownership)| ownership.owns(item))?;
     let was_withdrawn = holds.iter().any(|hold| hold.removals.withdrawn.contains(item));
-    let is_apart = if kept.contains(item) { hold.is_released() } else { was_withdrawn };
+    let is_apart = if work.change_of(item).is_some() { hold.is_released() } else { was_withdrawn };
     (!is_apart).then_some(*hold)
 }
 

@@ -1,55 +1,33 @@
-//! What changes have left undone. It is stored with the holds, so that a removal is judged once, and with its own
-//! change, however long it was kept back and whichever process makes it in the end.
+//! What changes have left undone, on every resource. It is stored with the holds.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use crate::core::attempt::Removal;
-use crate::core::record::{HoldId, Unfinished};
-use crate::policy::Item;
+use crate::core::record::{ChangeId, HoldId, LeftOut, Work};
+use crate::core::waiting::Found;
 use crate::resource::ResourceName;
 
-/// When a change had its verdict.
-pub type ChangeId = Timestamp;
-
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
+#[serde(default, rename_all = "camelCase")]
 pub struct Backlog {
-    resources: BTreeMap<ResourceName, Leftovers>,
+    resources: BTreeMap<ResourceName, Arc<Work>>,
     /// The changes that have left something unjudged.
     changes: BTreeMap<ChangeId, PastChange>,
-    /// The resources whose leftovers this process has changed since they were last stored.
+    /// When the lines of each selector that cannot be listed were found, under a digest of its document.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    unlisted: BTreeMap<String, Found>,
+    /// How often notes have been taken.
+    notes: u64,
+    /// The resources whose work this process has changed since it was last stored.
     #[serde(skip)]
     touched: BTreeSet<ResourceName>,
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Leftovers {
-    /// Removals that have passed, or were approved, and have not been made.
-    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
-    pub passed: BTreeSet<Item>,
-    /// Removals that a guard, a pause or an outage kept from being judged with their change.
-    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
-    pub kept: BTreeMap<ChangeId, BTreeSet<Item>>,
-    /// Removals that an `always` rule asks for, and that are therefore no part of an earlier change any more.
-    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
-    pub always: BTreeSet<Item>,
-    #[serde(skip_serializing_if = "Unfinished::is_empty")]
-    pub unfinished: Unfinished,
-    /// Set if a change was judged without this resource, and a read may show more of that change.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub unread: Option<LeftOut>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub struct LeftOut {
-    pub change: ChangeId,
-    /// Whether its deleted lines were judged from the ledger, so that only a takeover can be left.
-    pub was_estimated: bool,
+    #[serde(skip)]
+    has_touched_unlisted: bool,
+    #[serde(skip)]
+    pub(super) edits: u64,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -68,69 +46,58 @@ pub struct PastChange {
     pub held_because: Option<String>,
 }
 
-impl Leftovers {
-    /// The change that left this removal unjudged.
-    pub fn change_of(&self, item: &Item) -> Option<ChangeId> {
-        self.kept.iter().find(|(_, items)| items.contains(item)).map(|(change, _)| *change)
-    }
-
-    pub fn knows(&self, item: &Item) -> bool {
-        self.passed.contains(item) || self.change_of(item).is_some()
-    }
-
-    pub fn pass(&mut self, items: impl IntoIterator<Item = Item>) {
-        self.passed.extend(items);
-        self.kept.values_mut().for_each(|kept| kept.retain(|item| !self.passed.contains(item)));
-    }
-
-    /// The resource has been read at last, and these are its removals.
-    pub fn note_read(&mut self, removals: &BTreeMap<Item, Removal>) {
-        let Some(LeftOut { change, was_estimated }) = self.unread.take() else { return };
-        let found =
-            removals.iter().filter(|(item, it)| (it.is_takeover || !was_estimated) && !self.knows(item));
-        let found: Vec<_> = found.map(|(item, _)| item.clone()).collect();
-        self.kept.entry(change).or_default().extend(found);
-    }
-
-    fn changes(&self) -> impl Iterator<Item = ChangeId> {
-        self.kept.keys().copied().chain(self.unread.map(|unread| unread.change))
-    }
-}
+static NO_WORK: Work = Work { tasks: Vec::new(), unseen: None, unread: None };
 
 impl Backlog {
     pub fn is_empty(&self) -> bool {
-        self.resources.is_empty()
+        self.resources.is_empty() && self.unlisted.is_empty()
     }
 
-    pub(in crate::core) fn of(&self, name: &ResourceName) -> Option<&Leftovers> {
-        self.resources.get(name)
+    pub fn of(&self, name: &ResourceName) -> &Work {
+        self.resources.get(name).map_or(&NO_WORK, |work| work)
     }
 
-    pub(in crate::core) fn all(&self) -> impl Iterator<Item = (&ResourceName, &Leftovers)> {
-        self.resources.iter()
+    pub fn all(&self) -> impl Iterator<Item = (&ResourceName, &Work)> {
+        self.resources.iter().map(|(name, work)| (name, &**work))
     }
 
-    /// Lets `change` change a resource's leftovers, and says whether it did.
-    pub(in crate::core) fn edit(&mut self, name: &ResourceName, change: impl FnOnce(&mut Leftovers)) -> bool {
-        let before = self.resources.remove(name).unwrap_or_default();
-        let mut after = before.clone();
-        change(&mut after);
-        after.kept.retain(|_, items| !items.is_empty());
-        let has_changed = after != before;
-        self.touched.extend(has_changed.then(|| name.clone()));
-        self.resources.extend((after != Leftovers::default()).then(|| (name.clone(), after)));
+    /// Lets `change` change a resource's work, and says whether it did.
+    pub fn edit(&mut self, name: &ResourceName, change: impl FnOnce(&mut Work)) -> bool {
+        let mut work = self.of(name).clone();
+        change(&mut work);
+        let has_changed = work != *self.of(name);
+        if has_changed {
+            self.edits += 1;
+            self.touched.insert(name.clone());
+            self.resources.remove(name);
+            self.resources.extend((!work.is_empty()).then(|| (name.clone(), Arc::new(work))));
+        }
         has_changed
     }
 
-    pub(in crate::core) fn is_unstored(&self, name: &ResourceName) -> bool {
-        self.touched.contains(name)
+    pub fn found_unlisted(&self, digest: &str) -> Found {
+        self.unlisted.get(digest).copied().unwrap_or_default()
     }
 
-    pub(in crate::core) fn change(&self, id: ChangeId) -> Option<&PastChange> {
+    /// These are now the selectors that cannot be listed. The new ones among them were `found` then.
+    pub fn set_unlisted(&mut self, digests: &[String], found: Found) {
+        let all = digests.iter().map(|digest| (digest.clone(), self.found_unlisted(digest).min(found)));
+        let noted = all.filter(|(_, found)| !found.is_new()).collect();
+        if noted != self.unlisted {
+            (self.unlisted, self.has_touched_unlisted, self.edits) = (noted, true, self.edits + 1);
+        }
+    }
+
+    pub fn next_note(&mut self) -> Found {
+        self.notes += 1;
+        Found(self.notes)
+    }
+
+    pub fn change(&self, id: ChangeId) -> Option<&PastChange> {
         self.changes.get(&id)
     }
 
-    pub(in crate::core) fn add_change(&mut self, change: PastChange, now: Timestamp) -> ChangeId {
+    pub fn add_change(&mut self, change: PastChange, now: Timestamp) -> ChangeId {
         let after_the_last =
             self.changes.last_key_value().map(|(last, _)| *last + SignedDuration::from_nanos(1));
         let id = after_the_last.map_or(now, |next| next.max(now));
@@ -139,74 +106,75 @@ impl Backlog {
     }
 
     /// Adds a change whose leftovers are held for this reason.
-    pub(in crate::core) fn add_held_change(&mut self, reason: &str, now: Timestamp) -> ChangeId {
+    pub fn add_held_change(&mut self, reason: &str, now: Timestamp) -> ChangeId {
         self.add_change(PastChange { held_because: Some(reason.into()), ..PastChange::default() }, now)
     }
 
     /// The latest change, if it was of this revision.
-    pub(in crate::core) fn latest_of(&self, revision: &str) -> Option<ChangeId> {
+    pub fn latest_of(&self, revision: &str) -> Option<ChangeId> {
         let (id, latest) = self.changes.iter().rfind(|(_, change)| change.held_because.is_none())?;
         (latest.revision == revision).then_some(*id)
     }
 
-    pub(in crate::core) fn spend(&mut self, id: ChangeId, name: &ResourceName) {
+    pub fn spend(&mut self, id: ChangeId, name: &ResourceName) {
         *self.changes.entry(id).or_default().spent.entry(name.clone()).or_default() += 1;
     }
 
     /// A resource that several changes have left out may hold a takeover of any, so it goes with the one that has least room.
-    pub(in crate::core) fn leave_out(&mut self, name: &ResourceName, new: LeftOut) {
-        let earlier = self.of(name).and_then(|left| left.unread).unwrap_or(new);
+    pub fn leave_out(&mut self, name: &ResourceName, new: LeftOut) {
+        let earlier = self.of(name).unread.unwrap_or(new);
         let weight = |id| {
             self.change(id)
                 .map(|change| (change.held_because.is_some(), change.spent.values().sum::<usize>()))
         };
         let change = if weight(new.change) > weight(earlier.change) { new.change } else { earlier.change };
-        self.edit(name, |left| {
-            left.unread = Some(LeftOut { change, was_estimated: earlier.was_estimated && new.was_estimated });
+        self.edit(name, |work| {
+            work.unread = Some(LeftOut { change, was_estimated: earlier.was_estimated && new.was_estimated });
         });
     }
 
-    /// The resources that some change was judged without.
-    pub(in crate::core) fn left_out(&self) -> impl Iterator<Item = &ResourceName> {
-        self.resources.iter().filter(|(_, left)| left.unread.is_some()).map(|(name, _)| name)
-    }
-
-    pub(in crate::core) fn rename(&mut self, from: &ResourceName, to: &ResourceName) -> bool {
-        let mut moved = Leftovers::default();
-        let has_changed = self.edit(from, |left| moved = std::mem::take(left));
-        self.edit(to, |left| {
-            for (change, items) in moved.kept {
-                left.kept.entry(change).or_default().extend(items);
-            }
-            left.pass(moved.passed);
-            left.unfinished.absorb(moved.unfinished);
-            left.always.extend(moved.always);
-            left.unread = left.unread.or(moved.unread);
+    /// The former name's tasks are the older ones.
+    pub(super) fn rename(&mut self, from: &ResourceName, to: &ResourceName) {
+        let mut moved = Work::default();
+        self.edit(from, |work| moved = std::mem::take(work));
+        self.edit(to, |work| {
+            std::mem::swap(work, &mut moved);
+            work.add(moved.tasks);
+            (work.unread, work.unseen) = (moved.unread.or(work.unread), work.unseen.take().or(moved.unseen));
         });
-        has_changed
     }
 
     /// Takes over what is stored, except where this process knows better.
-    pub(in crate::core) fn absorb(&mut self, mut stored: Self) {
+    pub(super) fn absorb(&mut self, mut stored: Self) {
         self.resources.retain(|name, _| self.touched.contains(name));
-        stored.resources.retain(|name, _| !self.touched.contains(name));
+        for (name, theirs) in stored.resources.extract_if(.., |name, _| self.touched.contains(name)) {
+            if let Some(ours) = self.resources.get_mut(&name).filter(|ours| **ours != theirs) {
+                Arc::make_mut(ours).heed_notes_of(&theirs);
+            }
+        }
         self.resources.append(&mut stored.resources);
+        self.notes = self.notes.max(stored.notes);
+        if !self.has_touched_unlisted {
+            self.unlisted = stored.unlisted;
+        }
         for (id, theirs) in stored.changes {
             let ours = self.changes.entry(id).or_insert_with(|| theirs.clone());
             for (name, spent) in theirs.spent {
                 ours.spent.entry(name).and_modify(|own| *own = spent.max(*own)).or_insert(spent);
             }
         }
-        let in_use: BTreeSet<_> = self.resources.values().flat_map(Leftovers::changes).collect();
+        let in_use: BTreeSet<_> = self.resources.values().flat_map(|work| work.changes()).collect();
         self.changes.retain(|id, _| in_use.contains(id));
     }
 
     /// Notes that `stored` is now the record. `self` may have moved on meanwhile.
-    pub(in crate::core) fn note_stored(&mut self, stored: &Self) {
+    pub(super) fn note_stored(&mut self, stored: &Self) {
         self.touched.retain(|name| self.resources.get(name) != stored.resources.get(name));
+        self.has_touched_unlisted &= self.unlisted != stored.unlisted;
     }
 
-    pub(in crate::core) fn differs_from(&self, stored: &Self) -> bool {
-        (&self.resources, &self.changes) != (&stored.resources, &stored.changes)
+    pub(super) fn differs_from(&self, stored: &Self) -> bool {
+        (&self.resources, &self.changes, &self.unlisted)
+            != (&stored.resources, &stored.changes, &stored.unlisted)
     }
 }

@@ -9,9 +9,8 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::backlog::{LeftOut, Leftovers};
 use crate::core::plan::HoldKind;
-use crate::core::record::{Approval, Backlog, HeldRemovals, HoldId, RecordedHold};
+use crate::core::record::{Approval, Backlog, HeldRemovals, HoldId, LeftOut, RecordedHold, Work};
 use crate::policy::Item;
 use crate::resource::ResourceName;
 
@@ -43,6 +42,8 @@ pub struct Holds {
     /// The holds that have ended here since the record was last stored.
     #[serde(skip)]
     ended: BTreeSet<HoldId>,
+    #[serde(skip)]
+    edits: u64,
 }
 
 impl Hold {
@@ -67,10 +68,27 @@ impl Hold {
 }
 
 impl Holds {
+    /// A number that rises whenever anything here changes.
+    pub fn version(&self) -> u64 {
+        self.edits + self.backlog.edits
+    }
+
+    pub fn has(&self, kind: HoldKind, name: &ResourceName, item: &Item) -> bool {
+        let mut parts =
+            self.all.iter().filter(|hold| hold.kind == kind).filter_map(|hold| hold.resources.get(name));
+        parts.any(|held| held.items.contains(item))
+    }
+
+    /// An empty record, whose version is past this one's.
+    pub(in crate::core) fn successor(&self) -> Self {
+        Self { edits: self.version() + 1, ..Self::default() }
+    }
+
     pub(in crate::core) fn add(&mut self, hold: Hold) -> HoldId {
         let id = hold.id.clone();
         self.all.retain(|known| known.id != id);
         self.all.push(hold);
+        self.edits += 1;
         id
     }
 
@@ -111,6 +129,7 @@ impl Holds {
                 has_changed = true;
             }
         }
+        self.edits += u64::from(has_changed);
         has_changed
     }
 
@@ -123,25 +142,26 @@ impl Holds {
         }
     }
 
-    /// Drops all that is on record for a resource, and says whether there was anything.
+    /// Drops all that is on record for a resource, and says whether any of that was held, or had met the budget.
     pub fn forget(&mut self, name: &ResourceName) -> bool {
-        let was_on_record = self.retain(HoldKind::MassRevoke, name, |_| false)
-            | self.retain(HoldKind::MassGrant, name, |_| false)
-            | self.backlog.edit(name, |left| *left = Leftovers::default());
+        let work = self.backlog.of(name);
+        let was_judged = work.unread.is_some() || work.tasks.iter().any(|task| !task.standing.is_unjudged());
+        let was_held = self.retain(HoldKind::MassRevoke, name, |_| false)
+            | self.retain(HoldKind::MassGrant, name, |_| false);
+        self.backlog.edit(name, |work| *work = Work::default());
         self.take_ended();
-        was_on_record
+        was_held || was_judged
     }
 
-    /// Moves what is on record for a resource to its new name, and says whether there was anything. A hold keeps its id.
-    pub(in crate::core) fn rename(&mut self, from: &ResourceName, to: &ResourceName) -> bool {
-        let mut has_changed = self.backlog.rename(from, to);
+    /// Moves what is on record for a resource to its new name. A hold keeps its id.
+    pub(in crate::core) fn rename(&mut self, from: &ResourceName, to: &ResourceName) {
+        self.backlog.rename(from, to);
         for hold in &mut self.all {
             if let Some(part) = hold.resources.remove(from) {
                 hold.resources.entry(to.clone()).or_insert(part);
-                has_changed = true;
+                self.edits += 1;
             }
         }
-        has_changed
     }
 
     /// Notes which of the grants in the resource's held takeovers the files have stopped asking for.
@@ -155,6 +175,7 @@ impl Holds {
             let withdrawn: Vec<_> = held.items.iter().filter(|item| is_withdrawn(item)).cloned().collect();
             if !withdrawn.is_empty() {
                 Arc::make_mut(held).withdrawn.extend(withdrawn);
+                self.edits += 1;
             }
         }
     }
@@ -208,6 +229,7 @@ impl Holds {
         self.ended.retain(|id| !stored.ended.contains(id));
         self.backlog.note_stored(&stored.backlog);
         self.absorb(stored);
+        self.edits += 1;
     }
 
     /// Whether storing this would change the record.

@@ -4,12 +4,12 @@ mod backlog;
 mod controls;
 mod hold;
 mod hold_id;
-mod unfinished;
 mod verdicts;
+mod work;
 
-pub use backlog::{Backlog, ChangeId, LeftOut, Leftovers, PastChange};
+pub use backlog::{Backlog, PastChange};
 pub use controls::{APPROVAL_LASTS, Approval, Controls, Forgetting, Pause, Pauses};
 pub use hold::{Hold, Holds};
 pub use hold_id::HoldId;
-pub use unfinished::{Provenance, Task, Unfinished};
 pub use verdicts::{HeldRemovals, RecordedHold, Verdicts};
+pub use work::{ChangeId, LeftOut, Standing, Task, UnseenTakeover, Work};

@@ -6,38 +6,29 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::core::change::Awaited;
 use crate::core::ledger::{Origins, Ownership};
 use crate::core::plan::{Delta, HoldKind, Phase, Plan, Reason};
-use crate::core::record::Unfinished;
+use crate::core::record::Work;
+use crate::core::waiting::Addition;
 use crate::policy::Item;
 
 /// What the judge has decided so far about one resource's removals.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Verdicts {
     pub holds: Vec<RecordedHold>,
-    pub unfinished: Unfinished,
-    /// The addition on another resource that each removal waits for.
-    pub awaited: BTreeMap<Item, Awaited>,
+    pub work: Work,
     /// Removals whose change has no verdict yet.
     pub pending: BTreeSet<Item>,
-    /// Removals whose change was within the budget.
-    pub passed: BTreeSet<Item>,
-    /// Removals of earlier changes that were kept from being judged.
-    pub kept: BTreeSet<Item>,
-    /// Removals that are on record as an `always` rule's.
-    pub always: BTreeSet<Item>,
-    /// Whether an earlier change was judged without this resource, which may hold a takeover of it.
-    pub was_unread: bool,
+    /// The addition on another resource that each removal waits for.
+    pub awaited: BTreeMap<Item, Addition>,
+    /// Whether the new lines of some resource above or below are not known yet.
+    pub may_miss_additions: bool,
 }
 
 impl Verdicts {
     /// Whether the state has nothing on record.
     pub fn is_blank(&self) -> bool {
-        self.on_record().next().is_none()
-            && !self.was_unread
-            && self.unfinished.is_empty()
-            && !self.has_holds()
+        self.work.is_empty() && !self.has_holds()
     }
 
     pub fn has_holds(&self) -> bool {
@@ -54,7 +45,9 @@ impl Verdicts {
     /// The removals that the state has on record.
     pub fn on_record(&self) -> impl Iterator<Item = &Item> {
         let holds = self.holds.iter().filter(|hold| hold.kind == HoldKind::MassRevoke);
-        holds.flat_map(|hold| &hold.removals.items).chain(&self.passed).chain(&self.kept)
+        let judged =
+            self.work.tasks.iter().filter(|task| task.is_for_the_budget() && !task.standing.is_unjudged());
+        holds.flat_map(|hold| &hold.removals.items).chain(judged.map(|task| &task.item))
     }
 }
 

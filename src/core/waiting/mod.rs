@@ -1,5 +1,10 @@
-//! Which resource may lie within which.
+//! A removal waits for its replacement. `rule` is the one place that says when, for `apply`, the daemon and `undo`, and
+//! `index` finds the additions that it applies to.
 
-mod containment;
+mod area;
+mod index;
+mod rule;
 
-pub use containment::{Tier, may_contain, may_nest};
+pub use area::{Area, Tier};
+pub use index::{Addition, Index, Progress};
+pub use rule::{Found, Position, Waiter};

@@ -1,6 +1,6 @@
 //! An undo, as a pass over the resources that a revision wrote to.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use tokio::sync::watch;
@@ -8,9 +8,10 @@ use tokio::sync::watch;
 use super::{Observer, Pass};
 use crate::core::attempt::{Outcome, State};
 use crate::core::plan::{Action, Obstacle, Status};
-use crate::core::undo::{Link, Reversal, Undo};
+use crate::core::undo::{Reversal, Undo};
 use crate::engine::{Engine, Found, Job, Signal, Trigger};
 use crate::google::Priority;
+use crate::policy::Item;
 use crate::report::{Report, Resource};
 use crate::resource::ResourceName;
 use crate::text::count;
@@ -27,29 +28,28 @@ pub struct Undoing<'a> {
 type Outcomes = BTreeMap<ResourceName, Outcome>;
 
 impl Pass {
-    /// A removal that is linked to a restoration is made in a second round, and only if that has landed.
+    /// A removal for which a restoration may stand in is made in a second round, and only if that has landed.
     pub async fn undo(&self, undoing: Undoing<'_>, observe: Observer<'_>) -> Report {
         let mut undo = self.under_todays_names(&undoing.found.undo).await;
         undo.keep_within(&self.options.bounds);
-        let (engine, links) = (self.engine(undoing.dry_run), undo.links());
+        let (engine, may_wait) = (self.engine(undoing.dry_run), undo.waits(|_, _| true));
 
         let mut first = undo.reversals.clone();
-        for Link { removal: (name, item), .. } in &links {
-            first.entry(name.clone()).or_default().remove(item);
+        for (name, item, _) in &may_wait {
+            first.entry((*name).clone()).or_default().remove(item);
         }
         first.retain(|_, reversal| !reversal.is_empty());
         let mut outcomes = self.reverse(&engine, first, &undoing, observe).await;
 
-        let mut second = BTreeMap::new();
-        for link @ Link { removal: (name, item), restoration: (other, restored) } in &links {
-            let reversal: &mut Reversal =
-                second.entry(name.clone()).or_insert_with(|| undo.reversals[name].clone());
-            if let Some(step) = reversal.get_mut(item)
-                && must_wait(link, &outcomes, undoing.dry_run)
-            {
+        let names: BTreeSet<_> = may_wait.iter().map(|(name, ..)| *name).collect();
+        let mut second: BTreeMap<_, _> =
+            names.into_iter().map(|name| (name.clone(), undo.reversals[name].clone())).collect();
+        for (name, item, awaited) in undo.waits(|name, item| is_stuck(name, item, &outcomes, undoing.dry_run))
+        {
+            if let Some(step) = second.get_mut(name).and_then(|reversal| reversal.get_mut(item)) {
+                let (restored, other) = (awaited.item, awaited.resource.short());
                 let why = format!(
-                    "this stays until {restored} has been restored on {}. Then run the undo again",
-                    other.short()
+                    "this stays until {restored} has been restored on {other}. Then run the undo again"
                 );
                 step.obstacle = Some((Obstacle::SwapElsewhere, why));
             }
@@ -113,7 +113,7 @@ impl Pass {
 }
 
 /// What today's files would revoke again is not meant to be there, so nothing waits for it.
-fn must_wait(Link { restoration: (name, item), .. }: &Link, outcomes: &Outcomes, dry_run: bool) -> bool {
+fn is_stuck(name: &ResourceName, item: &Item, outcomes: &Outcomes, dry_run: bool) -> bool {
     let Some(outcome) = outcomes.get(name) else { return true };
     match outcome.deltas.iter().find(|it| it.delta.action == Action::Add && it.delta.item == *item) {
         Some(it) if it.status == Status::Planned => !dry_run || outcome.state == State::Suspended,

@@ -5,9 +5,8 @@ use std::time::{Duration, Instant};
 use super::failure::Failure;
 use super::progress::{Attempted, Reconcile};
 use crate::clock;
-use crate::core::attempt::{Decision, Intent, decide, decide_undo};
-use crate::core::change::Event;
-use crate::core::record::Verdicts;
+use crate::core::attempt::{Decision, decide, decide_undo};
+use crate::core::change::{Event, Need};
 use crate::engine::Trigger;
 use crate::policy::Item;
 
@@ -38,29 +37,20 @@ impl Reconcile<'_> {
         let ((members, changes), micros) = (decision.size(), started.elapsed().as_secs_f64() * 1e6);
         tracing::debug!(resource = %self.job.name, members, changes, micros, "planned");
 
-        let (judge, name) = (&self.engine.judge, &self.job.name);
-        let reconsider = |decision: Decision, verdicts| {
-            context.lend_with(&verdicts, &stored.entry, |entry, context| {
-                decision.reconsider(entry, context, now)
-            })
+        let reconsider = |decision: Decision| {
+            context.lend_to(&stored.entry, |entry, context| decision.reconsider(entry, context, now))
         };
         match self.submit(&decision).await {
             Ok(false) => {}
-            Ok(true) => decision = reconsider(decision, judge.verdicts(name)),
+            Ok(true) => decision = reconsider(decision),
             Err(failure) => {
                 self.history = decision.into_history();
                 return Err(failure);
             }
         }
         if self.engine.options.dry_run {
-            // A plan shows what an `apply` would do once its additions had landed. The judge then forgets its verdict on
-            // them, but they are still in this plan, so only what the removals wait for is taken anew.
-            let earlier = decision.awaits_additions().then(|| judge.verdicts(name));
-            if Box::pin(self.await_additions(decision.would_grant(), earlier.is_some())).await?
-                && let Some(earlier) = earlier
-            {
-                decision =
-                    reconsider(decision, Verdicts { awaited: judge.verdicts(name).awaited, ..earlier });
+            if Box::pin(self.await_additions(decision.would_grant(), decision.awaits_additions())).await? {
+                decision = reconsider(decision);
             }
             self.history = decision.into_plan(&stored.entry);
             return Ok(Attempted::Done);
@@ -72,18 +62,22 @@ impl Reconcile<'_> {
     async fn submit(&mut self, decision: &Decision) -> Result<bool, Failure> {
         let Self { engine, job, .. } = *self;
         let Some(submission) = decision.submission() else { return Ok(false) };
-        let has_any = |picks: fn(Intent) -> bool| submission.intents.values().copied().any(picks);
-        let (has_new_lines, may_wait) = (has_any(Intent::is_unjudged_grant), has_any(Intent::may_wait));
-        if has_new_lines || may_wait {
-            Box::pin(engine.count_new_lines(job, &submission.intents)).await?;
+        let (needs_verdict, may_wait) = (submission.needs_verdict(), submission.may_wait);
+        for (need, has_it) in
+            [(Need::NewGrants, !submission.new_grants.is_empty()), (Need::Replacements, may_wait)]
+        {
+            if has_it {
+                Box::pin(engine.survey(job, need)).await?;
+            }
         }
-        let needs_verdict = has_new_lines || submission.needs_verdict();
-        let has_waited = decision.has_waiting_removal();
         self.tell_judge(Event::Read { name: &job.name, epoch: job.epoch, submission }).await;
+        if may_wait {
+            Box::pin(engine.look_at_awaited(job)).await;
+        }
         if needs_verdict {
             Box::pin(self.await_verdict()).await?;
         }
-        Ok(needs_verdict || has_waited || (may_wait && engine.judge.has_awaited_addition(&job.name)))
+        Ok(needs_verdict || may_wait)
     }
 
     /// Tells the judge that this resource has `granted` all that it can. If it `awaits` additions elsewhere, a command then
@@ -91,7 +85,12 @@ impl Reconcile<'_> {
     pub async fn await_additions(&mut self, granted: Vec<Item>, awaits: bool) -> Result<bool, Failure> {
         let Self { engine, job, .. } = *self;
         if awaits || !granted.is_empty() {
-            self.tell_judge(Event::Tried { name: &job.name, granted: &granted }).await;
+            self.tell_judge(Event::Tried {
+                name: &job.name,
+                items: &granted,
+                are_live: !engine.options.dry_run,
+            })
+            .await;
         }
         let waits = awaits && !engine.options.is_daemon;
         if waits {

@@ -10,7 +10,7 @@ use super::failure::Failure;
 use super::progress::{Attempted, Reconcile};
 use crate::clock;
 use crate::core::attempt::{AttemptHistory, Reconciled, State};
-use crate::core::change::{Event, Unreadable};
+use crate::core::change::{Event, Need, Unreadable};
 use crate::engine::workload::Aliases;
 use crate::engine::{Engine, Job, RunControl, Worker};
 use crate::google::{Retry, Schedule};
@@ -51,6 +51,10 @@ impl Engine {
         {
             // Neither outcome has stored an entry. A ledger that cannot be written shows in the report already.
             let _ = Box::pin(self.keep_track_of(&job.name)).await;
+        }
+        if !self.options.dry_run && job.reversal.is_none() {
+            // Without notes, what is left counts as new next time, which errs towards waiting.
+            let _ = Box::pin(self.survey(job, Need::Notes)).await;
         }
         Some(reconciled)
     }

@@ -2,7 +2,8 @@
 
 use super::failure::Failure;
 use super::progress::{Attempted, Reconcile};
-use crate::core::attempt::{Absence, Orphan, Reconciled, decide_absent, decide_orphan};
+use crate::core::attempt::{Absence, Orphan, Reconciled, decide_absent, decide_orphan, survey};
+use crate::core::change::Event;
 use crate::core::planner::{Note, NoteKind, Tenure};
 use crate::engine::EarlierLines;
 use crate::engine::context::Context;
@@ -48,6 +49,9 @@ impl Reconcile<'_> {
         }
         let Orphan::Leave(left) = decided else { return Ok(None) };
         let (entry, outcome) = *left;
+        let found =
+            survey(&stored.entry, &job.name, &job.workload.desired, context.rules, crate::clock::now());
+        self.tell_judge(Event::Surveyed { name: &job.name, epoch: job.epoch, found }).await;
         match entry {
             _ if !stored.exists() || engine.options.dry_run => {}
             Some(entry) => engine.records.ledger.save(&mut stored, entry).await?,

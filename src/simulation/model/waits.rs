@@ -73,21 +73,12 @@ impl Model {
         let (is_above, is_below) =
             (scene.and_above(removal.0).has(addition.0), scene.and_above(addition.0).has(removal.0));
         let (same_member, same_role) = (have_one_member(removal, addition), have_one_role(removal, addition));
-        let also_gains = self
-            .gains
-            .iter()
-            .chain(self.additions.keys())
-            .any(|gain| gain.0 == removal.0 && have_one_member(removal, gain));
         if removal.1.0 == AUDIT {
-            is_above && removal.1 == addition.1
+            (is_above || is_below) && removal.1 == addition.1
         } else if removal.0 == addition.0 {
             same_member || (same_role && !is_a_takeover)
-        } else if same_member && same_role {
-            is_above || is_below
         } else {
-            !also_gains
-                && ((same_member && (is_above || is_below))
-                    || (same_role && is_above && addition.0 == FOLDER))
+            (same_member && (is_above || is_below)) || (same_role && is_above && addition.0 == FOLDER)
         }
     }
 

@@ -3,17 +3,19 @@ mod replies;
 mod swaps;
 mod takeovers;
 
+use std::cell::RefCell;
+
 use jiff::{SignedDuration, Timestamp};
 use serde_json::{Value, json};
 
 use crate::core::attempt::{
     AttemptHistory, Cause, Decision, LedgerUpdate, Next, Rejection, Reply, Settlement, decide, settle,
 };
-use crate::core::change::{Event, Judge, WINDOW};
+use crate::core::change::{Event, Judge};
 use crate::core::ledger::Entry;
-use crate::core::plan::{Budget, Rules};
+use crate::core::plan::{Budget, MassGrant, MassRevoke, Rules};
 use crate::core::planner::{ResourceContext, Unresolved};
-use crate::core::record::Verdicts;
+use crate::core::record::RecordedHold;
 use crate::policy::{Item, Policy};
 use crate::report::sign;
 use crate::testing::load;
@@ -46,7 +48,10 @@ struct Story {
     entry: Entry,
     former: Option<Entry>,
     rules: Rules,
-    verdicts: Verdicts,
+    /// Holds beside those of the judge.
+    holds: Vec<RecordedHold>,
+    judge: RefCell<Judge>,
+
     live: Policy,
     now: Timestamp,
 }
@@ -58,7 +63,9 @@ impl Story {
             entry: Entry::default(),
             former: None,
             rules: Rules::default(),
-            verdicts: Verdicts::default(),
+            holds: Vec::new(),
+            judge: Judge::new(Budget::of(MassRevoke::default()), MassGrant::default(), SignedDuration::ZERO)
+                .into(),
             live: policy("0", live),
             now: "2030-01-01T00:00:00Z".parse().unwrap(),
         }
@@ -73,10 +80,16 @@ impl Story {
 
     /// Decides, has a judge who knows of no other resource give its verdict, and decides again.
     fn decide(&self, files: &str, history: AttemptHistory) -> Decision {
-        let mut judge = Judge::new(Budget::of(self.rules.mass_revoke), self.rules.mass_grant, WINDOW);
+        let mut judge = self.judge.borrow_mut();
         let files =
             load(&json!({"resource": "gs://b", "mode": self.mode, "bindings": bindings(files)}).to_string());
         let (name, desired) = files.resources.first_key_value().unwrap();
+        judge.handle(Event::Began { files: &files, names: &[name], is_incomplete: false }, self.now);
+        let verdicts = |judge: &mut Judge| {
+            let mut verdicts = judge.verdicts(name, self.now);
+            verdicts.holds.extend(self.holds.iter().cloned());
+            verdicts
+        };
         let context = ResourceContext {
             name,
             desired: Some(desired),
@@ -90,24 +103,17 @@ impl Story {
             rules: &self.rules,
             prune: false,
             shown: None,
-            verdicts: &self.verdicts,
+            verdicts: &verdicts(&mut judge),
             pauses: &crate::core::record::Pauses::default(),
             base: None,
             google_time: None,
         };
         let decision = decide(self.entry.clone(), self.live.clone(), &context, history, self.now);
-        let deltas = &decision.history.assessment.plan.deltas;
-        let has_unjudged_grant =
-            deltas.iter().any(|it| it.obstacle == Some(crate::core::plan::Obstacle::AwaitingGrantVerdict));
-        let Some(submission) =
-            decision.submission().filter(|it| has_unjudged_grant || !it.removals.is_empty())
-        else {
-            return decision;
-        };
-        judge.handle(Event::Read { name, epoch: 0, submission }, self.now);
-        let mut verdicts = judge.verdicts(name, self.now);
-        verdicts.holds.extend(self.verdicts.holds.iter().cloned());
-        decision.reconsider(self.entry.clone(), &ResourceContext { verdicts: &verdicts, ..context }, self.now)
+        let (Some(submission), epoch) = (decision.submission(), judge.epoch()) else { return decision };
+        let bears_on_it = submission.needs_verdict() || submission.may_wait;
+        judge.handle(Event::Read { name, epoch, submission }, self.now);
+        let context = ResourceContext { verdicts: &verdicts(&mut judge), ..context };
+        if bears_on_it { decision.reconsider(self.entry.clone(), &context, self.now) } else { decision }
     }
 
     /// Records the decision, and settles it with `reply`.
@@ -132,6 +138,9 @@ impl Story {
             let reply = decision.write(self.now).map_or(Reply::NoWrite, |write| self.answer(write.policy));
             let settlement = self.settle(decision, reply);
             if settlement.next == Next::Done {
+                let reconciled = &settlement.history.finish("gs://b".parse().unwrap(), &self.rules, None);
+                self.judge.get_mut().handle(Event::Finished { reconciled, epoch: u64::MAX }, self.now);
+
                 return short(&self.live.items());
             }
             history = settlement.history;

@@ -26,26 +26,18 @@ fn a_removal_waits_for_a_refused_addition_of_the_same_member_or_role() {
 }
 
 #[test]
-fn the_wait_ends_when_an_addition_lands_or_none_is_left() {
+fn the_wait_ends_when_no_addition_that_may_stand_in_is_left() {
     check(&[
         ("a ann", &[("typo ann", "a ann"), ("typo2 ann", "a ann"), ("b ann", "b ann")]),
-        ("a ann", &[("typo ann", "a ann"), ("b typo", "a ann"), ("b bob", "b bob")]),
+        ("a ann", &[("typo ann", "a ann"), ("a typo", "a ann"), ("b typo", "")]),
         ("a ann", &[("typo ann", "a ann"), ("", "")]),
         ("a ann", &[("typo ann", "a ann"), ("a ann", "a ann"), ("typo ann", "a ann")]),
         ("a ann", &[("a typo", "a ann"), ("a typo2, a cy", "a ann, a cy")]),
         ("a ann", &[("a typo", "a ann"), ("a typo, a cy", "a ann, a cy")]),
         ("a ann", &[("a typo, a typo2", "a ann"), ("a typo2", "a ann")]),
-        ("a ann", &[("a typo, a typo2", "a ann"), ("a bob, a typo2", "a bob")]),
+        ("a ann", &[("a typo, a typo2", "a ann"), ("a bob, a typo2", "a ann, a bob"), ("a bob", "a bob")]),
         ("a ann, a bob", &[("a typo, a typo2", "a ann, a bob"), ("a cy, a typo2", "a ann, a bob, a cy")]),
     ]);
-}
-
-#[test]
-fn a_mended_typo_answers_for_one_removal_only() {
-    let mut story = Story::converged("additive", "a ann, a bob");
-    story.apply("a typo, a typo2");
-    story.live = policy("1", "a bob");
-    assert_eq!([story.apply("a cy, a typo2"), story.apply("a cy, a typo2")], ["a bob, a cy"; 2]);
 }
 
 #[test]

@@ -33,7 +33,7 @@ impl Story {
             revision: "".into(),
             approved_by: is_released.then(|| "someone".into()),
         };
-        self.verdicts.holds.push(hold);
+        self.holds.push(hold);
     }
 
     fn has_converged(&self) -> bool {

@@ -1,0 +1,171 @@
+//! The judge keeps the tasks of every resource, takes notes of when each was found, and so tells each removal what it
+//! waits for on other resources. The rule itself is in `waiting`.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::Judge;
+use crate::core::change::open_change::{Known, OpenChange};
+use crate::core::change::{Effects, Wake};
+use crate::core::plan::Action;
+use crate::core::record::{Task, Work};
+use crate::core::waiting::{Addition, Area, Index, Position, Progress, Tier};
+use crate::policy::Item;
+use crate::resource::ResourceName;
+
+#[derive(Default)]
+pub struct Waits {
+    /// The backlog's additions, of the tiers that a removal has asked about.
+    index: Index,
+    indexed: BTreeSet<Tier>,
+    /// The resources of a change whose additions are being tried.
+    pub writing: BTreeSet<ResourceName>,
+    /// The resources with tasks of which no note has been taken.
+    pub unnoted: BTreeSet<ResourceName>,
+    /// Whether an addition has landed or gone since the removals were last looked through.
+    pub has_lost_an_addition: bool,
+    /// The resources that wait, under a resource that they wait for.
+    waiting: BTreeMap<ResourceName, BTreeSet<ResourceName>>,
+}
+
+impl Judge {
+    /// For each of the resource's removals that waits for an addition elsewhere, the most pressing one.
+    pub fn awaited_by(&mut self, name: &ResourceName) -> BTreeMap<Item, Addition> {
+        self.ask_about_removals(name, |task, awaited| Some((task.item.clone(), (*awaited.first()?).clone())))
+    }
+
+    /// Hands `answer` each removal of the resource, with what it waits for.
+    fn ask_about_removals<T, C: FromIterator<T> + Default>(
+        &mut self,
+        name: &ResourceName,
+        answer: impl Fn(&Task, &[&Addition]) -> Option<T>,
+    ) -> C {
+        if self.holds.backlog.of(name).all(Action::Remove).next().is_none() {
+            return C::default();
+        }
+        self.fill_index_around(name);
+        let (files, areas) = (&self.files, Area::around(name));
+        let reaches =
+            |addition: &Addition, position| match addition.selector.map(|it| &files.unlisted[it].selector) {
+                Some(selector) if position == Position::Here => selector.could_select(name),
+                Some(selector) => selector.bounds.reach(name),
+                None => files.line_reaches(&addition.resource, &addition.item, name),
+            };
+        let removals = self.holds.backlog.of(name).all(Action::Remove);
+        removals
+            .filter_map(|task| {
+                answer(task, &self.waits.index.awaited_by(task.as_waiter(name), &areas, reaches))
+            })
+            .collect()
+    }
+
+    fn fill_index_around(&mut self, name: &ResourceName) {
+        for (position, document) in
+            self.files.unlisted.iter().enumerate().filter(|_| self.waits.indexed.is_empty())
+        {
+            let (under, found) =
+                (&document.selector.under, self.holds.backlog.found_unlisted(&document.digest()));
+            let is_picked = |tier: &Tier| {
+                *tier >= Tier::of(under)
+                    && (document.selector.types.is_empty()
+                        || document.selector.types.iter().any(|kind| Tier::of_level(kind.level()) == *tier))
+            };
+            let areas: Vec<_> = Tier::ALL.into_iter().filter(is_picked).map(Area::Unlisted).collect();
+            for line in document.fixed_lines().iter() {
+                self.waits.index.add(
+                    Addition { selector: Some(position), ..Addition::stuck(under, &line.item, found) },
+                    &areas,
+                );
+            }
+        }
+        for tier in Tier::of(name).related() {
+            if self.waits.indexed.insert(tier) {
+                let names =
+                    self.holds.backlog.all().map(|(name, _)| name).filter(|name| Tier::of(name) == tier);
+                names.cloned().collect::<Vec<_>>().iter().for_each(|name| self.reindex(name));
+            }
+        }
+    }
+
+    pub(super) fn reindex(&mut self, name: &ResourceName) {
+        if !self.waits.indexed.contains(&Tier::of(name)) {
+            return;
+        }
+        self.waits.index.remove_all_on(name);
+        let is_unread = |change: &OpenChange| change.known_of(name, u64::MAX) == Some(Known::Nothing);
+        let is_coming = self.waits.writing.contains(name) || self.open.iter().any(is_unread);
+        for task in self.holds.backlog.of(name).all(Action::Add) {
+            let progress = match (is_coming, task.is_planned) {
+                (true, _) => Progress::Coming,
+                (false, true) => Progress::Planned,
+                (false, false) => Progress::Stuck,
+            };
+            self.waits
+                .index
+                .add(Addition { progress, ..Addition::stuck(name, &task.item, task.found) }, &Area::of(name));
+        }
+    }
+
+    pub(super) fn drop_index(&mut self) {
+        (self.waits.index, self.waits.indexed) = Default::default();
+    }
+
+    /// Once all that the files ask is known: numbers what is new, and frees the removals that nothing holds back.
+    pub(super) fn take_notes(&mut self) {
+        if !self.surveys.is_done() || self.open.iter().any(|change| change.is_incomplete) {
+            return;
+        }
+        let mut names = std::mem::take(&mut self.waits.unnoted);
+        let is_new = |digest: &String| self.holds.backlog.found_unlisted(digest).is_new();
+        let has_new_selector = self.unlisted.iter().any(is_new);
+        if has_new_selector || !names.is_empty() {
+            let now = self.holds.backlog.next_note();
+            self.holds.backlog.set_unlisted(&self.unlisted, now);
+            self.open.iter_mut().for_each(|change| change.found = change.found.min(now));
+            if has_new_selector {
+                self.drop_index();
+            }
+            for name in &names {
+                self.holds.backlog.edit(name, |work| work.note_news(now));
+                self.reindex(name);
+            }
+        }
+        if self.waits.has_lost_an_addition
+            && self.waits.writing.is_empty()
+            && self.open.iter().all(OpenChange::is_stalled)
+        {
+            self.waits.has_lost_an_addition = false;
+            let has_waited = |(_, work): &(_, &Work)| work.all(Action::Remove).any(|task| !task.is_free);
+            names.extend(self.holds.backlog.all().filter(has_waited).map(|(name, _)| name.clone()));
+        }
+        names.iter().for_each(|name| self.set_free(name));
+    }
+
+    /// Any addition on a removal's own resource may hold it back, since the whole write can be refused.
+    fn set_free(&mut self, name: &ResourceName) {
+        let here = self.holds.backlog.of(name).all(Action::Add).map(|task| task.found).max();
+        let free: Vec<_> = self.ask_about_removals(name, |task, awaited| {
+            let mut found = awaited.iter().map(|addition| addition.found).chain(here);
+            (!found.any(|found| task.as_waiter(name).was_due_at(found))).then(|| task.item.clone())
+        });
+        self.holds.backlog.edit(name, |work| {
+            work.tasks.iter_mut().for_each(|task| task.is_free |= free.binary_search(&task.item).is_ok())
+        });
+    }
+
+    /// Has the resource woken when there is news of these additions.
+    pub(super) fn wait<'a>(&mut self, name: &ResourceName, awaited: impl Iterator<Item = &'a Addition>) {
+        for addition in awaited {
+            self.waits.waiting.entry(addition.resource.clone()).or_default().insert(name.clone());
+        }
+    }
+
+    /// Something has become known of this resource's additions. Those who wait for them look again, unless more are coming.
+    pub(super) fn wake_those_waiting_for(&mut self, name: &ResourceName, effects: &mut Effects) {
+        for waiting in self.waits.waiting.remove(name).unwrap_or_default() {
+            match self.awaited_by(&waiting).values().find(|awaited| awaited.progress == Progress::Coming) {
+                Some(coming) => self.wait(&waiting, std::iter::once(coming)),
+                None => effects.wake.push((waiting, Wake::Verdict)),
+            }
+        }
+    }
+}

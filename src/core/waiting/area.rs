@@ -1,0 +1,126 @@
+//! Which resource may lie above or below which. It goes by names alone, so that no wait depends on a look-up.
+
+use std::sync::Arc;
+
+use super::Position;
+use crate::resource::{Level, ResourceName};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Tier {
+    Organization,
+    Folder,
+    Project,
+    /// Anything within a project.
+    Inside,
+}
+
+impl Tier {
+    pub const ALL: [Self; 4] = [Self::Organization, Self::Folder, Self::Project, Self::Inside];
+
+    pub fn of(name: &ResourceName) -> Self {
+        Self::of_level(name.level())
+    }
+
+    pub fn of_level(level: Option<Level>) -> Self {
+        match level {
+            Some(Level::Organization) => Self::Organization,
+            Some(Level::Folder) => Self::Folder,
+            Some(Level::Project) => Self::Project,
+            None => Self::Inside,
+        }
+    }
+
+    /// The tiers whose resources may contain one of this tier, or lie within it.
+    pub fn related(self) -> impl Iterator<Item = Self> {
+        Self::ALL.into_iter().filter(move |other| *other != self || self == Self::Folder)
+    }
+}
+
+/// Resources that all lie alike, as seen from any other. Additions are filed by these, so that no pair is compared.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Area {
+    /// The removal's own resource.
+    Here,
+    /// Those of a tier whose name holds no project.
+    Anywhere(Tier),
+    /// Those whose name holds this project.
+    Project(Tier, Arc<str>),
+    /// Those whose name holds any project's number, or else any project's id.
+    Spelling(Tier, bool),
+    /// Those that a selector may pick, while it cannot be listed.
+    Unlisted(Tier),
+}
+
+/// The project in a name, and whether that is a number.
+fn project(name: &ResourceName) -> Option<(&str, bool)> {
+    let (project, _) = name.split_project().filter(|(project, _)| !matches!(*project, "_" | "-"))?;
+    Some((project, project.bytes().all(|byte| byte.is_ascii_digit())))
+}
+
+impl Area {
+    pub fn of(name: &ResourceName) -> Vec<Self> {
+        let tier = Tier::of(name);
+        project(name).map_or_else(
+            || vec![Self::Anywhere(tier)],
+            |(id, is_number)| vec![Self::Project(tier, id.into()), Self::Spelling(tier, is_number)],
+        )
+    }
+
+    /// The areas that may lie above or below a resource. A number could stand for any id.
+    pub fn around(name: &ResourceName) -> Vec<(Self, Position)> {
+        let (own, mut areas) = (Tier::of(name), Vec::new());
+        for tier in own.related() {
+            let position =
+                if tier <= own.min(Tier::Folder) { Position::FolderAbove } else { Position::AboveOrBelow };
+            let in_projects = match project(name) {
+                _ if tier < Tier::Project => Vec::new(),
+                Some((id, is_number)) => {
+                    vec![Self::Project(tier, id.into()), Self::Spelling(tier, !is_number)]
+                }
+                None => vec![Self::Spelling(tier, false), Self::Spelling(tier, true)],
+            };
+            areas.extend(
+                [Self::Anywhere(tier), Self::Unlisted(tier)]
+                    .into_iter()
+                    .chain(in_projects)
+                    .map(|area| (area, position)),
+            );
+        }
+        areas.extend((own != Tier::Folder).then_some((Self::Unlisted(own), Position::Here)));
+        areas
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn containment_goes_by_names() {
+        let (folder, other) = (Some(Position::FolderAbove), Some(Position::AboveOrBelow));
+        for (addition, removal, expected) in [
+            ("organizations/1", "folders/2", folder),
+            ("organizations/1", "organizations/2", None),
+            ("folders/1", "organizations/2", other),
+            ("folders/1", "folders/2", folder),
+            ("folders/1", "gs://bucket", folder),
+            ("projects/a", "folders/1", other),
+            ("projects/a", "projects/b", None),
+            ("projects/a", "gs://bucket", other),
+            ("gs://bucket", "projects/a", other),
+            ("projects/a", "projects/a/datasets/d", other),
+            ("projects/a/datasets/d", "projects/a", other),
+            ("projects/a", "projects/b/datasets/d", None),
+            ("projects/b/datasets/d", "projects/a", None),
+            ("projects/12", "projects/b/datasets/d", other),
+            ("projects/b/datasets/d", "projects/12", other),
+            ("projects/12", "projects/13/datasets/d", None),
+            ("gs://bucket", "projects/a/datasets/d", None),
+        ] {
+            let own = Area::of(&addition.parse().unwrap());
+            let around = Area::around(&removal.parse().unwrap());
+            let found = around.into_iter().find(|(area, _)| own.contains(area));
+            assert_eq!(found.map(|(_, position)| position), expected, "{addition} {removal}");
+        }
+    }
+}

@@ -1,0 +1,125 @@
+# Stories that the short run does not have, each for a fault that the laws found. Each must keep the laws by every route.
+
+- fault: A removal does not wait for a selector's line while the listing fails
+  route: Apply
+  story:
+    seed: 61
+    steps:
+      - {act: {Fail: [ListingFails, [b3]]}}
+      - {act: {Commit: [{Delete: [[p2], Eng]}, {Select: Labelled}, {Add: [[selector], EngInAnotherRole]}]}}
+
+- fault: A line whose alias Google has stored never counts as made, so removals wait for it
+  route: ReviewedPlans
+  story:
+    seed: 23
+    opening: [{Add: [[d4, "5"], Alias]}]
+    steps:
+      - {act: {Commit: [{Delete: [[d4], Alias]}]}, luck: 45679}
+
+- fault: After an apply of some resources, a removal no longer waits for its replacement
+  route: ApplyInParts
+  story:
+    seed: 307
+    steps:
+      - {act: {Commit: [{Delete: [[p1], Eng]}, {Add: [["5"], Typo]}]}, luck: 57061}
+
+- fault: A takeover that is read late does not wait for its replacement
+  route: Apply
+  story:
+    seed: 350
+    steps:
+      - {act: {Fail: [Outage, [b3]]}}
+      - {act: {Commit: [{Mode: [[b3], roles]}, {Add: [["5"], Typo]}]}}
+
+- fault: A removal that was free comes to wait for a later refused line
+  route: Apply
+  story:
+    seed: 866
+    opening: [{Mode: [[selector], authoritative]}, {Delete: [[b3], Eng]}, {Select: Labelled}, {Add: [[selector], EngInAMisspeltRole]}]
+    steps:
+      - {act: {Commit: [{Delete: [[selector], EngInAMisspeltRole]}]}}
+      - {act: Revert}
+
+- fault: A removal does not wait for a binding that is left out
+  route: Apply
+  story:
+    seed: 1000
+    opening: [{Select: NotUnderP0}, {Variable: true}]
+    steps:
+      - {act: {Commit: [{Select: TheFolder}]}}
+
+- fault: An audit setting that moves goes off before it is on
+  route: Apply
+  story:
+    seed: 1492
+    steps:
+      - {act: {Commit: [{Add: [["5"], Log]}]}}
+      - {act: {Commit: [{Add: [[p2], Log]}, {Delete: [["5"], Log]}]}}
+
+- fault: A daemon and apply hold other grants when projects come back into a selector
+  route: Daemon
+  story:
+    seed: 1877
+    brakesGrants: true
+    opening: [{Add: [[d4], EngInAMisspeltRole]}, {Select: Labelled}]
+    steps:
+      - {act: {Relocate: [[p0, p2], false]}}
+      - {act: {Relocate: [[p0, p2], true]}}
+
+- fault: A wait is lost when its resource is an orphan for a while
+  route: Apply
+  story:
+    seed: 2039
+    steps:
+      - {act: {Commit: [{Delete: [[b3], Eng]}, {Add: [["5"], Typo]}]}}
+      - {act: {Commit: [{LoseFile: [b3]}]}}
+      - {act: {Commit: [{Select: Labelled}]}}
+
+- fault: After a crash, a removal no longer waits for its replacement
+  route: TroubledDaemon
+  story:
+    seed: 4300
+    brakesGrants: true
+    opening: [{Suspend: [[p1], true]}]
+    steps:
+      - {act: {Commit: [{Delete: [[p1, d4, t6], Eng]}, {Add: [["5"], Typo]}]}, luck: 41850}
+
+- fault: A removal waits for a stuck line of an earlier change
+  route: Daemon
+  story:
+    seed: 7102
+    opening: [{Add: [[p2, b3], EngInAMisspeltRole]}]
+    steps:
+      - {act: {Commit: [{Select: Labelled}]}}
+      - {act: {Commit: [{LoseFile: [b3]}]}}
+
+- fault: A daemon counts the removal of a binding that was left out apart from its change
+  route: Daemon
+  story:
+    seed: 3135
+    opening: [{Select: Labelled}]
+    steps:
+      - {act: {Commit: [{Variable: true}]}}
+      - {act: {Commit: [{LoseFile: [selector]}]}}
+
+- fault: After a crash, removals whose writes failed count against a later change, or leave their own
+  route: TroubledDaemon
+  story:
+    seed: 4049
+    opening: [{Add: [[b3, d4, t6], EngInAnotherRole]}]
+    steps:
+      - {act: {Commit: [{Mode: [[d4, "5", t6], authoritative]}]}}
+      - {act: {Fail: [WritesFail, [d4, t6]]}}
+      - {act: Depart}
+      - {act: {Commit: [{Delete: [[b3, d4, t6], EngInAnotherRole]}]}, luck: 51708}
+
+- fault: A refused line that comes back is new to a daemon, and old to apply
+  route: Daemon
+  story:
+    seed: 5064
+    brakesGrants: true
+    opening: [{Add: [[p0, p2, d4, "5"], Typo]}]
+    steps:
+      - {act: {Fail: [WritesDenied, ["5"]]}}
+      - {act: {Commit: [{Replace: [[p0, p2, d4, "5"], Typo, Eng]}]}}
+      - {act: Revert, luck: 21034}
