@@ -87,7 +87,8 @@ impl Judge {
     pub fn handle(&mut self, event: Event<'_>, now: Timestamp) -> Effects {
         let (mut effects, stalled_before) = (Effects::default(), self.stalled().count());
         let reader = if let Event::Read { name, .. } = event { Some(name) } else { None };
-        let subject = event.subject();
+        let (subject, is_an_outage) =
+            (event.subject(), matches!(event, Event::Unread { why: Unreadable::Outage, .. }));
         match event {
             Event::Began { files, names, is_incomplete } => {
                 self.open.push(OpenChange { is_incomplete, ..OpenChange::new(&files.revision) });
@@ -132,6 +133,14 @@ impl Judge {
         subject.inspect(|name| self.reindex(name));
         self.take_notes();
         subject.inspect(|name| self.wake_those_waiting_for(name, &mut effects));
+        if is_an_outage || self.stalled().count() > stalled_before {
+            let later: Vec<_> = self
+                .open
+                .iter_mut()
+                .filter_map(|change| change.split_off_later(&self.holds.backlog))
+                .collect();
+            self.open.extend(later);
+        }
         self.give_verdicts(reader, now, &mut effects);
         effects.has_verdict |= self.stalled().count() > stalled_before;
         if effects.has_verdict {
@@ -386,10 +395,8 @@ impl Judge {
         };
         if is_left_out && self.awaits(name, epoch) {
             self.submit(name, epoch, estimate.unwrap_or_default().submission, known);
-        } else if why == Unreadable::Outage {
-            let awaiting =
-                self.open.iter_mut().filter(|change| change.known_of(name, epoch) == Some(Known::Nothing));
-            awaiting.for_each(|change| change.learn(name, Known::Stalled));
+        } else if why == Unreadable::Outage && self.awaits(name, epoch) {
+            self.submit(name, epoch, estimate.unwrap_or_default().submission, Known::Stalled);
         }
     }
 

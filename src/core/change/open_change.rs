@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::new_grants::NewGrants;
 use crate::core::attempt::{Removal, Stage, Submission};
 use crate::core::ledger::{Origins, Ownership};
-use crate::core::record::{HeldRemovals, Work};
+use crate::core::record::{Backlog, HeldRemovals, Work};
 use crate::core::waiting::Found;
 use crate::desired::{Desired, DesiredSet};
 use crate::packing::pack_after;
@@ -192,6 +192,39 @@ impl OpenChange {
     /// Whether it waits for nothing but a service that does not answer.
     pub fn is_stalled(&self) -> bool {
         self.stalled > 0 && self.stalled == self.awaited
+    }
+
+    /// If it is stalled: splits off what was found after the stalled resources came to be owned more. That belongs to a
+    /// later change, which need not read them.
+    pub fn split_off_later(&mut self, backlog: &Backlog) -> Option<Self> {
+        let last_changed = |name: &ResourceName| {
+            backlog.of(name).unseen.as_ref().map_or(Found::NEW, |unseen| unseen.last_changed)
+        };
+        let stalled =
+            self.unread.iter().filter(|(_, unread)| self.is_stalled() && unread.known == Known::Stalled);
+        let limit = stalled.map(|(name, _)| last_changed(name)).max()?;
+        let is_later = |name: &ResourceName, item: &Item| {
+            backlog.of(name).task(item).is_some_and(|task| task.found > limit)
+        };
+        let mut later = Self::new(&self.revision);
+        self.parts.retain(|name, part| {
+            later.take(name, part.split(|item, _| is_later(name, item)));
+            !part.removals.is_empty()
+        });
+        for (name, kept) in &mut self.kept {
+            later.kept.insert(name.clone(), kept.extract_if(.., |item| is_later(name, item)).collect());
+        }
+        later.kept.retain(|_, kept| !kept.is_empty());
+        for (name, grants) in self.new_grants.unjudged.clone() {
+            let (theirs, ours) = grants.into_iter().partition(|(item, _)| is_later(&name, item));
+            self.new_grants.set(&name, ours);
+            later.new_grants.set(&name, theirs);
+        }
+        let is_left_out = |name: &ResourceName, unread: &mut Unread| {
+            !unread.known.is_awaited() && last_changed(name) > limit
+        };
+        later.unread = self.unread.extract_if(.., is_left_out).collect();
+        Some(later)
     }
 
     /// Takes this change's own removals.
