@@ -37,6 +37,23 @@ pub fn condition(expires: Timestamp, base: Option<Condition>) -> Condition {
     }
 }
 
+/// Whether a grant under the `new` condition holds whenever one under the `old` did, because the two differ only in their
+/// title and description, or the new one expires later or never.
+pub fn is_renewal(old: &Condition, new: Option<&Condition>) -> bool {
+    fn parts(condition: &Condition) -> (&str, Timestamp) {
+        let whole = condition.expression.trim();
+        let rest = whole.rsplit_once("request.time < timestamp(").zip(of(condition));
+        let base = rest.and_then(|((before, _), end)| {
+            let base =
+                if before.is_empty() { Some("") } else { before.strip_prefix('(')?.strip_suffix(") && ") };
+            Some((base?.trim(), end))
+        });
+        base.unwrap_or((whole, Timestamp::MAX))
+    }
+    let ((base, end), (new_base, new_end)) = (parts(old), new.map_or(("", Timestamp::MAX), parts));
+    base == new_base && end <= new_end
+}
+
 /// The time that `condition` was given.
 pub(super) fn of(condition: &Condition) -> Option<Timestamp> {
     condition.expression.strip_suffix("\")")?.rsplit_once('"')?.1.parse().ok()

@@ -40,6 +40,7 @@ pub use bounds::{Bounds, FileBounds};
 pub use definitions::{Definitions, GroupMember};
 pub use diagnostic::{Diagnostic, Diagnostics, Severity};
 pub use document::Purpose;
+pub use expiry::is_renewal;
 pub use expiry::parse as parse_time;
 pub use glob::Glob;
 pub use lines::{Declared, Lines};

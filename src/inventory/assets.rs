@@ -82,6 +82,16 @@ impl Asset {
             && selector.fits(name, self.number)
     }
 
+    /// Whether the selector may or may not pick it: its project is known only by its number, and so may be one that
+    /// `exceptUnder` names by its id.
+    pub fn may_be_excepted(&self, name: &ResourceName, selector: &Selector) -> bool {
+        let is_by_id =
+            |scope: &ResourceName| scope.level() == Some(Level::Project) && scope.number().is_none();
+        name.level().is_none()
+            && selector.except_under.iter().any(is_by_id)
+            && !self.place.ancestors.iter().any(is_by_id)
+    }
+
     /// What a selector's variables stand for. `number` is a project's own, as text.
     pub fn values<'a>(&'a self, name: &'a ResourceName, number: Option<&'a str>) -> Values<'a> {
         let names = || std::iter::once(name).chain(&self.place.ancestors).map(Values::of);
@@ -186,6 +196,15 @@ impl Listing {
             for (key, value) in unasked() {
                 Arc::make_mut(&mut asset.place).labels.insert(key, value);
             }
+            // A listing that lacks its project has that by its number alone.
+            let by_number =
+                asset.container(name).filter(|it| name.level().is_none() && it.number().is_some());
+            if by_number.is_some_and(|project| known.place.ancestors.contains(project))
+                && let Some(by_id) = known.container(name).filter(|it| it.number().is_none())
+            {
+                Arc::make_mut(&mut asset.place).ancestors.insert(by_id.clone());
+            }
+
             return asset;
         }
         let Some(container) = known.container(name) else { return known.clone() };

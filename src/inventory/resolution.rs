@@ -55,8 +55,18 @@ pub fn resolve(
     let mut picker = Picker::new(files, earlier, listing, missing());
     let (mut kept, mut out_of_bounds, mut new, mut gaps) =
         (Vec::new(), Vec::new(), Vec::new(), BTreeMap::new());
+    let mut in_doubt = Vec::new();
     for (name, asset) in listing.assets.iter().chain(missing()) {
+        let asset = known.get(name).unwrap_or(asset);
         let mut picks = picker.picks(name, asset);
+        if picks
+            .extract_if(.., |index| asset.may_be_excepted(name, &files.selecting[*index].selector))
+            .count()
+            > 0
+        {
+            in_doubt.push(name);
+        }
+
         // A listing that was made for other selectors would bring half of this one's change.
         picks.retain(|index| known.contains_key(name) || is_listed(&files.selecting[*index].selector));
         if picks.is_empty() {
@@ -81,6 +91,12 @@ pub fn resolve(
     {
         let why = unplaced.get(name).map_or("it has not been looked up yet.", |why| why);
         gaps.insert(name.clone(), ListingGap { unplaced: Some(why.into()), ..ListingGap::default() });
+    }
+    for name in &in_doubt {
+        let gap: &mut ListingGap = gaps.entry((*name).clone()).or_default();
+        gap.unplaced = Some(
+            "`exceptUnder` names a project by its id, and this one is known by its number alone.".into(),
+        );
     }
     resolution.desired.gaps = Arc::new(gaps);
     for (document, Matches { within, beyond }) in files.selecting.iter().zip(&picker.matches) {
@@ -115,6 +131,9 @@ pub fn resolve(
     };
     resolution.warnings.extend(names(&kept).map(|(how_many, names)| {
         format!("Google's listing lacks {how_many} that a selector picked before, and still does: {names}. `iamsync forget` drops one that was deleted")
+    }));
+    resolution.warnings.extend(names(&in_doubt).map(|(how_many, names)| {
+        format!("{how_many} may lie in a project that `exceptUnder` names, as Google's listing lacks the project. They are not picked until it is back: {names}")
     }));
     resolution.warnings.extend(names(&out_of_bounds).map(|(how_many, names)| {
         format!("`bounds.allowedResources` leaves out {how_many} that a selector picks: {names}")

@@ -51,9 +51,13 @@ pub fn assess(inputs: &Inputs<'_>, mut plan: Plan) -> Assessment {
             .iter_mut()
             .for_each(|delta| delta.is_preexisting = of_base.delta_of(&delta.item).is_some());
     }
-    let substituted = entry.substitutions.iter().map(|found| desired.with_sources(&found.sent, found));
+    let substituted = entry
+        .substitutions
+        .iter()
+        .filter(|it| it.is_wanted(desired, inputs.now))
+        .map(|found| desired.with_sources(&found.sent, found));
     let unplaced = context.gap.unplaced.iter().map(|why| {
-        format!("no listing has this project, so no selector acts here, and what one might declare or ignore is kept, until Resource Manager says where it lies: {why}")
+        format!("no listing has this project, so no selector acts here, and what one might declare or ignore is kept, until it is known where it lies: {why}")
     });
     let left_out = context.gap.left_out.iter().map(|LeftOut { source, why, .. }| {
         format!("{source}: this binding is left out here, and what it last granted stays, because {}. Correct it, or leave this resource out of the selector.", why.message)

@@ -274,6 +274,8 @@ impl AttemptHistory {
 
 /// The deltas that are for the budget, or those that are not, each with its obstacle.
 fn unwritten(deltas: &[Delta], is_for_the_budget: bool) -> impl Iterator<Item = (Item, Option<Obstacle>)> {
-    let picked = deltas.iter().filter(move |delta| delta.is_for_the_budget() == is_for_the_budget);
+    let picked = deltas
+        .iter()
+        .filter(move |delta| delta.is_for_the_budget() == is_for_the_budget && !delta.is_repair());
     picked.map(|delta| (delta.item.clone(), delta.obstacle))
 }

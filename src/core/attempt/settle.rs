@@ -68,8 +68,9 @@ pub fn settle(mut decision: Decision, reply: Reply, now: Timestamp) -> Settlemen
             finish(decision, is_current, JournalUpdate::Keep)
         }
         Reply::Stored(stored) => {
-            compare_reply(&mut decision, &stored, now);
-            let next = if decision.history.refusals.note_success() { Next::Replan } else { Next::Done };
+            let must_replan =
+                compare_reply(&mut decision, &stored, now) | decision.history.refusals.note_success();
+            let next = if must_replan { Next::Replan } else { Next::Done };
             Settlement { next, ..finish(decision, true, JournalUpdate::Confirm) }
         }
         Reply::Rejected(rejection) => {
@@ -122,20 +123,26 @@ fn note_rejection(decision: &mut Decision, rejection: Rejection, now: Timestamp)
     Next::Replan
 }
 
-/// The reply is the truth: a change counts as applied only if the reply shows it.
-fn compare_reply(decision: &mut Decision, reply: &Policy, now: Timestamp) {
+/// The reply is the truth: a change counts as applied only if the reply shows it. Says whether Google has stored a
+/// member who must be revoked at once.
+fn compare_reply(decision: &mut Decision, reply: &Policy, now: Timestamp) -> bool {
     let desired = decision.desired.clone().unwrap_or_default();
     let Decision { entry, live, items, history, expiry_time, .. } = decision;
     let Assessment { plan, faults, objections, vanished_from_hold, .. } = &mut history.assessment;
     vanished_from_hold.clear();
     history.used_waivers.append(&mut objections.waivers);
-    let stored = reply.items();
+    let (stored, mut must_replan) = (reply.items(), false);
     entry.note_reply(&live.etag, reply, &stored, plan.items(Action::Add).into_iter().cloned().collect(), now);
     let mut sent: Vec<_> = plan.outcome(items).cloned().collect();
     sent.sort();
     for substitution in Substitution::find(plan, &desired, &sent, &stored, *expiry_time) {
         faults.push(desired.with_sources(&substitution.sent, &substitution));
         entry.remember(substitution.stored.iter().cloned());
+        entry.unlanded.retain(|item| !substitution.sent.contains(item));
+        for alias in plan.deltas.iter_mut().filter(|delta| substitution.sent.contains(&delta.item)) {
+            alias.cause = WriteCause::Drift;
+        }
+        must_replan |= substitution.stored.iter().any(|item| desired.always_rule(item).is_some());
         entry.substitutions.push(substitution);
     }
     history
@@ -147,6 +154,7 @@ fn compare_reply(decision: &mut Decision, reply: &Policy, now: Timestamp) {
     plan.keep_back(Obstacle::Refused, |_| true);
     history.unanswered_write = None;
     *items = stored;
+    must_replan
 }
 
 /// Brings the entry up to date with the policy. `is_current` says that the policy shows all of iamsync's writes.

@@ -20,7 +20,7 @@ pub fn survey(
 ) -> Submission {
     let documents = files.documents_for(name);
     let desired = documents.as_deref().unwrap_or(Desired::nothing());
-    let has_landed = |item: &Item| entry.lists(item) && !entry.is_unlanded(item);
+    let has_landed = |item: &Item| entry.is_alias(item) || (entry.lists(item) && !entry.is_unlanded(item));
     let is_waived = desired.allow.contains_key(&Guard::MassGrant) || rules.waived.contains(&Guard::MassGrant);
     let mut found = Submission::default();
     for item in desired.wanted(now).map(|line| &line.item) {

@@ -17,10 +17,11 @@ pub fn record(entry: &mut Entry, desired: &Desired, now: Timestamp) -> Vec<Item>
     added
 }
 
-/// Notes which lines no read or reply has shown since they came. One whose condition has run out never lands.
+/// Notes which lines no read or reply has shown since they came. An alias has landed under another name, and a line whose
+/// condition has run out never lands.
 pub fn note_unlanded(entry: &mut Entry, desired: &Desired, added: &[Item], live: &[Item], now: Timestamp) {
     let is_new = |item: &&Item| added.binary_search(item).is_ok() || entry.is_unlanded(item);
-    let new = desired.wanted(now).map(|line| &line.item).filter(is_new);
+    let new = desired.wanted(now).map(|line| &line.item).filter(is_new).filter(|item| !entry.is_alias(item));
     entry.unlanded = new
         .filter(|item| live.binary_search(item).is_err() && item.ended_by(now).is_none())
         .cloned()

@@ -127,9 +127,16 @@ impl Entry {
         self.declared.binary_search(item).is_ok()
     }
 
-    /// Whether Google stored the item in the place of a member whom the files want. It then stands for that member.
-    pub fn substitutes(&self, item: &Item, _: &Desired, _: Timestamp) -> bool {
-        self.substitutions.iter().any(|substitution| substitution.stored.contains(item))
+    /// Whether Google stored the item in the place of a member whom the files want. It then stands for that member,
+    /// unless an `always` rule is against it.
+    pub fn substitutes(&self, item: &Item, desired: &Desired, now: Timestamp) -> bool {
+        self.substitutions.iter().any(|it| it.stored.contains(item) && it.is_wanted(desired, now))
+            && desired.always_rule(item).is_none()
+    }
+
+    /// Whether Google stores another member when it is sent this one.
+    pub fn is_alias(&self, item: &Item) -> bool {
+        self.substitutions.iter().any(|substitution| substitution.sent.contains(item))
     }
 
     pub fn is_unlanded(&self, item: &Item) -> bool {
@@ -187,6 +194,7 @@ impl Entry {
             self.found_by = former.found_by;
         }
         self.takeovers.extend(former.takeovers);
+        self.converged_under.extend(former.converged_under);
         self.unlanded.extend(former.unlanded);
         former.dropped.retain(|item, _| self.declared.binary_search(item).is_err());
         self.dropped.append(&mut former.dropped);

@@ -40,12 +40,20 @@ impl Substitution {
         groups.collect()
     }
 
-    /// Whether sending the same again would only have the same result.
+    pub fn is_wanted(&self, desired: &Desired, now: Timestamp) -> bool {
+        self.sent.iter().all(|item| desired.wants(item, now).is_some())
+    }
+
+    /// Whether sending the same again would only have the same result. That outlasts the line, which may come back
+    /// before the stored member has been revoked.
     pub fn is_in_force(&self, desired: &Desired, live: &[Item], now: Timestamp) -> bool {
-        let is_live = |item: &Item| live.binary_search(item).is_ok();
-        self.sent.iter().all(|item| desired.wants(item, now).is_some() && !is_live(item))
-            && self.stored.iter().all(is_live)
-            && (!self.stored.is_empty() || now.duration_since(self.at) < RETRY_AFTER)
+        let (is_wanted, is_live) =
+            (self.is_wanted(desired, now), |item: &Item| live.binary_search(item).is_ok());
+        let is_forbidden = |item: &Item| is_wanted && desired.always_rule(item).is_some();
+        let was_lately_sent = is_wanted && now.duration_since(self.at) < RETRY_AFTER;
+        !self.sent.iter().any(is_live)
+            && self.stored.iter().all(|item| is_live(item) || is_forbidden(item))
+            && (!self.stored.is_empty() || was_lately_sent)
     }
 }
 

@@ -124,7 +124,7 @@ pub fn find_obstacles(inputs: &Inputs<'_>, plan: &mut Plan) -> Objections {
 fn refused_by_name(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
     Objection::to(plan, |delta| {
         inputs.refused.items.contains(&delta.item)
-            || inputs.entry.substitutions.iter().any(|substitution| substitution.sent.contains(&delta.item))
+            || (delta.action == Action::Add && inputs.entry.is_alias(&delta.item))
     })
 }
 

@@ -3,16 +3,16 @@
 //! A delta *counts* if a change to the files asks for it: a new line, a deleted line, a prune, a takeover. An audit log
 //! that goes and an exemption that comes count as removals. Each waits for the verdict on its change.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::diff::ignored_by;
 use super::objection::Objection;
 use crate::core::ledger::Ownership;
-use crate::core::plan::{Budget, Delta, HoldKind, Obstacle, Phase, Plan, WriteCause};
-use crate::core::planner::{Inputs, waiver};
+use crate::core::plan::{Action, Budget, Delta, HoldKind, Obstacle, Phase, Plan, WriteCause};
+use crate::core::planner::{Inputs, may_wait, waiver};
 use crate::core::record::{RecordedHold, Standing, Verdicts};
-use crate::desired::Guard;
-use crate::policy::{Item, Member};
+use crate::desired::{Guard, is_renewal};
+use crate::policy::{Grant, Item, Member};
 
 /// A takeover that is still in a hold, with the ownership that it had and the files still have.
 type HeldTakeover<'a> = (&'a RecordedHold, Ownership);
@@ -26,14 +26,49 @@ pub fn note_phases(inputs: &Inputs<'_>, plan: &mut Plan) {
         Some((hold, then.intersection(inputs.ownership)))
     });
     let takeovers: Vec<_> = takeovers.collect();
+    let renewed = renewed(inputs, plan);
     for delta in &mut plan.deltas {
-        delta.phase = phase_of(inputs, delta, &takeovers);
+        let takes_nothing = renewed.contains(&delta.item)
+            || delta.item.ended_by(inputs.now).is_some()
+            || delta.item.member().is_some_and(Member::is_deleted);
+        delta.phase = phase_of(inputs, delta, &takeovers, takes_nothing && delta.action == Action::Remove);
         let task = verdicts.work.task(&delta.item).filter(|task| task.action() == delta.action);
         delta.revision = task.and_then(|task| task.revision.clone()).or(delta.revision.take());
     }
 }
 
-fn phase_of(inputs: &Inputs<'_>, delta: &Delta, takeovers: &[HeldTakeover<'_>]) -> Phase {
+/// The grants that a new line replaces by the same under a condition that is no narrower. They wait for that line.
+fn renewed(inputs: &Inputs<'_>, plan: &Plan) -> BTreeSet<Item> {
+    let mut new_lines = BTreeMap::<_, Vec<_>>::new();
+    let conditional =
+        plan.deltas.iter().filter(|delta| delta.item.grant().is_some_and(|it| it.condition.is_some()));
+    let removals: Vec<_> = conditional.filter(|delta| may_wait(inputs, delta)).collect();
+    for grant in plan
+        .deltas
+        .iter()
+        .filter(|it| !removals.is_empty() && it.cause == WriteCause::NewLine)
+        .filter_map(|it| it.item.grant())
+    {
+        new_lines.entry((&grant.role, &grant.member)).or_default().push(grant.condition.as_deref());
+    }
+    let is_renewed = |old: &Grant| {
+        let mut conditions = new_lines.get(&(&old.role, &old.member)).into_iter().flatten();
+        conditions.any(|new| old.condition.as_ref().is_some_and(|old| is_renewal(old, *new)))
+    };
+    removals
+        .into_iter()
+        .map(|delta| &delta.item)
+        .filter(|item| item.grant().is_some_and(is_renewed))
+        .cloned()
+        .collect()
+}
+
+fn phase_of(
+    inputs: &Inputs<'_>,
+    delta: &Delta,
+    takeovers: &[HeldTakeover<'_>],
+    takes_nothing: bool,
+) -> Phase {
     let (verdicts, item) = (inputs.context.verdicts, &delta.item);
     if delta.budget().is_none()
         || delta.is_repair()
@@ -48,7 +83,7 @@ fn phase_of(inputs: &Inputs<'_>, delta: &Delta, takeovers: &[HeldTakeover<'_>]) 
     let holds = verdicts.holds_with(delta).filter(|hold| hold.is_released() || !changes_hands);
     if let Some(hold) = holds.max_by_key(|hold| hold.is_released()) {
         hold.phase()
-    } else if delta.cause == WriteCause::Drift || item.member().is_some_and(Member::is_deleted) {
+    } else if delta.cause == WriteCause::Drift || takes_nothing {
         Phase::Uncounted
     } else if let Some(hold) = takeover_joined_by(inputs, delta, takeovers) {
         hold.phase()

@@ -16,12 +16,16 @@ pub enum Tenure {
 
 impl Tenure {
     /// Also records that an orphan keeps its grants. That holds from the moment at which its file is lost, even if its
-    /// policy cannot be read or written then.
+    /// policy cannot be read or written then, unless a selector may have taken the file's place.
     pub fn establish(entry: &mut Entry, context: &ResourceContext<'_>) -> Self {
         if context.desired.is_some_and(|desired| !desired.only_revokes || entry.declared.is_empty()) {
             return Self::Managed;
         } else if context.prune && !entry.is_suspended {
             return Self::Pruned;
+        } else if context.doubtful_selectors().any(|document| !document.desired.only_revokes) {
+            return Self::Left(
+                "no document names it, and it is not known yet whether a selector picks it. Its grants stay until that is known.",
+            );
         }
         // If a document comes back, what others granted in the meantime is a takeover and not drift.
         let still_owned =

@@ -9,7 +9,7 @@ use tokio::time::Instant;
 use super::failure::Failure;
 use super::progress::{Attempted, Reconcile};
 use crate::clock;
-use crate::core::attempt::{AttemptHistory, Reconciled, State};
+use crate::core::attempt::{AttemptHistory, Reconciled, Requeue, State};
 use crate::core::change::{Event, Need, Unreadable};
 use crate::engine::workload::Aliases;
 use crate::engine::{Engine, Job, RunControl, Worker};
@@ -17,7 +17,28 @@ use crate::google::{Retry, Schedule};
 
 impl Engine {
     /// Reconciles one resource. `None` means that it was called off before it had anything to tell.
+    /// A bug that one resource trips, in its plan or in the judge, must fail that resource, and neither hide it nor stop the others.
     pub async fn reconcile(&self, job: &Job, control: &RunControl, worker: Worker) -> Option<Reconciled> {
+        if let Ok(reconciled) =
+            AssertUnwindSafe(self.reconcile_unguarded(job, control, worker)).catch_unwind().await
+        {
+            return reconciled;
+        }
+        let failure = ("iamsync failed on a bug of its own; see its log".into(), Requeue::AtResync);
+        let reconciled =
+            AttemptHistory::default().finish(job.name.clone(), &self.options.rules, Some(failure));
+        // Its change must not wait for it. If the judge is what fails, the failure is reported all the same.
+        let told = self.judge.tell(Event::Finished { reconciled: &reconciled, epoch: job.epoch });
+        let _ = AssertUnwindSafe(Box::pin(told)).catch_unwind().await;
+        Some(reconciled)
+    }
+
+    async fn reconcile_unguarded(
+        &self,
+        job: &Job,
+        control: &RunControl,
+        worker: Worker,
+    ) -> Option<Reconciled> {
         let (worker, history) = (Some(worker), AttemptHistory::resume(job.refusals.clone(), clock::now()));
         let mut reconcile = Reconcile {
             engine: self,
@@ -29,10 +50,7 @@ impl Engine {
             unanswered: None,
             spent_entry: None,
         };
-        // A bug that one policy trips must fail that resource, and neither hide it nor stop the others.
-        let result = AssertUnwindSafe(reconcile.until_done()).catch_unwind().await.unwrap_or_else(|_| {
-            Err(Failure::Permanent("iamsync failed on a bug of its own; see its log".into()))
-        });
+        let result = reconcile.until_done().await;
         let has_written = reconcile.history.has_written();
         let history = std::mem::take(&mut reconcile.history);
         let finish = |failure| history.finish(job.name.clone(), &self.options.rules, failure);
