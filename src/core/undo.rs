@@ -15,7 +15,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::core::plan::{Action, Obstacle, WriteCause};
 use crate::core::waiting::{Addition, Area, Found, Index, Waiter};
-use crate::desired::Bounds;
+use crate::desired::{Bounds, DesiredSet};
 use crate::policy::{Item, Member};
 use crate::resource::ResourceName;
 
@@ -34,6 +34,8 @@ pub struct PastWrite<'a> {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Step {
     pub action: Action,
+    /// Whether a reply or a read showed the write that it reverses.
+    pub is_confirmed: bool,
     /// What is known to keep it from being made before the policy is read, with the words for the report.
     pub obstacle: Option<(Obstacle, String)>,
 }
@@ -61,13 +63,19 @@ impl Undo {
                     drift.insert((write.resource, write.item));
                 }
             } else if write.is_of_revision && write.cause != WriteCause::Undo {
-                latest.insert((write.resource, write.item), (write.action, write.cause));
+                let was_confirmed = latest
+                    .get(&(write.resource, write.item))
+                    .is_some_and(|(action, _, is_confirmed)| *action == write.action && *is_confirmed);
+                latest.insert(
+                    (write.resource, write.item),
+                    (write.action, write.cause, write.is_confirmed || was_confirmed),
+                );
             } else if write.is_confirmed {
                 latest.remove(&(write.resource, write.item));
             }
         }
         let mut undo = Self { drift: drift.len(), ..Self::default() };
-        for ((resource, item), (action, cause)) in latest {
+        for ((resource, item), (action, cause, is_confirmed)) in latest {
             let obstacle = match cause {
                 // Google takes no grant for an account that has been deleted, and it gave no access.
                 _ if item.member().is_some_and(Member::is_deleted) => continue,
@@ -79,14 +87,20 @@ impl Undo {
                 WriteCause::Drift | WriteCause::Expired | WriteCause::Undo => continue,
                 WriteCause::Unknown => Some((Obstacle::MayBeDrift, "the journal does not say whether this write repaired drift. `iamsync history` shows the write".into())),
             };
-            let step = Step { action: action.opposite(), obstacle };
+            let step = Step { action: action.opposite(), is_confirmed, obstacle };
             undo.reversals.entry(resource.clone()).or_default().insert(item.clone(), step);
         }
         undo
     }
 
-    /// Keeps back the steps that no file could ask for.
-    pub fn keep_within(&mut self, bounds: &Bounds) {
+    /// Keeps back the steps that no file could ask for, and the restorations that a selector's `revoke` rule may be
+    /// against, on a resource that no listing has.
+    pub fn keep_within(
+        &mut self,
+        bounds: &Bounds,
+        files: &DesiredSet,
+        is_listed: impl Fn(&ResourceName) -> bool,
+    ) {
         for (name, reversal) in &mut self.reversals {
             for (item, step) in reversal.iter_mut().filter(|(_, step)| step.obstacle.is_none()) {
                 let mut verdict = bounds.check_resource(name);
@@ -95,7 +109,17 @@ impl Undo {
                     verdict =
                         verdict.and(item.grant().map_or(Ok(()), |grant| bounds.check_role(&grant.role)));
                 }
-                step.obstacle = verdict.err().map(|refusal| (Obstacle::OutOfBounds, refusal.message));
+                let mut selectors =
+                    files.selecting.iter().filter(|it| !is_listed(name) && it.selector.could_select(name));
+                let rule = selectors
+                    .find_map(|it| it.desired.revoke_rule(item))
+                    .filter(|_| step.action == Action::Add);
+                let against =
+                    |rule| format!("the revoke rule {rule} may be for this resource, which no listing has");
+                step.obstacle = verdict
+                    .err()
+                    .map(|refusal| (Obstacle::OutOfBounds, refusal.message))
+                    .or(rule.map(|rule| (Obstacle::AgainstFiles, against(rule))));
             }
         }
     }

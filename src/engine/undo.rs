@@ -106,7 +106,12 @@ fn only_match<'a>(labels: impl Iterator<Item = &'a str>, wanted: &str) -> Result
 /// Records that a revision is in force, so that an undo reverses only what it has written since.
 pub async fn note_in_force(records: &Records, files: &DesiredSet) -> Result<(), String> {
     let revision = &files.revision;
-    let in_force = InForce { revision: revision.clone(), commit: files.commit.clone(), since: clock::now() };
+    let in_force = InForce {
+        revision: revision.clone(),
+        files: Some(files.content.clone()),
+        commit: files.commit.clone(),
+        since: clock::now(),
+    };
     let noted = records.revisions.update(|log| log.note(in_force.clone())).await;
     noted.map(drop).map_err(|error| format!("it is not on record since when {revision} is in force: {error}"))
 }

@@ -9,7 +9,7 @@ use super::layout::{Group, Line, sign};
 use super::markdown::span;
 use super::text::{BOLD, DIM, YELLOW, paint, sign_style};
 use super::{Render, html};
-use crate::core::plan::WriteCause;
+use crate::core::plan::{PAUSE, WriteCause};
 use crate::desired::Commit;
 use crate::resource::ResourceName;
 use crate::state::{Gap, GapCause, Record, WriteOutcome, Written};
@@ -75,7 +75,10 @@ fn describe_commit(Commit { author, subject }: &Commit) -> String {
 }
 
 fn cause(written: &Written) -> String {
-    let of_revision = written.revision.as_ref().map(|revision| format!(" of revision {revision}"));
+    let of_revision = written.revision.as_ref().map(|revision| match revision.strip_prefix(PAUSE) {
+        Some(since) => format!(" of what was granted during the pause of {since}"),
+        None => format!(" of revision {revision}"),
+    });
     let commit = written.commit.as_ref().map(|commit| format!(", {}", describe_commit(commit)));
     word(&written.cause).replace('-', " ") + &of_revision.unwrap_or_default() + &commit.unwrap_or_default()
 }
@@ -118,7 +121,10 @@ impl History {
         {
             let is_a_change =
                 matches!(written.cause, WriteCause::NewLine | WriteCause::Takeover | WriteCause::DeletedLine);
-            if is_a_change && !revisions.contains(&record.revision_of(written)) {
+            if is_a_change
+                && !record.revision_of(written).starts_with(PAUSE)
+                && !revisions.contains(&record.revision_of(written))
+            {
                 revisions.push(record.revision_of(written));
             }
         }

@@ -17,6 +17,9 @@ pub struct Revisions {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct InForce {
     pub revision: String,
+    /// A digest of its files. Earlier releases recorded none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub files: Option<String>,
     pub since: Timestamp,
     #[serde(flatten)]
     pub commit: Option<Commit>,
@@ -57,14 +60,17 @@ impl Revisions {
             .find_map(|known| known.commit.as_ref())
     }
 
+    /// A term goes on while the same files are applied under another label.
     pub fn last_term(&self, revision: &str) -> Term {
-        let mut term = Term::default();
+        let (mut term, mut files) = (Term::default(), None);
         for known in &self.revisions {
             if known.revision == revision {
+                files = known.files.as_ref();
+
                 if term.since.is_none() || term.until.is_some() {
                     term = Term { after: term.until, since: Some(known.since), until: None };
                 }
-            } else if term.since.is_some() {
+            } else if term.since.is_some() && (files.is_none() || known.files.as_ref() != files) {
                 term.until.get_or_insert(known.since);
             }
         }
@@ -86,7 +92,12 @@ fn a_term_begins_anew_only_after_another_revision() {
     let at = |second| Timestamp::from_second(second).ok();
     let mut log = Revisions::default();
     for (second, revision) in (0..).zip(["a", "a", "b", "c", "b", "d"]) {
-        log.note(InForce { revision: revision.into(), since: at(second).unwrap(), commit: None });
+        log.note(InForce {
+            revision: revision.into(),
+            files: None,
+            since: at(second).unwrap(),
+            commit: None,
+        });
     }
     assert_eq!(log.last_term("a"), Term { after: None, since: at(0), until: at(2) });
     assert_eq!(log.last_term("b"), Term { after: at(3), since: at(4), until: at(5) });

@@ -87,6 +87,18 @@ pub async fn load(base: &str, settings: &Settings) -> Result<Base, Fatal> {
     })
 }
 
+/// The revision under which a commit's files were applied if nobody named one. It is `None` unless that commit is in this
+/// checkout's history and changed the files, so that no other commit's writes are taken for its own.
+pub async fn revision_of_files_in(commit: &str, settings: &Settings) -> Option<String> {
+    let policies = settings.policies(false);
+    let (git, parent) = (git_in(&policies), format!("{commit}^"));
+    is_commit(commit).then_some(())?;
+    git.run(&["merge-base", "--is-ancestor", commit, "HEAD"]).await.ok()?;
+    let has_no_change = git.run(&["diff", "--quiet", &parent, commit, "--", "."]).await.is_ok();
+    let files = load(commit, settings).await.ok().filter(|_| !has_no_change)?.files;
+    Some(format!("files:{}", files.content.get(..12)?))
+}
+
 fn git_in(dir: &Path) -> Git<'_> {
     Git { dir, timeout: GIT_TIMEOUT, environment: Vec::new() }
 }

@@ -95,16 +95,17 @@ async fn withdraw(records: &Records, ids: &[HoldId]) -> Exit {
         };
         records.controls.update(take_back).await?;
         // The holds are read afterwards, because a daemon may be using the approval at this moment.
+        let holds = records.holds.read().await?;
+        let remains = holds.all.iter().any(|hold| hold.id == *id);
         match withdrawn {
-            Some(approval) if !records.holds.read().await?.has_used(&approval) => {
-                say(&format!(
-                    "Withdrew the approval of {id} that {} gave at {:.0}.",
-                    approval.by, approval.at
-                ))?;
+            Some(approval) if remains || !holds.has_used(&approval) => {
+                let Approval { by, at, .. } = approval;
+                let rest = if remains { " What remains of it is held." } else { "" };
+                say(&format!("Withdrew the approval of {id} that {by} gave at {at:.0}.{rest}"))?;
                 continue;
             }
             Some(_) => output::error(&format!(
-                "the approval of {id} has already released its hold. To stop what is left of that, revert the change, or run `iamsync pause`."
+                "the approval of {id} has already released its hold, and nothing of that remains. `iamsync history` shows what was written."
             )),
             None => output::error(&format!(
                 "this state has no approval of {id}; `iamsync plan` lists the unused ones"

@@ -5,6 +5,7 @@ use crate::cli::settings::resolved::Settings;
 use crate::cli::settings::session::Session;
 use crate::cli::terminal::exit::Exit;
 use crate::cli::terminal::output;
+use crate::core::plan::PAUSE;
 use crate::desired::Mode;
 use crate::import::{Import, Keep, agents_on_record};
 use crate::policy::Member;
@@ -36,7 +37,12 @@ pub async fn run(settings: &Settings, args: HistoryArgs) -> Exit {
         let revision = record.revision.clone();
         record.changes.retain(|change| {
             let is_asked_by = |wanted: &str| {
-                [&revision].into_iter().chain(&change.revision).any(|own| is_revision(own, wanted.trim()))
+                let is_of_a_pause = change.revision.as_ref().is_some_and(|own| own.starts_with(PAUSE));
+                (!is_of_a_pause)
+                    .then_some(&revision)
+                    .into_iter()
+                    .chain(&change.revision)
+                    .any(|own| is_revision(own, wanted.trim()))
             };
             is_theirs.as_ref().is_none_or(|is_theirs| is_theirs(change.item.member()))
                 && args.revision.as_deref().is_none_or(is_asked_by)

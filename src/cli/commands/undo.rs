@@ -2,7 +2,7 @@
 
 use std::io::IsTerminal as _;
 
-use super::pass;
+use super::{base, pass};
 use crate::cli::settings::args::{PassArgs, UndoArgs};
 use crate::cli::settings::resolved::Settings;
 use crate::cli::settings::session::Session;
@@ -22,7 +22,16 @@ pub async fn run(settings: &Settings, args: UndoArgs, is_flag: bool) -> Exit {
         return Err("there is no terminal to ask on. Pass --yes to undo without asking, or --dry-run.".into());
     }
     let records = Session::open(settings).await?.records;
-    let found = find_writes(&records, args.revision.trim()).await?;
+    let wanted = args.revision.trim();
+    let found = match find_writes(&records, wanted).await {
+        Ok(found) => found,
+        Err(error) => {
+            let Some(digest) = base::revision_of_files_in(wanted, settings).await else {
+                return Err(error.into());
+            };
+            find_writes(&records, &digest).await.map_err(|_| error)?
+        }
+    };
     let kind = PassKind::Undo(found.undo.reversals.keys().cloned().collect());
     let flags = PassArgs { allow: args.allow, ..PassArgs::default() };
     let pass = pass::prepare(settings, flags, kind, (!is_dry_run).then(|| args.author.name())).await?;

@@ -11,7 +11,7 @@ use crate::core::ledger::declaration;
 
 use crate::core::attempt::{Assessment, AttemptHistory, Estimate, Next, Requeue, Submission};
 use crate::core::ledger::{Entry, Ownership};
-use crate::core::plan::{Action, Delta, Obstacle};
+use crate::core::plan::{Action, Delta, Obstacle, PAUSE, WriteCause};
 use crate::core::planner::{Inputs, ResourceContext, Tenure, diff};
 use crate::core::record::RecordedHold;
 use crate::desired::Desired;
@@ -82,7 +82,7 @@ pub fn decide(
     }
     let is_on_record = entry.ownership_at_last_sync.intersection(&ownership) == ownership
         && desired.wanted(expiry_time).map(|line| &line.item).eq(&entry.declared);
-    entry.note_pauses(context.pauses.latest, is_stopped);
+    let before_a_pause = entry.note_pauses(context.pauses.latest, is_stopped).zip(context.pauses.latest);
     for entry in unchanged.iter_mut().chain([&mut entry]) {
         entry.note_documents(context.desired.map(|desired| &**desired));
     }
@@ -95,7 +95,9 @@ pub fn decide(
         let added = declaration::record(&mut entry, desired, expiry_time);
         declaration::note_found(&mut entry, &added, &items, context.revision);
         declaration::follow_deleted_accounts(&mut entry, &items);
-        declaration::note_unlanded(&mut entry, desired, &added, &items, expiry_time);
+        if tenure.left().is_none() {
+            declaration::note_unlanded(&mut entry, desired, &added, &items, expiry_time);
+        }
         let refused = &history.refusals.in_force();
         let inputs = Inputs {
             context,
@@ -108,8 +110,17 @@ pub fn decide(
             is_stopped,
             now: expiry_time,
         };
+        let mut plan = diff(&inputs);
+        if let Some((owned, since)) = &before_a_pause {
+            let piled_up = plan.deltas.iter_mut().filter(|it| {
+                it.cause == WriteCause::Takeover
+                    && owned.owns(&it.item)
+                    && !entry.takeovers.contains(&it.item)
+            });
+            piled_up.for_each(|delta| delta.revision = Some(format!("{PAUSE}{since:.0}").into()));
+        }
         let is_settled = context.former.is_none() && context.verdicts.is_blank();
-        let mut assessment = Assessment { is_on_record, is_settled, ..assess(&inputs, diff(&inputs)) };
+        let mut assessment = Assessment { is_on_record, is_settled, ..assess(&inputs, plan) };
         assessment.plan.unmanaged += live.authorized_resources();
         assessment.note_what_a_lag_may_hide(&inputs, &live, now);
         let at_stake = entry.grants_when_first_held.unwrap_or(assessment.submission.at_stake);

@@ -7,11 +7,11 @@ use super::history::FreshRead;
 use crate::core::attempt::{Assessment, AttemptHistory, Decision};
 use crate::core::ledger::declaration;
 use crate::core::ledger::{Dropped, Entry};
-use crate::core::plan::Action;
+use crate::core::plan::{Action, Obstacle};
 use crate::core::planner::{Inputs, ResourceContext, Tenure, plan_reversal};
 use crate::core::record::Verdicts;
 use crate::core::undo::Reversal;
-use crate::policy::Policy;
+use crate::policy::{Item, Policy};
 
 pub fn decide_undo(
     mut entry: Entry,
@@ -31,6 +31,15 @@ pub fn decide_undo(
             reversal.iter().filter(move |(_, step)| step.action == action).map(|(item, _)| item.clone())
         };
 
+        // A grant that no read showed while its line stood may be someone else's.
+        let is_doubtful =
+            |item: &Item| !reversal[item].is_confirmed && (!entry.lists(item) || entry.is_unlanded(item));
+        let mut reversal = reversal.clone();
+        for item in steps(Action::Remove).filter(is_doubtful) {
+            let why =
+                "the write that was to grant this had no reply, so someone else may have granted it since";
+            reversal.entry(item).and_modify(|step| step.obstacle = Some((Obstacle::MayBeDrift, why.into())));
+        }
         let mut todays = entry.clone();
         declaration::record(&mut todays, desired, expiry_time);
         // The revision's own grants are neither left in place nor spared as a service agent's.
@@ -52,7 +61,7 @@ pub fn decide_undo(
             is_stopped: false,
             now: expiry_time,
         };
-        let (plan, objections) = plan_reversal(&inputs, reversal);
+        let (plan, objections) = plan_reversal(&inputs, &reversal);
         let stopped_by = context.stopped_by();
         history.assessment = Assessment { plan, objections, stopped_by, ..Assessment::default() };
         history.has_planned = true;

@@ -165,12 +165,18 @@ impl Entry {
         }
     }
 
-    /// What others granted while writes were stopped is a takeover, whether or not iamsync looked meanwhile.
-    pub(in crate::core) fn note_pauses(&mut self, latest: Option<Timestamp>, is_stopped: bool) {
-        if !is_stopped && (self.is_suspended || latest > self.last_pause) {
-            self.ownership_at_last_sync = Ownership::default();
-        }
+    /// What others granted while writes were stopped is a takeover, whether or not iamsync looked meanwhile. If a pause
+    /// has ended, this gives what was owned before it.
+    pub(in crate::core) fn note_pauses(
+        &mut self,
+        latest: Option<Timestamp>,
+        is_stopped: bool,
+    ) -> Option<Ownership> {
+        let was_paused = latest > self.last_pause;
         self.last_pause = self.last_pause.max(latest);
+        let earlier = (!is_stopped && (self.is_suspended || was_paused))
+            .then(|| std::mem::take(&mut self.ownership_at_last_sync));
+        earlier.filter(|_| was_paused)
     }
 
     /// The resource has become an orphan, and keeps what the files are on record as declaring.

@@ -32,3 +32,6 @@ pub enum Reason {
     /// It reverses a write of the revision that is being undone.
     Undo,
 }
+
+/// What others granted during a pause is revoked for no revision. In the place of one, it has this and the pause's time.
+pub const PAUSE: &str = "pause:";

@@ -8,7 +8,7 @@ pub mod risk;
 mod rules;
 
 pub use budget::{Budget, HoldKind};
-pub use cause::{Reason, WriteCause};
+pub use cause::{PAUSE, Reason, WriteCause};
 pub use delta::{Action, Delta, Phase, Plan};
 pub use obstacle::{Obstacle, Status};
 pub use risk::{Risk, of_item as risks_of_item, risks};

@@ -77,7 +77,7 @@ fn is_newly_overruled(Inputs { context, entry, desired, .. }: &Inputs<'_>, item:
 }
 
 /// Turning a log off would remove its exemptions too, so a log stays on while it holds an exemption that stays.
-fn keep_logs_that_hold_exemptions(live: &[Item], plan: &mut Plan) {
+pub(super) fn keep_logs_that_hold_exemptions(live: &[Item], plan: &mut Plan) {
     let audit = &live[live.partition_point(|item| item.grant().is_some())..];
     for together in audit.chunk_by(Item::shares_binding_with) {
         let position = |item: &Item| plan.deltas.binary_search_by(|delta| delta.item.cmp(item));

@@ -1,7 +1,7 @@
 //! The plan of an undo: what is left to do of a resource's [`Reversal`].
 
 use super::checks::{Explanation, Objections, find_obstacles};
-use super::diff::{diff, ignored_by};
+use super::diff::{diff, ignored_by, keep_logs_that_hold_exemptions};
 use crate::core::plan::{Action, Delta, Obstacle, Plan, WriteCause};
 use crate::core::planner::Inputs;
 use crate::core::undo::Reversal;
@@ -12,6 +12,7 @@ pub fn plan_reversal(inputs: &Inputs<'_>, reversal: &Reversal) -> (Plan, Objecti
     let to_do = reversal.iter().filter(|(item, step)| is_live(item) == (step.action == Action::Remove));
     let deltas = to_do.map(|(item, step)| Delta::new(step.action, item, WriteCause::Undo, None));
     let mut plan = Plan { deltas: deltas.collect(), ..Plan::default() };
+    keep_logs_that_hold_exemptions(inputs.live, &mut plan);
     let mut undone: Vec<_> = plan.outcome(inputs.live).cloned().collect();
     undone.sort();
     let next_reconcile = diff(&Inputs { live: &undone, ..*inputs });

@@ -206,8 +206,12 @@ impl Holds {
         }
     }
 
-    /// Releases each hold that has an approval which is valid and has not been used.
+    /// Releases each hold that has an approval which is valid and has not been used, and holds again what remains of one whose
+    /// approval has been withdrawn.
     pub fn release(&mut self, approvals: &[Approval], now: Timestamp) {
+        for hold in &mut self.all {
+            hold.approval.take_if(|own| !approvals.contains(own));
+        }
         self.used_approvals.retain(|used| used.is_valid(now) || approvals.contains(used));
         for approval in approvals.iter().filter(|approval| approval.is_valid(now)) {
             let hold = self.all.iter_mut().find(|hold| hold.id == approval.hold);
@@ -228,6 +232,9 @@ impl Holds {
     pub fn note_stored(&mut self, stored: Self) {
         self.ended.retain(|id| !stored.ended.contains(id));
         self.backlog.note_stored(&stored.backlog);
+        for hold in self.all.iter_mut().filter(|ours| stored.all.iter().any(|theirs| theirs.id == ours.id)) {
+            hold.approval = None;
+        }
         self.absorb(stored);
         self.edits += 1;
     }

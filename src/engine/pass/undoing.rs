@@ -31,7 +31,10 @@ impl Pass {
     /// A removal for which a restoration may stand in is made in a second round, and only if that has landed.
     pub async fn undo(&self, undoing: Undoing<'_>, observe: Observer<'_>) -> Report {
         let mut undo = self.under_todays_names(&undoing.found.undo).await;
-        undo.keep_within(&self.options.bounds);
+        let listing = self.selectors.listing();
+        undo.keep_within(&self.options.bounds, &self.workload.desired, |name| {
+            listing.assets.contains_key(&listing.by_id(name))
+        });
         let (engine, may_wait) = (self.engine(undoing.dry_run), undo.waits(|_, _| true));
 
         let mut first = undo.reversals.clone();

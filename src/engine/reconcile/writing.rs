@@ -4,7 +4,7 @@ use super::failure::Failure;
 use super::progress::{Attempted, Reconcile};
 use crate::clock;
 use crate::core::attempt::{Decision, JournalUpdate, LedgerUpdate, Next, Reply, Settlement, Write, settle};
-use crate::core::plan::{Delta, Phase, WriteCause};
+use crate::core::plan::{Delta, PAUSE, Phase, WriteCause};
 use crate::engine::{Signal, Trigger};
 use crate::google::{self, Class, Priority};
 use crate::policy::Policy;
@@ -128,7 +128,9 @@ impl Reconcile<'_> {
                 (record.hold, record.approved_by) = (Some(hold.clone()), Some(by.to_string()));
             }
         }
-        record.commit.clone_from(&workload.desired.commit);
+        if !write.deltas.iter().all(|delta| delta.revision.as_ref().is_some_and(|it| it.starts_with(PAUSE))) {
+            record.commit.clone_from(&workload.desired.commit);
+        }
         record.applied_by.clone_from(&self.engine.options.operator);
         record.changed_by = trigger.actor().map(String::from);
         record
