@@ -14,7 +14,7 @@ use super::template::{self, Template, With, has_variable, set_named_by};
 use super::vetting::Vetting;
 use super::yaml::{Node, Position};
 use super::{
-    Bounds, Declared, Desired, FileBounds, Guard, Lines, MatchRule, MatchSpec, Mode, Placement,
+    Bounds, Declared, Desired, FileBounds, Guard, Lines, MatchRule, MatchSpec, Mode, Placement, RevokeRules,
     SelectingDocument, Selector, Source, Terms,
 };
 use crate::policy::Item;
@@ -275,7 +275,9 @@ impl Reader<'_> {
             }
         }
         self.terms.ignore = self.rules(fields.get("ignore"), "an ignore rule", IGNORE_KEYS);
-        self.terms.revoke = self.rules(fields.get("revoke"), "a revoke rule", REVOKE_KEYS);
+        self.terms.revoke = RevokeRules::new(
+            self.rules(fields.get("revoke"), "a revoke rule", REVOKE_KEYS).into_iter().map(Arc::new),
+        );
         for entry in self.findings.entries(fields.get("allow")) {
             if let Some(guard) = self.findings.choice(entry, &Guard::ALL.map(|guard| (guard.name(), guard))) {
                 let source = self.source(entry.node.at);
@@ -294,7 +296,14 @@ impl Reader<'_> {
         self.terms.only_revokes = self.mode == Mode::Additive && fields.mentions("revoke") && !does_more;
         if self.terms.only_revokes {
             let allow = std::mem::take(&mut self.terms.allow);
-            self.terms.revoke.iter_mut().for_each(|rule| rule.allow.clone_from(&allow));
+            if !allow.is_empty() {
+                let waiving = |rule: &MatchRule| {
+                    let mut rule = rule.clone();
+                    rule.allow.clone_from(&allow);
+                    Arc::new(rule)
+                };
+                self.terms.revoke = RevokeRules::new(self.terms.revoke.iter().map(waiving));
+            }
         }
     }
 

@@ -15,7 +15,7 @@ impl RulesEverywhere {
     pub(super) fn new<'a>(documents: impl Iterator<Item = (&'a FileBounds, &'a Arc<Desired>)>) -> Self {
         let (confined, free): (Vec<_>, Vec<_>) = documents.partition(|(bounds, _)| bounds.is_confined());
         let union = |(bounds, _): &(&FileBounds, _)| {
-            ((*bounds).clone(), Arc::new(Desired::union(free.iter().map(|(_, desired)| &***desired))))
+            ((*bounds).clone(), Arc::new(Desired::joined(free.iter().map(|(_, desired)| &***desired))))
         };
         let confined = confined.into_iter().map(|(bounds, desired)| (bounds.clone(), desired.clone()));
         Self(free.first().map(union).into_iter().chain(confined).collect())

@@ -272,7 +272,8 @@ impl Loader {
         files().flat_map(|file| &file.parsed.definitions).for_each(|more| definitions.absorb(more));
         DesiredSet {
             definitions: Arc::new(definitions),
-            selecting,
+            selectors: selecting.len(),
+            selecting: super::SelectingDocument::joined(selecting),
             everywhere: RulesEverywhere::new(
                 files()
                     .flat_map(|file| &file.parsed.documents)

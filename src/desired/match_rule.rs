@@ -6,7 +6,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::glob::{could_match_a_role, fixed_start};
-use super::{Glob, Guard, Source};
+use super::{Fingerprint, Glob, Guard, Source};
 use crate::policy::{Item, Member};
 use crate::text::{Invalid, quoted, refuse_placeholder};
 
@@ -40,6 +40,7 @@ pub struct MatchSpec {
 #[serde(try_from = "MatchSpec")]
 pub struct MatchRule {
     spec: MatchSpec,
+    pub fingerprint: Fingerprint,
     member: Option<Glob>,
     role: Option<Glob>,
     condition_title: Option<Glob>,
@@ -76,6 +77,7 @@ impl TryFrom<MatchSpec> for MatchRule {
             audit_service: glob(&spec.audit_service),
             source: None,
             allow: BTreeMap::new(),
+            fingerprint: Fingerprint::of_rule(&spec),
             spec,
         };
         if rule.spec.always && (!rule.names_a_member() || rule.spec.audit_service.is_some()) {

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Declared, FileBounds, Lines, MatchRule, Source};
+use super::{Declared, FileBounds, Lines, MatchRule, RevokeRules, Source};
 use crate::policy::{Item, Role};
 use crate::resource::ResourceName;
 
@@ -116,7 +116,7 @@ pub struct Terms {
     pub services: Owned<String>,
     pub ignore: Vec<MatchRule>,
     /// Live grants that go unless they are declared or ignored.
-    pub revoke: Vec<MatchRule>,
+    pub revoke: RevokeRules,
     /// Whether every document does nothing but revoke. Such documents do not keep a resource from being an orphan.
     pub only_revokes: bool,
     /// Whether any document names the resource.
@@ -152,23 +152,6 @@ impl Additions {
     }
 }
 
-impl Terms {
-    fn tidy_rules(&mut self) {
-        for rules in [&mut self.ignore, &mut self.revoke] {
-            rules.sort_by(|a, b| a.spec().cmp(b.spec()));
-            rules.dedup_by(|later, first| {
-                let is_same = later.spec() == first.spec();
-                if is_same {
-                    later.allow.append(&mut first.allow);
-                    first.allow = std::mem::take(&mut later.allow);
-                }
-                is_same
-            });
-            rules.shrink_to_fit();
-        }
-    }
-}
-
 impl Deref for Desired {
     type Target = Terms;
 
@@ -179,7 +162,9 @@ impl Deref for Desired {
 
 impl Desired {
     pub(super) fn new(declared: Lines, mut terms: Terms) -> Self {
-        terms.tidy_rules();
+        terms.ignore.sort_by(|a, b| a.spec().cmp(b.spec()));
+        terms.ignore.dedup_by(|later, first| later.spec() == first.spec());
+        terms.ignore.shrink_to_fit();
         Self { declared, terms: Arc::new(terms) }.without_defeated_lines()
     }
 
@@ -200,7 +185,7 @@ impl Desired {
             all.roles.absorb(&document.roles);
             all.services.absorb(&document.services);
             all.ignore.extend_from_slice(&document.ignore);
-            all.revoke.extend_from_slice(&document.revoke);
+            all.revoke.add(&document.revoke);
             all.defeated = all.defeated.iter().chain(&document.defeated).cloned().collect();
             all.confinements = all.confinements.iter().chain(&document.confinements).cloned().collect();
             all.only_revokes &= document.only_revokes;
@@ -216,6 +201,15 @@ impl Desired {
             _ => Lines::new(lists.into_iter().flat_map(Lines::iter).cloned().collect()),
         };
         Self::new(declared, all)
+    }
+
+    /// The union of documents that only revoke, for very many resources to share. It has the first one's selector alone.
+    pub(super) fn joined<'a>(documents: impl IntoIterator<Item = &'a Self>) -> Self {
+        let mut documents = documents.into_iter();
+        let mut all = documents.next().map(|first| Terms::clone(first)).unwrap_or_default();
+        documents.for_each(|document| all.revoke.add(&document.revoke));
+        all.revoke = all.revoke.joined();
+        Self::new(Lines::default(), all)
     }
 
     /// The same with more lines, and more roles that it owns.
@@ -272,8 +266,7 @@ impl Desired {
     }
 
     fn without_defeated_lines(mut self) -> Self {
-        if self.revoke.iter().any(|rule| rule.spec().always)
-            && self.declared.iter().any(|line| self.always_rule(&line.item).is_some())
+        if !self.revoke.is_empty() && self.declared.iter().any(|line| self.always_rule(&line.item).is_some())
         {
             let (defeated, declared): (Vec<_>, Vec<_>) =
                 self.declared.iter().cloned().partition(|line| self.always_rule(&line.item).is_some());
@@ -299,16 +292,16 @@ impl Desired {
 
     /// The first `revoke` rule that matches `item`.
     pub fn revoke_rule(&self, item: &Item) -> Option<&MatchRule> {
-        self.always_rule(item).or_else(|| self.revoke.iter().find(|rule| rule.matches(item)))
+        self.always_rule(item).or_else(|| self.revoke.matching(item).next())
     }
 
     pub fn always_rule(&self, item: &Item) -> Option<&MatchRule> {
-        self.revoke.iter().find(|rule| rule.spec().always && rule.matches(item))
+        self.revoke.matching(item).find(|rule| rule.spec().always)
     }
 
     /// What these documents ask of a resource that only their `always` rules reach, if they have any.
     pub fn only_always(&self) -> Option<Self> {
-        let revoke: Vec<_> = self.revoke.iter().filter(|rule| rule.spec().always).cloned().collect();
+        let revoke = RevokeRules::new(self.revoke.shared().filter(|rule| rule.spec().always).cloned());
         let (selected_by, source) = (self.selected_by.clone(), self.source.clone());
         let terms = Terms { revoke, only_revokes: true, selected_by, source, ..Terms::default() };
         (!terms.revoke.is_empty()).then(|| Self::new(Lines::default(), terms))
@@ -327,14 +320,15 @@ impl Desired {
     /// The lines and `ignore` rules that keep what a `revoke` rule without wildcards names, each with a warning.
     pub fn defeats_of_revoke_rules(&self) -> Vec<(Source, String)> {
         let mut defeats = Vec::new();
-        for rule in self.revoke.iter().filter(|rule| !rule.has_wildcards() && !rule.spec().always) {
-            let lines = self.wanted(crate::clock::now()).filter(|declared| rule.matches(&declared.item));
-            defeats.extend(lines.map(|d| {
-                (
-                    d.source(),
-                    format!("{} declares {}, which defeats the revoke rule {rule}", d.source(), d.item),
-                )
+        let can_be_defeated = |rule: &&MatchRule| !rule.has_wildcards() && !rule.spec().always;
+        for line in self.wanted(crate::clock::now()).take_while(|_| !self.revoke.is_empty()) {
+            let (source, item) = (line.source(), &line.item);
+            let rules = self.revoke.matching(item).filter(can_be_defeated);
+            defeats.extend(rules.map(|rule| {
+                (source.clone(), format!("{source} declares {item}, which defeats the revoke rule {rule}"))
             }));
+        }
+        for rule in self.revoke.iter().take_while(|_| !self.ignore.is_empty()).filter(can_be_defeated) {
             let ignoring = self.ignore.iter().filter(|ignore| ignore.covers(rule));
             defeats.extend(ignoring.filter_map(|ignore| {
                 Some((
@@ -377,8 +371,10 @@ impl Desired {
         let declared: Vec<_> = self.declared.iter().map(|declared| &declared.item).collect();
         let roles = (self.roles.all.is_some(), self.roles.listed.keys().collect::<Vec<_>>());
         let services = (self.services.all.is_some(), self.services.listed.keys().collect::<Vec<_>>());
-        let patterns =
-            [&self.ignore, &self.revoke].map(|rules| rules.iter().map(MatchRule::spec).collect::<Vec<_>>());
+        let patterns: [BTreeSet<_>; 2] = [
+            self.ignore.iter().map(MatchRule::spec).collect(),
+            self.revoke.iter().map(MatchRule::spec).collect(),
+        ];
         let waived: BTreeSet<_> =
             self.allow.keys().chain(self.revoke.iter().flat_map(|rule| rule.allow.keys())).collect();
         let controls = (patterns, waived, self.suspend.is_some());
@@ -394,8 +390,7 @@ impl Desired {
             && self.roles.means_the_same(&other.roles)
             && self.services.means_the_same(&other.services)
             && self.ignore.iter().map(MatchRule::spec).eq(other.ignore.iter().map(MatchRule::spec))
-            && self.revoke.iter().map(MatchRule::spec).eq(other.revoke.iter().map(MatchRule::spec))
-            && self.revoke.iter().zip(&other.revoke).all(|(a, b)| a.allow.keys().eq(b.allow.keys()))
+            && self.revoke.means_the_same(&other.revoke)
             && (self.only_revokes, self.is_named) == (other.only_revokes, other.is_named)
             && self.allow.keys().eq(other.allow.keys())
             && self.suspend.is_some() == other.suspend.is_some()

@@ -41,6 +41,30 @@ pub struct SelectingDocument {
 }
 
 impl SelectingDocument {
+    /// Joins the documents that only revoke, on everything under one scope, as `offboard` writes one for each leaver.
+    pub(super) fn joined(documents: Vec<Arc<Self>>) -> Vec<Arc<Self>> {
+        let (mut groups, mut by_scope) = (Vec::<Vec<_>>::new(), BTreeMap::new());
+        for document in documents {
+            let Self { selector, desired, .. } = &*document;
+            let is_alike = desired.only_revokes && selector.picks_all() && !selector.bounds.is_confined();
+            let position = if is_alike {
+                *by_scope.entry(selector.under.clone()).or_insert(groups.len())
+            } else {
+                groups.len()
+            };
+            groups.resize_with(groups.len().max(position + 1), Vec::new);
+            groups[position].push(document);
+        }
+        let join = |group: Vec<Arc<Self>>| match &group[..] {
+            [only] => only.clone(),
+            _ => {
+                let desired = Arc::new(Desired::joined(group.iter().map(|it| &*it.desired)));
+                Arc::new(Self { selector: group[0].selector.clone(), desired, variables: None })
+            }
+        };
+        groups.into_iter().map(join).collect()
+    }
+
     /// Whether it could declare `item` on a resource that these values are known of.
     pub fn could_want(&self, item: &Item, values: Values<'_>, now: Timestamp) -> bool {
         self.desired.wants(item, now).is_some()

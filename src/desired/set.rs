@@ -19,6 +19,8 @@ pub struct DesiredSet {
     /// The documents that have a selector, in the order of their sources. Loading is offline, so `resources` has what
     /// they select only once the inventory has resolved them.
     pub selecting: Vec<Arc<SelectingDocument>>,
+    /// How many of those the files have. Some that only revoke are joined.
+    pub selectors: usize,
     pub everywhere: RulesEverywhere,
     /// The selectors whose scope could not be listed.
     pub unlisted: Vec<Arc<SelectingDocument>>,

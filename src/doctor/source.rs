@@ -46,7 +46,7 @@ pub async fn check(
 
 fn describe(files: &DesiredSet) -> Check {
     let (resources, selectors) =
-        (count(files.resources.len(), "resource"), count(files.selecting.len(), "selector"));
+        (count(files.resources.len(), "resource"), count(files.selectors, "selector"));
     let loads = format!("revision {} loads, with {resources} and {selectors}", files.revision);
     match files.warnings.warnings() {
         0 => Check::new("files", CheckStatus::Ok, loads),

@@ -6,8 +6,10 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::migrate::LEDGER;
+use super::rule_lists::RuleLists;
 use super::store::{Error, Store, Stored, encode};
 use crate::core::ledger::Entry;
+use crate::desired::Fingerprints;
 use crate::resource::ResourceName;
 use crate::text::digest;
 
@@ -54,15 +56,20 @@ pub struct Scan {
 }
 
 #[derive(Clone)]
-pub struct Ledger(Arc<dyn Store>);
+pub struct Ledger(Arc<dyn Store>, Arc<RuleLists>);
 
 fn key(name: &ResourceName) -> String {
     format!("{FOLDER}/{}.json", digest(name.as_str()))
 }
 
+fn rule_lists(entry: &mut Entry) -> impl Iterator<Item = &mut Fingerprints> {
+    let ownership = &mut entry.ownership_at_last_sync;
+    std::iter::once(&mut ownership.revoked).chain(&mut ownership.spared)
+}
+
 impl Ledger {
     pub fn new(store: Arc<dyn Store>) -> Self {
-        Self(store)
+        Self(store.clone(), Arc::new(RuleLists::new(store)))
     }
 
     /// Reads the record under `key`, which must be the key of the resource that the record names.
@@ -77,6 +84,10 @@ impl Ledger {
         };
         let (mut entry, is_outdated): (Entry, _) = LEDGER.decode(&*self.0, key, &stored)?;
         entry.sort();
+        for list in rule_lists(&mut entry) {
+            self.1.unfold(list).await?;
+        }
+
         Ok(Some(StoredEntry { entry, resource, key: key.to_owned(), stored: Some(stored), is_outdated }))
     }
 
@@ -104,10 +115,15 @@ impl Ledger {
     }
 
     /// Stores `entry` in the place of `current`, unless they are equal.
-    pub async fn save(&self, current: &mut StoredEntry, entry: Entry) -> Result<(), Error> {
+    pub async fn save(&self, current: &mut StoredEntry, mut entry: Entry) -> Result<(), Error> {
         if !current.exists() || current.is_outdated || entry != current.entry {
+            let whole = entry.ownership_at_last_sync.clone();
+            for list in rule_lists(&mut entry) {
+                self.1.fold(list).await?;
+            }
             let bytes =
                 encode(&Record { version: LEDGER.version, resource: &current.resource, entry: &entry });
+            entry.ownership_at_last_sync = whole;
             current.stored = Some(self.0.put(&current.key, bytes, current.stored.as_ref()).await?);
             (current.entry, current.is_outdated) = (entry, false);
         }

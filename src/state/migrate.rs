@@ -4,7 +4,7 @@
 //! |---|---|---|
 //! | Ledger | 1 | Service agents' grants leave `declared`: that release spared them even after their line was deleted |
 //! | | 2 | Undeclared grants become takeovers: it did not tell those that a guard had kept from drift |
-//! | | 3 | The marks of the earlier formats and of shared states go. So do swaps, whose additions are lines that have not landed |
+//! | | 3 | The marks of the earlier formats and of shared states go. So do swaps, whose additions are lines that have not landed. Rules become fingerprints |
 //! | Holds | 1 | Each hold is one of `mass-revoke` |
 //! | | 2 | `mustHold` becomes a reason. A resource's four lists become one of tasks, all of them new, so that what waited still waits |
 //! | Journal | 1 | A change without a cause has the cause `unknown` |
@@ -22,8 +22,10 @@ use super::{GapCause, Records};
 use crate::clock;
 use crate::core::plan::{HoldKind, WriteCause};
 use crate::core::record::{Holds, Standing, Task, Work};
+use crate::desired::Fingerprint;
 use crate::policy::{Item, Member};
 use crate::resource::ResourceName;
+use crate::text::digest;
 
 pub const LEDGER: Format = Format { version: 4, migrate: entry };
 pub const HOLDS: Format = Format { version: 3, migrate: holds };
@@ -91,6 +93,11 @@ fn entry(version: u64, record: &mut Value) {
         dropped(record).filter(|(_, how)| *how == "sparedAgent").map(|(item, _)| item.clone()).collect();
     forget(record, |item| spared.contains(item));
     retain(record, "dropped", |pair| pair[1]["declaredIn"].is_null());
+    if let Some(settled) = record.get_mut("settled").filter(|it| it.is_object()) {
+        // A digest does not tell which `ignore` rules there were, unless there were none.
+        let had_none = settled["spared"] == digest("[[],false]");
+        ownership(settled, had_none.then(|| vec![Fingerprint::SERVICE_AGENTS]));
+    }
     let awaited = record["swaps"].as_array().into_iter().flatten().flat_map(|swap| list(&swap["additions"]));
     let unlanded: Vec<_> = list(&record["unlanded"]).chain(awaited).cloned().collect();
     if !unlanded.is_empty() {
@@ -99,7 +106,18 @@ fn entry(version: u64, record: &mut Value) {
     remove(record, &["upgrade", "directory", "swaps"]);
 }
 
+fn ownership(owned: &mut Value, spared: Option<Vec<Fingerprint>>) {
+    let specs = list(&owned["revoked"]).filter_map(|spec| serde_json::from_value(spec.clone()).ok());
+    owned["revoked"] = json!(specs.map(|spec| Fingerprint::of_rule(&spec)).collect::<Vec<_>>());
+    owned["spared"] = json!(spared);
+}
+
 fn holds(version: u64, record: &mut Value) {
+    for part in each(record, "/holds").flat_map(|hold| each(hold, "/resources")) {
+        if let Some(takeover) = part.get_mut("takeover").filter(|it| it.is_object()) {
+            ownership(takeover, Some(Vec::new()));
+        }
+    }
     if version == 1 {
         each(record, "/holds").for_each(|hold| hold["kind"] = json!("mass-revoke"));
     }
@@ -264,16 +282,17 @@ mod tests {
     fn an_entry_loses_its_marks_and_lists_no_agent_that_was_spared() {
         let (ann, agent) =
             (grant("user:ann@x.com"), grant("serviceAccount:1@cloudservices.gserviceaccount.com"));
-        let settled = json!({"all": true});
+        let settled = json!({"all": true, "spared": "f71e2d20d99e8d96b02d8bd96d928f7c"});
+        let migrated = json!({"all": true, "revoked": [], "spared": ["0"]});
         for (version, more, expected) in [
             (1, json!({}), json!({"declared": [ann]})),
             (2, json!({"directory": "/a"}), json!({"declared": [agent, ann]})),
             (3, json!({"upgrade": {"unresolved": [ann]}}), json!({"declared": [agent, ann]})),
-            (3, json!({}), json!({"declared": [agent, ann], "settled": settled})),
+            (3, json!({}), json!({"declared": [agent, ann], "settled": migrated})),
             (
                 3,
                 json!({"dropped": [[agent, "sparedAgent"], [ann, {"declaredIn": "/b"}]]}),
-                json!({"declared": [ann], "dropped": [], "settled": settled}),
+                json!({"declared": [ann], "dropped": [], "settled": migrated}),
             ),
         ] {
             let mut record = more;

@@ -15,6 +15,7 @@ pub mod migrate;
 mod owner;
 mod records;
 mod revisions;
+mod rule_lists;
 mod singleton;
 mod staged;
 mod store;

@@ -101,7 +101,7 @@ fn rule_file(
         let under_it =
             files.selecting.iter().filter(|it| Some(&it.selector.under) == scope && it.selector.picks_all());
         let everywhere = if scope.is_none() { files.everywhere.unconfined() } else { None };
-        under_it.map(|it| &*it.desired).chain(everywhere).flat_map(|it| &it.revoke).any(|rule| {
+        under_it.map(|it| &*it.desired).chain(everywhere).flat_map(|it| it.revoke.iter()).any(|rule| {
             let spec = rule.spec();
             spec.always
                 && spec.role.is_none()

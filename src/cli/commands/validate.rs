@@ -15,7 +15,7 @@ pub fn run(settings: &Settings, args: &ValidateArgs) -> Exit {
     if let Format::Json | Format::Yaml = settings.format {
         let result = match &loaded {
             Ok(set) => {
-                json!({"schemaVersion": 1, "valid": true, "resources": set.resources.len(), "selectors": set.selecting.len(), "diagnostics": set.warnings})
+                json!({"schemaVersion": 1, "valid": true, "resources": set.resources.len(), "selectors": set.selectors, "diagnostics": set.warnings})
             }
             Err(diagnostics) => json!({"schemaVersion": 1, "valid": false, "diagnostics": diagnostics}),
         };
@@ -34,7 +34,7 @@ pub fn run(settings: &Settings, args: &ValidateArgs) -> Exit {
         count(set.resources.len(), "resource"),
         count(set.grants(), "grant"),
     ];
-    figures.extend((!set.selecting.is_empty()).then(|| count(set.selecting.len(), "selector")));
+    figures.extend((!set.selecting.is_empty()).then(|| count(set.selectors, "selector")));
     let warnings = if set.warnings.warnings() > 0 {
         format!(", with {}", count(set.warnings.warnings(), "warning"))
     } else {

@@ -114,7 +114,7 @@ pub fn decide(
         if let Some((owned, since)) = &before_a_pause {
             let piled_up = plan.deltas.iter_mut().filter(|it| {
                 it.cause == WriteCause::Takeover
-                    && owned.owns(&it.item)
+                    && owned.owns(&it.item, desired)
                     && !entry.takeovers.contains(&it.item)
             });
             piled_up.for_each(|delta| delta.revision = Some(format!("{PAUSE}{since:.0}").into()));
@@ -170,11 +170,10 @@ pub fn estimate(entry: Entry, context: &ResourceContext<'_>, now: Timestamp) -> 
     // A takeover that is in a hold has been seen already, unless some of it has left the hold and may be back.
     let is_whole = context.verdicts.holds.iter().all(|hold| hold.removals.withdrawn.is_empty());
     let in_holds = context.verdicts.holds.iter().filter(|hold| is_whole && hold.has_takeover_in(plan));
-    let mut seen = in_holds
-        .filter_map(|hold| hold.removals.takeover.as_ref())
-        .chain([&decision.entry.ownership_at_last_sync]);
-    let may_miss_takeover =
-        seen.all(|seen| decision.ownership.exceeds(&seen.intersection(&decision.ownership)));
+    let held = in_holds.filter_map(|hold| hold.removals.takeover.as_deref());
+    let (now_owned, converged) = (&decision.ownership, &decision.entry.ownership_at_last_sync);
+    let unseen = held.fold(now_owned.clone(), |owned, held| owned.without(held, converged));
+    let may_miss_takeover = unseen.exceeds(&converged.intersection(now_owned));
     let removals =
         plan.deltas.iter().filter(|delta| delta.is_for_the_budget()).map(|delta| delta.item.clone());
     let unseen_takeover = may_miss_takeover.then(|| decision.ownership.digest());

@@ -206,7 +206,7 @@ fn converge(decision: &mut Decision) {
     let held_takeovers: Vec<_> = holds
         .iter()
         .filter(|hold| held.contains(&hold.id))
-        .map(|hold| hold.removals.takeover.as_ref().unwrap_or(ownership))
+        .map(|hold| hold.removals.takeover.as_deref().unwrap_or(ownership))
         .collect();
     let converged = &entry.ownership_at_last_sync;
     let owned = held_takeovers.iter().fold(ownership.clone(), |owned, held| owned.without(held, converged));

@@ -26,7 +26,8 @@ pub struct Submission {
     pub unseen_takeover: Option<Arc<str>>,
     /// The number of grants of which `mass-revoke` takes its share on this resource.
     pub at_stake: usize,
-    pub ownership: Ownership,
+    /// If some removals are a takeover: what the files own, with only those rules that ask for any of them.
+    pub takeover: Option<Arc<Ownership>>,
     /// How many removals a waiver keeps out of the verdict, and which waiver.
     pub waived: Option<(usize, String)>,
 }
@@ -122,7 +123,17 @@ impl Submission {
         let removals: BTreeMap<_, _> = plan.deltas.iter().filter_map(removal).collect();
         let mut all = Self { removals, waived: objections.unjudged.clone(), ..Self::default() };
         if !all.removals.is_empty() {
-            (all.at_stake, all.ownership) = (grants_at_stake(inputs, plan), inputs.ownership.clone());
+            all.at_stake = grants_at_stake(inputs, plan);
+        }
+        if all.removals.values().any(|removal| removal.is_takeover) {
+            let mut ownership = inputs.ownership.clone();
+            ownership.revoked = all
+                .removals
+                .keys()
+                .flat_map(|item| inputs.desired.revoke.matching(item))
+                .map(|rule| rule.fingerprint)
+                .collect();
+            all.takeover = Some(Arc::new(ownership));
         }
         for delta in
             plan.deltas.iter().filter(|it| !matches!(it.cause, WriteCause::Drift | WriteCause::Expired))

@@ -64,7 +64,7 @@ pub struct Part {
     pub removals: BTreeMap<Item, Removal>,
     /// Why the budget objects to them on this resource alone, if it does.
     pub objection: Option<String>,
-    ownership: Ownership,
+    takeover: Option<Arc<Ownership>>,
 }
 
 /// The removals of one submission that no change has taken yet.
@@ -103,13 +103,13 @@ impl Part {
         // An objection on one resource goes with the larger share, so that a small later edit is judged apart.
         let objection =
             self.objection.take_if(|_| !removals.is_empty() && removals.len() >= self.removals.len());
-        Self { removals, objection, ownership: self.ownership.clone() }
+        Self { removals, objection, takeover: self.takeover.clone() }
     }
 
     pub fn into_held(self) -> HeldRemovals {
-        let Self { removals, objection, ownership } = self;
+        let Self { removals, objection, takeover } = self;
         HeldRemovals {
-            takeover: removals.values().any(|removal| removal.is_takeover).then_some(ownership),
+            takeover: takeover.filter(|_| removals.values().any(|removal| removal.is_takeover)),
             files: Origins::new(&removals.iter().map(|(item, removal)| (item, removal.file.as_ref()))),
             objection,
             items: removals.into_keys().collect(),
@@ -121,7 +121,7 @@ impl Part {
 impl Unclaimed {
     /// `work` is what earlier changes have left on the resource.
     pub fn new(submission: Submission, objection: Option<String>, work: &Work, known: Known) -> Self {
-        let Submission { mut removals, ownership, waived, .. } = submission;
+        let Submission { mut removals, takeover, waived, .. } = submission;
         removals.retain(|item, removal| {
             // A resource that would lose too much is held whole.
             if removal.stage == Stage::LastAdmin && objection.is_none() {
@@ -133,7 +133,7 @@ impl Unclaimed {
                 Stage::Kept => work.standing(item).is_unjudged(),
             }
         });
-        Self { part: Part { removals, objection, ownership }, waived, known }
+        Self { part: Part { removals, objection, takeover }, waived, known }
     }
 
     pub fn is_empty(&self) -> bool {

@@ -119,8 +119,8 @@ impl Entry {
     }
 
     /// Whether someone added this undeclared item after the resource had converged.
-    pub fn is_drift(&self, item: &Item) -> bool {
-        self.ownership_at_last_sync.owns(item) && self.takeovers.binary_search(item).is_err()
+    pub fn is_drift(&self, item: &Item, desired: &Desired) -> bool {
+        self.ownership_at_last_sync.owns(item, desired) && self.takeovers.binary_search(item).is_err()
     }
 
     pub fn lists(&self, item: &Item) -> bool {

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::core::plan::Rules;
-use crate::desired::{Desired, MatchRule, MatchSpec};
+use crate::desired::{Desired, Fingerprint, Fingerprints, MatchRule};
 use crate::policy::{Item, Role};
 use crate::text::digest;
 
@@ -26,28 +26,36 @@ pub struct Ownership {
     #[serde(skip_serializing_if = "BTreeSet::is_empty")]
     services: BTreeSet<String>,
     /// The `revoke` rules.
-    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
-    revoked: BTreeSet<MatchSpec>,
-    /// A digest of the rules by which grants were spared.
-    spared: String,
+    #[serde(skip_serializing_if = "Fingerprints::is_empty")]
+    pub revoked: Fingerprints,
+    /// The rules by which grants were spared. It is `None` until the resource has converged.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub spared: Option<Fingerprints>,
 }
 
 impl Ownership {
     pub fn of(desired: &Desired, rules: &Rules) -> Self {
-        let ignore: Vec<_> = desired.ignore.iter().chain(&rules.ignore).map(MatchRule::spec).collect();
+        let ignoring = desired.ignore.iter().chain(&rules.ignore).map(|rule| rule.fingerprint);
+        let agents = (!rules.manage_service_agents).then_some(Fingerprint::SERVICE_AGENTS);
         Self {
             all: desired.roles.all.is_some(),
             roles: desired.roles.listed.keys().cloned().collect(),
             all_services: desired.services.all.is_some(),
             services: desired.services.listed.keys().cloned().collect(),
-            revoked: desired.revoke.iter().map(MatchRule::spec).cloned().collect(),
-            spared: digest(serde_json::json!([ignore, rules.manage_service_agents]).to_string()),
+            revoked: desired.revoke.fingerprints(),
+            spared: Some(ignoring.chain(agents).collect()),
         }
     }
 
-    /// What both own. Ownership that was given up does not count as converged when it comes back.
+    /// What both this and a later one own. Ownership that was given up does not count as converged when it comes
+    /// back. If the later one no longer spares all that this did, it is not known which grants were there before.
     pub fn intersection(&self, other: &Self) -> Self {
-        if self.spared != other.spared {
+        if self
+            .spared
+            .as_ref()
+            .zip(other.spared.as_ref())
+            .is_none_or(|(then, now)| then.beyond(now).next().is_some())
+        {
             return Self::default();
         }
         let roles = self.roles.union(&other.roles).filter(|role| self.covers(role) && other.covers(role));
@@ -57,8 +65,8 @@ impl Ownership {
             services: services.cloned().collect(),
             all: self.all && other.all,
             roles: roles.cloned().collect(),
-            revoked: &self.revoked & &other.revoked,
-            spared: self.spared.clone(),
+            revoked: self.revoked.intersection(&other.revoked),
+            spared: other.spared.clone(),
         }
     }
 
@@ -67,32 +75,36 @@ impl Ownership {
         let held = held.intersection(self);
         let keeps_role = |role: &&Role| converged.covers(role) || !held.covers(role);
         let is_rule_kept =
-            |rule: &&MatchSpec| converged.revoked.contains(rule) || !held.revoked.contains(rule);
+            |rule: &Fingerprint| converged.revoked.contains(*rule) || !held.revoked.contains(*rule);
         let keeps_service = |service: &&String| converged.audits(service) || !held.audits(service);
         Self {
             all_services: self.all_services && (converged.all_services || !held.all_services),
             services: self.services.iter().filter(keeps_service).cloned().collect(),
             all: self.all && (converged.all || !held.all),
             roles: self.roles.iter().filter(keeps_role).cloned().collect(),
-            revoked: self.revoked.iter().filter(is_rule_kept).cloned().collect(),
+            revoked: self.revoked.iter().filter(is_rule_kept).collect(),
             spared: self.spared.clone(),
         }
     }
 
     /// Whether this owns any role or service that `other` does not.
     pub fn exceeds(&self, other: &Self) -> bool {
-        let is_within = self.revoked.is_subset(&other.revoked) && self.roles.is_subset(&other.roles);
+        let is_within =
+            self.revoked.beyond(&other.revoked).next().is_none() && self.roles.is_subset(&other.roles);
         let audits_more = self.all_services || !self.services.is_subset(&other.services);
-        let overrules_more = self.revoked.difference(&other.revoked).any(|rule| rule.always);
+        let overrules_more = self.revoked.beyond(&other.revoked).any(Fingerprint::is_of_an_always_rule);
         (!other.all && (self.all || !is_within)) || overrules_more || (!other.all_services && audits_more)
     }
 
     pub fn digest(&self) -> Arc<str> {
-        digest(serde_json::to_vec(self).expect("it has string keys only")).into()
+        let Self { all, roles, all_services, services, revoked, spared } = self;
+        // The rules can be thousands, and nothing rests on this but whether a change waits for a read.
+        let rules = [Some(revoked), spared.as_ref()].map(|rules| rules.map(Fingerprints::checksum));
+        digest(serde_json::json!([all, roles, all_services, services, rules]).to_string()).into()
     }
 
     pub fn has_rule(&self, rule: &MatchRule) -> bool {
-        self.revoked.contains(rule.spec())
+        self.revoked.contains(rule.fingerprint)
     }
 
     fn covers(&self, role: &Role) -> bool {
@@ -103,13 +115,12 @@ impl Ownership {
         self.all_services || self.services.contains(service)
     }
 
-    pub fn owns(&self, item: &Item) -> bool {
-        let revokes =
-            |spec: &MatchSpec| MatchRule::try_from(spec.clone()).is_ok_and(|rule| rule.matches(item));
+    /// Whether it covers the item, by a mode or by one of the rules that `desired` still has.
+    pub fn owns(&self, item: &Item, desired: &Desired) -> bool {
         let is_covered = match item {
             Item::Grant(grant) => self.covers(&grant.role),
             Item::Audit(setting) => self.audits(&setting.service),
         };
-        is_covered || self.revoked.iter().any(revokes)
+        is_covered || desired.revoke.matching(item).any(|rule| self.has_rule(rule))
     }
 }

@@ -3,6 +3,7 @@
 use super::agents::{self, Treatment};
 use crate::core::plan::{Action, Delta, Plan, WriteCause};
 use crate::core::planner::Inputs;
+use crate::desired::MatchRule;
 use crate::policy::{Item, Member};
 
 pub fn diff(inputs: &Inputs<'_>) -> Plan {
@@ -47,7 +48,7 @@ fn unwanted(inputs: &Inputs<'_>, item: &Item, plan: &mut Plan) {
     // A pattern was written for grants that no file declares, and a lost file must not make it reach further.
     if inputs.tenure.left().is_some()
         && remembered
-        && !desired.revoke.iter().any(|rule| rule.names_a_member() && rule.matches(item))
+        && !desired.revoke.matching(item).any(MatchRule::names_a_member)
     {
         return;
     }
@@ -61,7 +62,7 @@ fn unwanted(inputs: &Inputs<'_>, item: &Item, plan: &mut Plan) {
     let (cause, source) = match desired.find(item) {
         Some(declared) => (WriteCause::Expired, Some(declared.source())),
         None if remembered => (WriteCause::DeletedLine, owner.cloned()),
-        None if inputs.entry.is_drift(item) && !is_newly_overruled(inputs, item) => {
+        None if inputs.entry.is_drift(item, desired) && !is_newly_overruled(inputs, item) => {
             (WriteCause::Drift, owner.cloned())
         }
         None => (WriteCause::Takeover, owner.cloned()),

@@ -95,9 +95,7 @@ pub fn notes(inputs: &Inputs<'_>, plan: &Plan) -> Vec<Note> {
         }
     }
     for (item, ignored_by) in &plan.ignored {
-        if let Some(rule) =
-            inputs.desired.revoke.iter().find(|rule| !rule.has_wildcards() && rule.matches(item))
-        {
+        if let Some(rule) = inputs.desired.revoke.matching(item).find(|rule| !rule.has_wildcards()) {
             note(
                 NoteKind::RevokeDefeated,
                 item,

@@ -110,7 +110,7 @@ fn takeover_joined_by<'a>(
     {
         return None;
     }
-    let (hold, _) = takeovers.iter().find(|(_, ownership)| ownership.owns(item))?;
+    let (hold, _) = takeovers.iter().find(|(_, ownership)| ownership.owns(item, inputs.desired))?;
     let was_withdrawn = holds.iter().any(|hold| hold.removals.withdrawn.contains(item));
     let is_apart = if work.change_of(item).is_some() { hold.is_released() } else { was_withdrawn };
     (!is_apart).then_some(*hold)

@@ -11,8 +11,12 @@ pub fn waiver(inputs: &Inputs<'_>, guard: Guard, delta: &Delta) -> Option<String
         let is_defeated = inputs.desired.defeated.iter().any(|line| line.item == delta.item);
         let is_its_removal =
             |rule: &&MatchRule| delta.reason() == Reason::Undeclared || (is_defeated && rule.spec().always);
-        let rules = inputs.desired.revoke.iter().filter(is_its_removal);
-        rules.filter(|rule| rule.matches(&delta.item)).find_map(|rule| rule.allow.get(&guard))
+        inputs
+            .desired
+            .revoke
+            .matching(&delta.item)
+            .filter(is_its_removal)
+            .find_map(|rule| rule.allow.get(&guard))
     };
     match inputs.desired.allow.get(&guard).or_else(by_its_rule) {
         Some(source) => Some(format!("`allow` ({source}) waives {}", guard.name())),

@@ -87,7 +87,7 @@ pub struct HeldRemovals {
     pub items: BTreeSet<Item>,
     /// If some of them are a takeover, what the files owned then. Later grants within that wait with the hold.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub takeover: Option<Ownership>,
+    pub takeover: Option<Arc<Ownership>>,
     /// What has left a takeover because the files changed. If they ask for it again, it is no later grant, and no approval has covered it.
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     pub withdrawn: BTreeSet<Item>,

@@ -19,7 +19,7 @@ fn pile() -> String {
 impl Story {
     /// Records a hold of the takeover of everything that is live.
     fn hold_takeover(&mut self, is_released: bool) {
-        let takeover = Some(self.decide("", AttemptHistory::default()).ownership);
+        let takeover = Some(self.decide("", AttemptHistory::default()).ownership.into());
         let removals = HeldRemovals {
             items: self.live.items().into_iter().collect(),
             takeover,
