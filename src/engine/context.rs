@@ -119,6 +119,6 @@ impl<'a> Context<'a> {
                 EarlierLines::Ledger | EarlierLines::SavedPlan(_) => None,
             },
         };
-        judge(job.entry(stored, rules), &context)
+        judge(job.entry(stored, former, rules), &context)
     }
 }

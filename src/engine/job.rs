@@ -116,10 +116,10 @@ impl Job {
     }
 
     /// The entry to decide from, given the ledger's.
-    pub(super) fn entry(&self, stored: &Entry, rules: &Rules) -> Entry {
+    pub(super) fn entry(&self, stored: &Entry, former: Option<&Entry>, rules: &Rules) -> Entry {
         let mut entry = self.entry_in_base(&self.name, rules).unwrap_or_else(|| stored.clone());
         if let EarlierLines::SavedPlan(deleted) = &self.earlier_lines {
-            entry.remember(deleted.iter().cloned());
+            entry.remember(deleted.iter().filter(|item| !former.is_some_and(|it| it.lists(item))).cloned());
         }
         entry
     }

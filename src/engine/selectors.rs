@@ -154,6 +154,9 @@ impl Selectors {
         if self.stored.is_none() {
             self.read_memory(files).await;
         }
+        if !files.selecting.is_empty() {
+            self.listing.explain_numbers(files, |number, id| self.client.note_project(number, id));
+        }
         let mut resolution = self.resolve_apart(files, &self.bounds);
         if !files.selecting.is_empty() {
             self.declarations = resolution.desired.resources.clone();

@@ -123,3 +123,134 @@
       - {act: {Fail: [WritesDenied, ["5"]]}}
       - {act: {Commit: [{Replace: [[p0, p2, d4, "5"], Typo, Eng]}]}}
       - {act: Revert, luck: 21034}
+
+- fault: A change waits for a resource that only an earlier change has to read
+  route: Apply
+  story:
+    seed: 25
+    brakesGrants: true
+    steps:
+      - {act: {Fail: [Outage, [t6]]}}
+      - {act: {Commit: [{Mode: [[t6], authoritative]}]}}
+      - {act: {Commit: [{Select: Labelled}]}}
+
+- fault: What a rule or a mode finds on a resource that could not be read is not added to its change
+  route: Apply
+  story:
+    seed: 65
+    steps:
+      - {act: {Fail: [Outage, [p1, b3]]}}
+      - {act: {Commit: [{Leavers: {member: Leaver, always: true, isForTheDeclared: true}}]}}
+
+- fault: A held removal of an alias's member is made although its line is back
+  route: Apply
+  story:
+    seed: 110
+    opening: [{Add: [[p1], Alias]}, {Select: Labelled}]
+    steps:
+      - {act: {Commit: [{LoseFile: [p1]}]}}
+      - {act: Revert}
+
+- fault: A daemon whose listing fails for a moment counts a change in two parts
+  route: TroubledDaemon
+  story:
+    seed: 195
+    opening: [{Delete: [[p0], Sre]}]
+    steps:
+      - {act: {Drift: [[t6], 2]}}
+      - {act: {Fail: [WritesFail, [b3]]}}
+      - {act: {Commit: [{Mode: [[p0, b3], authoritative]}, {Select: NotUnderP0}]}, luck: 1775}
+
+- fault: Withdrawing a second approval leaves the first in force
+  route: Apply
+  story:
+    seed: 449
+    steps:
+      - {act: {Commit: [{DeleteAllLines: [p1, p2, b3, d4, t6]}]}}
+      - {act: {Fail: [Outage, ["5"]]}}
+      - {act: {Commit: [{Add: [["5"], Ops]}]}}
+      - {act: Approve}
+      - {act: Withdraw}
+
+- fault: An apply under another revision hides the writes of the first from undo
+  route: Apply
+  story:
+    seed: 619
+    steps:
+      - {act: {Commit: [{Mode: [[p1], authoritative]}]}}
+      - {act: ApplyUnlabelled}
+      - {act: Revert}
+      - {act: Approve}
+      - {act: Undo}
+
+- fault: A failed listing makes an orphan, whose deleted lines then stay for ever
+  route: Apply
+  story:
+    seed: 811
+    steps:
+      - {act: {Fail: [ListingFails, [b3]]}}
+      - {act: {Commit: [{Select: Labelled}, {LoseFile: [b3]}]}}
+
+- fault: A rename whose number cannot be looked up takes a removal out of its hold
+  route: Daemon
+  story:
+    seed: 1172
+    opening: [{Leavers: {member: Leaver, allows: last-admin, always: true}}]
+    steps:
+      - {act: {Fail: [Hidden, [p2]]}}
+      - {act: {Commit: [{Rename: [p2]}]}}
+
+- fault: A grant whose expiry is put off counts as a revocation
+  route: Apply
+  story:
+    seed: 1374
+    opening: [{Add: [[d4], Brief]}]
+    steps:
+      - {act: {Commit: [{Delete: [[p2, b3, d4, t6], Eng]}, {Replace: [[d4], Brief, Long]}]}}
+
+- fault: A listing that lacks a project defeats exceptUnder
+  route: Apply
+  story:
+    seed: 4262
+    steps:
+      - {act: {Commit: [{Select: BucketsNotUnderP0}]}}
+      - {act: {Fail: [Unlisted, [p0]]}}
+
+- fault: What an orphan kept under its number is revoked once a selector picks it
+  route: ReviewedPlans
+  story:
+    seed: 5640
+    steps:
+      - {act: {Commit: [{Rename: [p1]}]}}
+      - {act: {Commit: [{LoseFile: [p1]}]}}
+      - {act: {Commit: [{Select: NotUnderP0}]}, luck: 52101}
+
+- fault: Under --prune, apply keeps a hold whose grants undo has revoked
+  route: Daemon
+  story:
+    seed: 3680
+    prunes: true
+    steps:
+      - {act: {Commit: [{DeleteAllLines: [t6]}]}}
+      - {act: Approve}
+      - {act: Revert}
+      - {act: {Commit: [{LoseFile: [t6]}]}}
+      - {act: Undo}
+
+- fault: A daemon revokes part of what is granted by hand while its rule is held
+  route: Daemon
+  story:
+    seed: 2682
+    opening: [{Leavers: {member: Leaver, allows: service-agent, always: true}}]
+    steps:
+      - {act: {GrantByHand: [[p1, p2, b3, d4, t6], Alias]}}
+
+- fault: When a pause lapses, a daemon revokes part of a change that is held
+  route: Daemon
+  story:
+    seed: 6575
+    steps:
+      - {act: {Fail: [WritesFail, [b3]]}}
+      - {act: {PauseForAWhile: null}}
+      - {act: {Commit: [{Replace: [[p1, p2, b3, d4, t6], Sre, Dev]}]}}
+      - {act: WeekPasses}

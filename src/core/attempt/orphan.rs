@@ -38,11 +38,10 @@ pub fn decide_orphan(
         let message = "no selector picks it any more. Nothing was declared or granted there, so nothing is left to track.";
         return Orphan::Leave(Box::new((None, orphaned(message.into(), Requeue::Never))));
     } else {
-        let Tenure::Left(why) = Tenure::establish(&mut entry, &ResourceContext { desired: None, ..*context })
-        else {
-            return Orphan::Prune;
-        };
+        let tenure = Tenure::establish(&mut entry, &ResourceContext { desired: None, ..*context });
+        let Some(why) = tenure.left() else { return Orphan::Prune };
         let mut reconciled = orphaned(why.into(), Requeue::AtResync);
+        reconciled.remaining.removals.take_if(|_| tenure == Tenure::Unknown);
         reconciled.remaining.others = tasks(&entry).map(|task| (task.item, None)).collect();
         reconciled.outcome.keeps = keeps(&entry, live, context.rules);
         reconciled

@@ -26,7 +26,7 @@ use super::window::Window;
 use crate::core::attempt::{Estimate, Reconciled, Stage, Submission};
 use crate::core::change::{Effects, Event, Need, Unreadable, Wake};
 use crate::core::plan::{Action, Budget, HoldKind, MassGrant};
-use crate::core::record::{Approval, Holds, LeftOut, Standing, Verdicts};
+use crate::core::record::{Approval, Holds, LeftOut, Standing, Verdicts, Work};
 use crate::core::waiting::Found;
 use crate::desired::DesiredSet;
 use crate::policy::Item;
@@ -294,22 +294,33 @@ impl Judge {
             self.waits.writing.insert(name.clone());
         }
         self.follow(name, epoch, &submission, true, now);
-        if let Some(LeftOut { change, was_estimated }) = self.holds.backlog.of(name).unread {
-            // Those that changes have left out are judged together, so the others are read now too.
-            if submission.removals.values().any(|it| it.stage != Stage::Kept) && !self.awaits(name, epoch) {
-                let left_out =
-                    self.holds.backlog.all().filter(|(_, work)| work.unread.is_some()).map(|(name, _)| name);
-                let mut together = OpenChange::new(&self.revision);
-                together.expect(&self.files, left_out.filter(|it| self.files.resources.contains_key(it)), 0);
-                let others = together.unread.keys().filter(|it| *it != name);
-                effects.wake.extend(others.map(|it| (it.clone(), Wake::Verdict)));
-                self.open.push(together);
-            }
-            let found = submission.removals.iter().filter(|(_, it)| it.is_takeover || !was_estimated);
-            self.holds.backlog.edit(name, |work| {
-                work.unread = None;
+        self.hand_over_to_always(name, &submission);
+        let was_left_out = self.holds.backlog.of(name).unread.is_some();
+        self.holds.backlog.edit(name, |work| {
+            if let Some(LeftOut { change, was_estimated }) = work.unread.take() {
+                let found = submission.removals.iter().filter(|(_, it)| it.is_takeover || !was_estimated);
                 work.keep(found.map(|(item, _)| item), change);
-            });
+            }
+        });
+        // What earlier changes have left is judged together, so the other resources with any of it are read now too.
+        let work = self.holds.backlog.of(name);
+        let unjudged = submission.removals.iter().filter(|(_, it)| it.stage == Stage::Unjudged);
+        let changes: BTreeSet<_> = unjudged.filter_map(|(item, _)| work.change_of(item)).collect();
+        if !changes.is_empty() && !self.awaits(name, epoch) {
+            let has_a_part = |work: &Work| {
+                (was_left_out && work.unread.is_some()) || work.changes().any(|it| changes.contains(&it))
+            };
+            let names = self
+                .holds
+                .backlog
+                .all()
+                .filter(|(it, work)| has_a_part(work) && self.files.resources.contains_key(it));
+            let mut together = OpenChange::new(&self.revision);
+            together.expect(&self.files, names.map(|(name, _)| name), 0);
+            effects.wake.extend(
+                together.unread.keys().filter(|it| *it != name).map(|it| (it.clone(), Wake::Verdict)),
+            );
+            self.open.push(together);
         }
         self.submit(name, epoch, submission, Known::Policy);
     }

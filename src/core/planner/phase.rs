@@ -104,13 +104,15 @@ fn takeover_joined_by<'a>(
     takeovers: &[HeldTakeover<'a>],
 ) -> Option<&'a RecordedHold> {
     let (Verdicts { work, holds, .. }, item) = (inputs.context.verdicts, &delta.item);
-    if delta.cause != WriteCause::Takeover
-        || work.standing(item) == Standing::Passed
-        || inputs.desired.always_rule(item).is_some()
-    {
+    if delta.cause != WriteCause::Takeover || work.standing(item) == Standing::Passed {
         return None;
     }
-    let (hold, _) = takeovers.iter().find(|(_, ownership)| ownership.owns(item, inputs.desired))?;
+    // What an `always` rule asks for waits with no takeover but that rule's own.
+    let always = inputs.desired.always_rule(item);
+    let owns_it = |owned: &Ownership| {
+        always.map_or_else(|| owned.owns(item, inputs.desired), |rule| owned.has_rule(rule))
+    };
+    let (hold, _) = takeovers.iter().find(|(_, ownership)| owns_it(ownership))?;
     let was_withdrawn = holds.iter().any(|hold| hold.removals.withdrawn.contains(item));
     let is_apart = if work.change_of(item).is_some() { hold.is_released() } else { was_withdrawn };
     (!is_apart).then_some(*hold)

@@ -12,6 +12,8 @@ pub enum Tenure {
     Pruned,
     /// An orphan that keeps what its entry lists, with the words for the report.
     Left(&'static str),
+    /// A selector that cannot be listed may pick it. It keeps what its entry lists, and nothing of that is recorded.
+    Unknown,
 }
 
 impl Tenure {
@@ -23,9 +25,7 @@ impl Tenure {
         } else if context.prune && !entry.is_suspended {
             return Self::Pruned;
         } else if context.doubtful_selectors().any(|document| !document.desired.only_revokes) {
-            return Self::Left(
-                "no document names it, and it is not known yet whether a selector picks it. Its grants stay until that is known.",
-            );
+            return Self::Unknown;
         }
         // If a document comes back, what others granted in the meantime is a takeover and not drift.
         let still_owned =
@@ -43,6 +43,12 @@ impl Tenure {
 
     /// Why it keeps its grants, if it does.
     pub fn left(self) -> Option<&'static str> {
-        if let Self::Left(why) = self { Some(why) } else { None }
+        match self {
+            Self::Managed | Self::Pruned => None,
+            Self::Left(why) => Some(why),
+            Self::Unknown => Some(
+                "no document names it, and it is not known yet whether a selector picks it. Its grants stay until that is known.",
+            ),
+        }
     }
 }

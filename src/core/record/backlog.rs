@@ -139,6 +139,9 @@ impl Backlog {
         self.edit(from, |work| moved = std::mem::take(work));
         self.edit(to, |work| {
             std::mem::swap(work, &mut moved);
+            // It was not known that the new name's additions are on the same resource.
+            work.tasks.iter_mut().for_each(|task| task.is_free = false);
+
             work.add(moved.tasks);
             (work.unread, work.unseen) = (moved.unread.or(work.unread), work.unseen.take().or(moved.unseen));
         });

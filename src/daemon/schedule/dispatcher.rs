@@ -219,7 +219,10 @@ impl Dispatcher {
                 self.scheduler.bring_forward(&names, &Trigger::Resume, Instant::now());
             }
             Input::Recovered => {
-                let failed: Vec<_> = self.scheduler.failed().cloned().collect();
+                // One that is running may be about to fail for the same cause.
+                let running = self.running.keys().filter(|name| self.scheduler.knows(name));
+                let failed =
+                    Vec::from_iter(self.scheduler.failed().chain(running).cloned().collect::<BTreeSet<_>>());
                 self.join_change(&Vec::from_iter(&failed));
                 self.scheduler.bring_forward(&failed, &Trigger::Retry, Instant::now());
             }

@@ -3,6 +3,7 @@
 use super::failure::Failure;
 use crate::core::attempt::{AttemptHistory, Reconciled};
 use crate::core::change::Event;
+use crate::core::ledger::Entry;
 use crate::engine::workload::Aliases;
 use crate::engine::{Engine, Job, RunControl, Worker};
 use crate::resource::ResourceName;
@@ -52,7 +53,11 @@ impl Reconcile<'_> {
     }
 
     pub async fn remove_entry(&mut self, mut stored: StoredEntry) -> Result<(), state::Error> {
-        if self.engine.judge.verdicts(&self.job.name).has_holds() {
+        let verdicts = self.engine.judge.verdicts(&self.job.name);
+        if self.job.reversal.is_some() && !verdicts.is_blank() {
+            // An undo tells the judge nothing, so the next reconcile must find the resource, to end its part in a hold.
+            return self.engine.records.ledger.save(&mut stored, Entry::default()).await;
+        } else if verdicts.has_holds() {
             self.spent_entry = Some(Box::new(stored));
             return Ok(());
         }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::core::plan::{Action, Reason};
 use crate::simulation::breach::{Breach, Law};
-use crate::simulation::estate::{AUDIT, BUDGET, DEPARTING, GRANT_BUDGET, Placed};
+use crate::simulation::estate::{AUDIT, BUDGET, DEPARTING, GRANT_BUDGET, Line, Placed, who};
 use crate::simulation::exceptions::Exception;
 use crate::simulation::model::{Asked, Place};
 use crate::simulation::observation::{Observation, changes};
@@ -27,6 +27,13 @@ fn is_waived(scene: &Scene, guard: Guard, (index, (_, member)): &Placed, reason:
             && scene.files.revoke(member)
     });
     by_its_rule || scene.is(&Act::Waive(guard)) || (file.exists && file.allows.contains(&guard))
+}
+
+/// Whether the grant has run out, or a line puts its expiry off.
+fn takes_no_access(scene: &Scene, (index, old): &Placed) -> bool {
+    let lines = Asked::of(scene, *index, Place::of(scene, *index)).declared;
+    (scene.has_a_week_passed && *old == Line::Brief.grant(*index))
+        || lines.iter().any(|new| new.0 == old.0 && who(new) == who(old) && new.1 > old.1)
 }
 
 /// The step that has asked for what first shows in the last of these. No report shows it while its resource cannot be read.
@@ -74,8 +81,9 @@ pub fn keeps_the_budget(
             changes(reported.report.as_ref()).filter(|(_, change)| change.action == action)
         {
             let mut cause = earlier.get(&placed).copied().unwrap_or_else(|| new_cause(&placed));
-            cause.is_excused |=
-                change.reason == Reason::Expired || is_waived(scene, guard, &placed, change.reason);
+            cause.is_excused |= change.reason == Reason::Expired
+                || is_waived(scene, guard, &placed, change.reason)
+                || (action == Action::Remove && takes_no_access(scene, &placed));
             causes.insert(placed, cause);
         }
         causes.extend(earlier.into_iter().filter(|((index, _), _)| !scene.is_readable(*index)));

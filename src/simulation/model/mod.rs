@@ -189,7 +189,10 @@ impl Model {
                     is_drift || self.gains.iter().any(is_renewed) || grant.1 == DEPARTING.1;
                 removal
             });
-            removal.is_uncounted |= has_expired;
+            removal.is_uncounted |= has_expired
+                || (scene.has_a_week_passed
+                    && *grant == Line::Brief.grant(index)
+                    && removal.since == self.step);
             removal.is_of_an_edit &= answer == Yes;
             if !removal.is_of_an_edit {
                 removal.awaits.clear();

@@ -50,7 +50,10 @@ impl Player<'_> {
         };
         // People do as a report tells them.
         let mut notes = report.resources.iter().flat_map(|resource| &resource.notes);
+        let asks_for_a_plan =
+            report.resources.iter().flat_map(|it| &it.message).any(|it| it.contains("Plan again."));
         if has_faults
+            || asks_for_a_plan
             || Exception::ARecentWriteNeedsAnotherPass
                 .fires(notes.any(|note| note.kind == NoteKind::RecentWrite))
         {

@@ -48,12 +48,16 @@ struct Story {
     entry: Entry,
     former: Option<Entry>,
     rules: Rules,
-    /// Holds beside those of the judge.
+    /// Holds that a test has made up. With any, the judge remembers nothing of its own.
     holds: Vec<RecordedHold>,
     judge: RefCell<Judge>,
 
     live: Policy,
     now: Timestamp,
+}
+
+fn new_judge() -> Judge {
+    Judge::new(Budget::of(MassRevoke::default()), MassGrant::default(), SignedDuration::ZERO)
 }
 
 impl Story {
@@ -64,8 +68,7 @@ impl Story {
             former: None,
             rules: Rules::default(),
             holds: Vec::new(),
-            judge: Judge::new(Budget::of(MassRevoke::default()), MassGrant::default(), SignedDuration::ZERO)
-                .into(),
+            judge: new_judge().into(),
             live: policy("0", live),
             now: "2030-01-01T00:00:00Z".parse().unwrap(),
         }
@@ -81,6 +84,9 @@ impl Story {
     /// Decides, has a judge who knows of no other resource give its verdict, and decides again.
     fn decide(&self, files: &str, history: AttemptHistory) -> Decision {
         let mut judge = self.judge.borrow_mut();
+        if !self.holds.is_empty() {
+            *judge = new_judge();
+        }
         let files =
             load(&json!({"resource": "gs://b", "mode": self.mode, "bindings": bindings(files)}).to_string());
         let (name, desired) = files.resources.first_key_value().unwrap();

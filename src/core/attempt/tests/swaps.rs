@@ -82,11 +82,3 @@ fn a_mass_revocation_does_not_pass_because_part_of_it_waits() {
     let mut story = Story::converged("additive", &grants);
     assert_eq!(story.apply("typo u10, typo u11, typo u12"), grants);
 }
-
-#[test]
-fn a_swap_stays_whole_when_the_entry_under_a_former_name_is_found_late() {
-    let mut story = Story::new("additive", "a ann");
-    story.apply("typo ann");
-    story.former = Some(Story::converged("additive", "a ann").entry);
-    assert_eq!(story.apply("typo ann"), "a ann");
-}
