@@ -20,4 +20,4 @@ pub mod attempt;
 pub mod change;
 
 #[cfg(test)]
-mod purity;
+mod tests;

@@ -12,7 +12,7 @@ use tokio::time::Instant;
 use super::Trigger;
 use crate::clock;
 use crate::core::change::{Effects, Event, Judge, Need, WINDOW, Wake};
-use crate::core::plan::{Budget, Rules};
+use crate::core::plan::Rules;
 use crate::core::record::{Approval, Controls, Holds, Verdicts};
 use crate::core::waiting::Progress;
 use crate::desired::DesiredSet;
@@ -46,7 +46,7 @@ impl SharedJudge {
         // One `apply` is one change, however long it takes.
         let window = if is_daemon { WINDOW } else { SignedDuration::MAX };
         Self {
-            judge: Mutex::new(Judge::new(Budget::of(rules.mass_revoke), rules.mass_grant, window)),
+            judge: Mutex::new(Judge::new(rules, window)),
             woken: Mutex::default(),
             records,
             is_dry_run,
@@ -112,24 +112,33 @@ impl SharedJudge {
         self.judge.lock().has_verdict_coming(name)
     }
 
+    /// The files, their epoch, and some resources that must be surveyed before this one can go on, if there are any.
     pub(super) fn to_survey(
         &self,
         name: &ResourceName,
         need: Need,
         at_most: usize,
     ) -> Option<(Arc<DesiredSet>, u64, Vec<ResourceName>)> {
-        self.judge.lock().to_survey(name, need, at_most)
+        let judge = self.judge.lock();
+        let is_needed = !matches!(need, Need::Notes) || judge.holds().backlog.of(name).has_news();
+        let names: Vec<_> = judge
+            .surveys()
+            .needed_by(name, need)
+            .take(if is_needed { at_most } else { 0 })
+            .cloned()
+            .collect();
+        (!names.is_empty()).then(|| (judge.files(), judge.epoch(), names))
     }
 
     pub(super) fn is_aside(&self, name: &ResourceName) -> bool {
-        self.judge.lock().is_aside(name)
+        self.judge.lock().surveys().unseen_aside.contains(name)
     }
 
     /// A resource that a removal here waits for, and whose policy the run has left aside.
     pub(super) fn awaited_aside(&self, name: &ResourceName) -> Option<ResourceName> {
         let mut judge = self.judge.lock();
         let awaited = judge.awaited_by(name).into_values().filter(|it| it.selector.is_none());
-        awaited.map(|addition| addition.resource).find(|other| judge.is_aside(other))
+        awaited.map(|addition| addition.resource).find(|other| judge.surveys().unseen_aside.contains(other))
     }
 
     /// Waits until each addition that a removal here waits for has landed, or is stuck.

@@ -152,7 +152,7 @@ fn tasks(left: &Value) -> Vec<Task> {
     };
     work.add(kept.iter().flat_map(|(_, items)| items).chain(&passed).chain(&always).map(removal));
     kept.iter().for_each(|(change, items)| work.keep(items, *change));
-    work.pass(&passed, HoldKind::MassRevoke);
+    passed.iter().for_each(|item| work.pass(item, HoldKind::MassRevoke));
     work.tasks.iter_mut().for_each(|task| task.is_always = always.contains(&task.item));
     work.tasks
 }

@@ -46,7 +46,7 @@ pub fn decide_absent(
     }
     let mut reconciled = Reconciled::unplanned(outcome, Requeue::AtResync);
     if !is_deleted {
-        reconciled.remaining.others = super::orphan::tasks(entry).map(|task| (task.item, None)).collect();
+        reconciled.remaining.unplanned = super::orphan::tasks(entry).map(|task| task.item).collect();
     }
     reconciled.follow_up.is_forgotten = is_forgotten;
     Some(reconciled)

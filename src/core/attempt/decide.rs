@@ -9,7 +9,7 @@ use super::assessment::assess;
 use super::history::FreshRead;
 use crate::core::ledger::declaration;
 
-use crate::core::attempt::{Assessment, AttemptHistory, Estimate, Next, Requeue, Submission};
+use crate::core::attempt::{Assessment, AttemptHistory, Next, Requeue, Submission};
 use crate::core::ledger::{Entry, Ownership};
 use crate::core::plan::{Action, Delta, Obstacle, PAUSE, WriteCause};
 use crate::core::planner::{Inputs, ResourceContext, Tenure, diff};
@@ -123,9 +123,10 @@ pub fn decide(
         let mut assessment = Assessment { is_on_record, is_settled, ..assess(&inputs, plan) };
         assessment.plan.unmanaged += live.authorized_resources();
         assessment.note_what_a_lag_may_hide(&inputs, &live, now);
-        let at_stake = entry.grants_when_first_held.unwrap_or(assessment.submission.at_stake);
+        let at_stake =
+            entry.grants_when_first_held.or(assessment.submission.counted.first().map(|it| it.at_stake));
         entry.grants_when_first_held =
-            assessment.plan.has_obstacle(Obstacle::AwaitingVerdict).then_some(at_stake);
+            at_stake.filter(|_| assessment.plan.has_obstacle(Obstacle::AwaitingVerdict));
 
         (history.assessment, history.requeue, history.has_planned) = (assessment, Requeue::AtResync, true);
     }
@@ -146,7 +147,7 @@ pub fn decide(
 }
 
 /// What a resource that cannot be read would lose, if its policy held just what the state has on record.
-pub fn estimate(entry: Entry, context: &ResourceContext<'_>, now: Timestamp) -> Estimate {
+pub fn estimate(entry: Entry, context: &ResourceContext<'_>, now: Timestamp) -> Submission {
     let entries = || context.former.into_iter().chain([&entry]);
     let listed = entries().flat_map(|entry| entry.declared.iter().chain(&entry.takeovers));
     let mut on_record: BTreeSet<_> = listed.chain(context.verdicts.on_record()).collect();
@@ -174,13 +175,8 @@ pub fn estimate(entry: Entry, context: &ResourceContext<'_>, now: Timestamp) -> 
     let (now_owned, converged) = (&decision.ownership, &decision.entry.ownership_at_last_sync);
     let unseen = held.fold(now_owned.clone(), |owned, held| owned.without(held, converged));
     let may_miss_takeover = unseen.exceeds(&converged.intersection(now_owned));
-    let removals =
-        plan.deltas.iter().filter(|delta| delta.is_for_the_budget()).map(|delta| delta.item.clone());
     let unseen_takeover = may_miss_takeover.then(|| decision.ownership.digest());
-    Estimate {
-        removals: removals.collect(),
-        submission: Submission { unseen_takeover, ..decision.submission().unwrap_or_default() },
-    }
+    Submission { unseen_takeover, ..decision.submission().unwrap_or_default() }
 }
 
 impl Decision {

@@ -10,7 +10,7 @@ use crate::core::attempt::{
 };
 use crate::core::ledger::{Entry, RIVAL_WRITE_LAG};
 use crate::core::plan::obstacle::{Fails, ShownAs};
-use crate::core::plan::{Action, Delta, Obstacle, Phase, Rules, Status, risks};
+use crate::core::plan::{Action, Delta, Obstacle, Rules, Status, WriteCause, risks};
 use crate::core::planner::{Note, NoteKind};
 use crate::policy::{Item, Policy};
 use crate::resource::ResourceName;
@@ -168,114 +168,67 @@ impl AttemptHistory {
 
     /// How the reconcile ended. `failure` is what cut it short, if anything did, and when to come back.
     pub fn finish(self, name: ResourceName, rules: &Rules, failure: Option<(String, Requeue)>) -> Reconciled {
-        let Self { assessment, applied, mut refusals, used_waivers, conflicts, requeue, has_planned, .. } =
-            self;
-        let Assessment {
-            plan,
-            objections,
-            submission,
-            mut notes,
-            faults,
-            stopped_by,
-            tenure,
-            suspension,
-            mut maybe_live,
-            vanished_from_hold,
-            is_on_record,
-            is_settled,
-            live_grants,
-            mut keeps,
-            ..
-        } = assessment;
-        let orphaned = tenure.left().map(String::from);
+        let Self { assessment: found, applied, mut refusals, used_waivers, .. } = self;
+        let Assessment { plan, objections, mut notes, mut keeps, stopped_by, .. } = found;
         refusals.retain_for(&plan.deltas);
-        keeps.retain(|kept| applied.iter().chain(&plan.deltas).all(|delta| delta.item != kept.item));
-        maybe_live.extend(vanished_from_hold);
         for waiver in used_waivers.into_iter().chain(objections.waivers) {
-            if !notes.contains(&waiver) {
-                notes.push(waiver);
-            }
+            notes.extend((!notes.contains(&waiver)).then_some(waiver));
         }
         let may_pass =
             |delta: &Delta| delta.obstacle.is_some_and(|it| it.properties().fails == Fails::ForNow);
         let requeue = match &failure {
             Some((_, requeue)) => *requeue,
-            None if refusals.iter().any(|refusal| refusal.rejection.cause == Cause::DoesNotExist) => {
-                Requeue::Soon
-            }
-            None if requeue != Requeue::Never && plan.deltas.iter().any(may_pass) => Requeue::Soon,
-            None => requeue,
+            None if refusals.iter().any(|it| it.rejection.cause == Cause::DoesNotExist) => Requeue::Soon,
+            None if self.requeue != Requeue::Never && plan.deltas.iter().any(may_pass) => Requeue::Soon,
+            None => self.requeue,
         };
         let (failing, others): (Vec<_>, Vec<_>) =
             objections.explanations.into_iter().partition(|why| why.obstacle.properties().fails != Fails::No);
         let mut messages: Vec<_> = failure.into_iter().map(|(message, _)| message).collect();
         messages.extend(refusals.iter().map(|refusal| refusal.message.clone()));
-        messages.extend(faults.into_iter().chain(failing.into_iter().map(|why| why.message())));
+        messages.extend(found.faults.into_iter().chain(failing.into_iter().map(|why| why.message())));
+        let shown_as = || others.iter().map(|why| why.obstacle.properties().shown_as);
         let state = match (messages.is_empty(), plan.deltas.is_empty()) {
             (false, _) => State::Failed,
-            (_, true) if applied.is_empty() && orphaned.is_some() => State::Orphaned,
+            (_, true) if applied.is_empty() && found.tenure.left().is_some() => State::Orphaned,
             (_, true) if applied.is_empty() => State::InSync,
             (_, true) => State::Applied,
             _ if stopped_by.is_some() => State::Suspended,
-            _ if others.iter().any(|why| why.obstacle.properties().shown_as == ShownAs::Pending) => {
-                State::Pending
-            }
-            _ if others.iter().any(|why| why.obstacle.name().is_some()) => State::Blocked,
+            _ if shown_as().any(|it| it == ShownAs::Pending) => State::Pending,
+            _ if shown_as().any(|it| matches!(it, ShownAs::Held(_))) => State::Blocked,
             _ => State::Drifted,
         };
         match stopped_by {
             Some(message) if state == State::Suspended => messages.push(message),
-            _ => notes.extend(suspension.map(|message| Note::new(NoteKind::Suspended, message))),
+            _ => notes.extend(found.suspension.map(|message| Note::new(NoteKind::Suspended, message))),
         }
-        messages.extend(others.into_iter().map(|why| why.message()).chain(orphaned));
+        messages.extend(others.iter().map(|why| why.message()).chain(found.tenure.left().map(String::from)));
 
-        let removals =
-            maybe_live.into_iter().map(|item| (item, None)).chain(unwritten(&plan.deltas, true)).collect();
-        let is_applied = BTreeSet::from_iter(applied.iter().map(|delta| &delta.item));
-        let unplanned = submission
-            .tasks
-            .into_iter()
-            .filter(|it| plan.delta_of(&it.item).is_none() && !is_applied.contains(&it.item));
-        let others = unwritten(&plan.deltas, false).chain(unplanned.map(|task| (task.item, None))).collect();
-        let is_approved =
-            |delta: &&Delta| delta.is_for_the_budget() && matches!(delta.phase, Phase::Released(..));
-        let approved = plan.deltas.iter().filter(is_approved).map(|delta| delta.item.clone()).collect();
-        let left = plan.deltas.into_iter().map(|delta| (Status::of_unwritten(delta.obstacle), delta));
-        let all = applied.into_iter().map(|delta| (Status::Applied, delta)).chain(left);
+        let planned: BTreeSet<_> = applied.iter().chain(&plan.deltas).map(|delta| &delta.item).collect();
+        keeps.retain(|kept| !planned.contains(&kept.item));
+        let tasks = found.submission.tasks.into_iter().map(|task| task.item);
+        let hidden =
+            found.maybe_live.iter().chain(&found.vanished_from_hold).filter(|it| plan.delta_of(it).is_none());
+        let hidden = hidden.map(|item| Delta::new(Action::Remove, item, WriteCause::Unknown, None));
+        let mut left: Vec<_> =
+            plan.deltas.iter().filter(|it| !it.is_repair()).cloned().chain(hidden).collect();
+        left.sort_by(|a, b| a.item.cmp(&b.item));
+        let remaining = Remaining {
+            left: self.has_planned.then_some(left),
+            unplanned: tasks.filter(|item| !planned.contains(item)).collect(),
+            is_unrecorded: !found.is_on_record,
+            is_settled: found.is_settled,
+        };
+        let unwritten = plan.deltas.into_iter().map(|delta| (Status::of_unwritten(delta.obstacle), delta));
+        let all = applied.into_iter().map(|delta| (Status::Applied, delta)).chain(unwritten);
         let mut deltas: Vec<_> =
             all.map(|(status, delta)| ReportedDelta { risks: risks(&delta, rules), delta, status }).collect();
         deltas.sort_by(|a, b| a.delta.item.cmp(&b.delta.item));
-        let outcome = Outcome {
-            resource: name,
-            state,
-            deltas,
-            ignored: plan.ignored,
-            unmanaged: plan.unmanaged,
-            keeps,
-            notes,
-            message: Some(messages.join("\n")).filter(|message| !message.is_empty()),
-            conflicts,
-            live_grants,
-            selected_by: Box::default(),
-        };
-        Reconciled {
-            outcome,
-            follow_up: FollowUp { requeue, refusals, ..FollowUp::default() },
-            remaining: Remaining {
-                removals: has_planned.then_some(removals),
-                others,
-                approved,
-                is_unrecorded: !is_on_record,
-                is_settled,
-            },
-        }
+        let bare =
+            Outcome::bare(name, state, Some(messages.join("\n")).filter(|message| !message.is_empty()));
+        let (ignored, unmanaged) = (plan.ignored, plan.unmanaged);
+        let (conflicts, live_grants) = (self.conflicts, found.live_grants);
+        let outcome = Outcome { deltas, ignored, unmanaged, keeps, notes, conflicts, live_grants, ..bare };
+        Reconciled { outcome, follow_up: FollowUp { requeue, refusals, ..FollowUp::default() }, remaining }
     }
-}
-
-/// The deltas that are for the budget, or those that are not, each with its obstacle.
-fn unwritten(deltas: &[Delta], is_for_the_budget: bool) -> impl Iterator<Item = (Item, Option<Obstacle>)> {
-    let picked = deltas
-        .iter()
-        .filter(move |delta| delta.is_for_the_budget() == is_for_the_budget && !delta.is_repair());
-    picked.map(|delta| (delta.item.clone(), delta.obstacle))
 }

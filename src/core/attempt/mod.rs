@@ -35,7 +35,7 @@ pub use refusal::{Cause, Refusal, Rejection};
 pub use refusals::Refusals;
 pub use saved_plan::{SavedPlan, SavedResource};
 pub use settle::{JournalUpdate, LedgerUpdate, Reply, Settlement, settle};
-pub use submission::{Estimate, Removal, Stage, Submission};
+pub use submission::{Counted, Stage, Submission};
 pub use survey::survey;
 pub use unchanged::is_unchanged;
 pub use undoing::decide_undo;

@@ -41,8 +41,8 @@ pub fn decide_orphan(
         let tenure = Tenure::establish(&mut entry, &ResourceContext { desired: None, ..*context });
         let Some(why) = tenure.left() else { return Orphan::Prune };
         let mut reconciled = orphaned(why.into(), Requeue::AtResync);
-        reconciled.remaining.removals.take_if(|_| tenure == Tenure::Unknown);
-        reconciled.remaining.others = tasks(&entry).map(|task| (task.item, None)).collect();
+        reconciled.remaining.left.take_if(|_| tenure == Tenure::Unknown);
+        reconciled.remaining.unplanned = tasks(&entry).map(|task| task.item).collect();
         reconciled.outcome.keeps = keeps(&entry, live, context.rules);
         reconciled
     };

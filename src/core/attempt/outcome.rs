@@ -1,11 +1,11 @@
 //! How a reconcile ended.
 
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
 use crate::core::attempt::Refusals;
-use crate::core::plan::{Delta, Obstacle, Risk, Status};
+use crate::core::plan::{Delta, Risk, Status};
 use crate::core::planner::{LiveGrant, Note};
 use crate::desired::Source;
 use crate::policy::Item;
@@ -113,12 +113,11 @@ pub struct FollowUp {
 /// What a reconcile has left undone.
 #[derive(Clone, Debug, Default)]
 pub struct Remaining {
-    /// What may still have to be revoked, each with its obstacle. It is `None` if that is not known at all.
-    pub removals: Option<BTreeMap<Item, Option<Obstacle>>>,
-    /// All else that is left to do, which is mostly additions.
-    pub others: BTreeMap<Item, Option<Obstacle>>,
-    /// The removals that an approval covers. Its hold does not list those which waited with its takeover.
-    pub approved: Vec<Item>,
+    /// The deltas that were not written, and the removals that a lagging read may hide. It is `None` if those are not
+    /// known at all. Sorted by item.
+    pub left: Option<Vec<Delta>>,
+    /// The tasks that no plan has: the lines that are left out, and what an orphan keeps.
+    pub unplanned: BTreeSet<Item>,
     /// Whether the ledger had yet to learn anything of what the files declare and own.
     pub is_unrecorded: bool,
     /// After a dry run: whether an `apply` would have had nothing at all to store.
@@ -158,40 +157,11 @@ impl Outcome {
     }
 }
 
-impl Remaining {
-    pub fn nothing() -> Self {
-        Self {
-            removals: Some(BTreeMap::new()),
-            others: BTreeMap::new(),
-            approved: Vec::new(),
-            is_unrecorded: true,
-            is_settled: false,
-        }
-    }
-
-    pub fn awaits_verdict_on_grants(&self) -> bool {
-        self.others.values().any(|obstacle| *obstacle == Some(Obstacle::AwaitingGrantVerdict))
-    }
-
-    /// Whether some deltas were left out because their change had no verdict yet.
-    pub fn awaits_verdict(&self) -> bool {
-        self.awaits_verdict_on_grants()
-            || self
-                .removals
-                .iter()
-                .flatten()
-                .any(|(_, obstacle)| *obstacle == Some(Obstacle::AwaitingVerdict))
-    }
-}
-
 impl Reconciled {
     /// The end of a reconcile that had no policy to look at, and after which nothing is to be revoked.
     pub fn unplanned(outcome: Outcome, requeue: Requeue) -> Self {
-        Self {
-            outcome,
-            follow_up: FollowUp { requeue, ..FollowUp::default() },
-            remaining: Remaining::nothing(),
-        }
+        let remaining = Remaining { left: Some(Vec::new()), is_unrecorded: true, ..Remaining::default() };
+        Self { outcome, follow_up: FollowUp { requeue, ..FollowUp::default() }, remaining }
     }
 
     /// For a resource that neither the files nor the ledger know any more.

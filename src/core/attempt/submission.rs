@@ -1,16 +1,15 @@
 //! What a decision hands to the judge: all that a change asks of the resource, and what of that counts.
 
-use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use arcstr::ArcStr;
 
 use super::orphan;
 use crate::core::ledger::Ownership;
-use crate::core::plan::{Action, Budget, Delta, Obstacle, Phase, Plan, Reason, Rules, WriteCause, risk};
+use crate::core::plan::risk;
+use crate::core::plan::{Delta, HoldKind, Obstacle, Phase, Plan, Rules, WriteCause};
 use crate::core::planner::{Inputs, Objections, grants_at_stake, may_wait, waiver};
 use crate::core::record::Task;
-use crate::desired::Guard;
 use crate::policy::Item;
 
 #[derive(Clone, Debug, Default)]
@@ -18,144 +17,125 @@ pub struct Submission {
     pub tasks: Vec<Task>,
     /// Whether any of them may have to wait for an addition.
     pub may_wait: bool,
-    /// Those that count for `mass-grant`, each with whether it is risky.
-    pub new_grants: Vec<(Item, bool)>,
-    /// Those that count for `mass-revoke`.
-    pub removals: BTreeMap<Item, Removal>,
+    /// Those that count for either budget, and have not been held. Sorted by item.
+    pub counted: Vec<Counted>,
     /// Without a read: a digest of what the files own, if that is more than when the resource last converged.
     pub unseen_takeover: Option<Arc<str>>,
-    /// The number of grants of which `mass-revoke` takes its share on this resource.
-    pub at_stake: usize,
-    /// If some removals are a takeover: what the files own, with only those rules that ask for any of them.
-    pub takeover: Option<Arc<Ownership>>,
     /// How many removals a waiver keeps out of the verdict, and which waiver.
     pub waived: Option<(usize, String)>,
 }
 
-/// What the ledger tells of a resource whose policy cannot be read.
-#[derive(Clone, Debug, Default)]
-pub struct Estimate {
-    /// All that is on record and that the files still ask to have removed.
-    pub removals: BTreeSet<Item>,
-    pub submission: Submission,
-}
-
-#[derive(Clone, Debug, Default)]
-pub struct Removal {
+#[derive(Clone, Debug)]
+pub struct Counted {
+    pub item: Item,
+    pub kind: HoldKind,
     pub stage: Stage,
-    /// No file ever declared the grant: a mode has come to own it.
-    pub is_takeover: bool,
+    /// The file whose line, mode or rule asks for it, if that is known.
+    pub file: Option<ArcStr>,
+    /// For a grant: whether it gives more than reading, and is risky.
+    pub is_risky: bool,
     pub is_always: bool,
+    /// For a takeover: what the files own, with only those rules that ask for a takeover here.
+    pub takeover: Option<Arc<Ownership>>,
     /// Why it needs an approval however little else is revoked, if it does.
     pub needs_approval: Option<Arc<str>>,
-    /// The file whose deleted line, mode or rule asks for it, if that is known.
-    pub file: Option<ArcStr>,
+    /// The number of grants of which `mass-revoke` takes its share on the resource.
+    pub at_stake: usize,
+    /// The open change that has taken it.
+    pub change: Option<u64>,
 }
 
-/// How far a removal that counts has come.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+/// What stands between a delta that counts and the write.
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Stage {
-    /// Only a verdict stands between it and the write.
-    #[default]
+    /// Only a verdict.
     Unjudged,
-    /// An open change has it already.
-    Pending,
-    /// It has passed, and has not been made.
+    /// Nothing: it has passed.
     Passed,
-    /// `last-admin` keeps it. It still tells how much of the resource the files would revoke.
+    /// `last-admin`. The removal still tells how much of the resource the files would revoke.
     LastAdmin,
-    /// Something other than a verdict keeps it. It is judged when that ends, on top of what its change has revoked.
+    /// Something else. The removal is judged when that ends, on top of what its change has revoked.
     Kept,
 }
+
+impl Counted {
+    pub fn new(item: &Item, kind: HoldKind, file: Option<&ArcStr>, rules: &Rules) -> Self {
+        Self {
+            item: item.clone(),
+            kind,
+            stage: Stage::Unjudged,
+            file: file.cloned(),
+            is_risky: kind == HoldKind::MassGrant && risk::is_more_than_reading(item, rules),
+            is_always: false,
+            takeover: None,
+            needs_approval: None,
+            at_stake: 0,
+            change: None,
+        }
+    }
+
+    fn of(inputs: &Inputs<'_>, delta: &Delta) -> Option<Self> {
+        let Inputs { context, entry, desired, .. } = *inputs;
+        let kind = delta.budget().filter(|kind| waiver(inputs, kind.guard(), delta).is_none())?;
+        let stage = match (&delta.phase, delta.obstacle) {
+            // New grants count with their change, whatever else keeps them back.
+            (Phase::Unjudged, _) if kind == HoldKind::MassGrant => Stage::Unjudged,
+            _ if kind == HoldKind::MassGrant => return None,
+            (Phase::Unjudged, Some(Obstacle::AwaitingVerdict)) => Stage::Unjudged,
+            (Phase::Unjudged, Some(Obstacle::LastAdmin)) if !inputs.is_stopped => Stage::LastAdmin,
+            (Phase::Unjudged, _) => Stage::Kept,
+            (Phase::Passed, None | Some(Obstacle::NotShown)) => Stage::Passed,
+            (Phase::Passed, Some(obstacle)) if obstacle.comes_after_the_verdict() => Stage::Passed,
+            (Phase::Held(_), Some(obstacle)) if !obstacle.properties().stays_in_hold => Stage::Kept,
+            _ => return None,
+        };
+        let source = delta.source.as_ref().or(context.desired.map(|desired| &desired.source));
+        let deleted_from = entry.origins.of(&delta.item).filter(|_| delta.cause == WriteCause::DeletedLine);
+        let new = Self::new(&delta.item, kind, deleted_from.or(source.map(|it| &it.file)), context.rules);
+        let is_always = desired.always_rule(&delta.item).is_some();
+        Some(Self { stage, is_always, needs_approval: why_it_needs_approval(inputs, delta), ..new })
+    }
+}
+
 impl Submission {
     /// Whether the write depends on a verdict.
     pub fn needs_verdict(&self) -> bool {
-        !self.new_grants.is_empty() || self.removals.values().any(|removal| removal.stage != Stage::Kept)
+        self.counted.iter().any(|counted| counted.stage != Stage::Kept)
     }
 
-    pub(super) fn count_grant(&mut self, item: &Item, rules: &Rules) {
-        self.new_grants.extend(item.grant().map(|_| (item.clone(), risk::is_more_than_reading(item, rules))));
-    }
-
-    /// Judges the removals alone, on top of the grants that the same changes have `spent` on the resource. What an open
-    /// change has already was judged then, apart from the rest.
-    pub(in crate::core) fn objection(&self, budget: Budget, spent: usize) -> Option<String> {
-        let judged = || self.removals.values().filter(|it| !matches!(it.stage, Stage::Pending | Stage::Kept));
-        judged().find(|removal| removal.stage != Stage::Passed)?;
-        let in_any_case = judged().find_map(|removal| removal.needs_approval.as_deref()).map(String::from);
-        in_any_case
-            .or_else(|| budget.objection_on_one_resource(judged().count() + spent, self.at_stake + spent))
+    pub fn has_new_grants(&self) -> bool {
+        self.counted.iter().any(|counted| counted.kind == HoldKind::MassGrant)
     }
 
     pub(in crate::core) fn of(inputs: &Inputs<'_>, plan: &Plan, objections: &Objections) -> Self {
-        let removal = |delta: &Delta| {
-            let stage = match (&delta.phase, delta.obstacle) {
-                _ if !delta.is_for_the_budget() || waiver(inputs, Guard::MassRevoke, delta).is_some() => {
-                    return None;
-                }
-                (Phase::Pending, Some(Obstacle::AwaitingVerdict)) => Stage::Pending,
-                (Phase::Unjudged, Some(Obstacle::AwaitingVerdict)) => Stage::Unjudged,
-                (Phase::Unjudged, Some(Obstacle::LastAdmin)) if !inputs.is_stopped => Stage::LastAdmin,
-                (Phase::Unjudged | Phase::Pending, _) => Stage::Kept,
-                (Phase::Passed, obstacle)
-                    if obstacle.is_none_or(|it| it.comes_after_the_verdict() || it == Obstacle::NotShown) =>
-                {
-                    Stage::Passed
-                }
-                (Phase::Held(_), Some(obstacle)) if !obstacle.properties().stays_in_hold => Stage::Kept,
-                _ => return None,
-            };
-            let source = delta.source.as_ref().or(inputs.context.desired.map(|desired| &desired.source));
-            let deleted_from = if delta.reason() == Reason::NoLongerDeclared {
-                inputs.entry.origins.of(&delta.item)
-            } else {
-                None
-            };
-            let removal = Removal {
-                stage,
-                is_takeover: delta.reason() == Reason::Undeclared,
-                needs_approval: why_it_needs_approval(inputs, delta),
-                is_always: inputs.desired.always_rule(&delta.item).is_some(),
-                file: deleted_from.or(source.map(|source| &source.file)).cloned(),
-            };
-            Some((delta.item.clone(), removal))
-        };
-        let removals: BTreeMap<_, _> = plan.deltas.iter().filter_map(removal).collect();
-        let mut all = Self { removals, waived: objections.unjudged.clone(), ..Self::default() };
-        if !all.removals.is_empty() {
-            all.at_stake = grants_at_stake(inputs, plan);
-        }
-        if all.removals.values().any(|removal| removal.is_takeover) {
-            let mut ownership = inputs.ownership.clone();
-            ownership.revoked = all
-                .removals
-                .keys()
-                .flat_map(|item| inputs.desired.revoke.matching(item))
-                .map(|rule| rule.fingerprint)
-                .collect();
-            all.takeover = Some(Arc::new(ownership));
-        }
-        for delta in
-            plan.deltas.iter().filter(|it| !matches!(it.cause, WriteCause::Drift | WriteCause::Expired))
-        {
-            all.tasks.push(Task { revision: delta.revision.clone(), ..Task::new(&delta.item, delta.cause) });
-            all.may_wait |= may_wait(inputs, delta);
-            if (delta.action, &delta.phase) == (Action::Add, &Phase::Unjudged)
-                && waiver(inputs, Guard::MassGrant, delta).is_none()
-            {
-                all.count_grant(&delta.item, inputs.context.rules);
+        let asked =
+            || plan.deltas.iter().filter(|it| !matches!(it.cause, WriteCause::Drift | WriteCause::Expired));
+        let task = |it: &Delta| Task { revision: it.revision.clone(), ..Task::new(&it.item, it.cause) };
+        let mut tasks: Vec<_> = asked().map(task).collect();
+        // No plan has these, but a removal can wait for the former, and a prune can come for the latter.
+        tasks.extend(inputs.lines_left_out().map(|item| Task::new(&item, WriteCause::NewLine)));
+        tasks.extend(inputs.tenure.left().into_iter().flat_map(|_| orphan::tasks(inputs.entry)));
+
+        let mut counted: Vec<_> = asked().filter_map(|delta| Counted::of(inputs, delta)).collect();
+        if counted.iter().any(|it| it.kind == HoldKind::MassRevoke) {
+            let is_takeover =
+                |it: &Counted| plan.delta_of(&it.item).is_some_and(|it| it.cause == WriteCause::Takeover);
+            let rules = counted.iter().flat_map(|it| inputs.desired.revoke.matching(&it.item));
+            let ownership =
+                Arc::new(inputs.ownership.with_rules(rules.map(|rule| rule.fingerprint).collect()));
+            let at_stake = grants_at_stake(inputs, plan);
+            for it in &mut counted {
+                (it.takeover, it.at_stake) = (is_takeover(it).then(|| ownership.clone()), at_stake);
             }
         }
-        // No plan has these, but a removal can wait for the former, and a prune can come for the latter.
-        all.tasks.extend(inputs.lines_left_out().map(|item| Task::new(&item, WriteCause::NewLine)));
-        all.tasks.extend(inputs.tenure.left().into_iter().flat_map(|_| orphan::tasks(inputs.entry)));
-        all
+        let may_wait = asked().any(|delta| may_wait(inputs, delta));
+        Self { tasks, may_wait, counted, unseen_takeover: None, waived: objections.unjudged.clone() }
     }
 }
 
 /// A selector whose exception names nothing may be taking over the very resource that it was to leave out.
 fn why_it_needs_approval(inputs: &Inputs<'_>, delta: &Delta) -> Option<Arc<str>> {
-    let owner = delta.source.as_ref().filter(|_| delta.reason() == Reason::Undeclared)?;
+    let owner = delta.source.as_ref().filter(|_| delta.cause == WriteCause::Takeover)?;
     let mut selectors = inputs.context.misspelt.iter().map(|document| &document.selector.source);
     let selector = selectors.find(|it| it.file == owner.file && inputs.desired.selected_by.contains(it))?;
     Some(format!("an exception of the selector at {selector} matched nothing when that was found, and so may be misspelt").into())

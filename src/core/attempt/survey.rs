@@ -3,11 +3,11 @@
 
 use jiff::Timestamp;
 
-use crate::core::attempt::Submission;
+use crate::core::attempt::{Counted, Submission};
 use crate::core::ledger::{Entry, Ownership};
-use crate::core::plan::{Rules, WriteCause};
+use crate::core::plan::{HoldKind, Rules, WriteCause};
 use crate::core::record::Task;
-use crate::desired::{Desired, DesiredSet, Guard, LeftOut};
+use crate::desired::{Declared, Desired, DesiredSet, Guard, LeftOut};
 use crate::policy::Item;
 use crate::resource::ResourceName;
 
@@ -23,13 +23,13 @@ pub fn survey(
     let has_landed = |item: &Item| entry.is_alias(item) || (entry.lists(item) && !entry.is_unlanded(item));
     let is_waived = desired.allow.contains_key(&Guard::MassGrant) || rules.waived.contains(&Guard::MassGrant);
     let mut found = Submission::default();
-    for item in desired.wanted(now).map(|line| &line.item) {
+    for line @ Declared { item, .. } in desired.wanted(now) {
         // A line that comes back may have been revoked just before a crash.
         if !has_landed(item) || entry.dropped.contains_key(item) {
             found.tasks.push(Task::new(item, WriteCause::NewLine));
         }
-        if !has_landed(item) && !is_waived {
-            found.count_grant(item, rules);
+        if !has_landed(item) && !is_waived && item.grant().is_some() {
+            found.counted.push(Counted::new(item, HoldKind::MassGrant, Some(line.file()), rules));
         }
     }
     let left_out = files.gaps.get(name).into_iter().flat_map(|gap| &gap.left_out).flat_map(LeftOut::lines);

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
-use crate::core::attempt::{Estimate, Reconciled, Submission};
+use crate::core::attempt::{Reconciled, Submission};
 use crate::core::record::Holds;
 use crate::desired::DesiredSet;
 use crate::policy::Item;
@@ -31,14 +31,14 @@ pub enum Event<'a> {
     /// A policy was read and planned for.
     Read { name: &'a ResourceName, epoch: u64, submission: Submission },
     /// A policy cannot be read. Without an estimate, nor can the ledger's entry.
-    Unread { name: &'a ResourceName, epoch: u64, estimate: Option<Estimate>, why: Unreadable },
+    Unread { name: &'a ResourceName, epoch: u64, estimate: Option<Submission>, why: Unreadable },
     /// Someone else has just made these grants. Removing them is judged alone, and so waits for no open change.
     GrantsMade { name: &'a ResourceName, items: &'a [Item] },
     /// A reconcile has ended.
     Finished { reconciled: &'a Reconciled, epoch: u64 },
     /// These are the holds as they are now stored, with those that approvals have released.
     Stored(Holds),
-    /// The journal says that an earlier process revoked these grants that counted, or tried to. Sorted.
+    /// The journal says that an earlier process revoked these grants that counted, or tried to.
     RevokedEarlier { name: &'a ResourceName, items: Vec<Item>, at: Timestamp },
     /// Everything is forgotten, so that a new leader starts from what is stored.
     Restarted,

@@ -4,9 +4,8 @@ mod event;
 mod judge;
 mod surveys;
 
-mod new_grants;
 mod open_change;
-mod verdict;
+
 mod window;
 
 pub use event::{Effects, Event, SLOW_READ, Unreadable, Wake};

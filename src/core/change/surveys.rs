@@ -18,44 +18,46 @@ pub enum Need {
     Notes,
 }
 
-/// Under their tier, and under whether the run leaves them aside.
 #[derive(Default)]
-pub struct Surveys(BTreeMap<(Tier, bool), BTreeSet<ResourceName>>);
+pub struct Surveys {
+    /// Under their tier, and under whether the run leaves them aside.
+    expected: BTreeMap<(Tier, bool), BTreeSet<ResourceName>>,
+    /// The resources that the run leaves aside, and whose policy has not been looked at.
+    pub unseen_aside: BTreeSet<ResourceName>,
+}
 
 impl Surveys {
-    pub fn expect(&mut self, names: &[&ResourceName], are_aside: bool) {
+    pub(super) fn expect(&mut self, names: &[&ResourceName], are_aside: bool) {
         for name in names {
-            self.0.entry((Tier::of(name), are_aside)).or_default().insert((*name).clone());
+            self.expected.entry((Tier::of(name), are_aside)).or_default().insert((*name).clone());
+            self.unseen_aside.extend(are_aside.then(|| (*name).clone()));
         }
-        self.0.values_mut().for_each(|all| pack_after(names.len().min(all.len()), all));
+        self.expected.values_mut().for_each(|all| pack_after(names.len().min(all.len()), all));
     }
 
-    pub fn expects(&self, name: &ResourceName) -> bool {
-        self.0.values().any(|names| names.contains(name))
+    pub(super) fn expects(&self, name: &ResourceName) -> bool {
+        self.expected.values().any(|names| names.contains(name))
     }
 
-    pub fn finish(&mut self, name: &ResourceName) {
-        self.0.retain(|_, names| !(names.remove(name) && names.is_empty()));
+    /// What is not current does not count.
+    pub(super) fn finish(&mut self, name: &ResourceName, is_current: bool) {
+        self.expected.retain(|_, names| !(is_current && names.remove(name) && names.is_empty()));
     }
 
-    pub fn is_done(&self) -> bool {
-        self.0.is_empty()
+    pub(super) fn is_done(&self) -> bool {
+        self.expected.is_empty()
     }
 
-    pub fn are_new_grants_known(&self) -> bool {
-        self.0.keys().all(|(_, is_aside)| *is_aside)
+    pub(super) fn are_new_grants_known(&self) -> bool {
+        self.expected.keys().all(|(_, is_aside)| *is_aside)
     }
 
-    pub fn needed_by<'a>(
-        &'a self,
-        name: &'a ResourceName,
-        need: Need,
-    ) -> impl Iterator<Item = &'a ResourceName> {
+    pub fn needed_by(&self, name: &ResourceName, need: Need) -> impl Iterator<Item = &ResourceName> {
         let is_needed = move |(tier, is_aside): (Tier, bool)| match need {
             Need::NewGrants => !is_aside,
             Need::Replacements => Tier::of(name).related().any(|related| related == tier),
             Need::Notes => true,
         };
-        self.0.iter().filter(move |(key, _)| is_needed(**key)).flat_map(|(_, names)| names)
+        self.expected.iter().filter(move |(key, _)| is_needed(**key)).flat_map(|(_, names)| names)
     }
 }

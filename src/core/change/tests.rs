@@ -1,10 +1,10 @@
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 
 use jiff::{SignedDuration, Timestamp};
 
-use crate::core::attempt::{Removal, SavedPlan, Submission};
+use crate::core::attempt::{Counted, SavedPlan, Submission};
 use crate::core::change::{Event, Judge, Unreadable, WINDOW};
-use crate::core::plan::{Budget, HoldKind, MassGrant, MassRevoke, WriteCause};
+use crate::core::plan::{Budget, HoldKind, MassRevoke, Rules, WriteCause};
 use crate::core::record::{Approval, Controls, HoldId, Holds, Pause, Task};
 use crate::desired::DesiredSet;
 use crate::policy::{Grant, Item, Member, Role};
@@ -25,15 +25,18 @@ fn item(member: &str) -> Item {
 }
 
 fn removals(count: usize) -> Submission {
-    let removal = |i| (item(&format!("user:u{i}@x.com")), Removal::default());
-    let removals: BTreeMap<_, _> = (0..count).map(removal).collect();
-    let tasks = removals.keys().map(|item| Task::new(item, WriteCause::DeletedLine)).collect();
-    Submission { tasks, removals, at_stake: 1000, ..Submission::default() }
+    let items = BTreeSet::from_iter((0..count).map(|i| item(&format!("user:u{i}@x.com"))));
+    let counted = |item| Counted {
+        at_stake: 1000,
+        ..Counted::new(item, HoldKind::MassRevoke, None, &Rules::default())
+    };
+    let tasks = items.iter().map(|item| Task::new(item, WriteCause::DeletedLine)).collect();
+    Submission { tasks, counted: items.iter().map(counted).collect(), ..Submission::default() }
 }
 
 fn new_judge() -> Judge {
     let config = MassRevoke { estate_grants: Some(10), estate_percent: Some(100), ..MassRevoke::default() };
-    Judge::new(Budget::of(config), MassGrant::default(), WINDOW)
+    Judge::new(&Rules { mass_revoke: config, ..Rules::default() }, WINDOW)
 }
 
 fn begin(judge: &mut Judge, names: &[ResourceName]) {
@@ -92,7 +95,7 @@ fn what_passed_in_the_last_ten_minutes_counts_also_after_a_restart() {
         restarted.handle(
             Event::RevokedEarlier {
                 name: &bucket(0),
-                items: removals(8).removals.into_keys().collect(),
+                items: removals(8).tasks.into_iter().map(|task| task.item).collect(),
                 at: START,
             },
             START,

@@ -103,6 +103,10 @@ impl Ownership {
         digest(serde_json::json!([all, roles, all_services, services, rules]).to_string()).into()
     }
 
+    pub fn with_rules(&self, revoked: Fingerprints) -> Self {
+        Self { revoked, ..self.clone() }
+    }
+
     pub fn has_rule(&self, rule: &MatchRule) -> bool {
         self.revoked.contains(rule.fingerprint)
     }

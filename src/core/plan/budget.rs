@@ -1,8 +1,9 @@
-//! How much one change may revoke without an approval: both thresholds of `mass-revoke`.
+//! How much one change may revoke or grant without an approval.
 
 use serde::{Deserialize, Serialize};
 
-use crate::core::plan::MassRevoke;
+use crate::core::plan::{MassGrant, MassRevoke};
+use crate::desired::Guard;
 use crate::text::count;
 
 /// The guard that holds.
@@ -11,6 +12,12 @@ use crate::text::count;
 pub enum HoldKind {
     MassRevoke,
     MassGrant,
+}
+
+impl HoldKind {
+    pub fn guard(self) -> Guard {
+        if self == Self::MassRevoke { Guard::MassRevoke } else { Guard::MassGrant }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -62,5 +69,16 @@ impl Budget {
         } else {
             None
         }
+    }
+}
+
+impl MassGrant {
+    /// Why so many new grants, with risky ones on so many resources, are too much, if they are.
+    pub fn objection(self, grants: usize, risky: usize) -> Option<String> {
+        if let Some(limit) = self.grants.filter(|limit| grants > *limit) {
+            return Some(format!("one change may add only {}", count(limit, "grant")));
+        }
+        let limit = count(self.risky_resources, "resource");
+        (risky > self.risky_resources).then(|| format!("one change may add risky grants on only {limit}"))
     }
 }

@@ -48,8 +48,7 @@ pub enum Phase {
     /// No change to the files asks for it, or it takes no access and no logging away.
     Uncounted,
     Unjudged,
-    /// A change that has no verdict yet has it.
-    Pending,
+
     Passed,
     /// In the hold with this id.
     Held(Arc<str>),

@@ -12,7 +12,7 @@ use crate::text::count;
 type Check = fn(&Inputs<'_>, &Plan) -> Option<Objection>;
 
 /// Each check sees only the deltas that the rows above it have left in the write.
-const CHECKS: [(Obstacle, Check); 20] = [
+const CHECKS: [(Obstacle, Check); 19] = [
     // What cannot be written, or is not these files' to revoke, comes first, so that no guard counts it.
     (Obstacle::Refused, refused_by_name),
     (Obstacle::NotShown, not_shown),
@@ -22,7 +22,6 @@ const CHECKS: [(Obstacle, Check); 20] = [
     (Obstacle::SelfRevoke, guards::self_revoke),
     // Above the swap, so that a mass revocation cannot pass in part because the rest of it waits.
     (Obstacle::InHold, |inputs, plan| phase::in_a_hold(inputs, plan, HoldKind::MassRevoke)),
-    (Obstacle::AwaitingVerdict, phase::submitted),
     // A grant that another guard keeps may be the administrator that this guard looks for.
     (Obstacle::LastAdmin, guards::last_admin),
     (Obstacle::SelfRevoke, guards::may_be_its_own),

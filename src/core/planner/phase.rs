@@ -87,8 +87,6 @@ fn phase_of(
         Phase::Uncounted
     } else if let Some(hold) = takeover_joined_by(inputs, delta, takeovers) {
         hold.phase()
-    } else if !changes_hands && verdicts.pending.contains(item) {
-        Phase::Pending
     } else if task.is_some_and(|task| task.standing == Standing::Passed) {
         Phase::Passed
     } else {
@@ -132,19 +130,10 @@ pub fn in_a_hold(inputs: &Inputs<'_>, plan: &Plan, kind: HoldKind) -> Option<Obj
     Some(objection.because(|_| reasons.collect::<Vec<_>>().join("; ")))
 }
 
-/// Objects to the removals that an open change has.
-pub fn submitted(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
-    awaiting(inputs, plan, HoldKind::MassRevoke, &[Phase::Pending])
-}
-
 /// Objects to all that has no verdict.
 pub fn unjudged(inputs: &Inputs<'_>, plan: &Plan, kind: HoldKind) -> Option<Objection> {
-    awaiting(inputs, plan, kind, &[Phase::Pending, Phase::Unjudged])
-}
-
-fn awaiting(inputs: &Inputs<'_>, plan: &Plan, kind: HoldKind, phases: &[Phase]) -> Option<Objection> {
     let is_awaiting =
-        |delta: &Delta| !inputs.is_stopped && delta.budget() == Some(kind) && phases.contains(&delta.phase);
+        |it: &Delta| !inputs.is_stopped && it.budget() == Some(kind) && it.phase == Phase::Unjudged;
     let done = if kind == HoldKind::MassRevoke { "revoked" } else { "granted" };
     Some(
         Objection::to(plan, is_awaiting)?.because(|_| {

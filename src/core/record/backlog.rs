@@ -116,8 +116,8 @@ impl Backlog {
         (latest.revision == revision).then_some(*id)
     }
 
-    pub fn spend(&mut self, id: ChangeId, name: &ResourceName) {
-        *self.changes.entry(id).or_default().spent.entry(name.clone()).or_default() += 1;
+    pub fn change_mut(&mut self, id: ChangeId) -> Option<&mut PastChange> {
+        self.changes.get_mut(&id)
     }
 
     /// A resource that several changes have left out may hold a takeover of any, so it goes with the one that has least room.

@@ -14,6 +14,8 @@ use crate::core::record::{Approval, Backlog, HeldRemovals, HoldId, LeftOut, Reco
 use crate::policy::Item;
 use crate::resource::ResourceName;
 
+type Parts = BTreeMap<ResourceName, Arc<HeldRemovals>>;
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Hold {
@@ -23,7 +25,7 @@ pub struct Hold {
     pub revision: String,
     /// Why it is held.
     pub reason: String,
-    pub resources: BTreeMap<ResourceName, Arc<HeldRemovals>>,
+    pub resources: Parts,
     /// The approval that released it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub approval: Option<Approval>,
@@ -38,7 +40,7 @@ pub struct Holds {
     /// are one write.
     used_approvals: Vec<Approval>,
     #[serde(default, skip_serializing_if = "Backlog::is_empty")]
-    pub(in crate::core) backlog: Backlog,
+    pub backlog: Backlog,
     /// The holds that have ended here since the record was last stored.
     #[serde(skip)]
     ended: BTreeSet<HoldId>,
@@ -47,21 +49,6 @@ pub struct Holds {
 }
 
 impl Hold {
-    pub fn new(
-        kind: HoldKind,
-        resources: BTreeMap<ResourceName, HeldRemovals>,
-        reason: String,
-        revision: &str,
-        now: Timestamp,
-    ) -> Self {
-        let id = HoldId::of(
-            kind,
-            resources.iter().flat_map(|(name, held)| held.items.iter().map(move |item| (name, item))),
-        );
-        let resources = resources.into_iter().map(|(name, held)| (name, Arc::new(held))).collect();
-        Self { id, kind, recorded_at: now, revision: revision.to_owned(), reason, resources, approval: None }
-    }
-
     pub fn is_released(&self, now: Timestamp) -> bool {
         self.approval.as_ref().is_some_and(|approval| approval.is_valid(now))
     }
@@ -84,10 +71,26 @@ impl Holds {
         Self { edits: self.version() + 1, ..Self::default() }
     }
 
-    pub(in crate::core) fn add(&mut self, hold: Hold) -> HoldId {
-        let id = hold.id.clone();
+    pub(in crate::core) fn add(
+        &mut self,
+        kind: HoldKind,
+        resources: Parts,
+        reason: String,
+        revision: &str,
+        now: Timestamp,
+    ) -> HoldId {
+        let all = resources.iter().flat_map(|(name, held)| held.items.iter().map(move |item| (name, item)));
+        let (id, revision) = (HoldId::of(kind, all), revision.to_owned());
         self.all.retain(|known| known.id != id);
-        self.all.push(hold);
+        self.all.push(Hold {
+            id: id.clone(),
+            kind,
+            recorded_at: now,
+            revision,
+            reason,
+            resources,
+            approval: None,
+        });
         self.edits += 1;
         id
     }

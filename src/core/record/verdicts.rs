@@ -17,8 +17,7 @@ use crate::policy::Item;
 pub struct Verdicts {
     pub holds: Vec<RecordedHold>,
     pub work: Work,
-    /// Removals whose change has no verdict yet.
-    pub pending: BTreeSet<Item>,
+
     /// The addition on another resource that each removal waits for.
     pub awaited: BTreeMap<Item, Addition>,
     /// Whether the new lines of some resource above or below are not known yet.

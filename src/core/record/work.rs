@@ -158,14 +158,9 @@ impl Work {
             .chain(self.unread.map(|unread| unread.change))
     }
 
-    pub fn pass<'a>(&mut self, items: impl IntoIterator<Item = &'a Item>, kind: HoldKind) {
-        for item in items {
-            if let Some(task) =
-                self.task_mut(item).filter(|it| it.is_for_the_budget() == (kind == HoldKind::MassRevoke))
-            {
-                task.standing = Standing::Passed;
-            }
-        }
+    pub fn pass(&mut self, item: &Item, kind: HoldKind) {
+        let task = self.task_mut(item).filter(|it| it.is_for_the_budget() == (kind == HoldKind::MassRevoke));
+        task.into_iter().for_each(|task| task.standing = Standing::Passed);
     }
 
     /// Leaves those of these removals to `change` that no other has.

@@ -8,3 +8,6 @@ mod rule;
 pub use area::{Area, Tier};
 pub use index::{Addition, Index, Progress};
 pub use rule::{Found, Position, Waiter};
+
+#[cfg(test)]
+mod tests;

@@ -63,8 +63,7 @@ impl Reconcile<'_> {
         let Self { engine, job, .. } = *self;
         let Some(submission) = decision.submission() else { return Ok(false) };
         let (needs_verdict, may_wait) = (submission.needs_verdict(), submission.may_wait);
-        for (need, has_it) in
-            [(Need::NewGrants, !submission.new_grants.is_empty()), (Need::Replacements, may_wait)]
+        for (need, has_it) in [(Need::NewGrants, submission.has_new_grants()), (Need::Replacements, may_wait)]
         {
             if has_it {
                 Box::pin(engine.survey(job, need)).await?;

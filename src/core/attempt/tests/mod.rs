@@ -13,7 +13,7 @@ use crate::core::attempt::{
 };
 use crate::core::change::{Event, Judge};
 use crate::core::ledger::Entry;
-use crate::core::plan::{Budget, MassGrant, MassRevoke, Rules};
+use crate::core::plan::Rules;
 use crate::core::planner::{ResourceContext, Unresolved};
 use crate::core::record::RecordedHold;
 use crate::policy::{Item, Policy};
@@ -57,7 +57,7 @@ struct Story {
 }
 
 fn new_judge() -> Judge {
-    Judge::new(Budget::of(MassRevoke::default()), MassGrant::default(), SignedDuration::ZERO)
+    Judge::new(&Rules::default(), SignedDuration::ZERO)
 }
 
 impl Story {

@@ -64,7 +64,7 @@ fn a_held_takeover_that_a_read_lacks_ends_only_when_that_read_cannot_be_the_olde
         let history = story.settle(decision, reply).history;
         let reconciled = history.finish("gs://b".parse().unwrap(), &story.rules, None);
         assert_eq!(
-            short(reconciled.remaining.removals.unwrap().keys()),
+            short(reconciled.remaining.left.unwrap().iter().map(|delta| &delta.item)),
             if stays_held { pile() } else { String::new() }
         );
         assert_eq!(story.has_converged(), !stays_held, "{seconds_later} s later, with `{files}`");

@@ -1,15 +1,12 @@
-//! Keeps each resource's tasks in step with the files, and with what reads and writes show.
+//! Keeps each resource's tasks, and its part in the holds, in step with the files and with what reads and writes show.
 
 use std::collections::BTreeSet;
 
-use jiff::Timestamp;
-
-use super::Judge;
+use super::{Judge, deciders};
 use crate::core::attempt::{Reconciled, Submission};
 use crate::core::change::open_change::{Known, OpenChange};
-use crate::core::change::{Effects, Wake};
-use crate::core::plan::{Action, HoldKind, Obstacle, WriteCause};
-use crate::core::record::{Task, UnseenTakeover, Work};
+use crate::core::plan::{Action, Delta, HoldKind, Obstacle, Phase, WriteCause};
+use crate::core::record::{Approval, Standing, Task, UnseenTakeover, Work};
 use crate::core::waiting::{Found, Progress};
 use crate::desired::DesiredSet;
 use crate::policy::Item;
@@ -27,190 +24,193 @@ fn is_asked(files: &DesiredSet, name: &ResourceName, task: &Task) -> bool {
 }
 
 impl Judge {
-    fn edit_work(&mut self, name: &ResourceName, change: impl FnOnce(&mut Work)) {
-        let additions = |work: &Work| work.all(Action::Add).map(|task| task.item.clone()).collect::<Vec<_>>();
-        let before = additions(self.holds.backlog.of(name));
-        self.holds.backlog.edit(name, change);
+    fn additions_on(&self, name: &ResourceName) -> Vec<Item> {
+        self.holds.backlog.of(name).all(Action::Add).map(|task| task.item.clone()).collect()
+    }
+
+    fn edit_work(&mut self, name: &ResourceName, change: impl FnOnce(&mut Work, &DesiredSet)) {
+        let before = self.additions_on(name);
+        self.holds.backlog.edit(name, |work| change(work, &self.files));
+        self.waits.has_lost_an_addition |= !before.is_empty() && before != self.additions_on(name);
         let work = self.holds.backlog.of(name);
-        self.waits.has_lost_an_addition |= !before.is_empty() && before != additions(work);
-        if work.has_news() {
+        if work.has_news() || work.all(Action::Remove).any(|task| !task.is_free) {
             self.waits.unnoted.insert(name.clone());
         }
     }
 
     /// Drops what the files no longer ask for, also where no read will be made. Should it come back, it is new.
     pub(super) fn tidy(&mut self, name: &ResourceName) {
-        if !self.holds.backlog.of(name).is_empty() {
-            let files = self.files.clone();
-            self.edit_work(name, |work| {
-                work.tasks.retain(|task| is_asked(&files, name, task));
-                work.unseen.take_if(|_| files.documents_for(name).is_none_or(|it| !it.owns_anything()));
-            });
-        }
+        self.edit_work(name, |work, files| {
+            work.tasks.retain(|task| is_asked(files, name, task));
+            work.unseen.take_if(|_| files.documents_for(name).is_none_or(|it| !it.owns_anything()));
+        });
+        self.reindex(name);
     }
 
     /// Whether the files may have changed for the resource since a reconcile of this epoch began.
     fn is_outdated(&self, name: &ResourceName, epoch: u64) -> bool {
-        self.open
-            .iter()
-            .any(|change| change.known_of(name, u64::MAX).is_some() && change.known_of(name, epoch).is_none())
+        self.open.iter().any(|it| it.unread.contains_key(name) && it.known_of(name, epoch).is_none())
     }
 
     /// Takes in what a read, an estimate or a survey has found to do. One that is outdated can only add to that.
-    pub(super) fn follow(
-        &mut self,
-        name: &ResourceName,
-        epoch: u64,
-        found: &Submission,
-        is_read: bool,
-        now: Timestamp,
-    ) {
-        let is_outdated = self.is_outdated(name, epoch);
-        let is_awaited = |change: &&OpenChange| change.known_of(name, epoch) == Some(Known::Nothing);
+    pub(super) fn follow(&mut self, name: &ResourceName, epoch: u64, found: &Submission, is_read: bool) {
+        let (is_outdated, holds) = (self.is_outdated(name, epoch), self.holds.on(name, self.now));
+        let may_be_renamed = !is_read && !self.files.resources.contains_key(name);
         // A read can show a removal that the survey of its change could not.
-        let of_change = self.open.iter().rfind(is_awaited).map_or(Found::NEW, |change| change.found);
-        let (revision, holds) = (self.revision.clone(), self.holds.on(name, now));
-        let is_renamed = !is_read && !self.files.resources.contains_key(name);
-        let files = self.files.clone();
-        self.edit_work(name, |work| {
-            let of_takeover = work.unseen.as_ref().map_or(of_change, |unseen| unseen.found.min(of_change));
-            let follow =
-                |new: &Task| match work.task(&new.item).filter(|known| known.action() == new.action()) {
-                    Some(known) => Task { cause: new.cause, is_planned: false, ..known.clone() },
-                    None => {
-                        let of_hold = holds
-                            .iter()
-                            .find(|hold| hold.removals.items.contains(&new.item))
-                            .map(|hold| &hold.revision);
-                        let found = match new.cause {
-                            WriteCause::NewLine => Found::NEW,
-                            WriteCause::Takeover => of_takeover,
-                            _ => of_change,
-                        };
-                        Task {
-                            found,
-                            revision: new.revision.as_ref().or(of_hold).or(Some(&revision)).cloned(),
-                            ..new.clone()
-                        }
-                    }
+        let is_awaiting = |change: &&OpenChange| change.known_of(name, epoch) == Some(Known::Nothing);
+        let of_change = self.open.iter().rfind(is_awaiting).map_or(Found::NEW, |change| change.found);
+        let revision = self.revision.clone();
+        self.edit_work(name, |work, files| {
+            let of_unseen = work.unseen.as_ref().map_or(Found::NEW, |unseen| unseen.found);
+            let follow = |new: &Task| {
+                if let Some(known) = work.task(&new.item).filter(|known| known.action() == new.action()) {
+                    return Task { cause: new.cause, is_planned: false, ..known.clone() };
+                }
+                let found = match new.cause {
+                    WriteCause::NewLine => Found::NEW,
+                    WriteCause::Takeover => of_change.min(of_unseen),
+                    _ => of_change,
                 };
+                let of_hold =
+                    holds.iter().find(|it| it.removals.items.contains(&new.item)).map(|it| &it.revision);
+                let revision = new.revision.as_ref().or(of_hold).unwrap_or(&revision);
+                Task { found, revision: Some(revision.clone()), ..new.clone() }
+            };
             let mut tasks: Vec<_> = found.tasks.iter().map(follow).collect();
             if !is_outdated {
                 // A removal stays until its reconcile has ended, since a read can lag and a survey sees no takeover.
                 std::mem::swap(&mut tasks, &mut work.tasks);
-                tasks.retain(|task| {
-                    (task.action() == Action::Remove || is_renamed) && is_asked(&files, name, task)
+                tasks.retain(|it| {
+                    (it.action() == Action::Remove || may_be_renamed) && is_asked(files, name, it)
                 });
                 work.unseen.take_if(|_| is_read);
             }
             work.add(tasks);
-            if let Some(ownership) = found
-                .unseen_takeover
-                .clone()
-                .filter(|it| work.unseen.as_ref().is_none_or(|known| known.ownership != *it))
-            {
-                let found = work.unseen.as_ref().map_or(Found::NEW, |known| known.found);
-                work.unseen = Some(UnseenTakeover { found, ownership, last_changed: Found::NEW });
+            let is_known = |ownership: &_| work.unseen.as_ref().is_some_and(|it| it.ownership == *ownership);
+            if let Some(ownership) = found.unseen_takeover.clone().filter(|it| !is_known(it)) {
+                work.unseen = Some(UnseenTakeover { found: of_unseen, ownership, last_changed: Found::NEW });
             }
         });
-        if self.holds.backlog.of(name).all(Action::Remove).any(|task| !task.is_free) {
-            self.waits.unnoted.insert(name.clone());
-        }
-        if !is_outdated {
-            self.surveys.finish(name);
-        }
-        if !is_renamed {
+        self.surveys.finish(name, !is_outdated);
+        if !may_be_renamed {
             self.drop_grants_that_are_done(name);
         }
-        self.count_new_grants(name, epoch, found, is_read);
-    }
-
-    /// Hands the new grants that have neither passed nor been held to their change.
-    fn count_new_grants(&mut self, name: &ResourceName, epoch: u64, found: &Submission, is_read: bool) {
-        let work = self.holds.backlog.of(name);
-        let is_unjudged = |(item, _): &&(Item, bool)| {
-            work.task(item).is_some_and(|task| task.standing.is_unjudged())
-                && !self.holds.has(HoldKind::MassGrant, name, item)
-        };
-        let grants: Vec<_> = found.new_grants.iter().filter(is_unjudged).cloned().collect();
-        let own = self.open.iter().position(|change| change.new_grants.has(name));
-        match own.or_else(|| self.open.iter().rposition(|change| change.known_of(name, epoch).is_some())) {
-            Some(position) => self.open[position].new_grants.set(name, grants),
-            None if is_read && !grants.is_empty() => {
-                let mut change = OpenChange::new(&self.revision);
-                change.new_grants.set(name, grants);
-                self.open.push(change);
-            }
-            None => {}
-        }
-    }
-
-    /// A hold of new grants keeps only those that are still to be made.
-    fn drop_grants_that_are_done(&mut self, name: &ResourceName) {
-        let to_grant: Vec<_> =
-            self.holds.backlog.of(name).all(Action::Add).map(|task| task.item.clone()).collect();
-        self.holds.retain(HoldKind::MassGrant, name, |item| to_grant.binary_search(item).is_ok());
-        self.end_empty_holds();
     }
 
     /// The resource will grant no more. These items are live or, in a dry run, would have been sent.
     pub(super) fn note_tried(&mut self, name: &ResourceName, items: &[Item], are_live: bool) {
         self.waits.writing.remove(name);
-        self.aside.remove(name);
+        self.surveys.unseen_aside.remove(name);
         let items = BTreeSet::from_iter(items);
-        self.edit_work(name, |work| {
-            work.tasks.retain_mut(|task| {
-                let is_among = task.action() == Action::Add && items.contains(&task.item);
-                task.is_planned = is_among;
-                !(is_among && are_live)
-            });
+        self.edit_work(name, |work, _| {
+            work.tasks
+                .iter_mut()
+                .for_each(|it| it.is_planned = it.action() == Action::Add && items.contains(&it.item));
+            work.tasks.retain(|task| !(task.is_planned && are_live));
         });
         let awaited = self.awaited_by(name);
         self.wait(name, awaited.values().filter(|awaited| awaited.progress == Progress::Coming));
     }
 
     /// Drops what a reconcile has done, and has the resource woken when what it waits for has changed.
-    pub(super) fn finish_tasks(
-        &mut self,
-        Reconciled { outcome, remaining, .. }: &Reconciled,
-        epoch: u64,
-        effects: &mut Effects,
-    ) {
-        let name = &outcome.resource;
-        if !remaining.awaits_verdict_on_grants() {
+    pub(super) fn finish(&mut self, Reconciled { outcome, remaining, .. }: &Reconciled, epoch: u64) {
+        let (name, is_outdated) = (&outcome.resource, self.is_outdated(&outcome.resource, epoch));
+        let left = remaining.left.as_ref();
+        // However else it ended, its change waits for it only through an outage.
+        let is_awaited =
+            |known: Known| known == Known::Nothing || (known == Known::Stalled && left.is_some());
+        if self.open.iter().any(|change| change.known_of(name, epoch).is_some_and(is_awaited)) {
+            self.pending.extract_if(name..=name, |_, _| left.is_some()).for_each(drop);
+            self.learn(name, epoch, if left.is_some() { Known::Policy } else { Known::Lines });
+        }
+        let kept_by = |obstacle| left.into_iter().flatten().filter(move |it| it.obstacle == Some(obstacle));
+        let has = |obstacle| kept_by(obstacle).next().is_some();
+        if !has(Obstacle::AwaitingGrantVerdict) {
             self.waits.writing.remove(name);
         }
-        let Some(removals) = &remaining.removals else { return };
-        let is_outdated = self.is_outdated(name, epoch);
-        let applied: BTreeSet<_> = outcome.applied().map(|delta| (delta.action, &delta.item)).collect();
-        let is_to_do = |task: &Task| {
-            let is_unseen = is_outdated && !applied.contains(&(task.action(), &task.item));
-            is_unseen || removals.contains_key(&task.item) || remaining.others.contains_key(&task.item)
-        };
-        self.edit_work(name, |work| {
-            work.tasks.retain(is_to_do);
-            work.unseen.take_if(|_| !is_outdated);
-        });
-        if !is_outdated {
-            self.surveys.finish(name);
+        let awaits_verdict = has(Obstacle::AwaitingVerdict) || has(Obstacle::AwaitingGrantVerdict);
+        self.awaiting_verdict.remove(name);
+        if awaits_verdict && deciders(&self.pending, name).next().is_some() {
+            self.awaiting_verdict.insert(name.clone());
+        } else if awaits_verdict {
+            self.wake(name);
         }
+        let Some(left) = left else { return };
+        let find = |item: &Item| Some(&left[left.binary_search_by(|it| it.item.cmp(item)).ok()?]);
+        // A hold does not list what waited with its takeover, and an approval covers that too.
+        let approved =
+            left.iter().filter(|it| matches!(it.phase, Phase::Released(..)) && it.obstacle.is_some());
+        let unlisted: Vec<_> =
+            approved.filter(|it| !self.holds.has(HoldKind::MassRevoke, name, &it.item)).collect();
+        self.holds
+            .backlog
+            .edit(name, |work| unlisted.iter().for_each(|it| work.pass(&it.item, HoldKind::MassRevoke)));
+        let stays_in_hold =
+            |it: &Delta| it.obstacle.is_none_or(|obstacle| obstacle.properties().stays_in_hold);
+        self.drop_what_is_done(name, |item| {
+            find(item).filter(|it| it.is_for_the_budget()).map(stays_in_hold)
+        });
+        let applied: BTreeSet<_> = outcome.applied().map(|delta| (delta.action, &delta.item)).collect();
+        let is_unseen = |task: &Task| is_outdated && !applied.contains(&(task.action(), &task.item));
+        self.edit_work(name, |work, _| {
+            work.tasks.retain(|it| {
+                find(&it.item).is_some() || remaining.unplanned.contains(&it.item) || is_unseen(it)
+            });
+            work.unseen.take_if(|_| !is_outdated);
+            work.unread = None;
+        });
+        self.surveys.finish(name, !is_outdated);
         self.drop_grants_that_are_done(name);
+
         let awaited = self.awaited_by(name);
-        let kept_by = |obstacle| {
-            removals
-                .iter()
-                .chain(&remaining.others)
-                .filter(move |(_, own)| **own == Some(obstacle))
-                .map(|(item, _)| item)
-        };
         let is_coming = awaited.values().any(|awaited| awaited.progress == Progress::Coming);
-        let has_news = (kept_by(Obstacle::AwaitingAddition).next().is_some() && !is_coming)
-            || kept_by(Obstacle::SwapElsewhere).any(|item| !awaited.contains_key(item));
-        if has_news {
-            effects.wake.push((name.clone(), Wake::Verdict));
+        let has_landed = kept_by(Obstacle::SwapElsewhere).any(|it| !awaited.contains_key(&it.item));
+        if has_landed || (has(Obstacle::AwaitingAddition) && !is_coming) {
+            self.wake(name);
         } else {
             let waiting = kept_by(Obstacle::AwaitingAddition).chain(kept_by(Obstacle::SwapElsewhere));
-            self.wait(name, waiting.filter_map(|item| awaited.get(item)));
+            self.wait(name, waiting.filter_map(|delta| awaited.get(&delta.item)));
+        }
+    }
+
+    /// Drops from the budget what is no longer to do. For what still is, `stays_in_hold` says whether a hold may keep it.
+    pub(super) fn drop_what_is_done(
+        &mut self,
+        name: &ResourceName,
+        stays_in_hold: impl Fn(&Item) -> Option<bool>,
+    ) {
+        let (holds, desired) = (self.holds.on(name, self.now), self.files.resources.get(name));
+        let is_done = |item: &Item| stays_in_hold(item).is_none();
+        self.holds
+            .note_withdrawn(name, |item| is_done(item) && !desired.is_some_and(|it| it.would_revoke(item)));
+        self.keep_in_holds(HoldKind::MassRevoke, name, |item| stays_in_hold(item) == Some(true));
+        let work = self.holds.backlog.of(name);
+        self.window.note_made(
+            name,
+            |item| work.standing(item) == Standing::Passed && is_done(item),
+            self.now,
+        );
+        let approved = holds.iter().filter(|hold| hold.is_released()).flat_map(|hold| &hold.removals.items);
+        self.holds.backlog.edit(name, |work| {
+            approved
+                .filter(|item| stays_in_hold(item) == Some(false))
+                .for_each(|it| work.pass(it, HoldKind::MassRevoke));
+            for task in work.tasks.iter_mut().filter(|task| task.is_for_the_budget() && is_done(&task.item)) {
+                (task.standing, task.is_always) = (Standing::Unjudged, false);
+            }
+        });
+    }
+
+    fn drop_grants_that_are_done(&mut self, name: &ResourceName) {
+        let to_grant = self.additions_on(name);
+        self.keep_in_holds(HoldKind::MassGrant, name, |item| to_grant.binary_search(item).is_ok());
+    }
+
+    fn keep_in_holds(&mut self, kind: HoldKind, name: &ResourceName, is_to_do: impl Fn(&Item) -> bool) {
+        let ended =
+            if self.holds.retain(kind, name, is_to_do) { self.holds.take_ended() } else { Vec::new() };
+        for Approval { hold, by, at } in ended.into_iter().filter_map(|hold| hold.approval) {
+            self.notices.push(format!("hold {hold} has ended; {by} approved it at {at:.0}"));
         }
     }
 }

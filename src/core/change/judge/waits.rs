@@ -5,10 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::Judge;
 use crate::core::change::open_change::{Known, OpenChange};
-use crate::core::change::{Effects, Wake};
 use crate::core::plan::Action;
 use crate::core::record::{Task, Work};
-use crate::core::waiting::{Addition, Area, Index, Position, Progress, Tier};
+use crate::core::waiting::{Addition, Area, Found, Index, Position, Progress, Tier};
 use crate::policy::Item;
 use crate::resource::ResourceName;
 
@@ -19,10 +18,12 @@ pub struct Waits {
     indexed: BTreeSet<Tier>,
     /// The resources of a change whose additions are being tried.
     pub writing: BTreeSet<ResourceName>,
-    /// The resources with tasks of which no note has been taken.
+    /// The resources with tasks that are new, or with removals that may have become free.
     pub unnoted: BTreeSet<ResourceName>,
     /// Whether an addition has landed or gone since the removals were last looked through.
     pub has_lost_an_addition: bool,
+    /// The digests of the selectors that cannot be listed.
+    unlisted: Vec<String>,
     /// The resources that wait, under a resource that they wait for.
     waiting: BTreeMap<ResourceName, BTreeSet<ResourceName>>,
 }
@@ -105,6 +106,13 @@ impl Judge {
         }
     }
 
+    pub(super) fn tidy_unlisted(&mut self) {
+        self.waits.unlisted = self.files.unlisted.iter().map(|document| document.digest()).collect();
+        self.holds.backlog.set_unlisted(&self.waits.unlisted, Found::NEW);
+        self.waits.has_lost_an_addition = true;
+        self.drop_index();
+    }
+
     pub(super) fn drop_index(&mut self) {
         (self.waits.index, self.waits.indexed) = Default::default();
     }
@@ -116,10 +124,10 @@ impl Judge {
         }
         let mut names = std::mem::take(&mut self.waits.unnoted);
         let is_new = |digest: &String| self.holds.backlog.found_unlisted(digest).is_new();
-        let has_new_selector = self.unlisted.iter().any(is_new);
+        let has_new_selector = self.waits.unlisted.iter().any(is_new);
         if has_new_selector || !names.is_empty() {
             let now = self.holds.backlog.next_note();
-            self.holds.backlog.set_unlisted(&self.unlisted, now);
+            self.holds.backlog.set_unlisted(&self.waits.unlisted, now);
             self.open.iter_mut().for_each(|change| change.found = change.found.min(now));
             if has_new_selector {
                 self.drop_index();
@@ -160,11 +168,11 @@ impl Judge {
     }
 
     /// Something has become known of this resource's additions. Those who wait for them look again, unless more are coming.
-    pub(super) fn wake_those_waiting_for(&mut self, name: &ResourceName, effects: &mut Effects) {
+    pub(super) fn wake_those_waiting_for(&mut self, name: &ResourceName) {
         for waiting in self.waits.waiting.remove(name).unwrap_or_default() {
             match self.awaited_by(&waiting).values().find(|awaited| awaited.progress == Progress::Coming) {
                 Some(coming) => self.wait(&waiting, std::iter::once(coming)),
-                None => effects.wake.push((waiting, Wake::Verdict)),
+                None => self.wake(&waiting),
             }
         }
     }

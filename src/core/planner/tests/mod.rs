@@ -9,7 +9,7 @@ use super::checks::Explanation;
 use crate::core::attempt::Submission;
 use crate::core::change::{Event, Judge, WINDOW};
 use crate::core::ledger::{Entry, Ownership};
-use crate::core::plan::{Budget, Obstacle, Plan, Rules};
+use crate::core::plan::{Obstacle, Plan, Rules};
 use crate::core::planner::{Inputs, Refused, ResourceContext, Tenure, Unresolved, diff, find_obstacles};
 use crate::core::record::{Pauses, Verdicts};
 use crate::desired::{Desired, DesiredSet};
@@ -136,7 +136,7 @@ impl Case {
             let objections = find_obstacles(inputs, &mut plan);
             (Submission::of(inputs, &plan, &objections), (plan, objections.explanations))
         };
-        let mut judge = Judge::new(Budget::of(self.rules.mass_revoke), self.rules.mass_grant, WINDOW);
+        let mut judge = Judge::new(&self.rules, WINDOW);
         let (submission, _) = self.with_verdicts(judge.verdicts(name, NOW), plan);
         judge.handle(Event::Read { name, epoch: 0, submission }, NOW);
         self.with_verdicts(judge.verdicts(name, NOW), plan).1

@@ -61,7 +61,7 @@ fn no_layer_of_the_core_uses_a_later_one() {
 fn nothing_that_writes_knows_what_a_role_permits() {
     for folder in ["src/core", "src/engine", "src/daemon"] {
         let listing = tree::list_with(&Path::new(env!("CARGO_MANIFEST_DIR")).join(folder), &["rs"]);
-        for (name, _) in listing.files.iter().filter(|(name, _)| &**name != "purity.rs") {
+        for (name, _) in listing.files.iter().filter(|(name, _)| &**name != "tests.rs") {
             let text = std::fs::read_to_string(listing.root.join(&**name)).unwrap();
             assert!(!text.contains("evaluator::") && !text.contains("explain::"), "{name}");
         }
@@ -70,7 +70,7 @@ fn nothing_that_writes_knows_what_a_role_permits() {
 
 fn assert_pure(folder: &str, one_of_its_files: &str) {
     let listing = tree::list_with(&Path::new(env!("CARGO_MANIFEST_DIR")).join(folder), &["rs"]);
-    let is_product = |name: &&str| !name.contains("tests") && *name != "purity.rs";
+    let is_product = |name: &&str| !name.contains("tests");
     let names: Vec<_> = listing.files.iter().map(|(name, _)| &**name).filter(is_product).collect();
     assert!(names.contains(&one_of_its_files));
     for name in names {

@@ -1,0 +1,191 @@
+//! Which open change each delta belongs to, and what a change does about a resource that cannot be read.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use super::Judge;
+use crate::core::attempt::{Counted, Stage, Submission};
+use crate::core::change::Unreadable;
+use crate::core::change::open_change::{Known, OpenChange};
+use crate::core::plan::{Action, HoldKind};
+use crate::core::record::{Standing, Work};
+use crate::core::waiting::Found;
+use crate::resource::ResourceName;
+
+/// Where the ledger tells all that counts, it stands in for a read that has kept failing for this long. A single 503
+/// must not alter a hold's id.
+const FAILING_READ: Duration = Duration::from_secs(2);
+
+impl Judge {
+    pub(super) fn read(&mut self, name: &ResourceName, epoch: u64, found: Submission) {
+        if self.awaits(name, epoch) && found.tasks.iter().any(|task| task.action() == Action::Add) {
+            self.waits.writing.insert(name.clone());
+        }
+        let work = self.holds.backlog.of(name);
+        let unjudged = || found.counted.iter().filter(|it| it.stage == Stage::Unjudged);
+        let changes: BTreeSet<_> = unjudged().filter_map(|it| work.change_of(&it.item)).collect();
+        let was_left_out = work.unread.is_some() && unjudged().any(|it| it.kind == HoldKind::MassRevoke);
+        // What earlier changes have left is judged together, so the other resources with any of it are read now too.
+        if (was_left_out || !changes.is_empty()) && !self.awaits(name, epoch) {
+            let has_a_part = |work: &Work| {
+                (was_left_out && work.unread.is_some()) || work.changes().any(|it| changes.contains(&it))
+            };
+            let names =
+                self.holds.backlog.all().filter(|(_, work)| has_a_part(work)).map(|(it, _)| it.clone());
+            let names: Vec<_> = names.filter(|it| self.files.resources.contains_key(it)).collect();
+            let together = self.open_change();
+            self.open[together].expect(&self.files, &Vec::from_iter(&names), 0);
+            names.iter().filter(|other| *other != name).for_each(|other| self.wake(other));
+        }
+        self.submit(name, epoch, found, Known::Policy);
+    }
+
+    pub(super) fn go_on_without(
+        &mut self,
+        name: &ResourceName,
+        epoch: u64,
+        estimate: Option<Submission>,
+        why: Unreadable,
+    ) {
+        let known = match &estimate {
+            Some(estimate) if estimate.unseen_takeover.is_some() => Known::LinesOnly,
+            Some(_) => Known::Lines,
+            None => Known::NoEntry,
+        };
+        // New lines that are over a limit may be live already, which only a read can show.
+        let may_be_over =
+            |change: &OpenChange| change.may_grant_too_much || !self.surveys.are_new_grants_known();
+        let has_new_grants = estimate.as_ref().is_some_and(Submission::has_new_grants);
+        let is_enough = known == Known::Lines && !(has_new_grants && self.open.iter().any(may_be_over));
+        let known = match why {
+            _ if !self.awaits(name, epoch) => Known::Nothing,
+            Unreadable::Outage if known != Known::Lines => Known::Stalled,
+            Unreadable::GivenUp | Unreadable::Outage => known,
+            Unreadable::Failing(duration) if is_enough && duration >= FAILING_READ => known,
+            Unreadable::Slow if is_enough => known,
+            Unreadable::Failing(_) | Unreadable::Slow => Known::Nothing,
+        };
+        let is_last = matches!(why, Unreadable::GivenUp | Unreadable::Outage);
+        if self.awaits(name, epoch) && !is_last {
+            self.waits.writing.insert(name.clone());
+        }
+        let Some(estimate) = estimate else { return self.learn(name, epoch, known) };
+        let to_do: BTreeSet<_> =
+            estimate.tasks.iter().filter(|it| it.is_for_the_budget()).map(|it| it.item.clone()).collect();
+        if is_last {
+            self.drop_what_is_done(name, |item| to_do.contains(item).then_some(true));
+        }
+        self.submit(name, epoch, estimate, known);
+    }
+
+    pub(super) fn learn(&mut self, name: &ResourceName, epoch: u64, known: Known) {
+        let is_told =
+            |change: &&mut OpenChange| known != Known::Nothing && change.known_of(name, epoch).is_some();
+        self.open.iter_mut().filter(is_told).for_each(|change| change.learn(name, known));
+    }
+
+    /// Each delta goes to the oldest open change whose files already asked for it, so an edit that comes while a large
+    /// change is being read does not wait for that change. What no open change asked for is a change alone. While
+    /// `Nothing` is known, only new grants are taken, as they may pass before any read.
+    pub(super) fn submit(&mut self, name: &ResourceName, epoch: u64, found: Submission, known: Known) {
+        let is_read = known == Known::Policy;
+        self.follow(name, epoch, &found, is_read);
+        let Submission { mut counted, waived, .. } = found;
+        let mut earlier = self.pending.remove(name).unwrap_or_default();
+        counted.retain(|it| it.kind == HoldKind::MassGrant || known != Known::Nothing);
+        self.hand_over_to_always(name, &counted, &mut earlier);
+        self.holds.backlog.edit(name, |work| {
+            if let Some(left_out) = work.unread.take_if(|_| is_read) {
+                let found = counted.iter().filter(|it| it.takeover.is_some() || !left_out.was_estimated);
+                work.keep(found.map(|it| &it.item), left_out.change);
+            }
+        });
+        let (holds, work) = (&self.holds, self.holds.backlog.of(name));
+        let is_unjudged = |it: &Counted| work.task(&it.item).is_some_and(|task| task.standing.is_unjudged());
+        counted.retain(|it| match it.kind {
+            HoldKind::MassGrant => is_unjudged(it) && !holds.has(it.kind, name, &it.item),
+            HoldKind::MassRevoke => it.stage != Stage::Kept || is_unjudged(it),
+        });
+        let mut alone = None;
+        for delta in counted.iter_mut().filter(|it| it.stage != Stage::Passed) {
+            let before = earlier.binary_search_by(|it| it.item.cmp(&delta.item)).ok().map(|at| &earlier[at]);
+            let own = before
+                .filter(|it| it.kind == delta.kind)
+                .and_then(|it| self.open.iter().position(|change| Some(change.id) == it.change));
+            let asking = own.or_else(|| self.open.iter().position(|it| it.asks_for(name, epoch, delta)));
+            if let Some(position) =
+                asking.or_else(|| is_read.then(|| *alone.get_or_insert_with(|| self.open_change())))
+            {
+                let change = &mut self.open[position];
+                let names = if delta.kind == HoldKind::MassGrant {
+                    &mut change.granting
+                } else {
+                    &mut change.revoking
+                };
+                names.insert(name.clone());
+                delta.change = Some(change.id);
+            }
+        }
+        // Only a read shows that a takeover has gone.
+        counted.extend(earlier.into_iter().filter(|it| !is_read && it.kind == HoldKind::MassRevoke));
+        counted.sort_by(|a, b| a.item.cmp(&b.item));
+        counted.dedup_by(|later, first| later.item == first.item);
+        self.set_pending(name, counted);
+        let reading =
+            self.open.iter_mut().find(|it| known != Known::Nothing && it.known_of(name, epoch).is_some());
+        if let Some((change, waived)) = reading.zip(waived) {
+            change.waived.insert(name.clone(), waived);
+        }
+        self.learn(name, epoch, known);
+    }
+
+    pub(super) fn set_pending(&mut self, name: &ResourceName, mut counted: Vec<Counted>) {
+        counted.shrink_to_fit();
+        self.pending.extend(counted.iter().any(|it| it.change.is_some()).then(|| (name.clone(), counted)));
+    }
+
+    /// Takes what an `always` rule newly asks for out of the changes that asked for it before.
+    fn hand_over_to_always(&mut self, name: &ResourceName, counted: &[Counted], earlier: &mut Vec<Counted>) {
+        let is_known =
+            |it: &Counted| self.holds.backlog.of(name).task(&it.item).is_some_and(|task| task.is_always);
+        let new: BTreeSet<_> =
+            counted.iter().filter(|it| it.is_always && !is_known(it)).map(|it| &it.item).collect();
+        earlier.retain(|it| !new.contains(&it.item));
+        if self.holds.retain(HoldKind::MassRevoke, name, |item| !new.contains(item)) {
+            self.holds.take_ended();
+        }
+        self.holds.backlog.edit(name, |work| {
+            for task in work.tasks.iter_mut().filter(|task| new.contains(&task.item)) {
+                task.is_always = true;
+                if task.standing != Standing::Passed {
+                    task.standing = Standing::Unjudged;
+                }
+            }
+        });
+    }
+
+    /// What was found after a stalled resource came to be owned more belongs to a later change, which need not read it.
+    pub(super) fn split_off_later_changes(&mut self) {
+        for position in 0..self.open.len() {
+            let last_changed =
+                |work: &Work| work.unseen.as_ref().map_or(Found::NEW, |unseen| unseen.last_changed);
+            let stalled =
+                self.open[position].stalled_by().map(|name| last_changed(self.holds.backlog.of(name)));
+            let Some(limit) = stalled.max() else { continue };
+            let last = self.open_change();
+            let [change, later] = self.open.get_disjoint_mut([position, last]).expect("one of them is new");
+            (later.revoking, later.granting) = (change.revoking.clone(), change.granting.clone());
+            let work_of = |name: &ResourceName| self.holds.backlog.of(name);
+            later.unread = change
+                .unread
+                .extract_if(.., |name, it| !it.known.is_awaited() && last_changed(work_of(name)) > limit)
+                .collect();
+            for (name, deltas) in &mut self.pending {
+                let is_later =
+                    |it: &Counted| work_of(name).task(&it.item).is_some_and(|task| task.found > limit);
+                let own = deltas.iter_mut().filter(|it| it.change == Some(change.id) && is_later(it));
+                own.for_each(|delta| delta.change = Some(later.id));
+            }
+        }
+    }
+}

@@ -1,0 +1,246 @@
+//! The verdict on a change: what passes, what is held, and what is left for later.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use super::Judge;
+use crate::core::attempt::{Counted, Stage};
+use crate::core::change::open_change::{Known, OpenChange};
+use crate::core::ledger::Origins;
+use crate::core::plan::{Budget, HoldKind};
+use crate::core::record::{ChangeId, HeldRemovals, Hold, HoldId, LeftOut, PastChange};
+use crate::resource::ResourceName;
+use crate::text::count;
+
+/// Some deltas of each resource.
+type Parts = BTreeMap<ResourceName, Vec<Counted>>;
+
+/// Moves the deltas that `picks` picks from one set of parts to another.
+fn split(from: &mut Parts, to: &mut Parts, picks: impl Fn(&ResourceName, &Counted) -> bool) {
+    from.retain(|name, deltas| {
+        for delta in deltas.extract_if(.., |delta| picks(name, delta)) {
+            to.entry(name.clone()).or_default().push(delta);
+        }
+        !deltas.is_empty()
+    });
+}
+
+fn size(parts: &Parts) -> usize {
+    parts.values().map(Vec::len).sum()
+}
+
+fn counting(limit: String, grants: usize, which: &str) -> String {
+    if grants == 0 { limit } else { format!("{limit}, counting {} {which}", count(grants, "grant")) }
+}
+
+impl Judge {
+    /// `subject` is the resource that has just been heard of, and so is not waiting yet.
+    pub(super) fn give_verdicts(&mut self, subject: Option<&ResourceName>) {
+        for mut change in std::mem::take(&mut self.open) {
+            let is_counted = self.surveys.are_new_grants_known() && !change.is_incomplete;
+            if !change.granting.is_empty() && (change.is_read() || (is_counted && !change.may_grant_too_much))
+            {
+                self.judge_grants(&mut change, subject);
+            }
+            if change.is_read() {
+                self.judge_removals(&change);
+                self.effects.has_verdict = true;
+            } else {
+                self.open.push(change);
+            }
+        }
+    }
+
+    /// Takes those of the resources' pending deltas that `picks` picks.
+    fn take(&mut self, names: &BTreeSet<ResourceName>, picks: impl Fn(&Counted) -> bool) -> Parts {
+        let mut all: Parts = names.iter().filter_map(|name| self.pending.remove_entry(name)).collect();
+        let mut picked = Parts::new();
+        split(&mut all, &mut picked, |_, delta| picks(delta));
+        all.into_iter().for_each(|(name, rest)| self.set_pending(&name, rest));
+        picked
+    }
+
+    fn judge_grants(&mut self, change: &mut OpenChange, subject: Option<&ResourceName>) {
+        let is_own = |it: &Counted| it.change == Some(change.id) && it.kind == HoldKind::MassGrant;
+        let own = |name| self.pending.get(name).into_iter().flatten().filter(|it| is_own(it));
+        let grants = change.granted.0 + change.granting.iter().flat_map(own).count();
+        let risky =
+            change.granted.1 + change.granting.iter().filter(|name| own(name).any(|it| it.is_risky)).count();
+        let objection = self.rules.mass_grant.objection(grants, risky);
+        change.may_grant_too_much = objection.is_some();
+        if objection.is_some() && !change.is_read() {
+            return;
+        }
+        let parts = self.take(&std::mem::take(&mut change.granting), is_own);
+        self.effects.has_verdict |=
+            parts.keys().any(|it| Some(it) != subject && !change.unread.contains_key(it));
+        change.granted = (grants, risky);
+        match objection.filter(|_| !parts.is_empty()) {
+            Some(reason) => drop(self.hold(HoldKind::MassGrant, parts, &BTreeMap::new(), reason, change)),
+            None => self.pass(&parts),
+        }
+    }
+
+    fn judge_removals(&mut self, change: &OpenChange) {
+        let is_own = |it: &Counted| it.change == Some(change.id) || it.stage == Stage::Passed;
+        let mut parts = self.take(&change.revoking, is_own);
+        let (mut kept, mut passed, mut held) = (Parts::new(), Parts::new(), Parts::new());
+        split(&mut parts, &mut kept, |_, delta| delta.stage == Stage::Kept);
+        split(&mut parts, &mut passed, |_, delta| delta.stage == Stage::Passed);
+        // A resource that would lose too much is held whole.
+        let alone = |(name, own): (&ResourceName, &Vec<_>)| {
+            Some((name.clone(), self.objection_on(name, own, passed.get(name))?))
+        };
+        let alone: BTreeMap<_, _> = parts.iter().filter_map(alone).collect();
+        split(&mut parts, &mut kept, |name, delta| {
+            delta.stage == Stage::LastAdmin && !alone.contains_key(name)
+        });
+        split(&mut passed, &mut parts, |name, _| alone.contains_key(name));
+        self.warn_of_waivers(change, &parts);
+
+        let of_leftovers = self.objections_to_leftovers(&parts);
+        let earlier_change =
+            |name: &ResourceName, it: &Counted| self.holds.backlog.of(name).change_of(&it.item);
+        split(&mut parts, &mut held, |name, it| {
+            earlier_change(name, it).is_some_and(|id| of_leftovers.contains_key(&id))
+        });
+        let (earlier, resources) = self.window.beside(&parts, self.now);
+        let limit = self.objection(size(&parts) + earlier, resources).filter(|_| !parts.is_empty());
+        let of_whole = limit.map(|limit| counting(limit, earlier, "revoked just before"));
+        split(&mut parts, &mut held, |name, _| of_whole.is_some() || alone.contains_key(name));
+        let in_any_case = held.values().flatten().find_map(|it| it.needs_approval.as_deref());
+        let reason = in_any_case.unwrap_or("that is more than a resource may lose at once").to_owned();
+        let reason = of_whole.clone().or(of_leftovers.into_values().next()).unwrap_or(reason);
+        let hold = (!held.is_empty()).then(|| self.hold(HoldKind::MassRevoke, held, &alone, reason, change));
+
+        let mut past = PastChange { revision: change.revision.to_string(), ..PastChange::default() };
+        for (name, deltas) in &parts {
+            for delta in deltas {
+                let earlier = self.holds.backlog.of(name).change_of(&delta.item);
+                self.effects.must_store |= earlier.is_some();
+                let change = earlier.and_then(|id| self.holds.backlog.change_mut(id)).unwrap_or(&mut past);
+                *change.spent.entry(name.clone()).or_default() += 1;
+            }
+            self.window.add(name, deltas.iter().map(|it| it.item.clone()).collect(), self.now);
+        }
+        self.pass(&parts);
+        // A daemon finds resource by resource what one `apply` finds at once, so what turns up under the same files is one change.
+        let same =
+            self.holds.backlog.latest_of(&past.revision).filter(|_| past.spent.is_empty() && hold.is_none());
+        self.leave_for_later(change, &kept, PastChange { hold: of_whole.and(hold), ..past }, same);
+    }
+
+    /// Records what the change could not judge, so that it is judged on top of `past`, or of the `same` change.
+    fn leave_for_later(
+        &mut self,
+        change: &OpenChange,
+        kept: &Parts,
+        past: PastChange,
+        same: Option<ChangeId>,
+    ) {
+        self.effects.must_store |= !change.unread.is_empty() || !kept.is_empty();
+        let left_out =
+            || change.unread.iter().filter(|(_, it)| matches!(it.known, Known::LinesOnly | Known::NoEntry));
+        if kept.is_empty() && left_out().next().is_none() {
+            return;
+        }
+        let (backlog, is_held) = (&mut self.holds.backlog, past.hold.is_some());
+        let id = same.unwrap_or_else(|| backlog.add_change(past, self.now));
+        for (name, deltas) in kept {
+            backlog.edit(name, |work| work.keep(deltas.iter().map(|it| &it.item), id));
+        }
+        let unseen = "the rest of that change was held while this could not be read";
+        let id = if is_held { backlog.add_held_change(unseen, self.now) } else { id };
+        for (name, unread) in left_out() {
+            backlog.leave_out(name, LeftOut { change: id, was_estimated: unread.known == Known::LinesOnly });
+        }
+    }
+
+    fn objection(&self, grants: usize, resources: usize) -> Option<String> {
+        Budget::of(self.rules.mass_revoke).objection(grants, resources, self.files.grants())
+    }
+
+    /// Judges one resource's removals alone, on top of what has `passed` there, and what the same changes have revoked.
+    fn objection_on(
+        &self,
+        name: &ResourceName,
+        own: &[Counted],
+        passed: Option<&Vec<Counted>>,
+    ) -> Option<String> {
+        let (backlog, passed) = (&self.holds.backlog, passed.map_or(0, Vec::len));
+        let changes: BTreeSet<_> = own.iter().filter_map(|it| backlog.of(name).change_of(&it.item)).collect();
+        let spent: usize = changes.into_iter().filter_map(|id| backlog.change(id)?.spent.get(name)).sum();
+        // What has passed and is still to be made is among both.
+        let (made, at_stake) = (spent.saturating_sub(passed), own.iter().map(|it| it.at_stake).min()?);
+        let in_any_case = own.iter().find_map(|it| it.needs_approval.as_deref()).map(String::from);
+        let budget = Budget::of(self.rules.mass_revoke);
+        in_any_case.or_else(|| budget.objection_on_one_resource(own.len() + passed + made, at_stake + made))
+    }
+
+    /// Judges what each earlier change left, on top of what that change has revoked.
+    fn objections_to_leftovers(&self, parts: &Parts) -> BTreeMap<ChangeId, String> {
+        let mut by_change = BTreeMap::<_, Vec<_>>::new();
+        for (name, deltas) in parts {
+            for id in deltas.iter().filter_map(|it| self.holds.backlog.of(name).change_of(&it.item)) {
+                by_change.entry(id).or_default().push(name);
+            }
+        }
+        let objection = |id, left: Vec<&ResourceName>| {
+            let past = self.holds.backlog.change(id)?;
+            let is_its_hold =
+                |hold: &&Hold| Some(&hold.id) == past.hold.as_ref() && !hold.is_released(self.now);
+            let of_hold = self
+                .holds
+                .all
+                .iter()
+                .find(is_its_hold)
+                .map(|it| format!("the rest of that change is held, as {}", it.id));
+            let (spent, grants) = (past.spent.values().sum::<usize>(), left.len());
+            let limit =
+                self.objection(spent + grants, past.spent.keys().chain(left).collect::<BTreeSet<_>>().len());
+            let of_budget = limit.map(|it| counting(it, spent, "that the same change has revoked already"));
+            past.held_because.clone().or(of_hold).or(of_budget)
+        };
+        by_change.into_iter().filter_map(|(id, left)| Some((id, objection(id, left)?))).collect()
+    }
+
+    fn pass(&mut self, parts: &Parts) {
+        for (name, deltas) in parts {
+            self.holds.backlog.edit(name, |work| deltas.iter().for_each(|it| work.pass(&it.item, it.kind)));
+        }
+    }
+
+    /// `alone` says why the guard objects on single resources.
+    fn hold(
+        &mut self,
+        kind: HoldKind,
+        parts: Parts,
+        alone: &BTreeMap<ResourceName, String>,
+        reason: String,
+        change: &OpenChange,
+    ) -> HoldId {
+        let part = |(name, deltas): (ResourceName, Vec<Counted>)| {
+            let held = HeldRemovals {
+                takeover: deltas.iter().find_map(|it| it.takeover.clone()),
+                files: Origins::new(&deltas.iter().map(|it| (&it.item, it.file.as_ref()))),
+                objection: alone.get(&name).cloned(),
+                items: deltas.into_iter().map(|it| it.item).collect(),
+                withdrawn: BTreeSet::new(),
+            };
+            (name, Arc::new(held))
+        };
+        self.effects.must_store = true;
+        self.holds.add(kind, parts.into_iter().map(part).collect(), reason, &change.revision, self.now)
+    }
+
+    fn warn_of_waivers(&mut self, OpenChange { waived, .. }: &OpenChange, parts: &Parts) {
+        let Some((_, example)) = waived.values().next() else { return };
+        let grants: usize = waived.values().map(|(grants, _)| grants).sum();
+        if let Some(limit) = self.objection(grants + size(parts), waived.len() + parts.len()) {
+            let others =
+                if waived.values().all(|(_, it)| it == example) { "" } else { ", as other lines do" };
+            let (grants, resources) = (count(grants, "removal"), count(waived.len(), "resource"));
+            self.notices.push(format!("{example}{others}, for {grants} on {resources}, although {limit}"));
+        }
+    }
+}
