@@ -94,6 +94,10 @@ impl NumberedNames {
         all
     }
 
+    pub fn all(&self) -> impl Iterator<Item = &ResourceName> {
+        self.0.values().flat_map(BTreeMap::values).flat_map(|group| &group.numbered)
+    }
+
     pub fn group(&self, name: &ResourceName) -> Option<&Group> {
         let (service, rest) = shape(name)?;
         self.0.get(service)?.get(rest)

@@ -9,6 +9,13 @@ use crate::google::Priority;
 impl Engine {
     /// Finds the other name of the job's resource, and moves its holds to the one that the files use.
     pub(super) async fn follow_aliases(&self, job: &Job, priority: Priority) -> Result<Aliases, Failure> {
+        // What the last listing tells of numbers needs no look-up, which may be refused.
+        job.workload.numbers_explained.get_or_init(|| {
+            let listing = self.options.lineages.listing();
+            listing.explain_numbers(job.workload.numbered.all(), |number, id| {
+                self.client.note_project(number, id)
+            });
+        });
         let aliases = job.workload.aliases(&job.name, &self.client, priority).await?;
         let Some(other) = &aliases.other else { return Ok(aliases) };
         let (from, to) = if job.desired().is_some() { (other, &job.name) } else { (&job.name, other) };

@@ -90,7 +90,7 @@ impl Selectors {
     }
 
     pub async fn accept(&mut self, listing: Listing, files: &DesiredSet) {
-        listing.explain_numbers(files, |number, id| self.client.note_project(number, id));
+        listing.explain_numbers(files.resources.keys(), |number, id| self.client.note_project(number, id));
         self.listing = Arc::new(listing);
         self.drop_what_nothing_tracks(files).await;
     }
@@ -153,9 +153,6 @@ impl Selectors {
     pub async fn resolve(&mut self, files: &DesiredSet) -> Resolution {
         if self.stored.is_none() {
             self.read_memory(files).await;
-        }
-        if !files.selecting.is_empty() {
-            self.listing.explain_numbers(files, |number, id| self.client.note_project(number, id));
         }
         let mut resolution = self.resolve_apart(files, &self.bounds);
         if !files.selecting.is_empty() {

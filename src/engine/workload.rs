@@ -1,7 +1,7 @@
 //! The resources to reconcile, and which of their names stand for one resource.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::aliases::{NumberedNames, Resolved, shape};
 use super::reconcile::failure::Failure;
@@ -15,7 +15,8 @@ use crate::state::Records;
 pub struct Workload {
     pub desired: Arc<DesiredSet>,
     pub orphans: BTreeSet<ResourceName>,
-    numbered: NumberedNames,
+    pub(super) numbered: NumberedNames,
+    pub(super) numbers_explained: OnceLock<()>,
 }
 
 /// What is known of a resource's other name.
@@ -31,7 +32,7 @@ impl Workload {
         let orphans: BTreeSet<_> =
             orphans.into_iter().filter(|name| !desired.resources.contains_key(name)).collect();
         let numbered = NumberedNames::among(&desired.resources.keys().chain(&orphans));
-        Self { desired, orphans, numbered }
+        Self { desired, orphans, numbered, numbers_explained: OnceLock::new() }
     }
 
     /// With the ledger's orphans, one of which may be a resource's former name.

@@ -178,9 +178,13 @@ impl Listing {
         format!("//{}.googleapis.com/{}{rest}", name.service(), project.relative()).parse().ok()
     }
 
-    /// Calls `explain` with the id of each project that `files` name by number.
-    pub fn explain_numbers(&self, files: &DesiredSet, mut explain: impl FnMut(u64, &str)) {
-        for number in files.resources.keys().filter_map(|name| name.split_project()?.0.parse().ok()) {
+    /// Calls `explain` with the id of each project that `names` have by number.
+    pub fn explain_numbers<'a>(
+        &self,
+        names: impl Iterator<Item = &'a ResourceName>,
+        mut explain: impl FnMut(u64, &str),
+    ) {
+        for number in names.filter_map(|name| name.split_project()?.0.parse().ok()) {
             if let Some((id, _)) = self.projects.get(&number).and_then(ResourceName::split_project) {
                 explain(number, id);
             }

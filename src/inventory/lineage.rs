@@ -54,6 +54,10 @@ impl Lineages {
         *self.listing.lock() = listing;
     }
 
+    pub fn listing(&self) -> Arc<Listing> {
+        self.listing.lock().clone()
+    }
+
     /// As much of the lineage as it takes to judge the `wanted` numbers. `nearby` are the resources that are likely
     /// to be asked about next: those that follow it, and those whose replies its own may have overtaken.
     pub async fn of(
@@ -65,7 +69,7 @@ impl Lineages {
     ) -> Lineage {
         let container = container_of(name);
         let mut numbers = BTreeSet::from_iter(container.as_ref().and_then(number_of));
-        let listing = self.listing.lock().clone();
+        let listing = self.listing();
         if let Some(asset) =
             [name].into_iter().chain(&container).find_map(|it| listing.assets.get(&listing.by_id(it)))
         {

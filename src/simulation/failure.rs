@@ -76,6 +76,9 @@ fn what_iamsync_did(seen: &Observation) -> impl Iterator<Item = String> {
 /// The steps up to the breach, with what iamsync wrote in each.
 pub fn tell(story: &Story, route: Route, breach: &Breach) -> String {
     let mut trial = Trial::new(Script::new(story.clone(), Controller::Real));
+    if std::env::var_os("IAMSYNC_TRACE").is_some() {
+        println!("{}", trial.traced(route).map(|run| run.trace.join("\n")).unwrap_or_default());
+    }
     let [run, by_apply] =
         [route, Route::Apply].map(|route| trial.traced(route).map(|run| run.steps).unwrap_or_default());
     let flags = [(story.prunes, ", with --prune"), (story.brakes_grants, ", with massGrant")]

@@ -160,7 +160,7 @@ pub fn estimate(entry: Entry, context: &ResourceContext<'_>, now: Timestamp) -> 
                 && entry.dropped.contains_key(item)
                 && context.documents().find(item).is_some()
         };
-        !entries().any(|entry| entry.is_unlanded(item) || may_be_gone(entry))
+        !entries().any(|entry| entry.is_unlanded(item) || entry.is_alias(item) || may_be_gone(entry))
             && (!item.is_exemption() || entries().any(is_listed))
     });
     let assumed = Policy::default().edited(&Vec::from_iter(on_record), &[]);

@@ -137,12 +137,13 @@ fn compare_reply(decision: &mut Decision, reply: &Policy, now: Timestamp) -> boo
     sent.sort();
     for substitution in Substitution::find(plan, &desired, &sent, &stored, *expiry_time) {
         faults.push(desired.with_sources(&substitution.sent, &substitution));
-        entry.remember(substitution.stored.iter().cloned());
+        let is_allowed = |item: &&Item| desired.always_rule(item).is_none();
+        entry.remember(substitution.stored.iter().filter(is_allowed).cloned());
         entry.unlanded.retain(|item| !substitution.sent.contains(item));
         for alias in plan.deltas.iter_mut().filter(|delta| substitution.sent.contains(&delta.item)) {
             alias.cause = WriteCause::Drift;
         }
-        must_replan |= substitution.stored.iter().any(|item| desired.always_rule(item).is_some());
+        must_replan |= !substitution.stored.iter().all(|item| is_allowed(&item));
         entry.substitutions.push(substitution);
     }
     history

@@ -77,9 +77,19 @@ impl OpenChange {
         self.stalled > 0 && self.stalled == self.awaited
     }
 
+    /// Whether it waits for nothing, or only for an outage to end. That hides takeovers, and no new line.
+    pub fn has_all_it_can_get(&self) -> bool {
+        self.stalled == self.awaited && !self.is_incomplete
+    }
+
     pub fn stalled_by(&self) -> impl Iterator<Item = &ResourceName> {
         let unread = self.unread.iter().take_while(|_| self.is_stalled());
         unread.filter(|(_, unread)| unread.known == Known::Stalled).map(|(name, _)| name)
+    }
+
+    /// The resources that it goes on without, although a read may show more of it.
+    pub fn left_out(&self) -> impl Iterator<Item = (&ResourceName, &Unread)> {
+        self.unread.iter().filter(|(_, unread)| matches!(unread.known, Known::LinesOnly | Known::NoEntry))
     }
 
     pub fn expect(&mut self, files: &DesiredSet, names: &[&ResourceName], epoch: u64) {

@@ -187,7 +187,8 @@ pub fn load(documents: impl IntoIterator<Item = (String, Value)>) -> DesiredSet 
         documents.into_iter().map(|(name, document)| (name + ".yaml", document.to_string())).collect();
     let texts_by_name = texts.iter().map(|(name, text)| (&**name, text.as_bytes()));
     let mut files = DesiredSet::from_files(texts_by_name, &Purpose::Enforce(BOUNDS.clone())).unwrap();
-    files.revision = crate::text::digest(format!("{texts:?}"));
+    files.content = crate::text::digest(format!("{texts:?}"));
+    files.revision.clone_from(&files.content);
     files
 }
 

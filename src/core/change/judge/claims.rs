@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use super::Judge;
 use crate::core::attempt::{Counted, Stage, Submission};
-use crate::core::change::Unreadable;
 use crate::core::change::open_change::{Known, OpenChange};
+use crate::core::change::{Unreadable, Wake};
 use crate::core::plan::{Action, HoldKind};
 use crate::core::record::{Standing, Work};
 use crate::core::waiting::Found;
@@ -26,7 +26,7 @@ impl Judge {
         let changes: BTreeSet<_> = unjudged().filter_map(|it| work.change_of(&it.item)).collect();
         let was_left_out = work.unread.is_some() && unjudged().any(|it| it.kind == HoldKind::MassRevoke);
         // What earlier changes have left is judged together, so the other resources with any of it are read now too.
-        if (was_left_out || !changes.is_empty()) && !self.awaits(name, epoch) {
+        if (was_left_out || !changes.is_empty()) && !self.awaits(name, u64::MAX) {
             let has_a_part = |work: &Work| {
                 (was_left_out && work.unread.is_some()) || work.changes().any(|it| changes.contains(&it))
             };
@@ -36,6 +36,17 @@ impl Judge {
             let together = self.open_change();
             self.open[together].expect(&self.files, &Vec::from_iter(&names), 0);
             names.iter().filter(|other| *other != name).for_each(|other| self.wake(other));
+        }
+        // When an outage ends, what its change had given up on may be back too.
+        for change in self
+            .open
+            .iter_mut()
+            .filter(|it| it.is_stalled() && it.known_of(name, epoch) == Some(Known::Stalled))
+        {
+            for other in change.left_out().map(|(name, _)| name.clone()).collect::<Vec<_>>() {
+                change.learn(&other, Known::Nothing);
+                self.effects.wake.push((other, Wake::Verdict));
+            }
         }
         self.submit(name, epoch, found, Known::Policy);
     }
@@ -106,7 +117,8 @@ impl Judge {
             HoldKind::MassGrant => is_unjudged(it) && !holds.has(it.kind, name, &it.item),
             HoldKind::MassRevoke => it.stage != Stage::Kept || is_unjudged(it),
         });
-        let mut alone = None;
+        // What an outdated reconcile finds is left for the change that is to read the resource again.
+        let (may_be_alone, mut alone) = (is_read && !self.is_outdated(name, epoch), None);
         for delta in counted.iter_mut().filter(|it| it.stage != Stage::Passed) {
             let before = earlier.binary_search_by(|it| it.item.cmp(&delta.item)).ok().map(|at| &earlier[at]);
             let own = before
@@ -114,7 +126,7 @@ impl Judge {
                 .and_then(|it| self.open.iter().position(|change| Some(change.id) == it.change));
             let asking = own.or_else(|| self.open.iter().position(|it| it.asks_for(name, epoch, delta)));
             if let Some(position) =
-                asking.or_else(|| is_read.then(|| *alone.get_or_insert_with(|| self.open_change())))
+                asking.or_else(|| may_be_alone.then(|| *alone.get_or_insert_with(|| self.open_change())))
             {
                 let change = &mut self.open[position];
                 let names = if delta.kind == HoldKind::MassGrant {
@@ -151,6 +163,7 @@ impl Judge {
         let new: BTreeSet<_> =
             counted.iter().filter(|it| it.is_always && !is_known(it)).map(|it| &it.item).collect();
         earlier.retain(|it| !new.contains(&it.item));
+        self.holds.note_withdrawn(name, |item| new.contains(item));
         if self.holds.retain(HoldKind::MassRevoke, name, |item| !new.contains(item)) {
             self.holds.take_ended();
         }

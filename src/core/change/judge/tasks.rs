@@ -48,7 +48,7 @@ impl Judge {
     }
 
     /// Whether the files may have changed for the resource since a reconcile of this epoch began.
-    fn is_outdated(&self, name: &ResourceName, epoch: u64) -> bool {
+    pub(super) fn is_outdated(&self, name: &ResourceName, epoch: u64) -> bool {
         self.open.iter().any(|it| it.unread.contains_key(name) && it.known_of(name, epoch).is_none())
     }
 

@@ -38,8 +38,8 @@ impl Judge {
     pub(super) fn give_verdicts(&mut self, subject: Option<&ResourceName>) {
         for mut change in std::mem::take(&mut self.open) {
             let is_counted = self.surveys.are_new_grants_known() && !change.is_incomplete;
-            if !change.granting.is_empty() && (change.is_read() || (is_counted && !change.may_grant_too_much))
-            {
+            let is_ready = change.has_all_it_can_get() || (is_counted && !change.may_grant_too_much);
+            if is_ready && !change.granting.is_empty() {
                 self.judge_grants(&mut change, subject);
             }
             if change.is_read() {
@@ -68,7 +68,7 @@ impl Judge {
             change.granted.1 + change.granting.iter().filter(|name| own(name).any(|it| it.is_risky)).count();
         let objection = self.rules.mass_grant.objection(grants, risky);
         change.may_grant_too_much = objection.is_some();
-        if objection.is_some() && !change.is_read() {
+        if objection.is_some() && !change.has_all_it_can_get() {
             return;
         }
         let parts = self.take(&std::mem::take(&mut change.granting), is_own);
@@ -139,9 +139,7 @@ impl Judge {
         same: Option<ChangeId>,
     ) {
         self.effects.must_store |= !change.unread.is_empty() || !kept.is_empty();
-        let left_out =
-            || change.unread.iter().filter(|(_, it)| matches!(it.known, Known::LinesOnly | Known::NoEntry));
-        if kept.is_empty() && left_out().next().is_none() {
+        if kept.is_empty() && change.left_out().next().is_none() {
             return;
         }
         let (backlog, is_held) = (&mut self.holds.backlog, past.hold.is_some());
@@ -151,7 +149,7 @@ impl Judge {
         }
         let unseen = "the rest of that change was held while this could not be read";
         let id = if is_held { backlog.add_held_change(unseen, self.now) } else { id };
-        for (name, unread) in left_out() {
+        for (name, unread) in change.left_out() {
             backlog.leave_out(name, LeftOut { change: id, was_estimated: unread.known == Known::LinesOnly });
         }
     }
