@@ -40,6 +40,8 @@ pub struct Step {
     pub obstacle: Option<(Obstacle, String)>,
 }
 
+type Placed<'a> = (&'a ResourceName, &'a Item);
+
 /// What is to be taken back and restored on one resource.
 pub type Reversal = BTreeMap<Item, Step>;
 
@@ -55,7 +57,7 @@ pub struct Undo {
 impl Undo {
     /// `writes` come oldest first.
     pub fn of<'a>(writes: impl Iterator<Item = PastWrite<'a>>) -> Self {
-        let mut latest = BTreeMap::new();
+        let mut latest = BTreeMap::<_, PastWrite<'a>>::new();
         let mut drift = BTreeSet::new();
         for write in writes {
             if write.cause == WriteCause::Drift {
@@ -63,19 +65,16 @@ impl Undo {
                     drift.insert((write.resource, write.item));
                 }
             } else if write.is_of_revision && write.cause != WriteCause::Undo {
-                let was_confirmed = latest
-                    .get(&(write.resource, write.item))
-                    .is_some_and(|(action, _, is_confirmed)| *action == write.action && *is_confirmed);
-                latest.insert(
-                    (write.resource, write.item),
-                    (write.action, write.cause, write.is_confirmed || was_confirmed),
-                );
+                let (key, mut write) = ((write.resource, write.item), write);
+                write.is_confirmed |=
+                    latest.get(&key).is_some_and(|it| it.action == write.action && it.is_confirmed);
+                latest.insert(key, write);
             } else if write.is_confirmed {
                 latest.remove(&(write.resource, write.item));
             }
         }
         let mut undo = Self { drift: drift.len(), ..Self::default() };
-        for ((resource, item), (action, cause, is_confirmed)) in latest {
+        for PastWrite { resource, item, action, cause, is_confirmed, .. } in latest.into_values() {
             let obstacle = match cause {
                 // Google takes no grant for an account that has been deleted, and it gave no access.
                 _ if item.member().is_some_and(Member::is_deleted) => continue,
@@ -106,49 +105,38 @@ impl Undo {
                 let mut verdict = bounds.check_resource(name);
                 if step.action == Action::Add {
                     verdict = verdict.and(item.member().map_or(Ok(()), |member| bounds.check_member(member)));
-                    verdict =
-                        verdict.and(item.grant().map_or(Ok(()), |grant| bounds.check_role(&grant.role)));
+                    verdict = verdict.and(item.grant().map_or(Ok(()), |it| bounds.check_role(&it.role)));
+                    let mut selectors = files.selecting.iter().filter(|it| it.selector.could_select(name));
+                    let rule =
+                        selectors.find_map(|it| it.desired.revoke_rule(item)).filter(|_| !is_listed(name));
+                    let why = rule.map(|it| {
+                        format!("the revoke rule {it} may be for this resource, which no listing has")
+                    });
+                    step.obstacle = why.map(|why| (Obstacle::AgainstFiles, why));
                 }
-                let mut selectors =
-                    files.selecting.iter().filter(|it| !is_listed(name) && it.selector.could_select(name));
-                let rule = selectors
-                    .find_map(|it| it.desired.revoke_rule(item))
-                    .filter(|_| step.action == Action::Add);
-                let against =
-                    |rule| format!("the revoke rule {rule} may be for this resource, which no listing has");
-                step.obstacle = verdict
-                    .err()
-                    .map(|refusal| (Obstacle::OutOfBounds, refusal.message))
-                    .or(rule.map(|rule| (Obstacle::AgainstFiles, against(rule))));
+                step.obstacle =
+                    verdict.err().map(|it| (Obstacle::OutOfBounds, it.message)).or(step.obstacle.take());
             }
         }
     }
 
+    fn steps(&self, action: Action) -> impl Iterator<Item = Placed<'_>> {
+        let all = self.reversals.iter().flat_map(|(name, steps)| steps.iter().map(move |it| (name, it)));
+        let open = all.filter(move |(_, (_, step))| step.action == action && step.obstacle.is_none());
+        open.map(|(name, (item, _))| (name, item))
+    }
+
     /// Each removal that waits for a restoration on another resource, if those that `is_stuck` picks are not made.
-    pub fn waits(
-        &self,
-        is_stuck: impl Fn(&ResourceName, &Item) -> bool,
-    ) -> Vec<(&ResourceName, &Item, Addition)> {
-        let steps = |action| {
-            let all = self
-                .reversals
-                .iter()
-                .flat_map(|(name, steps)| steps.iter().map(move |(item, step)| (name, item, step)));
-            all.filter(move |(_, _, step)| step.action == action && step.obstacle.is_none())
-                .map(|(name, item, _)| (name, item))
-        };
+    pub fn waits(&self, is_stuck: impl Fn(&Placed<'_>) -> bool) -> Vec<(Placed<'_>, Addition)> {
         let mut index = Index::default();
-        for (name, item) in steps(Action::Add).filter(|(name, item)| is_stuck(name, item)) {
+        for (name, item) in self.steps(Action::Add).filter(is_stuck) {
             index.add(Addition::stuck(name, item, Found::NEW), &Area::of(name));
         }
-        let awaited = |(resource, item)| {
-            let waiter = Waiter::new(resource, item, WriteCause::Undo);
-            Some((
-                resource,
-                item,
-                (*index.awaited_by(waiter, &Area::around(resource), |_, _| true).first()?).clone(),
-            ))
+        let awaited = |(name, item)| {
+            let all =
+                index.awaited_by(Waiter::new(name, item, WriteCause::Undo), &Area::around(name), |_, _| true);
+            Some(((name, item), (*all.first()?).clone()))
         };
-        steps(Action::Remove).filter_map(awaited).collect()
+        self.steps(Action::Remove).filter_map(awaited).collect()
     }
 }

@@ -49,7 +49,7 @@ pub use glob::Glob;
 pub use lines::{Declared, Lines};
 pub use loader::{Loader, Rejected, commit_of};
 pub use match_rule::{MatchRule, MatchSpec};
-pub use model::{Additions, Desired, Guard, Mode, Terms};
+pub use model::{Additions, Desired, Guard, Mode, Owned, Terms};
 pub use placement::Placement;
 pub use revoke_rules::RevokeRules;
 pub use selector::{SelectingDocument, Selector};

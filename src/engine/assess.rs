@@ -6,7 +6,7 @@ use super::context::Context;
 use super::reconcile::failure::Failure;
 use super::{Engine, Job, Trigger, Workload};
 use crate::clock;
-use crate::core::attempt::{AttemptHistory, Reconciled, decide, is_unchanged};
+use crate::core::attempt::{AttemptHistory, Reconciled, is_unchanged};
 use crate::core::ledger::Entry;
 use crate::google::Priority;
 use crate::policy::Policy;
@@ -24,7 +24,7 @@ impl Engine {
         let (stored, mut context) = self.gather(&job).await.map_err(|failure| failure.to_string())?;
         context.learn_lineage(&policy, &stored).await;
         let decision = context.lend_to(&stored, |entry, context| {
-            decide(entry, policy, context, AttemptHistory::default(), clock::now())
+            AttemptHistory::default().decide(entry, policy, context, clock::now())
         });
         let mut reconciled = decision.into_plan(&stored).finish(name.clone(), context.rules, None);
         reconciled.outcome.selected_by = job.selected_by();

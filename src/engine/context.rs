@@ -95,6 +95,7 @@ impl<'a> Context<'a> {
         let context = ResourceContext {
             name: &job.name,
             desired: self.documents.as_ref(),
+            other_name: self.other_name.as_ref(),
             former,
             unresolved: self.resolved.as_ref().map_or(&no_numbers, |resolved| &resolved.unresolved),
             gap,

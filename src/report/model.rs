@@ -425,7 +425,7 @@ impl Summary {
     fn of(resources: &[Arc<Resource>]) -> Self {
         let mut summary = Self {
             resources: resources.len(),
-            states: State::ALL.map(|state| (state, 0)).into(),
+            states: <State as strum::VariantArray>::VARIANTS.iter().map(|state| (*state, 0)).collect(),
             ..Self::default()
         };
         for resource in resources {

@@ -98,6 +98,7 @@ fn entry(version: u64, record: &mut Value) {
         let had_none = settled["spared"] == digest("[[],false]");
         ownership(settled, had_none.then(|| vec![Fingerprint::SERVICE_AGENTS]));
     }
+    origins(record, "files");
     let awaited = record["swaps"].as_array().into_iter().flatten().flat_map(|swap| list(&swap["additions"]));
     let unlanded: Vec<_> = list(&record["unlanded"]).chain(awaited).cloned().collect();
     if !unlanded.is_empty() {
@@ -110,10 +111,22 @@ fn ownership(owned: &mut Value, spared: Option<Vec<Fingerprint>>) {
     let specs = list(&owned["revoked"]).filter_map(|spec| serde_json::from_value(spec.clone()).ok());
     owned["revoked"] = json!(specs.map(|spec| Fingerprint::of_rule(&spec)).collect::<Vec<_>>());
     owned["spared"] = json!(spared);
+    for (all, named) in [("all", "roles"), ("allServices", "services")] {
+        owned[named] = json!([owned[all] == true, list(&owned[named]).collect::<Vec<_>>()]);
+    }
+    remove(owned, &["all", "allServices"]);
+}
+
+/// A list of files put every item down to its first.
+fn origins(record: &mut Value, key: &str) {
+    if let Some(files) = record.get_mut(key).filter(|files| files.is_array()) {
+        *files = json!({"usual": files[0]});
+    }
 }
 
 fn holds(version: u64, record: &mut Value) {
     for part in each(record, "/holds").flat_map(|hold| each(hold, "/resources")) {
+        origins(part, "files");
         if let Some(takeover) = part.get_mut("takeover").filter(|it| it.is_object()) {
             ownership(takeover, Some(Vec::new()));
         }
@@ -283,7 +296,7 @@ mod tests {
         let (ann, agent) =
             (grant("user:ann@x.com"), grant("serviceAccount:1@cloudservices.gserviceaccount.com"));
         let settled = json!({"all": true, "spared": "f71e2d20d99e8d96b02d8bd96d928f7c"});
-        let migrated = json!({"all": true, "revoked": [], "spared": ["0"]});
+        let migrated = json!({"roles": [true, []], "services": [false, []], "revoked": [], "spared": ["0"]});
         for (version, more, expected) in [
             (1, json!({}), json!({"declared": [ann]})),
             (2, json!({"directory": "/a"}), json!({"declared": [agent, ann]})),

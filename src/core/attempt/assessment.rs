@@ -5,8 +5,7 @@ use jiff::Timestamp;
 use super::orphan;
 use crate::core::attempt::{KeptGrant, Submission};
 use crate::core::ledger::{Entry, RIVAL_WRITE_LAG};
-use crate::core::plan::obstacle::Converges;
-use crate::core::plan::{Action, Delta, Plan, Reason, WriteCause};
+use crate::core::plan::{Action, Converges, Delta, Plan, Reason, WriteCause};
 use crate::core::planner::{
     Inputs, LiveGrant, Note, Objections, ResourceContext, Tenure, diff, find_obstacles, live_grants, notes,
     waiver,
@@ -47,15 +46,10 @@ pub fn assess(inputs: &Inputs<'_>, mut plan: Plan) -> Assessment {
     if let Some((desired, rules)) = context.base {
         let context = &ResourceContext { rules, ..*context };
         let of_base = diff(&Inputs { context, desired, entry: &Entry::default(), ..*inputs });
-        plan.deltas
-            .iter_mut()
-            .for_each(|delta| delta.is_preexisting = of_base.delta_of(&delta.item).is_some());
+        plan.deltas.iter_mut().for_each(|it| it.is_preexisting = of_base.delta_of(&it.item).is_some());
     }
-    let substituted = entry
-        .substitutions
-        .iter()
-        .filter(|it| it.is_wanted(desired, inputs.now))
-        .map(|found| desired.with_sources(&found.sent, found));
+    let substituted = entry.substitutions.iter().filter(|it| it.is_wanted(desired, inputs.now));
+    let substituted = substituted.map(|found| desired.with_sources(&found.sent, found));
     let unplaced = context.gap.unplaced.iter().map(|why| {
         format!("no listing has this project, so no selector acts here, and what one might declare or ignore is kept, until it is known where it lies: {why}")
     });
@@ -71,10 +65,7 @@ pub fn assess(inputs: &Inputs<'_>, mut plan: Plan) -> Assessment {
         suspension: context.suspension(),
         tenure,
         live_grants: live_grants(inputs, &plan),
-        keeps: tenure
-            .left()
-            .map(|_| orphan::keeps(entry, Some(inputs.live), context.rules))
-            .unwrap_or_default(),
+        keeps: tenure.left().map_or(Vec::new(), |_| orphan::keeps(entry, Some(inputs.live), context.rules)),
         plan,
         ..Assessment::default()
     }
@@ -95,13 +86,8 @@ impl Assessment {
                 && !entry.proves_current_since(live, hold.recorded_at)
         };
         let is_held_takeover = |hold: &&RecordedHold| hold.removals.takeover.is_some() && !hold.is_released();
-        let vanished = context
-            .verdicts
-            .holds
-            .iter()
-            .filter(is_held_takeover)
-            .filter(is_young)
-            .filter(|hold| !hold.has_takeover_in(&self.plan));
+        let young = context.verdicts.holds.iter().filter(is_held_takeover).filter(is_young);
+        let vanished = young.filter(|hold| !hold.has_takeover_in(&self.plan));
         let is_still_to_go = |item: &&Item| {
             let delta = Delta::new(Action::Remove, item, WriteCause::Takeover, None);
             desired.wants(item, inputs.now).is_none()
@@ -115,12 +101,9 @@ impl Assessment {
     /// Whether no removal is left undone that a later pass could mistake for drift, and so make unguarded. Takeovers that
     /// are in a hold are left aside.
     pub fn converges(&self) -> bool {
-        let is_pending = |delta: &Delta| match delta.obstacle.map(|obstacle| obstacle.properties().converges)
-        {
+        let is_pending = |it: &Delta| match it.obstacle.map(|obstacle| obstacle.properties().converges) {
             None | Some(Converges::Yes) => false,
-            Some(Converges::UnlessTakeover) => {
-                delta.reason() == Reason::Undeclared && delta.held_in().is_none()
-            }
+            Some(Converges::UnlessTakeover) => it.reason() == Reason::Undeclared && it.held_in().is_none(),
             Some(Converges::No) => true,
         };
         self.vanished_from_hold.is_empty() && !self.plan.deltas.iter().any(is_pending)

@@ -5,30 +5,29 @@ use std::collections::BTreeSet;
 use jiff::Timestamp;
 
 use crate::core::attempt::{
-    Assessment, Cause, FollowUp, Outcome, Reconciled, Refusal, Refusals, Remaining, ReportedDelta, Requeue,
-    State,
+    Assessment, Cause, Decision, FollowUp, Outcome, Reconciled, Refusal, Refusals, Remaining, ReportedDelta,
+    Requeue, State,
 };
 use crate::core::ledger::{Entry, RIVAL_WRITE_LAG};
-use crate::core::plan::obstacle::{Fails, ShownAs};
-use crate::core::plan::{Action, Delta, Obstacle, Rules, Status, WriteCause, risks};
-use crate::core::planner::{Note, NoteKind};
+use crate::core::plan::{Action, Delta, Fails, Obstacle, Rules, ShownAs, Status, WriteCause, risks};
+use crate::core::planner::{Note, NoteKind, ResourceContext};
 use crate::policy::{Item, Policy};
 use crate::resource::ResourceName;
 
 #[derive(Clone, Debug, Default)]
 pub struct AttemptHistory {
     /// The latest plan.
-    pub(in crate::core) assessment: Assessment,
-    pub(in crate::core) has_planned: bool,
-    pub(in crate::core) applied: Vec<Delta>,
-    pub(in crate::core) refusals: Refusals,
+    pub(super) assessment: Assessment,
+    pub(super) has_planned: bool,
+    pub(super) applied: Vec<Delta>,
+    pub(super) refusals: Refusals,
     /// The waivers that a write relied on. They are reported although later plans no longer need them.
-    pub(in crate::core) used_waivers: Vec<Note>,
-    pub(in crate::core) unverified_refusal: Option<Box<UnverifiedRefusal>>,
-    pub(in crate::core) unanswered_write: Option<Box<UnansweredWrite>>,
+    pub(super) used_waivers: Vec<Note>,
+    pub(super) unverified_refusal: Option<Box<UnverifiedRefusal>>,
+    pub(super) unanswered_write: Option<Box<UnansweredWrite>>,
     /// Writes that lost to someone else's.
-    pub(in crate::core) conflicts: u32,
-    pub(in crate::core) requeue: Requeue,
+    pub(super) conflicts: u32,
+    pub(super) requeue: Requeue,
 }
 
 /// What follows an attempt.
@@ -48,7 +47,7 @@ pub enum Next {
 /// A refusal that names none of the additions. It stands only if the next read shows the same policy: a 412 may be
 /// a conflict, and an account may have been deleted between the read and the write.
 #[derive(Clone, Debug)]
-pub(in crate::core) struct UnverifiedRefusal {
+pub(super) struct UnverifiedRefusal {
     pub read: Policy,
     pub at: Timestamp,
     pub refusal: Refusal,
@@ -56,7 +55,7 @@ pub(in crate::core) struct UnverifiedRefusal {
 
 /// A write that was sent, and may or may not have been made.
 #[derive(Clone, Debug)]
-pub(in crate::core) struct UnansweredWrite {
+pub(super) struct UnansweredWrite {
     pub before: Policy,
     pub deltas: Vec<Delta>,
     /// Whether an earlier write was still unanswered when this one was sent.
@@ -64,16 +63,8 @@ pub(in crate::core) struct UnansweredWrite {
     pub waivers: Vec<Note>,
 }
 
-pub(in crate::core) struct FreshRead {
-    pub live: Policy,
-    pub items: Vec<Item>,
-    pub confirms_unanswered_write: bool,
-    /// What ends the attempt before it plans, if anything does.
-    pub ended: Option<Next>,
-}
-
 /// Whether a policy that holds `items` shows the change as made.
-pub(in crate::core) fn is_made(delta: &Delta, items: &[Item]) -> bool {
+pub fn is_made(delta: &Delta, items: &[Item]) -> bool {
     items.binary_search(&delta.item).is_ok() == (delta.action == Action::Add)
 }
 
@@ -83,11 +74,7 @@ impl AttemptHistory {
     }
 
     pub fn granted(&self) -> Vec<Item> {
-        self.applied
-            .iter()
-            .filter(|delta| delta.action == Action::Add)
-            .map(|delta| delta.item.clone())
-            .collect()
+        self.applied.iter().filter(|it| it.action == Action::Add).map(|it| it.item.clone()).collect()
     }
 
     /// Whether a removal waits for an addition on another resource, whose write is still to be tried.
@@ -116,13 +103,32 @@ impl AttemptHistory {
 
     /// The first step of every decision: it picks the newest policy that is known, and learns from it what became of the
     /// last attempt.
-    pub(in crate::core) fn take_in(&mut self, entry: &mut Entry, read: Policy, now: Timestamp) -> FreshRead {
+    pub fn take_in(
+        mut self,
+        mut entry: Entry,
+        read: Policy,
+        context: &ResourceContext<'_>,
+        now: Timestamp,
+    ) -> Decision {
         entry.forget_old_writes(now);
-        let live = entry.freshest(read);
+        let (live, ownership) = (entry.freshest(read), context.ownership());
+        // What an undo restores was there before, and so is no drift if the files come to own it again.
+        entry.ownership_at_last_sync = entry.ownership_at_last_sync.intersection(&ownership);
         let items = live.items();
-        let confirms_unanswered_write = self.resolve_unanswered_write(entry, &items);
-        let ended = self.verify_refusal(&live, &items, now);
-        FreshRead { live, items, confirms_unanswered_write, ended }
+        Decision {
+            name: context.name.clone(),
+            desired: context.desired.cloned(),
+            holds: context.verdicts.holds.clone(),
+            is_undo: false,
+            expiry_time: context.expiry_time(now),
+            confirms_unanswered_write: self.resolve_unanswered_write(&mut entry, &items),
+            ended: self.verify_refusal(&live, &items, now),
+            history: self,
+            entry,
+            live,
+            items,
+            ownership,
+        }
     }
 
     /// Counts the unanswered write as applied if a new read shows all of its changes, and says whether it did.

@@ -11,8 +11,21 @@ use crate::desired::Source;
 use crate::policy::Item;
 use crate::resource::ResourceName;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Serialize,
+    Deserialize,
+    strum::IntoStaticStr,
+    strum::VariantArray,
+)]
 #[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
 pub enum State {
     Failed,
     Blocked,
@@ -26,28 +39,8 @@ pub enum State {
 }
 
 impl State {
-    pub const ALL: [Self; 8] = [
-        Self::Failed,
-        Self::Blocked,
-        Self::Drifted,
-        Self::Suspended,
-        Self::Applied,
-        Self::Orphaned,
-        Self::Pending,
-        Self::InSync,
-    ];
-
     pub fn name(self) -> &'static str {
-        match self {
-            Self::Failed => "failed",
-            Self::Blocked => "blocked",
-            Self::Drifted => "drifted",
-            Self::Suspended => "suspended",
-            Self::Applied => "applied",
-            Self::Orphaned => "orphaned",
-            Self::Pending => "pending",
-            Self::InSync => "in-sync",
-        }
+        self.into()
     }
 }
 
@@ -150,10 +143,7 @@ impl Outcome {
     }
 
     pub fn applied(&self) -> impl Iterator<Item = &Delta> {
-        self.deltas
-            .iter()
-            .filter(|reported| reported.status == Status::Applied)
-            .map(|reported| &reported.delta)
+        self.deltas.iter().filter(|it| it.status == Status::Applied).map(|it| &it.delta)
     }
 }
 

@@ -31,7 +31,7 @@ impl Refusals {
         self.0.is_empty()
     }
 
-    pub(in crate::core) fn add(&mut self, refusal: Refusal, at: Timestamp) {
+    pub fn add(&mut self, refusal: Refusal, at: Timestamp) {
         let is_same = |known: &mut Known| {
             known.is_probed && known.refusal.items.iter().any(|i| refusal.items.contains(i))
         };
@@ -40,11 +40,11 @@ impl Refusals {
         self.0.push(Known { refusal, at, failed_probes, is_probed: false });
     }
 
-    pub(in crate::core) fn iter(&self) -> impl Iterator<Item = &Refusal> {
+    pub fn iter(&self) -> impl Iterator<Item = &Refusal> {
         self.0.iter().filter(|known| !known.is_probed).map(|known| &known.refusal)
     }
 
-    pub(in crate::core) fn in_force(&self) -> Refused {
+    pub fn in_force(&self) -> Refused {
         Refused {
             items: self.iter().filter(|r| !r.is_blanket).flat_map(|r| r.items.iter().cloned()).collect(),
             is_blanket: self.iter().any(|refusal| refusal.is_blanket),
@@ -52,19 +52,19 @@ impl Refusals {
     }
 
     /// Keeps those that still stand in the way of one of `changes`.
-    pub(in crate::core) fn retain_for(&mut self, deltas: &[Delta]) {
+    pub fn retain_for(&mut self, deltas: &[Delta]) {
         self.0.retain(|known| deltas.iter().any(|delta| known.refusal.items.contains(&delta.item)));
     }
 
     /// What a later reconcile starts from: the recent refusals by name, with one of them to be probed.
-    pub(in crate::core) fn resumed(mut self, now: Timestamp) -> Self {
+    pub fn resumed(mut self, now: Timestamp) -> Self {
         self.0.retain(|known| !known.refusal.is_blanket && now.duration_since(known.at) < REMEMBERED_FOR);
         self.probe_one(|_| true);
         self
     }
 
     /// Lets the next plan send one of them again: the least tried and, among those, the latest.
-    pub(in crate::core) fn probe_one(&mut self, is_eligible: impl Fn(&Refusal) -> bool) {
+    pub fn probe_one(&mut self, is_eligible: impl Fn(&Refusal) -> bool) {
         self.0.iter_mut().for_each(|known| known.is_probed = false);
         let eligible = self.0.iter_mut().filter(|known| is_eligible(&known.refusal));
         if let Some(known) = eligible.min_by_key(|known| (known.failed_probes, Reverse(known.at))) {
@@ -73,7 +73,7 @@ impl Refusals {
     }
 
     /// Forgets the members and roles that may only be too new, and says whether any was in force.
-    pub(in crate::core) fn forget_unknown(&mut self) -> bool {
+    pub fn forget_unknown(&mut self) -> bool {
         let any = self.iter().any(Refusal::may_be_too_new);
         self.0.retain(|known| !known.refusal.may_be_too_new());
         any
@@ -81,7 +81,7 @@ impl Refusals {
 
     /// Notes that a write went through. If it held a probe, what else was unknown may exist by now too: it is
     /// forgotten, and the result says that there is something to send again.
-    pub(in crate::core) fn note_success(&mut self) -> bool {
+    pub fn note_success(&mut self) -> bool {
         self.0.extract_if(.., |known| known.is_probed).count() > 0 && self.forget_unknown()
     }
 }

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
 use crate::core::attempt::Outcome;
-use crate::core::plan::{Action, Reason};
+use crate::core::plan::{Action, Delta, Reason};
 use crate::core::planner::ShownPlan;
 use crate::desired::Desired;
 use crate::policy::Item;
@@ -50,13 +50,13 @@ struct File {
 
 impl SavedResource {
     pub fn new(outcome: &Outcome, desired: Option<&Desired>) -> Self {
+        let saved =
+            |it: &Delta| SavedChange { action: it.action, item: it.item.clone(), reason: it.reason() };
         let changes = outcome.deltas.iter().map(|reported| &reported.delta);
         Self {
             resource: outcome.resource.clone(),
             declaration: desired.map(Desired::digest),
-            changes: changes
-                .map(|c| SavedChange { action: c.action, item: c.item.clone(), reason: c.reason() })
-                .collect(),
+            changes: changes.map(saved).collect(),
         }
     }
 

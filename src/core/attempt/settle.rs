@@ -4,11 +4,10 @@ use std::collections::BTreeSet;
 
 use jiff::Timestamp;
 
-use super::decide::Kind;
 use super::history::{UnansweredWrite, UnverifiedRefusal, is_made};
 use crate::core::attempt::{Assessment, AttemptHistory, Decision, Next, Refusal, Rejection, Requeue};
 use crate::core::ledger::{Entry, Substitution};
-use crate::core::plan::{Action, Delta, HoldKind, Obstacle, Reason, WriteCause};
+use crate::core::plan::{Action, Delta, Obstacle, Reason, WriteCause};
 use crate::core::planner::{Note, NoteKind, Tenure};
 use crate::desired::Desired;
 use crate::policy::{Item, Policy};
@@ -132,7 +131,7 @@ fn compare_reply(decision: &mut Decision, reply: &Policy, now: Timestamp) -> boo
     vanished_from_hold.clear();
     history.used_waivers.append(&mut objections.waivers);
     let (stored, mut must_replan) = (reply.items(), false);
-    entry.note_reply(&live.etag, reply, &stored, plan.items(Action::Add).into_iter().cloned().collect(), now);
+    entry.note_reply(&live.etag, reply, plan.items(Action::Add).into_iter().cloned().collect(), now);
     let mut sent: Vec<_> = plan.outcome(items).cloned().collect();
     sent.sort();
     for substitution in Substitution::find(plan, &desired, &sent, &stored, *expiry_time) {
@@ -146,9 +145,7 @@ fn compare_reply(decision: &mut Decision, reply: &Policy, now: Timestamp) -> boo
         must_replan |= !substitution.stored.iter().all(|item| is_allowed(&item));
         entry.substitutions.push(substitution);
     }
-    history
-        .applied
-        .extend(plan.deltas.extract_if(.., |delta| delta.obstacle.is_none() && is_made(delta, &stored)));
+    history.applied.extend(plan.deltas.extract_if(.., |it| it.obstacle.is_none() && is_made(it, &stored)));
     let is_substitute = |item: &&Item| entry.substitutions.iter().any(|s| s.stored.contains(item));
     let kept = plan.items(Action::Remove).into_iter().filter(|item| !is_substitute(item));
     faults.extend(kept.map(|item| format!("Google accepted the write but kept {item}.")));
@@ -160,7 +157,7 @@ fn compare_reply(decision: &mut Decision, reply: &Policy, now: Timestamp) -> boo
 
 /// Brings the entry up to date with the policy. `is_current` says that the policy shows all of iamsync's writes.
 fn finish(mut decision: Decision, is_current: bool, journal: JournalUpdate) -> Settlement {
-    if decision.kind == Kind::Undo {
+    if decision.is_undo {
         let Decision { mut entry, history, desired, .. } = decision;
         entry
             .retain(|item| !history.applied.iter().any(|it| it.action == Action::Remove && it.item == *item));
@@ -204,19 +201,13 @@ fn converge(decision: &mut Decision) {
     let held: BTreeSet<_> =
         deltas().filter(|it| it.reason() == Reason::Undeclared).filter_map(Delta::held_in).collect();
     // A line that was held and then forgotten has become a takeover of all that the files own.
-    let held_takeovers: Vec<_> = holds
-        .iter()
-        .filter(|hold| held.contains(&hold.id))
-        .map(|hold| hold.removals.takeover.as_deref().unwrap_or(ownership))
-        .collect();
+    let held_takeovers =
+        holds.iter().filter(|hold| held.contains(&hold.id)).map(|it| it.removals.takeover.as_deref());
     let converged = &entry.ownership_at_last_sync;
-    let owned = held_takeovers.iter().fold(ownership.clone(), |owned, held| owned.without(held, converged));
-    if held_takeovers.is_empty() {
-        entry.converged_under = holds
-            .iter()
-            .filter(|hold| hold.kind == HoldKind::MassRevoke)
-            .map(|hold| hold.id.clone())
-            .collect();
+    let owned =
+        held_takeovers.fold(ownership.clone(), |owned, it| owned.without(it.unwrap_or(ownership), converged));
+    if held.is_empty() {
+        entry.converged_under = holds.iter().map(|hold| hold.id.clone()).collect();
         (entry.has_converged_without_admin, entry.has_no_admin_under_rules) = lacks_an_admin;
     } else if !owned.exceeds(converged) {
         return;

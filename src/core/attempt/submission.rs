@@ -6,8 +6,7 @@ use arcstr::ArcStr;
 
 use super::orphan;
 use crate::core::ledger::Ownership;
-use crate::core::plan::risk;
-use crate::core::plan::{Delta, HoldKind, Obstacle, Phase, Plan, Rules, WriteCause};
+use crate::core::plan::{Delta, HoldKind, Obstacle, Phase, Plan, Rules, WriteCause, risk};
 use crate::core::planner::{Inputs, Objections, grants_at_stake, may_wait, waiver};
 use crate::core::record::Task;
 use crate::policy::Item;
@@ -37,8 +36,8 @@ pub struct Counted {
     pub is_always: bool,
     /// For a takeover: what the files own, with only those rules that ask for a takeover here.
     pub takeover: Option<Arc<Ownership>>,
-    /// Why it needs an approval however little else is revoked, if it does.
-    pub needs_approval: Option<Arc<str>>,
+    /// Why it is held however little is revoked on other resources, if it is.
+    pub objection: Option<Arc<str>>,
     /// The number of grants of which `mass-revoke` takes its share on the resource.
     pub at_stake: usize,
     /// The open change that has taken it.
@@ -68,7 +67,7 @@ impl Counted {
             is_risky: kind == HoldKind::MassGrant && risk::is_more_than_reading(item, rules),
             is_always: false,
             takeover: None,
-            needs_approval: None,
+            objection: None,
             at_stake: 0,
             change: None,
         }
@@ -82,7 +81,7 @@ impl Counted {
             (Phase::Unjudged, _) if kind == HoldKind::MassGrant => Stage::Unjudged,
             _ if kind == HoldKind::MassGrant => return None,
             (Phase::Unjudged, Some(Obstacle::AwaitingVerdict)) => Stage::Unjudged,
-            (Phase::Unjudged, Some(Obstacle::LastAdmin)) if !inputs.is_stopped => Stage::LastAdmin,
+            (Phase::Unjudged, Some(Obstacle::LastAdmin)) if !inputs.is_stopped() => Stage::LastAdmin,
             (Phase::Unjudged, _) => Stage::Kept,
             (Phase::Passed, None | Some(Obstacle::NotShown)) => Stage::Passed,
             (Phase::Passed, Some(obstacle)) if obstacle.comes_after_the_verdict() => Stage::Passed,
@@ -93,7 +92,7 @@ impl Counted {
         let deleted_from = entry.origins.of(&delta.item).filter(|_| delta.cause == WriteCause::DeletedLine);
         let new = Self::new(&delta.item, kind, deleted_from.or(source.map(|it| &it.file)), context.rules);
         let is_always = desired.always_rule(&delta.item).is_some();
-        Some(Self { stage, is_always, needs_approval: why_it_needs_approval(inputs, delta), ..new })
+        Some(Self { stage, is_always, objection: why_it_needs_approval(inputs, delta), ..new })
     }
 }
 
@@ -107,7 +106,7 @@ impl Submission {
         self.counted.iter().any(|counted| counted.kind == HoldKind::MassGrant)
     }
 
-    pub(in crate::core) fn of(inputs: &Inputs<'_>, plan: &Plan, objections: &Objections) -> Self {
+    pub fn of(inputs: &Inputs<'_>, plan: &Plan, objections: &Objections) -> Self {
         let asked =
             || plan.deltas.iter().filter(|it| !matches!(it.cause, WriteCause::Drift | WriteCause::Expired));
         let task = |it: &Delta| Task { revision: it.revision.clone(), ..Task::new(&it.item, it.cause) };
@@ -121,8 +120,9 @@ impl Submission {
             let is_takeover =
                 |it: &Counted| plan.delta_of(&it.item).is_some_and(|it| it.cause == WriteCause::Takeover);
             let rules = counted.iter().flat_map(|it| inputs.desired.revoke.matching(&it.item));
-            let ownership =
-                Arc::new(inputs.ownership.with_rules(rules.map(|rule| rule.fingerprint).collect()));
+            let mut ownership = inputs.ownership.clone();
+            ownership.revoked = rules.map(|rule| rule.fingerprint).collect();
+            let ownership = Arc::new(ownership);
             let at_stake = grants_at_stake(inputs, plan);
             for it in &mut counted {
                 (it.takeover, it.at_stake) = (is_takeover(it).then(|| ownership.clone()), at_stake);

@@ -1,24 +1,27 @@
-//! What the files ask of a resource beyond what its ledger entry has. It needs no call to Google, so it can be done for
-//! every resource before the first is written. A read may show that some of it is done already.
+//! What the ledger tells of a resource, without a read. A read may show that some of it is done already.
+
+use std::collections::BTreeSet;
 
 use jiff::Timestamp;
 
-use crate::core::attempt::{Counted, Submission};
+use crate::core::attempt::{AttemptHistory, Counted, Submission};
 use crate::core::ledger::{Entry, Ownership};
 use crate::core::plan::{HoldKind, Rules, WriteCause};
+use crate::core::planner::ResourceContext;
 use crate::core::record::Task;
 use crate::desired::{Declared, Desired, DesiredSet, Guard, LeftOut};
-use crate::policy::Item;
+use crate::policy::{Item, Policy};
 use crate::resource::ResourceName;
 
+/// What the files ask beyond what the entry has. It is cheap, so it can be done for every resource before the first is written.
 pub fn survey(
     entry: &Entry,
-    name: &ResourceName,
+    of: &ResourceName,
     files: &DesiredSet,
     rules: &Rules,
     now: Timestamp,
 ) -> Submission {
-    let documents = files.documents_for(name);
+    let documents = files.documents_for(of);
     let desired = documents.as_deref().unwrap_or(Desired::nothing());
     let has_landed = |item: &Item| entry.is_alias(item) || (entry.lists(item) && !entry.is_unlanded(item));
     let is_waived = desired.allow.contains_key(&Guard::MassGrant) || rules.waived.contains(&Guard::MassGrant);
@@ -32,10 +35,8 @@ pub fn survey(
             found.counted.push(Counted::new(item, HoldKind::MassGrant, Some(line.file()), rules));
         }
     }
-    let left_out = files.gaps.get(name).into_iter().flat_map(|gap| &gap.left_out).flat_map(LeftOut::lines);
-    found
-        .tasks
-        .extend(left_out.filter(|item| !has_landed(item)).map(|item| Task::new(&item, WriteCause::NewLine)));
+    let left_out = files.gaps.get(of).into_iter().flat_map(|gap| &gap.left_out).flat_map(LeftOut::lines);
+    found.tasks.extend(left_out.filter(|it| !has_landed(it)).map(|it| Task::new(&it, WriteCause::NewLine)));
 
     let is_unwanted =
         |item: &&Item| desired.find(item).is_none() && rules.ignore_rule(desired, item).is_none();
@@ -48,4 +49,51 @@ pub fn survey(
     found.unseen_takeover =
         ownership.exceeds(&entry.ownership_at_last_sync.intersection(&ownership)).then(|| ownership.digest());
     found
+}
+
+/// What a resource that cannot be read would lose, if its policy held just what the state has on record.
+pub fn estimate(entry: Entry, context: &ResourceContext<'_>, now: Timestamp) -> Submission {
+    let entries = || context.former.into_iter().chain([&entry]);
+    let listed = entries().flat_map(|entry| entry.declared.iter().chain(&entry.takeovers));
+    let mut on_record: BTreeSet<_> = listed.chain(context.verdicts.on_record()).collect();
+    // An exemption is on the judge's record because it is to come.
+    on_record.retain(|item| !item.is_exemption() || entries().any(|entry| entry.lists(item)));
+    // A write that had no answer may have revoked a line which has come back since.
+    let is_back =
+        |entry: &Entry, item| entry.dropped.contains_key(item) && context.documents().find(item).is_some();
+    let may_be_gone = |entry: &Entry, item| entry.unanswered_write_at.is_some() && is_back(entry, item);
+    on_record.retain(|item| {
+        !entries().any(|it| it.is_unlanded(item) || it.is_alias(item) || may_be_gone(it, *item))
+    });
+    let assumed = Policy::default().edited(&Vec::from_iter(on_record), &[]);
+    // No plan can have shown what could not be read, and its deleted lines count in the change all the same.
+    let decision =
+        AttemptHistory::default().decide(entry, assumed, &ResourceContext { shown: None, ..*context }, now);
+    let plan = &decision.history.assessment.plan;
+    // A takeover that is in a hold has been seen already, unless some of it has left the hold and may be back.
+    let is_whole = context.verdicts.holds.iter().all(|hold| hold.removals.withdrawn.is_empty());
+    let in_holds = context.verdicts.holds.iter().filter(|hold| is_whole && hold.has_takeover_in(plan));
+    let held = in_holds.filter_map(|hold| hold.removals.takeover.as_deref());
+    let (now_owned, converged) = (&decision.ownership, &decision.entry.ownership_at_last_sync);
+    let unseen = held.fold(now_owned.clone(), |owned, held| owned.without(held, converged));
+    let unseen_takeover = unseen.exceeds(&converged.intersection(now_owned)).then(|| now_owned.digest());
+    Submission { unseen_takeover, ..decision.submission().unwrap_or_default() }
+}
+
+/// For `--changed`: whether the ledger has just what the files declare and own, and no earlier change has left anything to do. Only
+/// drift could then be found by a read.
+pub fn is_unchanged(entry: &Entry, context: &ResourceContext<'_>, now: Timestamp) -> bool {
+    let Some(desired) = context.desired else { return false };
+    let is_on_record = entry.has_all_of(desired, &context.ownership(), context.expiry_time(now))
+        && entry.ownership_at_last_sync == context.ownership()
+        && entry.is_suspended == desired.suspend.is_some()
+        && context.gap.left_out.is_empty()
+        && context.former.is_none();
+    let is_finished = entry.dropped.is_empty()
+        && entry.unlanded.is_empty()
+        && entry.takeovers.is_empty()
+        && entry.substitutions.is_empty()
+        && entry.unanswered_write_at.is_none()
+        && context.verdicts.is_blank();
+    is_on_record && is_finished
 }

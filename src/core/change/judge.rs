@@ -31,6 +31,9 @@ use crate::desired::DesiredSet;
 use crate::policy::Item;
 use crate::resource::ResourceName;
 
+/// Some deltas of each resource.
+type Parts = BTreeMap<ResourceName, Vec<Counted>>;
+
 #[derive(Default)]
 pub struct Judge {
     rules: Rules,
@@ -49,7 +52,7 @@ pub struct Judge {
     open: Vec<OpenChange>,
     changes_so_far: u64,
     /// What each resource has submitted to the open changes.
-    pending: BTreeMap<ResourceName, Vec<Counted>>,
+    pending: Parts,
     /// The resources whose last reconcile left deltas out, because their change had no verdict yet.
     awaiting_verdict: BTreeSet<ResourceName>,
     /// A line for each change that went through only by a waiver or an approval.
@@ -90,7 +93,8 @@ impl Judge {
     fn take_in(&mut self, event: Event<'_>) {
         match event {
             Event::Began { files, names, is_incomplete } => {
-                self.expect(None, files, names).is_incomplete = is_incomplete
+                let position = self.expect(None, files, names);
+                self.open[position].is_incomplete = is_incomplete;
             }
             Event::Joined { files, names } => {
                 self.expect(self.open.iter().rposition(|change| change.is_incomplete), files, names);
@@ -100,7 +104,7 @@ impl Judge {
             Event::Surveyed { name, .. } if !self.surveys.expects(name) => {}
             Event::Surveyed { name, epoch, found } => self.submit(name, epoch, found, Known::Nothing),
             Event::Read { name, epoch, submission } => self.read(name, epoch, submission),
-            Event::Unread { name, epoch, estimate, why } => self.go_on_without(name, epoch, estimate, why),
+            Event::Unread { name, epoch, estimate, why } => self.unread(name, epoch, estimate, why),
             Event::Tried { name, items, are_live } => self.note_tried(name, items, are_live),
             Event::Finished { reconciled, epoch } => self.finish(reconciled, epoch),
             Event::GrantsMade { name, items } => {
@@ -139,12 +143,7 @@ impl Judge {
     }
 
     /// These are now the files. The open change at this position, or else a new one, is for these resources too.
-    fn expect(
-        &mut self,
-        position: Option<usize>,
-        files: &DesiredSet,
-        names: &[&ResourceName],
-    ) -> &mut OpenChange {
+    fn expect(&mut self, position: Option<usize>, files: &DesiredSet, names: &[&ResourceName]) -> usize {
         self.epoch += 1;
         let earlier = std::mem::replace(&mut self.files, Arc::new(files.clone()));
         self.revision = files.revision.as_str().into();
@@ -158,7 +157,7 @@ impl Judge {
             self.tidy_unlisted();
             earlier.unlisted.iter().for_each(|it| self.wake_those_waiting_for(&it.selector.under));
         }
-        &mut self.open[position]
+        position
     }
 
     fn wake(&mut self, name: &ResourceName) {
@@ -238,9 +237,6 @@ impl Judge {
 }
 
 /// The open changes for whose verdict something on the resource waits.
-fn deciders(
-    pending: &BTreeMap<ResourceName, Vec<Counted>>,
-    name: &ResourceName,
-) -> impl Iterator<Item = u64> {
+fn deciders(pending: &Parts, name: &ResourceName) -> impl Iterator<Item = u64> {
     pending.get(name).into_iter().flatten().filter(|it| it.stage != Stage::Kept).filter_map(|it| it.change)
 }

@@ -30,9 +30,8 @@ impl Window {
     /// These removals have been made. One that passed long ago belongs to no recent change.
     pub fn note_made(&mut self, name: &ResourceName, is_made: impl Fn(&Item) -> bool, now: Timestamp) {
         let recent = self.removals.get_mut(name).into_iter().flatten();
-        recent
-            .filter(|(item, at)| now.duration_since(**at) < self.length && is_made(item))
-            .for_each(|(_, at)| *at = now);
+        let made = recent.filter(|(item, at)| now.duration_since(**at) < self.length && is_made(item));
+        made.for_each(|(_, at)| *at = now);
     }
 
     /// Whether a removal that has passed is no longer counted against the next change. Without a window, none ever was.

@@ -11,14 +11,16 @@
 //!
 //! At any instant, then, the entry lists everything that iamsync may have granted.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use crate::core::ledger::{Dropped, DroppedItems, Origins, Ownership, Substitution};
+use crate::core::ledger::{Origins, Ownership, Substitution};
 use crate::core::plan::Rules;
 use crate::desired::Desired;
+use crate::packing::{Pairs, is_default};
 use crate::policy::{Item, Policy};
 
 /// How long after its own write iamsync distrusts a read. Reads have been seen to lag by 15 seconds. The margin is
@@ -29,57 +31,59 @@ pub const OWN_WRITE_LAG: SignedDuration = SignedDuration::from_secs(60);
 pub const RIVAL_WRITE_LAG: SignedDuration = SignedDuration::from_secs(15);
 const MAX_REPLACED: usize = 32;
 
+#[serde_with::apply(_ => #[serde(default, skip_serializing_if = "is_default")])]
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 #[expect(clippy::struct_excessive_bools, reason = "a stored format")]
 pub struct Entry {
     /// Sorted.
+    #[serde_with(skip_apply)]
     pub declared: Vec<Item>,
-    #[serde(default, skip_serializing_if = "DroppedItems::is_empty")]
-    pub dropped: DroppedItems,
+    /// Those of them that the files no longer declare.
+    #[serde(with = "Pairs")]
+    pub dropped: BTreeMap<Item, Dropped>,
     /// The declared items that no read or reply has shown since their line came. Adding any other is a repair. Sorted.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub unlanded: Vec<Item>,
     /// The file that last declared each item.
-    #[serde(default, rename = "files", skip_serializing_if = "Origins::is_empty")]
+    #[serde(rename = "files")]
     pub origins: Origins,
     /// For each item that was live before its line: the revision that brought the line. Undoing that restores it.
-    #[serde(default, skip_serializing_if = "Origins::is_empty")]
     pub found_by: Origins,
 
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub has_converged_without_admin: bool,
     /// The same, while its documents only revoked. That counts for their rules' removals alone.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub has_no_admin_under_rules: bool,
     /// Whether a document suspended the resource when it was last seen.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_suspended: bool,
     /// Whether a selector picked the resource when a document was last for it.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_selected: bool,
     /// When the latest pause began that `ownership_at_last_sync` has been reset for.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub last_pause: Option<Timestamp>,
     /// What the files owned when the resource last converged, and have owned ever since.
-    #[serde(default, rename = "settled")]
+    #[serde(rename = "settled")]
     pub ownership_at_last_sync: Ownership,
     /// The grants within that ownership which were there before it, and were kept back. They never become drift. Sorted.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub takeovers: Vec<Item>,
     /// While `mass-revoke` objects, the number of grants of which it first took its share.
-    #[serde(default, rename = "heldAmong", skip_serializing_if = "Option::is_none")]
+    #[serde(rename = "heldAmong")]
     pub grants_when_first_held: Option<usize>,
     /// The holds that were still recorded when the resource last converged. No later grant is part of their takeover.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub converged_under: Vec<Arc<str>>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub substitutions: Vec<Substitution>,
     /// When a write was sent whose outcome is not known.
-    #[serde(default, rename = "unconfirmedAt", skip_serializing_if = "Option::is_none")]
+    #[serde(rename = "unconfirmedAt")]
     pub unanswered_write_at: Option<Timestamp>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
     last_write: Option<Box<LastWrite>>,
+}
+
+/// How an item came to be undeclared, which decides whether it is revoked.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum Dropped {
+    /// Its line was deleted, so it is revoked.
+    Deleted,
+    /// It was left in place when the resource became an orphan, so only `--prune` revokes it.
+    LeftInPlace,
 }
 
 /// The last write that had a reply. It is kept for as long as reads may lag behind it.
@@ -98,17 +102,11 @@ impl Entry {
     /// The entry that converging on `base` would have left. It stands in for the ledger under `plan --base`.
     pub fn converged_on(base: &Desired, rules: &Rules) -> Self {
         let is_suspended = base.suspend.is_some();
-        Self {
-            declared: base.declared.iter().map(|declared| declared.item.clone()).collect(),
-            ownership_at_last_sync: if is_suspended {
-                Ownership::default()
-            } else {
-                Ownership::of(base, rules)
-            },
-            is_suspended,
-            origins: Origins::new(&base.declared.iter().map(|it| (&it.item, Some(it.file())))),
-            ..Self::default()
-        }
+        let ownership_at_last_sync =
+            if is_suspended { Ownership::default() } else { Ownership::of(base, rules) };
+        let declared = base.declared.iter().map(|declared| declared.item.clone()).collect();
+        let origins = Origins::new(&base.declared.iter().map(|it| (&it.item, Some(it.file()))));
+        Self { declared, origins, is_suspended, ownership_at_last_sync, ..Self::default() }
     }
 
     /// What a state's new owner starts from: the lines that were declared, and nothing of what was seen of the policy.
@@ -143,6 +141,11 @@ impl Entry {
         self.unlanded.binary_search(item).is_ok()
     }
 
+    /// What it lists, as far as a read or a reply has shown it.
+    pub fn landed(&self) -> impl Iterator<Item = &Item> {
+        self.declared.iter().filter(|item| !self.is_unlanded(item))
+    }
+
     pub fn remember(&mut self, items: impl IntoIterator<Item = Item>) {
         self.declared.extend(items);
         self.sort();
@@ -156,7 +159,7 @@ impl Entry {
     }
 
     /// Notes whether the documents suspend or select the resource. An orphan keeps what its last ones did.
-    pub(in crate::core) fn note_documents(&mut self, desired: Option<&Desired>) {
+    pub fn note_documents(&mut self, desired: Option<&Desired>) {
         if let Some(desired) =
             desired.filter(|it| !it.only_revokes || (self.declared.is_empty() && !it.is_for_an_orphan()))
         {
@@ -167,11 +170,7 @@ impl Entry {
 
     /// What others granted while writes were stopped is a takeover, whether or not iamsync looked meanwhile. If a pause
     /// has ended, this gives what was owned before it.
-    pub(in crate::core) fn note_pauses(
-        &mut self,
-        latest: Option<Timestamp>,
-        is_stopped: bool,
-    ) -> Option<Ownership> {
+    pub fn note_pauses(&mut self, latest: Option<Timestamp>, is_stopped: bool) -> Option<Ownership> {
         let was_paused = latest > self.last_pause;
         self.last_pause = self.last_pause.max(latest);
         let earlier = (!is_stopped && (self.is_suspended || was_paused))
@@ -180,20 +179,20 @@ impl Entry {
     }
 
     /// The resource has become an orphan, and keeps what the files are on record as declaring.
-    pub(in crate::core) fn leave_in_place(&mut self) {
+    pub fn leave_in_place(&mut self) {
         for item in &self.declared {
             self.dropped.entry(item.clone()).or_insert(Dropped::LeftInPlace);
         }
     }
 
     /// Keeps only the items that `keeps` picks.
-    pub(in crate::core) fn retain(&mut self, keeps: impl FnMut(&Item) -> bool) {
+    pub fn retain(&mut self, keeps: impl FnMut(&Item) -> bool) {
         self.declared.retain(keeps);
         self.dropped.retain(|item, _| self.declared.binary_search(item).is_ok());
     }
 
     /// Takes over the entry that the same resource had under its other name.
-    pub(in crate::core) fn absorb(&mut self, mut former: Self) {
+    pub fn absorb(&mut self, mut former: Self) {
         if self.declared.is_empty() {
             self.ownership_at_last_sync = former.ownership_at_last_sync;
             self.origins = former.origins;
@@ -218,25 +217,25 @@ impl Entry {
     }
 
     /// Whether it knows anything that `stored` does not, apart from which writes are recent.
-    pub(in crate::core) fn has_news_for(&self, stored: &Self) -> bool {
+    pub fn has_news_for(&self, stored: &Self) -> bool {
         let (unanswered_write_at, last_write) = (stored.unanswered_write_at, stored.last_write.clone());
         Self { unanswered_write_at, last_write, ..self.clone() } != *stored
     }
 
     /// Whether it is certain that none of the lines that it lists ever took effect.
-    pub(in crate::core) fn has_granted_nothing(&self) -> bool {
-        self.declared.iter().all(|item| self.unanswered_write_at.is_none() && self.is_unlanded(item))
+    pub fn has_granted_nothing(&self) -> bool {
+        self.declared.is_empty() || (self.unanswered_write_at.is_none() && self.landed().next().is_none())
     }
 
     /// Forgets the writes that no read can lag behind any more.
-    pub(in crate::core) fn forget_old_writes(&mut self, now: Timestamp) {
+    pub fn forget_old_writes(&mut self, now: Timestamp) {
         let is_old = |at: Timestamp| now.duration_since(at).abs() > OWN_WRITE_LAG;
         self.unanswered_write_at.take_if(|at| is_old(*at));
         self.last_write.take_if(|write| is_old(write.at));
     }
 
     /// The policy that was read or, if iamsync's last write replaced that policy, the reply to that write.
-    pub(in crate::core) fn freshest(&self, read: Policy) -> Policy {
+    pub fn freshest(&self, read: Policy) -> Policy {
         match &self.last_write {
             Some(write) if write.replaced.contains(&read.etag) => write.reply.clone(),
             _ => read,
@@ -244,39 +243,33 @@ impl Entry {
     }
 
     /// Whether `policy` is certain to show all of iamsync's own writes, so that what it lacks is really gone.
-    pub(in crate::core) fn has_all_writes_in(&self, policy: &Policy) -> bool {
+    pub fn has_all_writes_in(&self, policy: &Policy) -> bool {
         self.unanswered_write_at.is_none()
             && self.last_write.as_ref().is_none_or(|write| write.reply.etag == policy.etag)
     }
 
     /// Whether `policy` is the reply to a write of iamsync's, and so was current at some time since `moment`.
-    pub(in crate::core) fn proves_current_since(&self, policy: &Policy, moment: Timestamp) -> bool {
+    pub fn proves_current_since(&self, policy: &Policy, moment: Timestamp) -> bool {
         self.last_write.as_ref().is_some_and(|write| write.at >= moment && write.reply.etag == policy.etag)
     }
 
-    pub(in crate::core) fn has_recent_write(&self) -> bool {
+    pub fn has_recent_write(&self) -> bool {
         self.last_write.is_some()
     }
 
     /// What iamsync granted so lately that a read may be from before it.
-    pub(in crate::core) fn recently_granted(&self) -> &[Item] {
+    pub fn recently_granted(&self) -> &[Item] {
         self.last_write.as_ref().map_or(&[], |write| &write.granted)
     }
 
     /// Notes a write's reply. An earlier unanswered write is no longer open: it landed, or its etag is now stale.
-    /// `stored` is the meaning of `reply`.
-    pub(in crate::core) fn note_reply(
-        &mut self,
-        replaced_etag: &str,
-        reply: &Policy,
-        stored: &[Item],
-        mut granted: Vec<Item>,
-        at: Timestamp,
-    ) {
+
+    pub fn note_reply(&mut self, replaced_etag: &str, reply: &Policy, mut granted: Vec<Item>, at: Timestamp) {
         let mut replaced = vec![replaced_etag.to_owned()];
         if let Some(earlier) = self.last_write.take() {
             let older = std::iter::once(earlier.reply.etag).chain(earlier.replaced);
             replaced.extend(older.filter(|etag| etag != replaced_etag));
+            let stored = reply.items();
             granted.extend(earlier.granted.into_iter().filter(|item| stored.binary_search(item).is_ok()));
         }
         granted.sort();

@@ -3,13 +3,13 @@
 mod budget;
 mod cause;
 mod delta;
-pub mod obstacle;
+mod obstacle;
 pub mod risk;
 mod rules;
 
 pub use budget::{Budget, HoldKind};
 pub use cause::{PAUSE, Reason, WriteCause};
 pub use delta::{Action, Delta, Phase, Plan};
-pub use obstacle::{Obstacle, Status};
+pub use obstacle::{Converges, Fails, Obstacle, ShownAs, Status};
 pub use risk::{Risk, of_item as risks_of_item, risks};
 pub use rules::{MassGrant, MassRevoke, Rules};

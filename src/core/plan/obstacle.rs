@@ -151,7 +151,7 @@ impl Obstacle {
 }
 
 impl Status {
-    pub(in crate::core) fn of_unwritten(obstacle: Option<Obstacle>) -> Self {
+    pub fn of_unwritten(obstacle: Option<Obstacle>) -> Self {
         match obstacle.map(|obstacle| obstacle.properties().shown_as) {
             None | Some(ShownAs::Planned | ShownAs::Pending) => Self::Planned,
             Some(ShownAs::Held(_)) => Self::Held,

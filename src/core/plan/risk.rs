@@ -55,13 +55,13 @@ pub fn of_item(item: &Item, action: Action, rules: &Rules) -> Vec<Risk> {
 }
 
 /// Whether granting the item is risky for another reason than that viewer and reader are basic roles.
-pub(in crate::core) fn is_more_than_reading(item: &Item, rules: &Rules) -> bool {
+pub fn is_more_than_reading(item: &Item, rules: &Rules) -> bool {
     let only_reads =
         item.grant().is_some_and(|grant| matches!(grant.role.as_str(), "roles/viewer" | "roles/reader"));
     of_item(item, Action::Add, rules).iter().any(|risk| *risk != Risk::BasicRole || !only_reads)
 }
 
-pub(in crate::core) fn gives_control_of_iam(role: &Role) -> bool {
+pub fn gives_control_of_iam(role: &Role) -> bool {
     matches!(role.as_str(), "roles/owner" | "roles/admin") || by_name(role.as_str()) == Some(Risk::IamAdmin)
 }
 

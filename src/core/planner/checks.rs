@@ -1,6 +1,5 @@
 //! The checks that keep deltas out of a write, in the order in which they are tried.
 
-use super::objection::Objection;
 use super::{doubt, guards, phase, waits};
 use crate::core::ledger::Dropped;
 use crate::core::plan::{Action, Delta, HoldKind, Obstacle, Plan};
@@ -15,7 +14,7 @@ type Check = fn(&Inputs<'_>, &Plan) -> Option<Objection>;
 const CHECKS: [(Obstacle, Check); 19] = [
     // What cannot be written, or is not these files' to revoke, comes first, so that no guard counts it.
     (Obstacle::Refused, refused_by_name),
-    (Obstacle::NotShown, not_shown),
+    (Obstacle::NotShown, |inputs, plan| differs_from_shown(inputs, plan, None)),
     (Obstacle::LeftInPlace, left_in_place),
     (Obstacle::Unresolved, doubt::in_doubt),
     (Obstacle::ServiceAgent, guards::service_agent),
@@ -31,13 +30,34 @@ const CHECKS: [(Obstacle, Check); 19] = [
     (Obstacle::AwaitingAddition, waits::for_a_coming_addition),
     (Obstacle::SwapElsewhere, waits::for_a_stuck_addition),
     // Below the guards, so that what they still hold is shown as theirs.
-    (Obstacle::NotShown, shown_as_held),
+    (Obstacle::NotShown, |inputs, plan| differs_from_shown(inputs, plan, Some(false))),
     (Obstacle::OverLimit, over_a_limit),
     (Obstacle::RefusedUnnamed, refused_without_a_name),
     (Obstacle::Swap, waits::for_an_addition_here),
     // The rows above may have held the addition of the administrator that this guard relied on.
     (Obstacle::LastAdmin, guards::last_admin),
 ];
+
+/// What one check has against a plan.
+pub struct Objection {
+    /// The items whose deltas must stay out of the write. Sorted.
+    pub items: Vec<Item>,
+    /// The reason, for the report. It is `None` where Google's own refusal is reported instead.
+    pub why: Option<String>,
+}
+
+impl Objection {
+    /// Objects to those of the deltas to write that `picks` picks, if there are any.
+    pub fn to(plan: &Plan, picks: impl Fn(&Delta) -> bool) -> Option<Self> {
+        let items: Vec<_> = plan.to_write().filter(|c| picks(c)).map(|delta| delta.item.clone()).collect();
+        (!items.is_empty()).then_some(Self { items, why: None })
+    }
+
+    /// Adds the reason, which `why` words from the number of grants.
+    pub fn because(self, why: impl FnOnce(&str) -> String) -> Self {
+        Self { why: Some(why(&count(self.items.len(), "grant"))), ..self }
+    }
+}
 
 /// Why some deltas are kept back, in words for the report.
 #[derive(Clone, Debug, PartialEq)]
@@ -55,9 +75,9 @@ impl Explanation {
         if matches!(guard, Guard::MassRevoke | Guard::MassGrant) {
             return format!("{name}: {}.", self.why);
         }
-        let (guard, why) = (guard.name(), &self.why);
         format!(
-            "{name}: {why}. To waive it, pass `--allow {guard}` or put `allow: [{guard}]` in the document."
+            "{name}: {}. To waive it, pass `--allow {name}` or put `allow: [{name}]` in the document.",
+            self.why
         )
     }
 }
@@ -69,6 +89,13 @@ pub struct Objections {
     pub waivers: Vec<Note>,
     /// How many removals a waiver took out of the verdict on the whole change, and which waiver.
     pub unjudged: Option<(usize, String)>,
+}
+
+impl Objections {
+    fn note_waiver(&mut self, message: String) {
+        self.waivers.push(Note::new(NoteKind::Waived, message));
+        self.waivers.dedup();
+    }
 }
 
 /// Marks each delta that must stay out of the write with the first obstacle that applies to it.
@@ -91,21 +118,15 @@ pub fn find_obstacles(inputs: &Inputs<'_>, plan: &mut Plan) -> Objections {
             without.keep_back(obstacle, |delta| covered.binary_search(&delta.item).is_ok());
             check(inputs, &without).and_then(|objection| objection.why)
         };
+        let although = why.as_deref().and_then(|why| why.split(". ").next()).unwrap_or_default();
         match waiver {
             Some(waiver) if obstacle == Obstacle::AwaitingVerdict => {
-                objections.unjudged = Some((covered.len(), waiver));
+                objections.unjudged = Some((covered.len(), waiver))
             }
             Some(waiver) if !kept.is_empty() || obstacle.guard() == Some(Guard::MassGrant) => {
-                objections.waivers.push(Note::new(
-                    NoteKind::Waived,
-                    format!("{waiver} for {}", count(covered.len(), "grant")),
-                ));
+                objections.note_waiver(format!("{waiver} for {}", count(covered.len(), "grant")));
             }
-            Some(waiver) => {
-                let why = why.as_deref().and_then(|why| why.split(". ").next()).unwrap_or_default();
-                objections.waivers.push(Note::new(NoteKind::Waived, format!("{waiver}, although {why}")));
-                objections.waivers.dedup();
-            }
+            Some(waiver) => objections.note_waiver(format!("{waiver}, although {although}")),
             None => {}
         }
         if !kept.is_empty() {
@@ -115,7 +136,7 @@ pub fn find_obstacles(inputs: &Inputs<'_>, plan: &mut Plan) -> Objections {
         }
     }
     if let Some((waiver, why)) = phase::waived_objection(inputs, plan) {
-        objections.waivers.push(Note::new(NoteKind::Waived, format!("{waiver}, although {why}")));
+        objections.note_waiver(format!("{waiver}, although {why}"));
     }
     objections
 }
@@ -136,23 +157,15 @@ fn left_in_place(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
         inputs.entry.dropped.get(&delta.item) == Some(&Dropped::LeftInPlace)
             && inputs.desired.owner(&delta.item).is_none()
     };
-    Some(Objection::to(plan, |delta| !inputs.context.prune && is_left(delta))?.because(|held| {
-        let (grants, name) = (count(held.len(), "grant"), inputs.context.name.short());
+    Some(Objection::to(plan, |delta| !inputs.context.prune && is_left(delta))?.because(|grants| {
+        let name = inputs.context.name.short();
         format!(
             "left-in-place: {grants} kept from when no document named this resource. Declare what should stay. `iamsync apply --prune {name}` revokes the rest, and `iamsync forget {name}` stops tracking it."
         )
     }))
 }
 
-fn not_shown(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
-    differs_from_shown(inputs, plan, None)
-}
-
-fn shown_as_held(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
-    differs_from_shown(inputs, plan, Some(false))
-}
-
-/// Objects to the changes whose entry in the reviewed plan is `entry`.
+/// Objects to the changes whose entry in the reviewed plan is `entry`: none, or one that was shown as held.
 fn differs_from_shown(inputs: &Inputs<'_>, plan: &Plan, entry: Option<bool>) -> Option<Objection> {
     let shown = inputs.context.shown?;
     let objection =

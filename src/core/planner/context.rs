@@ -16,7 +16,8 @@ pub struct ResourceContext<'a> {
     pub name: &'a ResourceName,
     /// `None` for an orphan: a resource that the ledger knows and no document names.
     pub desired: Option<&'a Arc<Desired>>,
-    /// The ledger's entry under the resource's other name, if the files renamed it between its id and its number.
+    /// The resource's other name, if the files renamed it between its id and its number, and the ledger's entry under that.
+    pub other_name: Option<&'a ResourceName>,
     pub former: Option<&'a Entry>,
     pub unresolved: &'a Unresolved,
     pub gap: &'a ListingGap,
@@ -53,10 +54,7 @@ impl<'a> ResourceContext<'a> {
     /// The selectors of which it is not known whether they pick the resource.
     pub fn doubtful_selectors(&self) -> impl Iterator<Item = &'a SelectingDocument> + use<'a> {
         let name = self.name;
-        self.unlisted
-            .iter()
-            .map(|document| &**document)
-            .filter(|document| document.selector.could_select(name))
+        self.unlisted.iter().map(|it| &**it).filter(|it| it.selector.could_select(name))
     }
 
     /// The moment by which grants are taken to have expired.

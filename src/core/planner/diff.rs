@@ -28,7 +28,7 @@ pub fn diff(inputs: &Inputs<'_>) -> Plan {
 }
 
 /// The rule by which a live item is never revoked.
-pub(in crate::core) fn ignored_by(inputs: &Inputs<'_>, item: &Item) -> Option<String> {
+pub fn ignored_by(inputs: &Inputs<'_>, item: &Item) -> Option<String> {
     if agents::treatment(inputs, item) == Treatment::Spare {
         return Some("service agent".into());
     }

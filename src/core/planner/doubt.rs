@@ -4,9 +4,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::objection::Objection;
 use crate::core::plan::{Action, Delta, Plan, WriteCause};
-use crate::core::planner::{Inputs, ResourceContext, may_wait};
+use crate::core::planner::{Inputs, Objection, ResourceContext, may_wait};
 use crate::desired::{Desired, LeftOut, SelectingDocument, Values};
 use crate::policy::Item;
 use crate::resource::ResourceName;
@@ -45,10 +44,9 @@ impl<'a> Doubt<'a> {
         let numbers = context.unresolved.0.get(item).into_iter().flatten();
         let numbers = numbers.map(|(name, desired)| Self::Number(name, desired));
         let unlisted = context.unlisted.iter().filter(|_| context.gap.unplaced.is_none());
-        numbers
-            .chain(context.doubtful_selectors().map(Self::Selector))
-            .chain(context.gap.left_out.iter().map(Self::Binding))
-            .chain(unlisted.map(|document| Self::Variables(document)))
+        let selectors = context.doubtful_selectors().map(Self::Selector);
+        let bindings = context.gap.left_out.iter().map(Self::Binding);
+        numbers.chain(selectors).chain(bindings).chain(unlisted.map(|it| Self::Variables(it)))
     }
 
     /// Whether it may declare or ignore what the delta removes. A number's `ignore` rules keep nothing, or one file could

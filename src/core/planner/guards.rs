@@ -1,28 +1,24 @@
 //! Guards: the checks that hold back revocations until a person waives them.
 
+use std::collections::BTreeSet;
+
 use super::agents::{self, Treatment};
-use super::objection::Objection;
 use crate::core::plan::risk::gives_control_of_iam;
 use crate::core::plan::{Action, Delta, Plan, Reason, Rules, WriteCause};
-use crate::core::planner::Inputs;
+use crate::core::planner::{Inputs, Objection};
 use crate::policy::{Grant, Item};
 use crate::resource::{Level, ResourceName};
-use crate::text::count;
 
 /// The grant that a change revokes. Removing an expired grant takes no access away, so it does not count.
-pub(in crate::core) fn revoked(delta: &Delta) -> Option<&Grant> {
+pub fn revoked(delta: &Delta) -> Option<&Grant> {
     delta.item.grant().filter(|_| delta.action == Action::Remove && delta.reason() != Reason::Expired)
 }
 
 pub fn self_revoke(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
-    let is_own = |delta: &Delta| {
-        revoked(delta).is_some_and(|grant| inputs.context.rules.identities.contains(&grant.member))
-    };
-    let objection = Objection::to(plan, is_own)?;
-    Some(
-        objection
-            .because(|held| format!("this would take {} from iamsync itself", count(held.len(), "grant"))),
-    )
+    let identities = &inputs.context.rules.identities;
+    let objection =
+        Objection::to(plan, |delta| revoked(delta).is_some_and(|it| identities.contains(&it.member)))?;
+    Some(objection.because(|grants| format!("this would take {grants} from iamsync itself")))
 }
 
 /// While iamsync does not know who it is, any administrator who was there before the files may be itself.
@@ -40,9 +36,11 @@ pub fn may_be_its_own(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
             && delta.cause == WriteCause::Takeover
             && inputs.desired.revoke_rule(&delta.item).is_none()
     };
-    Some(Objection::to(plan, may_be_own)?.because(|held| {
-format!("this would revoke {} of an administrator who may be iamsync itself. Say who iamsync is, with `--identity MEMBER`", count(held.len(), "grant"))
-}))
+    let advice = "Say who iamsync is, with `--identity MEMBER`";
+    let objection = Objection::to(plan, may_be_own)?;
+    Some(objection.because(|grants| {
+        format!("this would revoke {grants} of an administrator who may be iamsync itself. {advice}")
+    }))
 }
 
 pub fn service_agent(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
@@ -52,15 +50,10 @@ pub fn service_agent(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
     };
     let objection =
         Objection::to(plan, |delta| revoked(delta).is_some() && suspicion(&delta.item).is_some())?;
-    Some(objection.because(|held| {
-        let mut reasons: Vec<_> = held.iter().filter_map(suspicion).collect();
-        reasons.sort_unstable();
-        reasons.dedup();
-        format!(
-            "this would revoke {} that a Google service may need, but that could be a backdoor ({}). Declare or ignore what is meant to stay",
-            count(held.len(), "grant"),
-            reasons.join("; ")
-        )
+    let reasons =
+        Vec::from_iter(objection.items.iter().filter_map(suspicion).collect::<BTreeSet<_>>()).join("; ");
+    Some(objection.because(|grants| {
+        format!("this would revoke {grants} that a Google service may need, but that could be a backdoor ({reasons}). Declare or ignore what is meant to stay")
     }))
 }
 
@@ -93,7 +86,7 @@ pub fn last_admin(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
 }
 
 /// Whether the item is for iamsync's own service account or workload identity. People and groups always count.
-pub(in crate::core) fn is_own_machine(rules: &Rules, item: &Item) -> bool {
+pub fn is_own_machine(rules: &Rules, item: &Item) -> bool {
     item.member().is_some_and(|member| {
         let is_machine =
             member.kind() == "serviceAccount" || member.as_str().contains("/workloadIdentityPools/");

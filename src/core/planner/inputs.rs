@@ -34,13 +34,17 @@ pub struct Inputs<'a> {
     /// What `desired` owns.
     pub ownership: &'a Ownership,
     pub tenure: Tenure,
-    /// Whether writes are stopped. What will not be written needs no verdict, and waits for nothing.
-    pub is_stopped: bool,
+
     /// What has expired by this moment is no longer wanted.
     pub now: Timestamp,
 }
 
 impl Inputs<'_> {
+    /// Whether writes are stopped. What will not be written needs no verdict, and waits for nothing.
+    pub fn is_stopped(&self) -> bool {
+        self.context.pauses.in_force.is_some() || self.desired.suspend.is_some()
+    }
+
     /// The lines of the bindings that are left out here, as far as they need no variable and have never taken effect.
     pub fn lines_left_out(&self) -> impl Iterator<Item = Item> {
         let lines = self.context.gap.left_out.iter().flat_map(LeftOut::lines);

@@ -2,9 +2,8 @@
 
 use serde::Serialize;
 
-use crate::core::plan::risk;
-use crate::core::plan::{Action, Plan, Risk};
-use crate::core::planner::Inputs;
+use crate::core::plan::{Action, Plan, Risk, risk};
+use crate::core::planner::{Inputs, ResourceContext};
 use crate::desired::Source;
 use crate::policy::Grant;
 
@@ -40,22 +39,15 @@ pub fn live_grants(inputs: &Inputs<'_>, plan: &Plan) -> Vec<LiveGrant> {
     let is_listed = |grant: &&Grant| members.iter().any(|glob| glob.names_member(&grant.member));
     let grants = inputs.live.iter().filter_map(|item| Some((item, item.grant().filter(is_listed)?)));
     let listed = grants.map(|(item, grant)| {
-        let removal = plan.delta_of(item);
-        let (status, source) = match (inputs.desired.wants(item, inputs.now), removal) {
+        let Inputs { desired, now, context: ResourceContext { rules, .. }, .. } = *inputs;
+        let rule = || rules.ignore_rule(desired, item).and_then(|rule| rule.source.clone());
+        let (status, source) = match (desired.wants(item, now), plan.delta_of(item)) {
             (Some(declared), _) => (Coverage::Declared, Some(declared.source())),
             (None, Some(removal)) => (Coverage::Drift, removal.source.clone()),
-            (None, None) if plan.ignored.iter().any(|(ignored, _)| ignored == item) => (
-                Coverage::Ignored,
-                inputs.context.rules.ignore_rule(inputs.desired, item).and_then(|rule| rule.source.clone()),
-            ),
+            (None, None) if plan.ignored.iter().any(|(it, _)| it == item) => (Coverage::Ignored, rule()),
             (None, None) => (Coverage::Unmanaged, None),
         };
-        LiveGrant {
-            grant: grant.clone(),
-            status,
-            source,
-            risks: risk::of_item(item, Action::Add, inputs.context.rules),
-        }
+        LiveGrant { grant: grant.clone(), status, source, risks: risk::of_item(item, Action::Add, rules) }
     });
     listed.collect()
 }

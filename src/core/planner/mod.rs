@@ -12,7 +12,7 @@ mod live;
 mod doubt;
 
 mod notes;
-mod objection;
+
 mod phase;
 mod reversal;
 mod waits;
@@ -22,7 +22,7 @@ mod tenure;
 mod waivers;
 
 pub use agents::{AgentGrant, Lineage};
-pub use checks::{Objections, find_obstacles};
+pub use checks::{Objection, Objections, find_obstacles};
 pub use context::ResourceContext;
 pub use diff::diff;
 pub use doubt::Unresolved;

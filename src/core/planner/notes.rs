@@ -2,9 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::core::plan::risk;
-use crate::core::plan::{Action, Plan, Risk};
+use super::waits::what_comes_first;
+use crate::core::plan::{Action, Plan, Risk, risk};
 use crate::core::planner::{AgentGrant, Inputs};
+use crate::desired::Declared;
 use crate::policy::{AgentDomain, Item, Member, limits};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -43,75 +44,52 @@ impl Note {
 }
 
 pub fn notes(inputs: &Inputs<'_>, plan: &Plan) -> Vec<Note> {
-    let mut notes = Vec::new();
+    let (Inputs { desired, live, now, .. }, mut notes) = (*inputs, Vec::new());
     let mut note =
         |kind, item: &Item, message| notes.push(Note { kind, message, member: item.member().cloned() });
-    for item in inputs.live {
+    for item in live {
         if item.member().is_some_and(Member::is_deleted) {
             note(NoteKind::DeletedMember, item, format!("{item}: the account was deleted"));
         }
-        if let Some(ended) = item.ended_by(inputs.now) {
+        if let Some(ended) = item.ended_by(now) {
             note(NoteKind::ExpiredCondition, item, format!("{item}: the condition expired at {ended}"));
         }
     }
-    for line in inputs.desired.wanted(inputs.now) {
-        if let Some(ended) = line.item.ended_by(inputs.now)
-            && inputs.live.binary_search(&line.item).is_err()
-        {
-            let (source, item) = (line.source(), &line.item);
-            note(
-                NoteKind::ExpiredCondition,
-                item,
-                format!("{source}: {item} is not added, because its condition expired at {ended}"),
-            );
+    for line @ Declared { item, .. } in desired.wanted(now) {
+        if let Some(ended) = item.ended_by(now).filter(|_| live.binary_search(item).is_err()) {
+            let message =
+                format!("{}: {item} is not added, because its condition expired at {ended}", line.source());
+            note(NoteKind::ExpiredCondition, item, message);
         }
     }
-    for item in plan
-        .items(Action::Remove)
-        .into_iter()
-        .filter(|item| item.member().is_some_and(Member::is_convenience))
-    {
-        let message = format!(
-            "without {item}, holders of the project's basic roles may lose access to this {}",
-            inputs.context.name.kind().noun()
-        );
+    let removed = plan.items(Action::Remove).into_iter();
+    for item in removed.filter(|item| item.member().is_some_and(Member::is_convenience)) {
+        let noun = inputs.context.name.kind().noun();
+        let message =
+            format!("without {item}, holders of the project's basic roles may lose access to this {noun}");
         note(NoteKind::ProjectAccessLost, item, message);
     }
-    for (item, rule) in plan.ignored.iter().filter(|(item, _)| inputs.entry.lists(item)) {
-        note(
-            NoteKind::StillGranted,
-            item,
-            format!("{item} is no longer declared, and stays because of: {rule}"),
-        );
-    }
-    for (item, rule) in &plan.ignored {
-        let risks = risks_of_sparing(inputs, item);
+    for (item, by) in &plan.ignored {
+        if inputs.entry.lists(item) {
+            note(
+                NoteKind::StillGranted,
+                item,
+                format!("{item} is no longer declared, and stays because of: {by}"),
+            );
+        }
+        let risks = risks_of_sparing(inputs, item).join(", ");
         if !risks.is_empty() {
-            note(
-                NoteKind::RiskSpared,
-                item,
-                format!("{item} is risky ({}), and is ignored by: {rule}", risks.join(", ")),
-            );
+            note(NoteKind::RiskSpared, item, format!("{item} is risky ({risks}), and is ignored by: {by}"));
+        }
+        if let Some(rule) = desired.revoke.matching(item).find(|rule| !rule.has_wildcards()) {
+            let message = format!("{item} stays in spite of the revoke rule {rule}, because of: {by}");
+            note(NoteKind::RevokeDefeated, item, message);
         }
     }
-    for (item, ignored_by) in &plan.ignored {
-        if let Some(rule) = inputs.desired.revoke.matching(item).find(|rule| !rule.has_wildcards()) {
-            note(
-                NoteKind::RevokeDefeated,
-                item,
-                format!("{item} stays in spite of the revoke rule {rule}, because of: {ignored_by}"),
-            );
-        }
-    }
-    for (line, message) in inputs.desired.defeats_of_lines() {
-        note(NoteKind::LineDefeated, &line.item, message);
-    }
-    notes.extend(
-        super::waits::what_comes_first(inputs, plan).map(|message| Note::new(NoteKind::After, message)),
-    );
-    for usage in limits::usage(plan.outcome(inputs.live)).into_iter().filter(|usage| usage.is_near()) {
-        notes.push(Note::new(NoteKind::NearLimit, format!("the policy has {usage}")));
-    }
+    desired.defeats_of_lines().for_each(|(line, message)| note(NoteKind::LineDefeated, &line.item, message));
+    notes.extend(what_comes_first(inputs, plan).map(|message| Note::new(NoteKind::After, message)));
+    let near = limits::usage(plan.outcome(live)).into_iter().filter(|usage| usage.is_near());
+    notes.extend(near.map(|usage| Note::new(NoteKind::NearLimit, format!("the policy has {usage}"))));
     notes
 }
 
@@ -121,9 +99,8 @@ fn risks_of_sparing(inputs: &Inputs<'_>, item: &Item) -> Vec<&'static str> {
     if domain == Some(AgentDomain::Known) && AgentGrant::of(item) == Some(AgentGrant::OwnRole) {
         let is_unknown =
             inputs.context.lineage.is_foreign(item).is_none() && !inputs.context.rules.manage_service_agents;
-        return Vec::from_iter(
-            is_unknown.then_some("it may be another project's agent, as this one's number is not known"),
-        );
+        let doubt = "it may be another project's agent, as this one's number is not known";
+        return Vec::from_iter(is_unknown.then_some(doubt));
     }
     let risks = risk::of_item(item, Action::Add, inputs.context.rules).into_iter();
     let risks = risks.filter(|risk| domain.is_none() || *risk != Risk::ExternalDomain).map(Risk::label);

@@ -6,16 +6,15 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::diff::ignored_by;
-use super::objection::Objection;
 use crate::core::ledger::Ownership;
 use crate::core::plan::{Action, Budget, Delta, HoldKind, Obstacle, Phase, Plan, WriteCause};
-use crate::core::planner::{Inputs, may_wait, waiver};
+use crate::core::planner::{Inputs, Objection, may_wait, waiver};
 use crate::core::record::{RecordedHold, Standing, Verdicts};
 use crate::desired::{Guard, is_renewal};
 use crate::policy::{Grant, Item, Member};
 
-/// A takeover that is still in a hold, with the ownership that it had and the files still have.
-type HeldTakeover<'a> = (&'a RecordedHold, Ownership);
+/// The takeovers that are still in a hold, each with the ownership that it had and the files still have.
+type Takeovers<'a> = [(&'a RecordedHold, Ownership)];
 
 /// Gives each delta its phase, and the revision that asked for it.
 pub fn note_phases(inputs: &Inputs<'_>, plan: &mut Plan) {
@@ -26,54 +25,39 @@ pub fn note_phases(inputs: &Inputs<'_>, plan: &mut Plan) {
         Some((hold, then.intersection(inputs.ownership)))
     });
     let takeovers: Vec<_> = takeovers.collect();
-    let renewed = renewed(inputs, plan);
+    let harmless = takes_nothing_away(inputs, plan);
     for delta in &mut plan.deltas {
-        let takes_nothing = renewed.contains(&delta.item)
-            || delta.item.ended_by(inputs.now).is_some()
-            || delta.item.member().is_some_and(Member::is_deleted);
-        delta.phase = phase_of(inputs, delta, &takeovers, takes_nothing && delta.action == Action::Remove);
+        delta.phase = phase_of(inputs, delta, &takeovers, harmless.contains(&delta.item));
         let task = verdicts.work.task(&delta.item).filter(|task| task.action() == delta.action);
         delta.revision = task.and_then(|task| task.revision.clone()).or(delta.revision.take());
     }
 }
 
-/// The grants that a new line replaces by the same under a condition that is no narrower. They wait for that line.
-fn renewed(inputs: &Inputs<'_>, plan: &Plan) -> BTreeSet<Item> {
+/// The removals of a deleted account's grant, of one that has run out, and of one that a new line replaces by the same
+/// under a condition that is no narrower. That one waits for its line.
+fn takes_nothing_away(inputs: &Inputs<'_>, plan: &Plan) -> BTreeSet<Item> {
     let mut new_lines = BTreeMap::<_, Vec<_>>::new();
-    let conditional =
-        plan.deltas.iter().filter(|delta| delta.item.grant().is_some_and(|it| it.condition.is_some()));
-    let removals: Vec<_> = conditional.filter(|delta| may_wait(inputs, delta)).collect();
-    for grant in plan
-        .deltas
-        .iter()
-        .filter(|it| !removals.is_empty() && it.cause == WriteCause::NewLine)
-        .filter_map(|it| it.item.grant())
-    {
+    let new = plan.deltas.iter().filter(|delta| delta.cause == WriteCause::NewLine);
+    for grant in new.filter_map(|delta| delta.item.grant()) {
         new_lines.entry((&grant.role, &grant.member)).or_default().push(grant.condition.as_deref());
     }
     let is_renewed = |old: &Grant| {
         let mut conditions = new_lines.get(&(&old.role, &old.member)).into_iter().flatten();
         conditions.any(|new| old.condition.as_ref().is_some_and(|old| is_renewal(old, *new)))
     };
-    removals
-        .into_iter()
-        .map(|delta| &delta.item)
-        .filter(|item| item.grant().is_some_and(is_renewed))
-        .cloned()
-        .collect()
+    let is_harmless = |delta @ Delta { item, .. }: &Delta| {
+        item.member().is_some_and(Member::is_deleted)
+            || item.ended_by(inputs.now).is_some()
+            || (item.grant().is_some_and(is_renewed) && may_wait(inputs, delta))
+    };
+    let removals = plan.deltas.iter().filter(|it| it.action == Action::Remove && is_harmless(it));
+    removals.map(|delta| delta.item.clone()).collect()
 }
 
-fn phase_of(
-    inputs: &Inputs<'_>,
-    delta: &Delta,
-    takeovers: &[HeldTakeover<'_>],
-    takes_nothing: bool,
-) -> Phase {
+fn phase_of(inputs: &Inputs<'_>, delta: &Delta, takeovers: &Takeovers<'_>, is_harmless: bool) -> Phase {
     let (verdicts, item) = (inputs.context.verdicts, &delta.item);
-    if delta.budget().is_none()
-        || delta.is_repair()
-        || matches!(delta.cause, WriteCause::Expired | WriteCause::Undo)
-    {
+    let is_routine = delta.is_repair() || matches!(delta.cause, WriteCause::Expired | WriteCause::Undo);
+    if is_routine || delta.budget().is_none() {
         return Phase::Uncounted;
     }
     let task = verdicts.work.task(item).filter(|task| task.action() == delta.action);
@@ -83,9 +67,9 @@ fn phase_of(
     let holds = verdicts.holds_with(delta).filter(|hold| hold.is_released() || !changes_hands);
     if let Some(hold) = holds.max_by_key(|hold| hold.is_released()) {
         hold.phase()
-    } else if delta.cause == WriteCause::Drift || takes_nothing {
+    } else if delta.cause == WriteCause::Drift || is_harmless {
         Phase::Uncounted
-    } else if let Some(hold) = takeover_joined_by(inputs, delta, takeovers) {
+    } else if let Some(hold) = joined(inputs, delta, takeovers) {
         hold.phase()
     } else if task.is_some_and(|task| task.standing == Standing::Passed) {
         Phase::Passed
@@ -96,11 +80,7 @@ fn phase_of(
 
 /// The held takeover that a grant outside it waits with. What was kept from being judged waits too, but it was there
 /// before, so the hold's approval does not cover it and it is judged then.
-fn takeover_joined_by<'a>(
-    inputs: &Inputs<'_>,
-    delta: &Delta,
-    takeovers: &[HeldTakeover<'a>],
-) -> Option<&'a RecordedHold> {
+fn joined<'a>(inputs: &Inputs<'_>, delta: &Delta, takeovers: &Takeovers<'a>) -> Option<&'a RecordedHold> {
     let (Verdicts { work, holds, .. }, item) = (inputs.context.verdicts, &delta.item);
     if delta.cause != WriteCause::Takeover || work.standing(item) == Standing::Passed {
         return None;
@@ -133,7 +113,7 @@ pub fn in_a_hold(inputs: &Inputs<'_>, plan: &Plan, kind: HoldKind) -> Option<Obj
 /// Objects to all that has no verdict.
 pub fn unjudged(inputs: &Inputs<'_>, plan: &Plan, kind: HoldKind) -> Option<Objection> {
     let is_awaiting =
-        |it: &Delta| !inputs.is_stopped && it.budget() == Some(kind) && it.phase == Phase::Unjudged;
+        |it: &Delta| !inputs.is_stopped() && it.budget() == Some(kind) && it.phase == Phase::Unjudged;
     let done = if kind == HoldKind::MassRevoke { "revoked" } else { "granted" };
     Some(
         Objection::to(plan, is_awaiting)?.because(|_| {

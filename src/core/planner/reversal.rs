@@ -2,12 +2,14 @@
 
 use super::checks::{Explanation, Objections, find_obstacles};
 use super::diff::{diff, ignored_by, keep_logs_that_hold_exemptions};
+use crate::core::ledger::Entry;
 use crate::core::plan::{Action, Delta, Obstacle, Plan, WriteCause};
 use crate::core::planner::Inputs;
 use crate::core::undo::Reversal;
 use crate::policy::Item;
 
-pub fn plan_reversal(inputs: &Inputs<'_>, reversal: &Reversal) -> (Plan, Objections) {
+/// `stored` is the entry as the ledger has it.
+pub fn plan_reversal(inputs: &Inputs<'_>, reversal: &Reversal, stored: &Entry) -> (Plan, Objections) {
     let is_live = |item: &Item| inputs.live.binary_search(item).is_ok();
     let to_do = reversal.iter().filter(|(item, step)| is_live(item) == (step.action == Action::Remove));
     let deltas = to_do.map(|(item, step)| Delta::new(step.action, item, WriteCause::Undo, None));
@@ -19,11 +21,16 @@ pub fn plan_reversal(inputs: &Inputs<'_>, reversal: &Reversal) -> (Plan, Objecti
 
     let mut explanations = Vec::new();
     for delta in &mut plan.deltas {
-        let reverse = next_reconcile.delta_of(&delta.item);
+        let (step, reverse) = (&reversal[&delta.item], next_reconcile.delta_of(&delta.item));
         delta.source = reverse.and_then(|reverse| reverse.source.clone());
         let against_files = || {
             let why = match (reverse, delta.action) {
                 (Some(_), _) => "today's files would reverse this at once. If they still have the mistake, revert that first".into(),
+                                // A grant that no read showed while its line stood may be someone else's.
+                (None, Action::Remove) if !step.is_confirmed && stored.landed().all(|it| *it != delta.item) => {
+                    let why = "the write that was to grant this had no reply, so someone else may have granted it since";
+                    return Some((Obstacle::MayBeDrift, why.into()));
+                }
                 (None, Action::Remove) => {
                     format!("today's rules ignore this ({})", ignored_by(inputs, &delta.item)?)
                 }
@@ -31,15 +38,10 @@ pub fn plan_reversal(inputs: &Inputs<'_>, reversal: &Reversal) -> (Plan, Objecti
             };
             Some((Obstacle::AgainstFiles, why))
         };
-        let Some((obstacle, why)) = reversal[&delta.item].obstacle.clone().or_else(against_files) else {
-            continue;
-        };
+        let Some((obstacle, why)) = step.obstacle.clone().or_else(against_files) else { continue };
         delta.obstacle = Some(obstacle);
-        let explanation =
-            Explanation { obstacle, why: format!("{}: {why}.", obstacle.name().unwrap_or_default()) };
-        if !explanations.contains(&explanation) {
-            explanations.push(explanation);
-        }
+        let new = Explanation { obstacle, why: format!("{}: {why}.", obstacle.name().unwrap_or_default()) };
+        explanations.extend((!explanations.contains(&new)).then_some(new));
     }
     // No delta is picked, so this only keeps each audit log together with its exemptions.
     plan.keep_back(Obstacle::AgainstFiles, |_| false);

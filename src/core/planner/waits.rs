@@ -5,13 +5,14 @@
 
 use std::collections::BTreeSet;
 
-use super::objection::Objection;
 use crate::core::plan::{Action, Delta, Obstacle, Plan, WriteCause};
-use crate::core::planner::Inputs;
-use crate::core::record::Task;
-use crate::core::waiting::{Addition, Area, Index, Position, Progress, Waiter};
+use crate::core::planner::{Inputs, Objection};
+use crate::core::waiting::{Addition, Area, Found, Index, Position, Progress, Waiter};
 use crate::policy::{Grant, Item, Member};
 use crate::text::count;
+
+const OTHER_ENDS: &str =
+    "The wait also ends when that line is deleted, or when a `revoke` rule matches the grant.";
 
 /// Whether the delta is a removal that a change asks for, and that no `revoke` rule does. A `deleted:` member has no
 /// access to lose.
@@ -25,11 +26,11 @@ pub fn may_wait(inputs: &Inputs<'_>, delta: &Delta) -> bool {
 /// What will not be written waits for nothing.
 fn elsewhere<'a>(inputs: &Inputs<'a>, delta: &Delta, progress: Progress) -> Option<&'a Addition> {
     let awaited = inputs.context.verdicts.awaited.get(&delta.item)?;
-    (awaited.progress == progress && !inputs.is_stopped && may_wait(inputs, delta)).then_some(awaited)
+    (awaited.progress == progress && !inputs.is_stopped() && may_wait(inputs, delta)).then_some(awaited)
 }
 
 pub fn for_a_coming_addition(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
-    let is_unknown = inputs.context.verdicts.may_miss_additions && !inputs.is_stopped;
+    let is_unknown = inputs.context.verdicts.may_miss_additions && !inputs.is_stopped();
     let waits = |delta: &Delta| {
         elsewhere(inputs, delta, Progress::Coming).is_some() || (is_unknown && may_wait(inputs, delta))
     };
@@ -43,12 +44,9 @@ pub fn for_a_stuck_addition(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objectio
     let awaited = |delta: &Delta| elsewhere(inputs, delta, Progress::Stuck);
     let Addition { resource, item, selector, .. } = plan.to_write().find_map(awaited)?;
     let place = if selector.is_some() { "by a selector that cannot yet list" } else { "on" };
-    Some(Objection::to(plan, |delta| awaited(delta).is_some())?.because(|items| {
-        format!(
-            "{} kept until {item} has been granted {place} {}. The wait also ends when that line is deleted, or when a `revoke` rule matches the grant.",
-            count(items.len(), "grant"),
-            resource.short(),
-        )
+    let (objection, resource) = (Objection::to(plan, |delta| awaited(delta).is_some())?, resource.short());
+    Some(objection.because(|grants| {
+        format!("{grants} kept until {item} has been granted {place} {resource}. {OTHER_ENDS}")
     }))
 }
 
@@ -56,35 +54,31 @@ pub fn for_a_stuck_addition(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objectio
 pub fn what_comes_first(inputs: &Inputs<'_>, plan: &Plan) -> Option<String> {
     let mut awaited = plan.to_write().filter_map(|delta| elsewhere(inputs, delta, Progress::Planned));
     let Addition { resource, item, .. } = awaited.next()?;
-    Some(format!(
-        "{} would be revoked only after {item} has been granted on {}",
-        count(1 + awaited.count(), "grant"),
-        resource.short()
-    ))
+    let grants = count(1 + awaited.count(), "grant");
+    Some(format!("{grants} would be revoked only after {item} has been granted on {}", resource.short()))
 }
 
 pub fn for_an_addition_here(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
     plan.to_write().find(|delta| may_wait(inputs, delta))?;
     let (resource, work) = (inputs.context.name, &inputs.context.verdicts.work);
-    let task = |item: &Item, action| {
-        work.task(item)
-            .filter(|task| task.action() == action)
-            .cloned()
-            .unwrap_or_else(|| Task::new(item, WriteCause::NewLine))
-    };
+    let task = |item: &Item, action| work.task(item).filter(|task| task.action() == action);
     let kept_out = plan.deltas.iter().filter(|it| it.action == Action::Add && !it.is_repair());
     // What today's files would revoke again is not meant to be there.
     let kept_out =
         kept_out.filter(|it| it.obstacle.is_some_and(|obstacle| obstacle != Obstacle::AgainstFiles));
     let mut index = Index::default();
     for item in kept_out.map(|delta| delta.item.clone()).chain(inputs.lines_left_out()) {
-        index.add(Addition::stuck(resource, &item, task(&item, Action::Add).found), &[Area::Here]);
+        index.add(
+            Addition::stuck(resource, &item, task(&item, Action::Add).map_or(Found::NEW, |task| task.found)),
+            &[Area::Here],
+        );
     }
     let is_write_refused = inputs.refused.is_blanket || plan.has_obstacle(Obstacle::OverLimit);
     let awaited = |delta: &Delta, is_last_holder| {
-        let task = may_wait(inputs, delta).then(|| task(&delta.item, Action::Remove))?;
+        let new = Waiter::new(resource, &delta.item, delta.cause);
+        let known = task(&delta.item, Action::Remove).map_or(new, |task| task.as_waiter(resource));
         let waiter =
-            Waiter { cause: delta.cause, is_last_holder, is_write_refused, ..task.as_waiter(resource) };
+            may_wait(inputs, delta).then_some(Waiter { is_last_holder, is_write_refused, ..known })?;
         Some(index.awaited_by(waiter, &[(Area::Here, Position::Here)], |_, _| true).first()?.item.clone())
     };
     // A grant that waits in any case still holds its role.
@@ -96,10 +90,7 @@ pub fn for_an_addition_here(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objectio
         |delta: &Delta| awaited(delta, delta.item.grant().is_some_and(|it| !still_held.contains(&it.role)));
     let all: BTreeSet<_> = plan.to_write().filter_map(awaited).collect();
     let (example, others) = (all.first()?, if all.len() > 1 { " and others" } else { "" });
-    Some(Objection::to(plan, |delta| awaited(delta).is_some())?.because(|items| {
-        format!(
-            "{} kept, because {example}{others} may take its place and cannot be granted. The wait ends when that is granted, when its line is deleted, or when a `revoke` rule matches the grant.",
-            count(items.len(), "grant"),
-        )
+    Some(Objection::to(plan, |delta| awaited(delta).is_some())?.because(|grants| {
+        format!("{grants} kept, because {example}{others} may take its place and cannot be granted yet. {OTHER_ENDS}")
     }))
 }

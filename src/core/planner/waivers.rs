@@ -11,17 +11,10 @@ pub fn waiver(inputs: &Inputs<'_>, guard: Guard, delta: &Delta) -> Option<String
         let is_defeated = inputs.desired.defeated.iter().any(|line| line.item == delta.item);
         let is_its_removal =
             |rule: &&MatchRule| delta.reason() == Reason::Undeclared || (is_defeated && rule.spec().always);
-        inputs
-            .desired
-            .revoke
-            .matching(&delta.item)
-            .filter(is_its_removal)
-            .find_map(|rule| rule.allow.get(&guard))
+        let rules = inputs.desired.revoke.matching(&delta.item);
+        rules.filter(is_its_removal).find_map(|rule| rule.allow.get(&guard))
     };
-    match inputs.desired.allow.get(&guard).or_else(by_its_rule) {
-        Some(source) => Some(format!("`allow` ({source}) waives {}", guard.name())),
-        None => {
-            inputs.context.rules.waived.contains(&guard).then(|| format!("`--allow` waives {}", guard.name()))
-        }
-    }
+    let by_line = inputs.desired.allow.get(&guard).or_else(by_its_rule).map(|it| format!("`allow` ({it})"));
+    let by_flag = || inputs.context.rules.waived.contains(&guard).then(|| "`--allow`".into());
+    Some(format!("{} waives {}", by_line.or_else(by_flag)?, guard.name()))
 }

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::core::record::{ChangeId, HoldId, LeftOut, Work};
 use crate::core::waiting::Found;
+use crate::packing::is_default;
 use crate::resource::ResourceName;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -30,19 +31,16 @@ pub struct Backlog {
     pub(super) edits: u64,
 }
 
+#[serde_with::apply(_ => #[serde(default, skip_serializing_if = "is_default")])]
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default, rename_all = "camelCase")]
+#[serde(rename_all = "camelCase")]
 pub struct PastChange {
-    #[serde(skip_serializing_if = "String::is_empty")]
     pub revision: String,
     /// How many of its removals have passed on each resource.
-    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub spent: BTreeMap<ResourceName, usize>,
     /// The hold that it went into as a whole. While that waits for approval, nothing more of the change passes.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub hold: Option<HoldId>,
     /// Why what it left is held however little that is: no approval can have covered it.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub held_because: Option<String>,
 }
 
@@ -82,7 +80,7 @@ impl Backlog {
     /// These are now the selectors that cannot be listed. The new ones among them were `found` then.
     pub fn set_unlisted(&mut self, digests: &[String], found: Found) {
         let all = digests.iter().map(|digest| (digest.clone(), self.found_unlisted(digest).min(found)));
-        let noted = all.filter(|(_, found)| !found.is_new()).collect();
+        let noted = all.filter(|(_, found)| *found != Found::NEW).collect();
         if noted != self.unlisted {
             (self.unlisted, self.has_touched_unlisted, self.edits) = (noted, true, self.edits + 1);
         }

@@ -4,6 +4,7 @@ use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
 use crate::core::record::HoldId;
+use crate::packing::is_default;
 use crate::resource::ResourceName;
 
 pub const APPROVAL_LASTS: SignedDuration = SignedDuration::from_hours(24);
@@ -36,20 +37,17 @@ pub struct Approval {
     pub at: Timestamp,
 }
 
+#[serde_with::apply(Option => #[serde(default, skip_serializing_if = "is_default")])]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Pause {
     /// `None` is every resource.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub resource: Option<ResourceName>,
     pub by: String,
     pub at: Timestamp,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub until: Option<Timestamp>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
     /// Set once it was ended by hand. No clock is compared for that, so a skewed one cannot prolong it.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub resumed_by: Option<String>,
 }
 

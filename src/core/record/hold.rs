@@ -10,11 +10,9 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use crate::core::plan::HoldKind;
-use crate::core::record::{Approval, Backlog, HeldRemovals, HoldId, LeftOut, RecordedHold, Work};
+use crate::core::record::{Approval, Backlog, HeldRemovals, HoldId, LeftOut, RecordedHold, Standing, Work};
 use crate::policy::Item;
 use crate::resource::ResourceName;
-
-type Parts = BTreeMap<ResourceName, Arc<HeldRemovals>>;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -25,7 +23,7 @@ pub struct Hold {
     pub revision: String,
     /// Why it is held.
     pub reason: String,
-    pub resources: Parts,
+    pub resources: BTreeMap<ResourceName, Arc<HeldRemovals>>,
     /// The approval that released it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub approval: Option<Approval>,
@@ -67,60 +65,34 @@ impl Holds {
     }
 
     /// An empty record, whose version is past this one's.
-    pub(in crate::core) fn successor(&self) -> Self {
+    pub fn successor(&self) -> Self {
         Self { edits: self.version() + 1, ..Self::default() }
     }
 
-    pub(in crate::core) fn add(
-        &mut self,
-        kind: HoldKind,
-        resources: Parts,
-        reason: String,
-        revision: &str,
-        now: Timestamp,
-    ) -> HoldId {
-        let all = resources.iter().flat_map(|(name, held)| held.items.iter().map(move |item| (name, item)));
-        let (id, revision) = (HoldId::of(kind, all), revision.to_owned());
-        self.all.retain(|known| known.id != id);
-        self.all.push(Hold {
-            id: id.clone(),
-            kind,
-            recorded_at: now,
-            revision,
-            reason,
-            resources,
-            approval: None,
-        });
+    pub fn add(&mut self, hold: Hold) {
+        self.all.retain(|known| known.id != hold.id);
+        self.all.push(hold);
         self.edits += 1;
-        id
     }
 
     pub fn on(&self, name: &ResourceName, now: Timestamp) -> Vec<RecordedHold> {
         let part = |hold: &Hold| {
             let removals = hold.resources.get(name)?.clone();
+            let approval = hold.approval.as_ref().filter(|approval| approval.is_valid(now));
             Some(RecordedHold {
                 id: hold.id.0.clone(),
                 kind: hold.kind,
                 removals,
                 recorded_at: hold.recorded_at,
                 revision: hold.revision.as_str().into(),
-                approved_by: hold
-                    .approval
-                    .as_ref()
-                    .filter(|it| it.is_valid(now))
-                    .map(|it| it.by.as_str().into()),
+                approved_by: approval.map(|approval| approval.by.as_str().into()),
             })
         };
         self.all.iter().filter_map(part).collect()
     }
 
     /// Keeps those of a resource's held removals that are still to do, and says whether any was not.
-    pub(in crate::core) fn retain(
-        &mut self,
-        kind: HoldKind,
-        name: &ResourceName,
-        is_to_do: impl Fn(&Item) -> bool,
-    ) -> bool {
+    pub fn retain(&mut self, kind: HoldKind, name: &ResourceName, is_to_do: impl Fn(&Item) -> bool) -> bool {
         let mut has_changed = false;
         for hold in self.all.iter_mut().filter(|hold| hold.kind == kind) {
             if let Some(held) = hold.resources.get_mut(name).filter(|held| !held.items.iter().all(&is_to_do))
@@ -148,7 +120,8 @@ impl Holds {
     /// Drops all that is on record for a resource, and says whether any of that was held, or had met the budget.
     pub fn forget(&mut self, name: &ResourceName) -> bool {
         let work = self.backlog.of(name);
-        let was_judged = work.unread.is_some() || work.tasks.iter().any(|task| !task.standing.is_unjudged());
+        let was_judged =
+            work.unread.is_some() || work.tasks.iter().any(|task| task.standing != Standing::Unjudged);
         let was_held = self.retain(HoldKind::MassRevoke, name, |_| false)
             | self.retain(HoldKind::MassGrant, name, |_| false);
         self.backlog.edit(name, |work| *work = Work::default());
@@ -157,7 +130,7 @@ impl Holds {
     }
 
     /// Moves what is on record for a resource to its new name. A hold keeps its id.
-    pub(in crate::core) fn rename(&mut self, from: &ResourceName, to: &ResourceName) {
+    pub fn rename(&mut self, from: &ResourceName, to: &ResourceName) {
         self.backlog.rename(from, to);
         for hold in &mut self.all {
             if let Some(part) = hold.resources.remove(from) {
@@ -168,11 +141,7 @@ impl Holds {
     }
 
     /// Notes which of the grants in the resource's held takeovers the files have stopped asking for.
-    pub(in crate::core) fn note_withdrawn(
-        &mut self,
-        name: &ResourceName,
-        is_withdrawn: impl Fn(&Item) -> bool,
-    ) {
+    pub fn note_withdrawn(&mut self, name: &ResourceName, is_withdrawn: impl Fn(&Item) -> bool) {
         let parts = self.all.iter_mut().filter_map(|hold| hold.resources.get_mut(name));
         for held in parts.filter(|held| held.takeover.is_some()) {
             let withdrawn: Vec<_> = held.items.iter().filter(|item| is_withdrawn(item)).cloned().collect();
@@ -183,7 +152,7 @@ impl Holds {
         }
     }
 
-    pub(in crate::core) fn take_ended(&mut self) -> Vec<Hold> {
+    pub fn take_ended(&mut self) -> Vec<Hold> {
         let ended: Vec<_> = self.all.extract_if(.., |hold| hold.resources.is_empty()).collect();
         self.ended.extend(ended.iter().map(|hold| hold.id.clone()));
         ended

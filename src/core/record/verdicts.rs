@@ -8,8 +8,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::core::ledger::{Origins, Ownership};
 use crate::core::plan::{Delta, HoldKind, Phase, Plan, Reason};
-use crate::core::record::Work;
+use crate::core::record::{Standing, Work};
 use crate::core::waiting::Addition;
+use crate::packing::is_default;
 use crate::policy::Item;
 
 /// What the judge has decided so far about one resource's removals.
@@ -38,14 +39,17 @@ impl Verdicts {
     pub fn holds_with<'a>(&'a self, delta: &Delta) -> impl Iterator<Item = &'a RecordedHold> {
         self.holds
             .iter()
-            .filter(|hold| Some(hold.kind) == delta.budget() && hold.removals.items.contains(&delta.item))
+            .filter(|it| Some(it.kind) == delta.budget() && it.removals.items.contains(&delta.item))
     }
 
     /// The removals that the state has on record.
     pub fn on_record(&self) -> impl Iterator<Item = &Item> {
         let holds = self.holds.iter().filter(|hold| hold.kind == HoldKind::MassRevoke);
-        let judged =
-            self.work.tasks.iter().filter(|task| task.is_for_the_budget() && !task.standing.is_unjudged());
+        let judged = self
+            .work
+            .tasks
+            .iter()
+            .filter(|task| task.is_for_the_budget() && task.standing != Standing::Unjudged);
         holds.flat_map(|hold| &hold.removals.items).chain(judged.map(|task| &task.item))
     }
 }
@@ -69,9 +73,8 @@ impl RecordedHold {
     }
 
     pub fn phase(&self) -> Phase {
-        self.approved_by
-            .clone()
-            .map_or(Phase::Held(self.id.clone()), |by| Phase::Released(self.id.clone(), by))
+        let id = || self.id.clone();
+        self.approved_by.clone().map_or(Phase::Held(id()), |by| Phase::Released(id(), by))
     }
 
     /// Whether `plan` still has any removal of this hold's takeover.
@@ -80,20 +83,18 @@ impl RecordedHold {
     }
 }
 
+#[serde_with::apply(_ => #[serde(default, skip_serializing_if = "is_default")])]
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct HeldRemovals {
     /// In a hold of `mass-grant`, these are to be added.
+    #[serde_with(skip_apply)]
     pub items: BTreeSet<Item>,
     /// If some of them are a takeover, what the files owned then. Later grants within that wait with the hold.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub takeover: Option<Arc<Ownership>>,
     /// What has left a takeover because the files changed. If they ask for it again, it is no later grant, and no approval has covered it.
-    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     pub withdrawn: BTreeSet<Item>,
     /// Why the guard objects to them on this resource alone, if it does.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub objection: Option<String>,
     /// The file that asks for each.
-    #[serde(default, skip_serializing_if = "Origins::is_empty")]
     pub files: Origins,
 }

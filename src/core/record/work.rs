@@ -8,48 +8,43 @@ use serde::{Deserialize, Serialize};
 
 use crate::core::plan::{Action, HoldKind, WriteCause};
 use crate::core::waiting::{Found, Waiter};
+use crate::packing::is_default;
 use crate::policy::Item;
 use crate::resource::ResourceName;
 
 /// When a change had its verdict.
 pub type ChangeId = Timestamp;
 
+#[serde_with::apply(_ => #[serde(default, skip_serializing_if = "is_default")])]
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
 pub struct Work {
     /// Sorted by item.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
     pub tasks: Vec<Task>,
     /// Set while the files own more than they did, and no read has shown what that takes over.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub unseen: Option<UnseenTakeover>,
     /// Set if a change was judged without this resource, and a read may show more of that change.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub unread: Option<LeftOut>,
 }
 
 /// A new line, a deleted line or a takeover that has not been written. Repairs and expiries are no part of any change.
+#[serde_with::apply(_ => #[serde(default, skip_serializing_if = "is_default")])]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 #[expect(clippy::struct_excessive_bools, reason = "a stored format")]
 pub struct Task {
+    #[serde_with(skip_apply)]
     pub item: Item,
+    #[serde_with(skip_apply)]
     pub cause: WriteCause,
     /// The revision that asked for it.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub revision: Option<Arc<str>>,
-    #[serde(default, skip_serializing_if = "Standing::is_unjudged")]
     pub standing: Standing,
     /// An `always` rule asks for it, so it is no part of an earlier change any more.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_always: bool,
-    #[serde(default, skip_serializing_if = "Found::is_new")]
     pub found: Found,
     /// For a removal: there was a moment at which no addition held it back.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_free: bool,
     /// For an addition: a dry run would have sent it.
-    #[serde(skip)]
     pub is_planned: bool,
 }
 
@@ -65,15 +60,14 @@ pub enum Standing {
     Passed,
 }
 
+#[serde_with::apply(Found => #[serde(default, skip_serializing_if = "is_default")])]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct UnseenTakeover {
     /// What a read finds is due since then.
-    #[serde(default, skip_serializing_if = "Found::is_new")]
     pub found: Found,
     /// A digest of what the files own, and when they last changed that.
     pub ownership: Arc<str>,
-    #[serde(default, skip_serializing_if = "Found::is_new")]
     pub last_changed: Found,
 }
 
@@ -85,25 +79,10 @@ pub struct LeftOut {
     pub was_estimated: bool,
 }
 
-impl Standing {
-    pub fn is_unjudged(&self) -> bool {
-        *self == Self::Unjudged
-    }
-}
-
 impl Task {
     pub fn new(item: &Item, cause: WriteCause) -> Self {
-        let (item, standing, found) = (item.clone(), Standing::Unjudged, Found::NEW);
-        Self {
-            item,
-            cause,
-            revision: None,
-            standing,
-            is_always: false,
-            found,
-            is_free: false,
-            is_planned: false,
-        }
+        let (item, revision, standing, found) = (item.clone(), None, Standing::Unjudged, Found::NEW);
+        Self { item, cause, revision, standing, is_always: false, found, is_free: false, is_planned: false }
     }
 
     pub fn action(&self) -> Action {
@@ -121,7 +100,7 @@ impl Task {
 
 impl Work {
     pub fn is_empty(&self) -> bool {
-        self.tasks.is_empty() && self.unseen.is_none() && self.unread.is_none()
+        is_default(self)
     }
 
     fn position(&self, item: &Item) -> Option<usize> {
@@ -152,10 +131,7 @@ impl Work {
 
     /// The changes that it still has a part in.
     pub fn changes(&self) -> impl Iterator<Item = ChangeId> {
-        self.tasks
-            .iter()
-            .filter_map(|task| self.change_of(&task.item))
-            .chain(self.unread.map(|unread| unread.change))
+        self.tasks.iter().filter_map(|it| self.change_of(&it.item)).chain(self.unread.map(|it| it.change))
     }
 
     pub fn pass(&mut self, item: &Item, kind: HoldKind) {
@@ -167,7 +143,7 @@ impl Work {
     pub fn keep<'a>(&mut self, items: impl IntoIterator<Item = &'a Item>, change: ChangeId) {
         for item in items {
             if let Some(task) =
-                self.task_mut(item).filter(|it| it.is_for_the_budget() && it.standing.is_unjudged())
+                self.task_mut(item).filter(|it| it.is_for_the_budget() && it.standing == Standing::Unjudged)
             {
                 task.standing = Standing::Kept(change);
             }
@@ -176,17 +152,13 @@ impl Work {
 
     /// Whether anything has been found since notes were last taken.
     pub fn has_news(&self) -> bool {
-        self.tasks.iter().any(|task| task.found.is_new())
-            || self.unseen.as_ref().is_some_and(|it| it.last_changed.is_new())
+        self.tasks.iter().any(|task| task.found == Found::NEW)
+            || self.unseen.as_ref().is_some_and(|it| it.last_changed == Found::NEW)
     }
 
     pub fn note_news(&mut self, now: Found) {
         let of_unseen = self.unseen.iter_mut().flat_map(|it| [&mut it.found, &mut it.last_changed]);
-        self.tasks
-            .iter_mut()
-            .map(|task| &mut task.found)
-            .chain(of_unseen)
-            .for_each(|found| *found = now.min(*found));
+        self.tasks.iter_mut().map(|task| &mut task.found).chain(of_unseen).for_each(|it| *it = now.min(*it));
     }
 
     /// Adds tasks. Of two for one item, the one that was there stays.
@@ -201,7 +173,7 @@ impl Work {
     pub fn heed_notes_of(&mut self, other: &Self) {
         for task in &mut self.tasks {
             if let Some(theirs) =
-                other.task(&task.item).filter(|it| it.action() == task.action() && !it.found.is_new())
+                other.task(&task.item).filter(|it| it.action() == task.action() && it.found != Found::NEW)
             {
                 task.found = if task.action() == Action::Add {
                     task.found.max(theirs.found)

@@ -60,10 +60,8 @@ fn project(name: &ResourceName) -> Option<(&str, bool)> {
 impl Area {
     pub fn of(name: &ResourceName) -> Vec<Self> {
         let tier = Tier::of(name);
-        project(name).map_or_else(
-            || vec![Self::Anywhere(tier)],
-            |(id, is_number)| vec![Self::Project(tier, id.into()), Self::Spelling(tier, is_number)],
-        )
+        let Some((id, is_number)) = project(name) else { return vec![Self::Anywhere(tier)] };
+        vec![Self::Project(tier, id.into()), Self::Spelling(tier, is_number)]
     }
 
     /// The areas that may lie above or below a resource. A number could stand for any id.
@@ -79,12 +77,8 @@ impl Area {
                 }
                 None => vec![Self::Spelling(tier, false), Self::Spelling(tier, true)],
             };
-            areas.extend(
-                [Self::Anywhere(tier), Self::Unlisted(tier)]
-                    .into_iter()
-                    .chain(in_projects)
-                    .map(|area| (area, position)),
-            );
+            let all = [Self::Anywhere(tier), Self::Unlisted(tier)].into_iter().chain(in_projects);
+            areas.extend(all.map(|area| (area, position)));
         }
         areas.extend((own != Tier::Folder).then_some((Self::Unlisted(own), Position::Here)));
         areas

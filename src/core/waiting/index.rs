@@ -47,13 +47,8 @@ fn keys(addition: &Addition, area: &Area) -> impl Iterator<Item = Key> {
 
 impl Addition {
     pub fn stuck(resource: &ResourceName, item: &Item, found: Found) -> Self {
-        Self {
-            found,
-            resource: resource.clone(),
-            item: item.clone(),
-            selector: None,
-            progress: Progress::Stuck,
-        }
+        let (resource, item) = (resource.clone(), item.clone());
+        Self { found, resource, item, selector: None, progress: Progress::Stuck }
     }
 }
 
@@ -65,10 +60,8 @@ impl Index {
                 self.additions.entry(key).or_default().insert(addition.clone());
             }
             if addition.selector.is_none() {
-                self.by_resource
-                    .entry(addition.resource.clone())
-                    .or_default()
-                    .push((addition.clone(), area.clone()));
+                let on_its_resource = self.by_resource.entry(addition.resource.clone()).or_default();
+                on_its_resource.push((addition.clone(), area.clone()));
             }
         }
     }
@@ -97,12 +90,8 @@ impl Index {
                 areas.iter().filter(|(_, position)| waiter.may_be_replaced_by(&shared, *position))
             {
                 for progress in [Progress::Coming, Progress::Stuck, Progress::Planned] {
-                    let latest_first = self
-                        .additions
-                        .get(&(progress, area.clone(), shared.clone()))
-                        .into_iter()
-                        .flatten()
-                        .rev();
+                    let all = self.additions.get(&(progress, area.clone(), shared.clone()));
+                    let latest_first = all.into_iter().flatten().rev();
                     let mut in_time =
                         latest_first.take_while(|addition| waiter.waits_for(&shared, addition.found));
                     let is_there = |it: &Addition| {

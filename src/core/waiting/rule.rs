@@ -9,7 +9,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::core::plan::WriteCause;
-use crate::policy::{Item, Member, Role};
+use crate::policy::{AuditSetting, Item, Member, Role};
 use crate::resource::ResourceName;
 
 /// When a delta was first noted. Notes are taken only when all that the files ask is known, so the deltas of one edit get
@@ -19,11 +19,6 @@ pub struct Found(pub u64);
 
 impl Found {
     pub const NEW: Self = Self(u64::MAX);
-
-    #[expect(clippy::trivially_copy_pass_by_ref, reason = "serde passes a reference")]
-    pub fn is_new(&self) -> bool {
-        *self == Self::NEW
-    }
 }
 
 impl Default for Found {
@@ -80,24 +75,16 @@ pub struct Waiter<'a> {
 
 impl<'a> Waiter<'a> {
     pub fn new(resource: &'a ResourceName, item: &'a Item, cause: WriteCause) -> Self {
-        Self {
-            resource,
-            item,
-            cause,
-            found: Found::NEW,
-            is_free: false,
-            is_last_holder: false,
-            is_write_refused: false,
-        }
+        let found = Found::NEW;
+        Self { resource, item, cause, found, is_free: false, is_last_holder: false, is_write_refused: false }
     }
 
     pub(super) fn all_that_it_can_share(&self) -> Vec<Shared> {
-        let of_every_service = self
-            .item
-            .audit_setting()
-            .map(|it| Item::audit("allServices", &it.log_type, it.exempted_member.clone()));
+        let widen = |it: &AuditSetting| Item::audit("allServices", &it.log_type, it.exempted_member.clone());
         let mut all = Shared::all_of(self.item);
-        all.extend(of_every_service.map(Shared::Setting).into_iter().chain([Shared::Nothing]));
+        all.extend(
+            self.item.audit_setting().map(widen).map(Shared::Setting).into_iter().chain([Shared::Nothing]),
+        );
         all
     }
 

@@ -138,7 +138,7 @@ impl Metrics {
 
 fn gauges(registry: &mut Registry, facts: &Facts) {
     let (states, drift) = (Family::<Labels<1>, Level>::default(), Family::<Labels<1>, Level>::default());
-    for state in State::ALL {
+    for state in <State as strum::VariantArray>::VARIANTS.iter().copied() {
         let count = facts.resources.results().filter(|resource| resource.state == state).count();
         states.get_or_create(&[("state", state.name())]).set(level(count));
     }

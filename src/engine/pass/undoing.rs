@@ -35,19 +35,20 @@ impl Pass {
         undo.keep_within(&self.options.bounds, &self.workload.desired, |name| {
             listing.assets.contains_key(&listing.by_id(name))
         });
-        let (engine, may_wait) = (self.engine(undoing.dry_run), undo.waits(|_, _| true));
+        let (engine, may_wait) = (self.engine(undoing.dry_run), undo.waits(|_| true));
 
         let mut first = undo.reversals.clone();
-        for (name, item, _) in &may_wait {
+        for ((name, item), _) in &may_wait {
             first.entry((*name).clone()).or_default().remove(item);
         }
         first.retain(|_, reversal| !reversal.is_empty());
         let mut outcomes = self.reverse(&engine, first, &undoing, observe).await;
 
-        let names: BTreeSet<_> = may_wait.iter().map(|(name, ..)| *name).collect();
+        let names: BTreeSet<_> = may_wait.iter().map(|((name, _), _)| *name).collect();
         let mut second: BTreeMap<_, _> =
             names.into_iter().map(|name| (name.clone(), undo.reversals[name].clone())).collect();
-        for (name, item, awaited) in undo.waits(|name, item| is_stuck(name, item, &outcomes, undoing.dry_run))
+        for ((name, item), awaited) in
+            undo.waits(|(name, item)| is_stuck(name, item, &outcomes, undoing.dry_run))
         {
             if let Some(step) = second.get_mut(name).and_then(|reversal| reversal.get_mut(item)) {
                 let (restored, other) = (awaited.item, awaited.resource.short());

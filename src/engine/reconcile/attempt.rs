@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use super::failure::Failure;
 use super::progress::{Attempted, Reconcile};
 use crate::clock;
-use crate::core::attempt::{Decision, decide, decide_undo};
+use crate::core::attempt::Decision;
 use crate::core::change::{Event, Need};
 use crate::engine::Trigger;
 use crate::policy::Item;
@@ -31,8 +31,8 @@ impl Reconcile<'_> {
         let now = clock::now();
         let started = Instant::now();
         let mut decision = context.lend_to(&stored.entry, |entry, context| match &self.job.reversal {
-            Some(reversal) => decide_undo(entry, live, reversal, context, history, now),
-            None => decide(entry, live, context, history, now),
+            Some(reversal) => history.take_in(entry, live, context, now).to_undo(reversal, context),
+            None => history.decide(entry, live, context, now),
         });
         let ((members, changes), micros) = (decision.size(), started.elapsed().as_secs_f64() * 1e6);
         tracing::debug!(resource = %self.job.name, members, changes, micros, "planned");

@@ -2,9 +2,9 @@
 
 use super::failure::Failure;
 use super::progress::{Attempted, Reconcile};
-use crate::core::attempt::{Absence, Orphan, Reconciled, decide_absent, decide_orphan, survey};
+use crate::core::attempt::{Absence, Reconciled, decide_absent, decide_orphan, survey};
 use crate::core::change::Event;
-use crate::core::planner::{Note, NoteKind, Tenure};
+use crate::core::planner::{Note, NoteKind};
 use crate::engine::EarlierLines;
 use crate::engine::context::Context;
 use crate::engine::workload::Aliases;
@@ -30,14 +30,12 @@ impl Reconcile<'_> {
             Err(failure @ Failure::Lookup(_)) if !failure.may_pass() => Aliases::default(),
             aliases => aliases?,
         };
-        let context = Context::gather(engine, job, aliases.clone()).await?;
+        let context = Context::gather(engine, job, aliases).await?;
         let decide = |live: Option<&[Item]>| {
-            context.lend_to(&stored.entry, |entry, context| {
-                decide_orphan(entry, live, context, aliases.other.clone())
-            })
+            context.lend_to(&stored.entry, |entry, context| decide_orphan(entry, live, context))
         };
         let mut decided = decide(None);
-        let Orphan::Leave(left) = &decided else { return Ok(None) };
+        let Some(left) = &decided else { return Ok(None) };
         let is_renamed = left.1.follow_up.renamed_to.is_some();
         if left.0.is_some() && !is_renamed && context.has_documents() {
             // Only a read shows what the rules for every declared resource match.
@@ -47,8 +45,7 @@ impl Reconcile<'_> {
         if !left.1.outcome.keeps.is_empty() {
             decided = decide(self.look_at_orphan().await.as_deref());
         }
-        let Orphan::Leave(left) = decided else { return Ok(None) };
-        let (entry, outcome) = *left;
+        let Some((entry, outcome)) = decided else { return Ok(None) };
         let found =
             survey(&stored.entry, &job.name, &job.workload.desired, context.rules, crate::clock::now());
         self.tell_judge(Event::Surveyed { name: &job.name, epoch: job.epoch, found }).await;
@@ -103,8 +100,7 @@ impl Reconcile<'_> {
         let mut stored = engine.records.ledger.open(&job.name).await?;
         let context = Context::gather(engine, job, self.aliases.clone()).await?;
         let (entry, reconciled) = context.lend_to(&stored.entry, |mut entry, context| {
-            let tenure = Tenure::establish(&mut entry, context);
-            let reconciled = absence.and_then(|absence| decide_absent(&entry, tenure, context, absence));
+            let reconciled = decide_absent(&mut entry, context, absence);
             (entry, reconciled)
         });
         match &reconciled {

@@ -9,7 +9,7 @@ use jiff::{SignedDuration, Timestamp};
 use serde_json::{Value, json};
 
 use crate::core::attempt::{
-    AttemptHistory, Cause, Decision, LedgerUpdate, Next, Rejection, Reply, Settlement, decide, settle,
+    AttemptHistory, Cause, Decision, LedgerUpdate, Next, Rejection, Reply, Settlement, settle,
 };
 use crate::core::change::{Event, Judge};
 use crate::core::ledger::Entry;
@@ -99,6 +99,7 @@ impl Story {
         let context = ResourceContext {
             name,
             desired: Some(desired),
+            other_name: None,
             former: self.former.as_ref(),
             unresolved: &Unresolved::default(),
             gap: &crate::desired::ListingGap::default(),
@@ -114,7 +115,7 @@ impl Story {
             base: None,
             google_time: None,
         };
-        let decision = decide(self.entry.clone(), self.live.clone(), &context, history, self.now);
+        let decision = history.decide(self.entry.clone(), self.live.clone(), &context, self.now);
         let (Some(submission), epoch) = (decision.submission(), judge.epoch()) else { return decision };
         let bears_on_it = submission.needs_verdict() || submission.may_wait;
         judge.handle(Event::Read { name, epoch, submission }, self.now);

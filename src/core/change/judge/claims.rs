@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::Judge;
 use crate::core::attempt::{Counted, Stage, Submission};
-use crate::core::change::open_change::{Known, OpenChange};
+use crate::core::change::open_change::{Known, OpenChange, Unread};
 use crate::core::change::{Unreadable, Wake};
 use crate::core::plan::{Action, HoldKind};
 use crate::core::record::{Standing, Work};
@@ -38,11 +38,8 @@ impl Judge {
             names.iter().filter(|other| *other != name).for_each(|other| self.wake(other));
         }
         // When an outage ends, what its change had given up on may be back too.
-        for change in self
-            .open
-            .iter_mut()
-            .filter(|it| it.is_stalled() && it.known_of(name, epoch) == Some(Known::Stalled))
-        {
+        let stalled = self.open.iter_mut().filter(|change| change.is_stalled());
+        for change in stalled.filter(|change| change.known_of(name, epoch) == Some(Known::Stalled)) {
             for other in change.left_out().map(|(name, _)| name.clone()).collect::<Vec<_>>() {
                 change.learn(&other, Known::Nothing);
                 self.effects.wake.push((other, Wake::Verdict));
@@ -51,7 +48,7 @@ impl Judge {
         self.submit(name, epoch, found, Known::Policy);
     }
 
-    pub(super) fn go_on_without(
+    pub(super) fn unread(
         &mut self,
         name: &ResourceName,
         epoch: u64,
@@ -112,7 +109,8 @@ impl Judge {
             }
         });
         let (holds, work) = (&self.holds, self.holds.backlog.of(name));
-        let is_unjudged = |it: &Counted| work.task(&it.item).is_some_and(|task| task.standing.is_unjudged());
+        let is_unjudged =
+            |it: &Counted| work.task(&it.item).is_some_and(|task| task.standing == Standing::Unjudged);
         counted.retain(|it| match it.kind {
             HoldKind::MassGrant => is_unjudged(it) && !holds.has(it.kind, name, &it.item),
             HoldKind::MassRevoke => it.stage != Stage::Kept || is_unjudged(it),
@@ -121,9 +119,8 @@ impl Judge {
         let (may_be_alone, mut alone) = (is_read && !self.is_outdated(name, epoch), None);
         for delta in counted.iter_mut().filter(|it| it.stage != Stage::Passed) {
             let before = earlier.binary_search_by(|it| it.item.cmp(&delta.item)).ok().map(|at| &earlier[at]);
-            let own = before
-                .filter(|it| it.kind == delta.kind)
-                .and_then(|it| self.open.iter().position(|change| Some(change.id) == it.change));
+            let id = before.filter(|it| it.kind == delta.kind).and_then(|it| it.change);
+            let own = self.open.iter().position(|change| Some(change.id) == id);
             let asking = own.or_else(|| self.open.iter().position(|it| it.asks_for(name, epoch, delta)));
             if let Some(position) =
                 asking.or_else(|| may_be_alone.then(|| *alone.get_or_insert_with(|| self.open_change())))
@@ -189,10 +186,9 @@ impl Judge {
             let [change, later] = self.open.get_disjoint_mut([position, last]).expect("one of them is new");
             (later.revoking, later.granting) = (change.revoking.clone(), change.granting.clone());
             let work_of = |name: &ResourceName| self.holds.backlog.of(name);
-            later.unread = change
-                .unread
-                .extract_if(.., |name, it| !it.known.is_awaited() && last_changed(work_of(name)) > limit)
-                .collect();
+            let is_later =
+                |name: &_, it: &mut Unread| !it.known.is_awaited() && last_changed(work_of(name)) > limit;
+            later.unread = change.unread.extract_if(.., is_later).collect();
             for (name, deltas) in &mut self.pending {
                 let is_later =
                     |it: &Counted| work_of(name).task(&it.item).is_some_and(|task| task.found > limit);

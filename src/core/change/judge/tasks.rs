@@ -16,7 +16,7 @@ use crate::resource::ResourceName;
 /// what has been judged.
 fn is_asked(files: &DesiredSet, name: &ResourceName, task: &Task) -> bool {
     match (files.resources.get(name), task.cause) {
-        (None, cause) => cause != WriteCause::NewLine || !task.standing.is_unjudged(),
+        (None, cause) => cause != WriteCause::NewLine || task.standing != Standing::Unjudged,
         (Some(_), WriteCause::NewLine) => files.line_reaches(name, &task.item, name),
         (Some(desired), WriteCause::Takeover) => desired.would_revoke(&task.item),
         (Some(desired), _) => desired.find(&task.item).is_none(),
@@ -103,9 +103,8 @@ impl Judge {
         self.surveys.unseen_aside.remove(name);
         let items = BTreeSet::from_iter(items);
         self.edit_work(name, |work, _| {
-            work.tasks
-                .iter_mut()
-                .for_each(|it| it.is_planned = it.action() == Action::Add && items.contains(&it.item));
+            let additions = work.tasks.iter_mut().filter(|task| task.action() == Action::Add);
+            additions.for_each(|task| task.is_planned = items.contains(&task.item));
             work.tasks.retain(|task| !(task.is_planned && are_live));
         });
         let awaited = self.awaited_by(name);
@@ -142,9 +141,8 @@ impl Judge {
             left.iter().filter(|it| matches!(it.phase, Phase::Released(..)) && it.obstacle.is_some());
         let unlisted: Vec<_> =
             approved.filter(|it| !self.holds.has(HoldKind::MassRevoke, name, &it.item)).collect();
-        self.holds
-            .backlog
-            .edit(name, |work| unlisted.iter().for_each(|it| work.pass(&it.item, HoldKind::MassRevoke)));
+        let pass = |work: &mut Work| unlisted.iter().for_each(|it| work.pass(&it.item, HoldKind::MassRevoke));
+        self.holds.backlog.edit(name, pass);
         let stays_in_hold =
             |it: &Delta| it.obstacle.is_none_or(|obstacle| obstacle.properties().stays_in_hold);
         self.drop_what_is_done(name, |item| {
@@ -173,28 +171,18 @@ impl Judge {
         }
     }
 
-    /// Drops from the budget what is no longer to do. For what still is, `stays_in_hold` says whether a hold may keep it.
-    pub(super) fn drop_what_is_done(
-        &mut self,
-        name: &ResourceName,
-        stays_in_hold: impl Fn(&Item) -> Option<bool>,
-    ) {
+    /// Drops from the budget what is no longer to do. For what still is, `stays` says whether a hold may keep it.
+    pub(super) fn drop_what_is_done(&mut self, name: &ResourceName, stays: impl Fn(&Item) -> Option<bool>) {
         let (holds, desired) = (self.holds.on(name, self.now), self.files.resources.get(name));
-        let is_done = |item: &Item| stays_in_hold(item).is_none();
+        let is_done = |item: &Item| stays(item).is_none();
         self.holds
             .note_withdrawn(name, |item| is_done(item) && !desired.is_some_and(|it| it.would_revoke(item)));
-        self.keep_in_holds(HoldKind::MassRevoke, name, |item| stays_in_hold(item) == Some(true));
+        self.keep_in_holds(HoldKind::MassRevoke, name, |item| stays(item) == Some(true));
         let work = self.holds.backlog.of(name);
-        self.window.note_made(
-            name,
-            |item| work.standing(item) == Standing::Passed && is_done(item),
-            self.now,
-        );
+        self.window.note_made(name, |it| work.standing(it) == Standing::Passed && is_done(it), self.now);
         let approved = holds.iter().filter(|hold| hold.is_released()).flat_map(|hold| &hold.removals.items);
         self.holds.backlog.edit(name, |work| {
-            approved
-                .filter(|item| stays_in_hold(item) == Some(false))
-                .for_each(|it| work.pass(it, HoldKind::MassRevoke));
+            approved.filter(|it| stays(it) == Some(false)).for_each(|it| work.pass(it, HoldKind::MassRevoke));
             for task in work.tasks.iter_mut().filter(|task| task.is_for_the_budget() && is_done(&task.item)) {
                 (task.standing, task.is_always) = (Standing::Unjudged, false);
             }

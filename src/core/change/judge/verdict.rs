@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use super::Judge;
+use super::{Judge, Parts};
 use crate::core::attempt::{Counted, Stage};
 use crate::core::change::open_change::{Known, OpenChange};
 use crate::core::ledger::Origins;
@@ -11,9 +11,6 @@ use crate::core::plan::{Budget, HoldKind};
 use crate::core::record::{ChangeId, HeldRemovals, Hold, HoldId, LeftOut, PastChange};
 use crate::resource::ResourceName;
 use crate::text::count;
-
-/// Some deltas of each resource.
-type Parts = BTreeMap<ResourceName, Vec<Counted>>;
 
 /// Moves the deltas that `picks` picks from one set of parts to another.
 fn split(from: &mut Parts, to: &mut Parts, picks: impl Fn(&ResourceName, &Counted) -> bool) {
@@ -76,7 +73,7 @@ impl Judge {
             parts.keys().any(|it| Some(it) != subject && !change.unread.contains_key(it));
         change.granted = (grants, risky);
         match objection.filter(|_| !parts.is_empty()) {
-            Some(reason) => drop(self.hold(HoldKind::MassGrant, parts, &BTreeMap::new(), reason, change)),
+            Some(reason) => drop(self.hold(HoldKind::MassGrant, parts, reason, change)),
             None => self.pass(&parts),
         }
     }
@@ -87,15 +84,14 @@ impl Judge {
         let (mut kept, mut passed, mut held) = (Parts::new(), Parts::new(), Parts::new());
         split(&mut parts, &mut kept, |_, delta| delta.stage == Stage::Kept);
         split(&mut parts, &mut passed, |_, delta| delta.stage == Stage::Passed);
+        let in_any_case = parts.values().flatten().find_map(|it| it.objection.clone());
         // A resource that would lose too much is held whole.
-        let alone = |(name, own): (&ResourceName, &Vec<_>)| {
-            Some((name.clone(), self.objection_on(name, own, passed.get(name))?))
-        };
-        let alone: BTreeMap<_, _> = parts.iter().filter_map(alone).collect();
-        split(&mut parts, &mut kept, |name, delta| {
-            delta.stage == Stage::LastAdmin && !alone.contains_key(name)
-        });
-        split(&mut passed, &mut parts, |name, _| alone.contains_key(name));
+        for (name, own) in &mut parts {
+            let objection = self.objection_on(name, own, passed.get(name).map_or(0, Vec::len));
+            own.extend(objection.as_ref().and_then(|_| passed.remove(name)).into_iter().flatten());
+            own.iter_mut().for_each(|delta| delta.objection.clone_from(&objection));
+        }
+        split(&mut parts, &mut kept, |_, delta| delta.stage == Stage::LastAdmin && delta.objection.is_none());
         self.warn_of_waivers(change, &parts);
 
         let of_leftovers = self.objections_to_leftovers(&parts);
@@ -107,11 +103,11 @@ impl Judge {
         let (earlier, resources) = self.window.beside(&parts, self.now);
         let limit = self.objection(size(&parts) + earlier, resources).filter(|_| !parts.is_empty());
         let of_whole = limit.map(|limit| counting(limit, earlier, "revoked just before"));
-        split(&mut parts, &mut held, |name, _| of_whole.is_some() || alone.contains_key(name));
-        let in_any_case = held.values().flatten().find_map(|it| it.needs_approval.as_deref());
-        let reason = in_any_case.unwrap_or("that is more than a resource may lose at once").to_owned();
+        split(&mut parts, &mut held, |_, delta| of_whole.is_some() || delta.objection.is_some());
+        let reason =
+            in_any_case.as_deref().unwrap_or("that is more than a resource may lose at once").to_owned();
         let reason = of_whole.clone().or(of_leftovers.into_values().next()).unwrap_or(reason);
-        let hold = (!held.is_empty()).then(|| self.hold(HoldKind::MassRevoke, held, &alone, reason, change));
+        let hold = (!held.is_empty()).then(|| self.hold(HoldKind::MassRevoke, held, reason, change));
 
         let mut past = PastChange { revision: change.revision.to_string(), ..PastChange::default() };
         for (name, deltas) in &parts {
@@ -124,25 +120,19 @@ impl Judge {
             self.window.add(name, deltas.iter().map(|it| it.item.clone()).collect(), self.now);
         }
         self.pass(&parts);
-        // A daemon finds resource by resource what one `apply` finds at once, so what turns up under the same files is one change.
-        let same =
-            self.holds.backlog.latest_of(&past.revision).filter(|_| past.spent.is_empty() && hold.is_none());
-        self.leave_for_later(change, &kept, PastChange { hold: of_whole.and(hold), ..past }, same);
+        let is_only_kept = past.spent.is_empty() && hold.is_none();
+        self.leave_for_later(change, &kept, PastChange { hold: of_whole.and(hold), ..past }, is_only_kept);
     }
 
-    /// Records what the change could not judge, so that it is judged on top of `past`, or of the `same` change.
-    fn leave_for_later(
-        &mut self,
-        change: &OpenChange,
-        kept: &Parts,
-        past: PastChange,
-        same: Option<ChangeId>,
-    ) {
+    /// Records what the change could not judge, so that it is judged on top of `past`.
+    fn leave_for_later(&mut self, change: &OpenChange, kept: &Parts, past: PastChange, is_only_kept: bool) {
         self.effects.must_store |= !change.unread.is_empty() || !kept.is_empty();
         if kept.is_empty() && change.left_out().next().is_none() {
             return;
         }
         let (backlog, is_held) = (&mut self.holds.backlog, past.hold.is_some());
+        // A daemon finds resource by resource what one `apply` finds at once, so what turns up under the same files is one change.
+        let same = backlog.latest_of(&past.revision).filter(|_| is_only_kept);
         let id = same.unwrap_or_else(|| backlog.add_change(past, self.now));
         for (name, deltas) in kept {
             backlog.edit(name, |work| work.keep(deltas.iter().map(|it| &it.item), id));
@@ -159,20 +149,14 @@ impl Judge {
     }
 
     /// Judges one resource's removals alone, on top of what has `passed` there, and what the same changes have revoked.
-    fn objection_on(
-        &self,
-        name: &ResourceName,
-        own: &[Counted],
-        passed: Option<&Vec<Counted>>,
-    ) -> Option<String> {
-        let (backlog, passed) = (&self.holds.backlog, passed.map_or(0, Vec::len));
+    fn objection_on(&self, name: &ResourceName, own: &[Counted], passed: usize) -> Option<Arc<str>> {
+        let (backlog, budget) = (&self.holds.backlog, Budget::of(self.rules.mass_revoke));
         let changes: BTreeSet<_> = own.iter().filter_map(|it| backlog.of(name).change_of(&it.item)).collect();
         let spent: usize = changes.into_iter().filter_map(|id| backlog.change(id)?.spent.get(name)).sum();
         // What has passed and is still to be made is among both.
         let (made, at_stake) = (spent.saturating_sub(passed), own.iter().map(|it| it.at_stake).min()?);
-        let in_any_case = own.iter().find_map(|it| it.needs_approval.as_deref()).map(String::from);
-        let budget = Budget::of(self.rules.mass_revoke);
-        in_any_case.or_else(|| budget.objection_on_one_resource(own.len() + passed + made, at_stake + made))
+        let too_much = || budget.objection_on_one_resource(own.len() + passed + made, at_stake + made);
+        own.iter().find_map(|it| it.objection.clone()).or_else(|| Some(too_much()?.into()))
     }
 
     /// Judges what each earlier change left, on top of what that change has revoked.
@@ -187,12 +171,8 @@ impl Judge {
             let past = self.holds.backlog.change(id)?;
             let is_its_hold =
                 |hold: &&Hold| Some(&hold.id) == past.hold.as_ref() && !hold.is_released(self.now);
-            let of_hold = self
-                .holds
-                .all
-                .iter()
-                .find(is_its_hold)
-                .map(|it| format!("the rest of that change is held, as {}", it.id));
+            let hold = self.holds.all.iter().find(is_its_hold);
+            let of_hold = hold.map(|it| format!("the rest of that change is held, as {}", it.id));
             let (spent, grants) = (past.spent.values().sum::<usize>(), left.len());
             let limit =
                 self.objection(spent + grants, past.spent.keys().chain(left).collect::<BTreeSet<_>>().len());
@@ -208,27 +188,34 @@ impl Judge {
         }
     }
 
-    /// `alone` says why the guard objects on single resources.
-    fn hold(
-        &mut self,
-        kind: HoldKind,
-        parts: Parts,
-        alone: &BTreeMap<ResourceName, String>,
-        reason: String,
-        change: &OpenChange,
-    ) -> HoldId {
+    fn hold(&mut self, kind: HoldKind, parts: Parts, reason: String, change: &OpenChange) -> HoldId {
         let part = |(name, deltas): (ResourceName, Vec<Counted>)| {
             let held = HeldRemovals {
                 takeover: deltas.iter().find_map(|it| it.takeover.clone()),
                 files: Origins::new(&deltas.iter().map(|it| (&it.item, it.file.as_ref()))),
-                objection: alone.get(&name).cloned(),
+                objection: deltas.iter().find_map(|it| it.objection.as_deref()).map(String::from),
                 items: deltas.into_iter().map(|it| it.item).collect(),
                 withdrawn: BTreeSet::new(),
             };
             (name, Arc::new(held))
         };
+        let resources: BTreeMap<_, _> = parts.into_iter().map(part).collect();
+        let id = HoldId::of(
+            kind,
+            resources.iter().flat_map(|(name, it)| it.items.iter().map(move |it| (name, it))),
+        );
+        let (recorded_at, revision) = (self.now, change.revision.to_string());
+        self.holds.add(Hold {
+            id: id.clone(),
+            kind,
+            recorded_at,
+            revision,
+            reason,
+            resources,
+            approval: None,
+        });
         self.effects.must_store = true;
-        self.holds.add(kind, parts.into_iter().map(part).collect(), reason, &change.revision, self.now)
+        id
     }
 
     fn warn_of_waivers(&mut self, OpenChange { waived, .. }: &OpenChange, parts: &Parts) {

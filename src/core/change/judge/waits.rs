@@ -31,17 +31,13 @@ pub struct Waits {
 impl Judge {
     /// For each of the resource's removals that waits for an addition elsewhere, the most pressing one.
     pub fn awaited_by(&mut self, name: &ResourceName) -> BTreeMap<Item, Addition> {
-        self.ask_about_removals(name, |task, awaited| Some((task.item.clone(), (*awaited.first()?).clone())))
+        let all = self.all_awaited_by(name).into_iter();
+        all.filter_map(|(task, awaited)| Some((task.item.clone(), (*awaited.first()?).clone()))).collect()
     }
 
-    /// Hands `answer` each removal of the resource, with what it waits for.
-    fn ask_about_removals<T, C: FromIterator<T> + Default>(
-        &mut self,
-        name: &ResourceName,
-        answer: impl Fn(&Task, &[&Addition]) -> Option<T>,
-    ) -> C {
+    fn all_awaited_by<'a>(&'a mut self, name: &'a ResourceName) -> Vec<(&'a Task, Vec<&'a Addition>)> {
         if self.holds.backlog.of(name).all(Action::Remove).next().is_none() {
-            return C::default();
+            return Vec::new();
         }
         self.fill_index_around(name);
         let (files, areas) = (&self.files, Area::around(name));
@@ -52,11 +48,7 @@ impl Judge {
                 None => files.line_reaches(&addition.resource, &addition.item, name),
             };
         let removals = self.holds.backlog.of(name).all(Action::Remove);
-        removals
-            .filter_map(|task| {
-                answer(task, &self.waits.index.awaited_by(task.as_waiter(name), &areas, reaches))
-            })
-            .collect()
+        removals.map(|it| (it, self.waits.index.awaited_by(it.as_waiter(name), &areas, reaches))).collect()
     }
 
     fn fill_index_around(&mut self, name: &ResourceName) {
@@ -72,10 +64,8 @@ impl Judge {
             };
             let areas: Vec<_> = Tier::ALL.into_iter().filter(is_picked).map(Area::Unlisted).collect();
             for line in document.fixed_lines().iter() {
-                self.waits.index.add(
-                    Addition { selector: Some(position), ..Addition::stuck(under, &line.item, found) },
-                    &areas,
-                );
+                let addition = Addition::stuck(under, &line.item, found);
+                self.waits.index.add(Addition { selector: Some(position), ..addition }, &areas);
             }
         }
         for tier in Tier::of(name).related() {
@@ -100,9 +90,8 @@ impl Judge {
                 (false, true) => Progress::Planned,
                 (false, false) => Progress::Stuck,
             };
-            self.waits
-                .index
-                .add(Addition { progress, ..Addition::stuck(name, &task.item, task.found) }, &Area::of(name));
+            let addition = Addition { progress, ..Addition::stuck(name, &task.item, task.found) };
+            self.waits.index.add(addition, &Area::of(name));
         }
     }
 
@@ -123,7 +112,7 @@ impl Judge {
             return;
         }
         let mut names = std::mem::take(&mut self.waits.unnoted);
-        let is_new = |digest: &String| self.holds.backlog.found_unlisted(digest).is_new();
+        let is_new = |digest: &String| self.holds.backlog.found_unlisted(digest) == Found::NEW;
         let has_new_selector = self.waits.unlisted.iter().any(is_new);
         if has_new_selector || !names.is_empty() {
             let now = self.holds.backlog.next_note();
@@ -151,13 +140,13 @@ impl Judge {
     /// Any addition on a removal's own resource may hold it back, since the whole write can be refused.
     fn set_free(&mut self, name: &ResourceName) {
         let here = self.holds.backlog.of(name).all(Action::Add).map(|task| task.found).max();
-        let free: Vec<_> = self.ask_about_removals(name, |task, awaited| {
-            let mut found = awaited.iter().map(|addition| addition.found).chain(here);
-            (!found.any(|found| task.as_waiter(name).was_due_at(found))).then(|| task.item.clone())
-        });
-        self.holds.backlog.edit(name, |work| {
-            work.tasks.iter_mut().for_each(|task| task.is_free |= free.binary_search(&task.item).is_ok())
-        });
+        let is_free = |(task, awaited): &(&Task, Vec<&Addition>)| {
+            !awaited.iter().map(|it| it.found).chain(here).any(|found| task.as_waiter(name).was_due_at(found))
+        };
+        let free: BTreeSet<_> =
+            self.all_awaited_by(name).into_iter().filter(is_free).map(|it| it.0.item.clone()).collect();
+        let set_free = |task: &mut Task| task.is_free |= free.contains(&task.item);
+        self.holds.backlog.edit(name, |work| work.tasks.iter_mut().for_each(set_free));
     }
 
     /// Has the resource woken when there is news of these additions.

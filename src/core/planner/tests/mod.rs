@@ -37,6 +37,7 @@ impl Blank {
         let context = &ResourceContext {
             name,
             desired: None,
+            other_name: None,
             former: None,
             unresolved: &Unresolved::default(),
             gap: &crate::desired::ListingGap::default(),
@@ -60,7 +61,6 @@ impl Blank {
             refused: &Refused::default(),
             ownership: &Ownership::of(desired, &self.rules),
             tenure: Tenure::Managed,
-            is_stopped: false,
             now: NOW,
         })
     }
