@@ -104,6 +104,7 @@ fn each_known_failure_still_fails() {
 }
 
 #[test]
+#[cfg_attr(not(tokio_unstable), ignore = "RUSTFLAGS has replaced those of .cargo/config.toml")]
 fn no_fault_that_was_mended_comes_back() {
     let mut failures = Vec::new();
     for mended in MENDED.iter() {

@@ -127,8 +127,8 @@ fn note_rejection(decision: &mut Decision, rejection: Rejection, now: Timestamp)
 fn compare_reply(decision: &mut Decision, reply: &Policy, now: Timestamp) -> bool {
     let desired = decision.desired.clone().unwrap_or_default();
     let Decision { entry, live, items, history, expiry_time, .. } = decision;
-    let Assessment { plan, faults, objections, vanished_from_hold, .. } = &mut history.assessment;
-    vanished_from_hold.clear();
+    let Assessment { plan, faults, objections, vanished_from_hold, maybe_live, .. } = &mut history.assessment;
+    (*vanished_from_hold, *maybe_live) = Default::default();
     history.used_waivers.append(&mut objections.waivers);
     let (stored, mut must_replan) = (reply.items(), false);
     entry.note_reply(&live.etag, reply, plan.items(Action::Add).into_iter().cloned().collect(), now);
@@ -143,6 +143,7 @@ fn compare_reply(decision: &mut Decision, reply: &Policy, now: Timestamp) -> boo
             alias.cause = WriteCause::Drift;
         }
         must_replan |= !substitution.stored.iter().all(|item| is_allowed(&item));
+        entry.substitutions.retain(|earlier| earlier.sent != substitution.sent);
         entry.substitutions.push(substitution);
     }
     history.applied.extend(plan.deltas.extract_if(.., |it| it.obstacle.is_none() && is_made(it, &stored)));

@@ -78,7 +78,7 @@ impl Judge {
         self.take_notes();
         subject.inspect(|name| self.wake_those_waiting_for(name));
         if is_an_outage || stalled(self) > stalled_before {
-            self.split_off_later_changes();
+            self.sort_out_stalled_changes();
             self.effects.has_verdict = true;
         }
         self.give_verdicts(subject);

@@ -102,6 +102,19 @@ impl OpenChange {
         pack_after(names.len(), &mut self.unread);
     }
 
+    /// Takes over an earlier change, and waits for what that did.
+    pub fn absorb(&mut self, earlier: Self) {
+        self.revoking.extend(earlier.revoking);
+        self.granting.extend(earlier.granting);
+        for (name, unread) in earlier.unread {
+            if !self.unread.contains_key(&name) {
+                self.stalled += usize::from(unread.known == Known::Stalled);
+                self.unread.insert(name, unread);
+            }
+        }
+        self.awaited = self.stalled;
+    }
+
     /// Notes what is now known of a resource, if it was unread.
     pub fn learn(&mut self, name: &ResourceName, known: Known) {
         let Some(unread) = self.unread.get_mut(name) else { return };

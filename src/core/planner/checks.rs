@@ -11,7 +11,7 @@ use crate::text::count;
 type Check = fn(&Inputs<'_>, &Plan) -> Option<Objection>;
 
 /// Each check sees only the deltas that the rows above it have left in the write.
-const CHECKS: [(Obstacle, Check); 19] = [
+const CHECKS: [(Obstacle, Check); 20] = [
     // What cannot be written, or is not these files' to revoke, comes first, so that no guard counts it.
     (Obstacle::Refused, refused_by_name),
     (Obstacle::NotShown, |inputs, plan| differs_from_shown(inputs, plan, None)),
@@ -36,6 +36,7 @@ const CHECKS: [(Obstacle, Check); 19] = [
     (Obstacle::Swap, waits::for_an_addition_here),
     // The rows above may have held the addition of the administrator that this guard relied on.
     (Obstacle::LastAdmin, guards::last_admin),
+    (Obstacle::Refused, known_alias),
 ];
 
 /// What one check has against a plan.
@@ -142,9 +143,17 @@ pub fn find_obstacles(inputs: &Inputs<'_>, plan: &mut Plan) -> Objections {
 }
 
 fn refused_by_name(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
-    Objection::to(plan, |delta| {
-        inputs.refused.items.contains(&delta.item)
-            || (delta.action == Action::Add && inputs.entry.is_alias(&delta.item))
+    Objection::to(plan, |delta| inputs.refused.items.contains(&delta.item))
+}
+
+/// An alias is sent again only beside a removal that may be of its member, whom the reply then shows.
+fn known_alias(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
+    let is_beside_a_removal =
+        |alias: &Item| plan.items(Action::Remove).iter().any(|it| it.shares_binding_with(alias));
+    let is_its_own = |item: &Item| inputs.entry.substitutions.iter().find(|it| it.sent.contains(item));
+    Objection::to(plan, |Delta { action, item, .. }| {
+        *action == Action::Add
+            && is_its_own(item).is_some_and(|it| !it.stored.is_empty() || !is_beside_a_removal(item))
     })
 }
 

@@ -62,6 +62,10 @@ fn unwanted(inputs: &Inputs<'_>, item: &Item, plan: &mut Plan) {
     let (cause, source) = match desired.find(item) {
         Some(declared) => (WriteCause::Expired, Some(declared.source())),
         None if remembered => (WriteCause::DeletedLine, owner.cloned()),
+        // An alias has got past an `always` rule.
+        None if inputs.entry.substitutions.iter().any(|it| it.stored.contains(item)) => {
+            (WriteCause::Drift, owner.cloned())
+        }
         None if inputs.entry.is_drift(item, desired) && !is_newly_overruled(inputs, item) => {
             (WriteCause::Drift, owner.cloned())
         }

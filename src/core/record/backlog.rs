@@ -131,17 +131,17 @@ impl Backlog {
         });
     }
 
-    /// The former name's tasks are the older ones.
+    /// Of two tasks for one item, the older stays.
     pub(super) fn rename(&mut self, from: &ResourceName, to: &ResourceName) {
         let mut moved = Work::default();
         self.edit(from, |work| moved = std::mem::take(work));
+        // It was not known that the new name's additions are on the same resource.
+        moved.tasks.iter_mut().for_each(|task| task.is_free = false);
         self.edit(to, |work| {
-            std::mem::swap(work, &mut moved);
-            // It was not known that the new name's additions are on the same resource.
-            work.tasks.iter_mut().for_each(|task| task.is_free = false);
-
+            moved.tasks.append(&mut work.tasks);
+            moved.tasks.sort_by_key(|task| task.found);
             work.add(moved.tasks);
-            (work.unread, work.unseen) = (moved.unread.or(work.unread), work.unseen.take().or(moved.unseen));
+            (work.unread, work.unseen) = (work.unread.or(moved.unread), moved.unseen.or(work.unseen.take()));
         });
     }
 

@@ -150,6 +150,11 @@ impl Work {
         }
     }
 
+    /// When the files last changed what they own here, if no read has shown what that takes over.
+    pub fn last_owned_more(&self) -> Found {
+        self.unseen.as_ref().map_or(Found::NEW, |unseen| unseen.last_changed)
+    }
+
     /// Whether anything has been found since notes were last taken.
     pub fn has_news(&self) -> bool {
         self.tasks.iter().any(|task| task.found == Found::NEW)

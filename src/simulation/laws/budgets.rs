@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::core::plan::{Action, Reason};
 use crate::simulation::breach::{Breach, Law};
-use crate::simulation::estate::{AUDIT, BUDGET, DEPARTING, GRANT_BUDGET, Line, Placed, who};
+use crate::simulation::estate::{AUDIT, BUDGET, DEPARTING, GRANT_BUDGET, Grant, Line, Placed, who};
 use crate::simulation::exceptions::Exception;
 use crate::simulation::model::{Asked, Place};
 use crate::simulation::observation::{Observation, changes};
@@ -97,7 +97,13 @@ pub fn keeps_the_budget(
         for write in observed.writes.iter().filter(|write| !write.is_undo) {
             let written = if action == Action::Add { &write.added } else { &write.removed };
             let counted = written.iter().filter(|(role, _)| role != AUDIT || action == Action::Remove);
-            for placed in counted.map(|grant| (write.index, grant.clone())) {
+            // An alias that has got past an `always` rule is repaired.
+            let is_its_own = |grant: &Grant| {
+                action == Action::Remove
+                    && observed.writes.iter().any(|it| it.index == write.index && it.added.contains(grant))
+            };
+            for placed in counted.filter(|grant| !is_its_own(grant)).map(|grant| (write.index, grant.clone()))
+            {
                 let cause = causes.remove(&placed).unwrap_or_else(|| new_cause(&placed));
                 let all = made.entry(cause.step).or_default();
                 all.extend((!cause.is_excused).then_some(placed));

@@ -8,6 +8,7 @@ use crate::simulation::estate::{
     AGENT, AGENTS_OWN_ROLE, AUDIT, BOSS, BUCKET, CLOUD_BUILD, DEPARTING, EXEMPT, Grant, Grants, IDENTITY,
     LOG, Line, PROJECTS, TOPIC, grant, project_of,
 };
+use crate::simulation::exceptions::Exception;
 use crate::simulation::story::{Fault, Guard, Scene};
 
 #[derive(Default)]
@@ -190,7 +191,13 @@ impl Resource {
         let (is_reconciled, is_managed) = (self.is_reconciled(scene), self.asked.is_managed);
         for (grant, answer) in &mut self.on_record {
             let (is_declared, is_live) = (self.asked.declared.contains(grant), self.live.contains(grant));
-            if is_reconciled && is_declared && is_live {
+            // Only a write that adds the member shows whom an alias stands for.
+            let is_unlearnt = *answer != Yes && *grant == Line::Alias.grant(self.index);
+            if is_reconciled
+                && is_declared
+                && is_live
+                && !Exception::AnAliasIsLostWithItsReply.fires(is_unlearnt)
+            {
                 *answer = Yes;
                 self.left.remove(grant);
             } else if is_reconciled && !is_live && !is_declared && (is_managed || scene.prunes()) {

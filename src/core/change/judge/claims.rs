@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use super::Judge;
+use super::{Judge, deciders};
 use crate::core::attempt::{Counted, Stage, Submission};
 use crate::core::change::open_change::{Known, OpenChange, Unread};
 use crate::core::change::{Unreadable, Wake};
@@ -26,7 +26,8 @@ impl Judge {
         let changes: BTreeSet<_> = unjudged().filter_map(|it| work.change_of(&it.item)).collect();
         let was_left_out = work.unread.is_some() && unjudged().any(|it| it.kind == HoldKind::MassRevoke);
         // What earlier changes have left is judged together, so the other resources with any of it are read now too.
-        if (was_left_out || !changes.is_empty()) && !self.awaits(name, u64::MAX) {
+        let has_a_change = self.awaits(name, u64::MAX) || deciders(&self.pending, name).next().is_some();
+        if (was_left_out || !changes.is_empty()) && !has_a_change {
             let has_a_part = |work: &Work| {
                 (was_left_out && work.unread.is_some()) || work.changes().any(|it| changes.contains(&it))
             };
@@ -40,10 +41,9 @@ impl Judge {
         // When an outage ends, what its change had given up on may be back too.
         let stalled = self.open.iter_mut().filter(|change| change.is_stalled());
         for change in stalled.filter(|change| change.known_of(name, epoch) == Some(Known::Stalled)) {
-            for other in change.left_out().map(|(name, _)| name.clone()).collect::<Vec<_>>() {
-                change.learn(&other, Known::Nothing);
-                self.effects.wake.push((other, Wake::Verdict));
-            }
+            let others: Vec<_> = change.left_out().map(|(name, _)| name.clone()).collect();
+            change.expect(&self.files, &Vec::from_iter(&others), 0);
+            self.effects.wake.extend(others.into_iter().map(|other| (other, Wake::Verdict)));
         }
         self.submit(name, epoch, found, Known::Policy);
     }
@@ -174,27 +174,29 @@ impl Judge {
         });
     }
 
-    /// What was found after a stalled resource came to be owned more belongs to a later change, which need not read it.
-    pub(super) fn split_off_later_changes(&mut self) {
-        for position in 0..self.open.len() {
-            let last_changed =
-                |work: &Work| work.unseen.as_ref().map_or(Found::NEW, |unseen| unseen.last_changed);
-            let stalled =
-                self.open[position].stalled_by().map(|name| last_changed(self.holds.backlog.of(name)));
-            let Some(limit) = stalled.max() else { continue };
-            let last = self.open_change();
-            let [change, later] = self.open.get_disjoint_mut([position, last]).expect("one of them is new");
-            (later.revoking, later.granting) = (change.revoking.clone(), change.granting.clone());
-            let work_of = |name: &ResourceName| self.holds.backlog.of(name);
-            let is_later =
-                |name: &_, it: &mut Unread| !it.known.is_awaited() && last_changed(work_of(name)) > limit;
-            later.unread = change.unread.extract_if(.., is_later).collect();
-            for (name, deltas) in &mut self.pending {
-                let is_later =
-                    |it: &Counted| work_of(name).task(&it.item).is_some_and(|task| task.found > limit);
-                let own = deltas.iter_mut().filter(|it| it.change == Some(change.id) && is_later(it));
-                own.for_each(|delta| delta.change = Some(later.id));
+    /// What an outage stalls is one change, as a later `apply` finds it. But what was found after the stalled resources
+    /// came to be owned more belongs to a later change, which need not read them.
+    pub(super) fn sort_out_stalled_changes(&mut self) {
+        let mut stalled =
+            self.open.extract_if(.., |it| it.is_stalled() && !it.is_incomplete).collect::<Vec<_>>();
+        let Some(mut change) = stalled.pop() else { return };
+        let ids: Vec<_> = stalled.iter().map(|it| it.id).chain([change.id]).collect();
+        stalled.into_iter().rev().for_each(|earlier| change.absorb(earlier));
+        let position = self.open_change();
+        let (later, work_of) = (&mut self.open[position], |name: &ResourceName| self.holds.backlog.of(name));
+        let limit = change.stalled_by().map(|name| work_of(name).last_owned_more()).max().unwrap_or_default();
+        (later.revoking, later.found) = (change.revoking.clone(), Found(limit.0.saturating_add(1)));
+        let is_later =
+            |name: &_, it: &mut Unread| !it.known.is_awaited() && work_of(name).last_owned_more() > limit;
+        later.unread = change.unread.extract_if(.., is_later).collect();
+        for (name, deltas) in &mut self.pending {
+            for delta in deltas.iter_mut().filter(|it| it.change.is_some_and(|id| ids.contains(&id))) {
+                let is_later = work_of(name)
+                    .task(&delta.item)
+                    .is_some_and(|it| it.is_for_the_budget() && it.found > limit);
+                delta.change = Some(if is_later { later.id } else { change.id });
             }
         }
+        self.open.insert(0, change);
     }
 }

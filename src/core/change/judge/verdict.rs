@@ -140,7 +140,11 @@ impl Judge {
         let unseen = "the rest of that change was held while this could not be read";
         let id = if is_held { backlog.add_held_change(unseen, self.now) } else { id };
         for (name, unread) in change.left_out() {
-            backlog.leave_out(name, LeftOut { change: id, was_estimated: unread.known == Known::LinesOnly });
+            // What an earlier change has left out stays with that, unless this one owns more there.
+            if backlog.of(name).unread.is_none() || backlog.of(name).last_owned_more() >= change.found {
+                backlog
+                    .leave_out(name, LeftOut { change: id, was_estimated: unread.known == Known::LinesOnly });
+            }
         }
     }
 
