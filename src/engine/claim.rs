@@ -157,7 +157,7 @@ impl Claim {
     /// A copy of the very files that the state's daemon enforces will do for an undo, wherever it lies.
     async fn relation_to(&self, former: &Owner, records: &Records) -> Result<Relation, state::Error> {
         let relation = self.owner.source.relation_to(&former.source, self.checkout.as_deref()).await;
-        if relation == Relation::Moved && self.lacks_every_file_of(records).await {
+        if relation == Relation::Moved && self.lacks_every_file_of(records).await? {
             return Ok(Relation::Other);
         }
         if let (Relation::Other, ClaimKind::Undo(files)) = (relation, &self.kind) {
@@ -169,22 +169,24 @@ impl Claim {
         Ok(relation)
     }
 
-    /// Files that have moved keep their names. Without one of those, this is not where they went.
-    async fn lacks_every_file_of(&self, records: &Records) -> bool {
+    /// Files that have moved keep their names. Without one of those, this is not where they went. An entry that
+    /// cannot be read shows no such file.
+    async fn lacks_every_file_of(&self, records: &Records) -> Result<bool, state::Error> {
         let source = &self.owner.source;
         let at_hand = self.checkout.as_ref().map(|top| top.join(&source.path)).or(source.directory.clone());
-        let Some(dir) = at_hand.filter(|dir| dir.is_dir()) else { return false };
-        let mut has_any = false;
-        for name in records.ledger.scan(std::iter::empty()).await.orphans {
-            let Ok(stored) = records.ledger.open(&name).await else { return false };
+        let Some(dir) = at_hand.filter(|dir| dir.is_dir()) else { return Ok(false) };
+        let scan = records.ledger.scan(std::iter::empty()).await;
+        let mut has_any = !scan.errors.is_empty();
+        for name in scan.orphans {
+            let stored = records.ledger.open(&name).await?;
             for file in stored.entry.declared.iter().filter_map(|item| stored.entry.origins.of(item)) {
                 if dir.join(&**file).exists() {
-                    return false;
+                    return Ok(false);
                 }
                 has_any = true;
             }
         }
-        has_any
+        Ok(has_any)
     }
 
     /// A directory that has become a checkout is known by its repository from then on. One more checkout adds nothing.
@@ -217,8 +219,13 @@ async fn hand_over(records: &Records, forgets: bool) -> Result<(), ClaimError> {
         return Err(ClaimError::Refused(format!("the state was not moved: {error}")));
     }
     if forgets {
-        let forget =
-            |holds: &mut Holds| scan.orphans.iter().fold(false, |any, name| holds.forget(name) | any);
+        let forget = |holds: &mut Holds| {
+            let before = holds.version();
+            for name in &scan.orphans {
+                holds.forget(name);
+            }
+            holds.version() != before
+        };
         records.holds.update(forget).await?;
     }
     Memory::in_state(records).forget_all().await?;

@@ -123,7 +123,7 @@ fn note_rejection(decision: &mut Decision, rejection: Rejection, now: Timestamp)
 }
 
 /// The reply is the truth: a change counts as applied only if the reply shows it. Says whether Google has stored a
-/// member who must be revoked at once.
+/// member of whom the plan must be made anew: one who must go at once, or whom it had taken for undeclared.
 fn compare_reply(decision: &mut Decision, reply: &Policy, now: Timestamp) -> bool {
     let desired = decision.desired.clone().unwrap_or_default();
     let Decision { entry, live, items, history, expiry_time, .. } = decision;
@@ -142,7 +142,7 @@ fn compare_reply(decision: &mut Decision, reply: &Policy, now: Timestamp) -> boo
         for alias in plan.deltas.iter_mut().filter(|delta| substitution.sent.contains(&delta.item)) {
             alias.cause = WriteCause::Drift;
         }
-        must_replan |= !substitution.stored.iter().all(|item| is_allowed(&item));
+        must_replan |= substitution.stored.iter().any(|it| !is_allowed(&it) || plan.delta_of(it).is_some());
         entry.substitutions.retain(|earlier| earlier.sent != substitution.sent);
         entry.substitutions.push(substitution);
     }

@@ -56,8 +56,9 @@ pub fn estimate(entry: Entry, context: &ResourceContext<'_>, now: Timestamp) -> 
     let entries = || context.former.into_iter().chain([&entry]);
     let listed = entries().flat_map(|entry| entry.declared.iter().chain(&entry.takeovers));
     let mut on_record: BTreeSet<_> = listed.chain(context.verdicts.on_record()).collect();
-    // An exemption is on the judge's record because it is to come.
-    on_record.retain(|item| !item.is_exemption() || entries().any(|entry| entry.lists(item)));
+    // An exemption is on the judge's record because it is to come, and no read has shown a new line's grant since it came.
+    let is_to_come = |item: &Item| item.is_exemption() || context.documents().find(item).is_some();
+    on_record.retain(|item| !is_to_come(item) || entries().any(|entry| entry.lists(item)));
     // A write that had no answer may have revoked a line which has come back since.
     let is_back =
         |entry: &Entry, item| entry.dropped.contains_key(item) && context.documents().find(item).is_some();
