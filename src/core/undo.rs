@@ -127,7 +127,12 @@ impl Undo {
     }
 
     /// Each removal that waits for a restoration on another resource, if those that `is_stuck` picks are not made.
-    pub fn waits(&self, is_stuck: impl Fn(&Placed<'_>) -> bool) -> Vec<(Placed<'_>, Addition)> {
+    /// One that a `revoke` rule of today asks for never waits.
+    pub fn waits(
+        &self,
+        files: &DesiredSet,
+        is_stuck: impl Fn(&Placed<'_>) -> bool,
+    ) -> Vec<(Placed<'_>, Addition)> {
         let mut index = Index::default();
         for (name, item) in self.steps(Action::Add).filter(is_stuck) {
             index.add(Addition::stuck(name, item, Found::NEW), &Area::of(name));
@@ -137,6 +142,9 @@ impl Undo {
                 index.awaited_by(Waiter::new(name, item, WriteCause::Undo), &Area::around(name), |_, _| true);
             Some(((name, item), (*all.first()?).clone()))
         };
-        self.steps(Action::Remove).filter_map(awaited).collect()
+        let may_wait = |(name, item): &Placed<'_>| {
+            files.documents_for(name).is_none_or(|it| it.revoke_rule(item).is_none())
+        };
+        self.steps(Action::Remove).filter(may_wait).filter_map(awaited).collect()
     }
 }

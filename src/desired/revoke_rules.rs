@@ -29,7 +29,7 @@ impl RevokeRules {
         rules.sort_by(|(a, one), (b, other)| (a, one.spec()).cmp(&(b, other.spec())));
         let waiving = rules.iter().filter(|(_, rule)| !rule.allow.is_empty());
         let waivers: Vec<_> =
-            waiving.map(|(_, rule)| (rule.spec(), Vec::from_iter(rule.allow.keys()))).collect();
+            waiving.map(|(_, rule)| (rule.spec(), rule.allow.keys().collect::<Vec<_>>())).collect();
         let waivers =
             if waivers.is_empty() { String::new() } else { digest(serde_json::json!(waivers).to_string()) };
         let fingerprints = rules.iter().map(|(_, rule)| rule.fingerprint).collect();

@@ -55,12 +55,12 @@ impl SelectingDocument {
             groups.resize_with(groups.len().max(position + 1), Vec::new);
             groups[position].push(document);
         }
-        let join = |group: Vec<Arc<Self>>| match &group[..] {
-            [only] => only.clone(),
-            _ => {
-                let desired = Arc::new(Desired::joined(group.iter().map(|it| &*it.desired)));
-                Arc::new(Self { selector: group[0].selector.clone(), desired, variables: None })
+        let join = |group: Vec<Arc<Self>>| {
+            if let [only] = &group[..] {
+                return only.clone();
             }
+            let desired = Arc::new(Desired::joined(group.iter().map(|it| &*it.desired)));
+            Arc::new(Self { selector: group[0].selector.clone(), desired, variables: None })
         };
         groups.into_iter().map(join).collect()
     }

@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 
 use super::Setup;
-use crate::core::plan::Budget;
 use crate::daemon::Source;
 use crate::desired::DesiredSet;
 use crate::report::{Check, CheckStatus};
@@ -26,7 +25,7 @@ pub fn check(setup: &Setup, source: &Source, files: Option<&DesiredSet>, knows_i
             "set `identity: MEMBER` in the config",
         ),
         (
-            Budget::of(rules.mass_revoke).is_unlimited(),
+            rules.mass_revoke.is_unlimited(),
             "mass-revoke",
             "one change may revoke any number of grants",
             "delete `massRevoke` from the config",

@@ -247,7 +247,7 @@ impl Pass {
         // A hold ends only by a live read, and what a member keeps is told only from one.
         let _ = engine.judge.sync().await;
         let needs_read = |outcome: &Outcome| {
-            !outcome.live_grants.is_empty() || engine.judge.verdicts(&outcome.resource).has_holds()
+            !outcome.live_grants.is_empty() || !engine.judge.verdicts(&outcome.resource).holds.is_empty()
         };
         let mut is_cleared = vec![false; self.names.len()];
         let result = loop {

@@ -13,7 +13,7 @@ impl Engine {
         job.workload.numbers_explained.get_or_init(|| {
             let listing = self.options.lineages.listing();
             listing.explain_numbers(job.workload.numbered.all(), |number, id| {
-                self.client.note_project(number, id)
+                self.client.note_project(number, id);
             });
         });
         let aliases = job.workload.aliases(&job.name, &self.client, priority).await?;

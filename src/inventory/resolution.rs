@@ -24,6 +24,24 @@ pub struct Resolution {
     pub warnings: Vec<String>,
 }
 
+impl Resolution {
+    /// Says so if a selector could not be listed, or picks nothing.
+    fn tell_of(&mut self, selector: &Selector, matches: &Matches, listing: &Listing, is_listed: bool) {
+        let (Selector { under, source, .. }, Matches { within, beyond }) = (selector, matches);
+        let meanwhile =
+            "what it picked before stays picked, and what it declares or ignores is revoked nowhere";
+        if let Some(why) = listing.failures.get(under) {
+            let under = under.short();
+            self.errors.push(format!("the selector at {source} cannot list {under}, so {meanwhile}: {why}"));
+        } else if !is_listed {
+            self.warnings.push(format!("the selector at {source} has no listing yet, so {meanwhile}"));
+        } else if *within == 0 {
+            let place = if *beyond > 0 { " within its directory's `allowedResources`" } else { "" };
+            self.warnings.push(format!("the selector at {source} matches nothing{place}"));
+        }
+    }
+}
+
 /// `remembered` is `None` if it could not be read, in which case no listing can be taken as whole. `unplaced` says why
 /// the look-ups of named projects failed. What is still as it was in `earlier` is shared with that.
 pub fn resolve(
@@ -59,14 +77,9 @@ pub fn resolve(
     for (name, asset) in listing.assets.iter().chain(missing()) {
         let asset = known.get(name).unwrap_or(asset);
         let mut picks = picker.picks(name, asset);
-        if picks
-            .extract_if(.., |index| asset.may_be_excepted(name, &files.selecting[*index].selector))
-            .count()
-            > 0
-        {
-            in_doubt.push(name);
-        }
-
+        let may_be_excepted =
+            |index: &mut usize| asset.may_be_excepted(name, &files.selecting[*index].selector);
+        in_doubt.extend((picks.extract_if(.., may_be_excepted).count() > 0).then_some(name));
         // A listing that was made for other selectors would bring half of this one's change.
         picks.retain(|index| known.contains_key(name) || is_listed(&files.selecting[*index].selector));
         if picks.is_empty() {
@@ -99,26 +112,8 @@ pub fn resolve(
         );
     }
     resolution.desired.gaps = Arc::new(gaps);
-    for (document, Matches { within, beyond }) in files.selecting.iter().zip(&picker.matches) {
-        let Selector { under, source, .. } = &document.selector;
-        let meanwhile =
-            "what it picked before stays picked, and what it declares or ignores is revoked nowhere";
-        match listing.failures.get(under) {
-            Some(why) => resolution.errors.push(format!(
-                "the selector at {source} cannot list {}, so {meanwhile}: {why}",
-                under.short()
-            )),
-            None if !is_listed(&document.selector) => resolution
-                .warnings
-                .push(format!("the selector at {source} has no listing yet, so {meanwhile}")),
-            None if *within == 0 && *beyond > 0 => resolution.warnings.push(format!(
-                "the selector at {source} matches nothing within its directory's `allowedResources`"
-            )),
-            None if *within == 0 => {
-                resolution.warnings.push(format!("the selector at {source} matches nothing"));
-            }
-            None => {}
-        }
+    for (document, matches) in files.selecting.iter().zip(&picker.matches) {
+        resolution.tell_of(&document.selector, matches, listing, is_listed(&document.selector));
         if is_listed(&document.selector) {
             let (warnings, is_misspelt) =
                 idle_exceptions(&document.selector, &listing.assets.iter().chain(missing()));

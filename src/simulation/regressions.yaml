@@ -254,3 +254,22 @@
       - {act: {PauseForAWhile: null}}
       - {act: {Commit: [{Replace: [[p1, p2, b3, d4, t6], Sre, Dev]}]}}
       - {act: WeekPasses}
+
+- fault: The removal of an alias's member stays in a daemon's hold, although Google has stored that member again
+  route: Daemon
+  story:
+    seed: 2393
+    opening: [{Add: [[d4], Alias]}]
+    steps:
+      - {act: MoveState}
+      - {act: {Commit: [{Mode: [[d4, t6], authoritative]}]}}
+
+- fault: A new line on a resource that cannot be read counts as landed, because its grant was once seen there
+  route: BesideBystanders
+  story:
+    seed: 2725
+    opening: [{Mode: [[p1, p2, b3], authoritative]}]
+    steps:
+      - {act: {Fail: [Outage, [p2]]}}
+      - {act: {Commit: [{Add: [[p2], Leaver]}]}}
+      - {act: Approve}

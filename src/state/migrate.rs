@@ -96,7 +96,7 @@ fn entry(version: u64, record: &mut Value) {
     if let Some(settled) = record.get_mut("settled").filter(|it| it.is_object()) {
         // A digest does not tell which `ignore` rules there were, unless there were none.
         let had_none = settled["spared"] == digest("[[],false]");
-        ownership(settled, had_none.then(|| vec![Fingerprint::SERVICE_AGENTS]));
+        ownership(settled, had_none.then_some(&[Fingerprint::SERVICE_AGENTS]));
     }
     origins(record, "files");
     let awaited = record["swaps"].as_array().into_iter().flatten().flat_map(|swap| list(&swap["additions"]));
@@ -107,7 +107,7 @@ fn entry(version: u64, record: &mut Value) {
     remove(record, &["upgrade", "directory", "swaps"]);
 }
 
-fn ownership(owned: &mut Value, spared: Option<Vec<Fingerprint>>) {
+fn ownership(owned: &mut Value, spared: Option<&[Fingerprint]>) {
     let specs = list(&owned["revoked"]).filter_map(|spec| serde_json::from_value(spec.clone()).ok());
     owned["revoked"] = json!(specs.map(|spec| Fingerprint::of_rule(&spec)).collect::<Vec<_>>());
     owned["spared"] = json!(spared);
@@ -128,7 +128,7 @@ fn holds(version: u64, record: &mut Value) {
     for part in each(record, "/holds").flat_map(|hold| each(hold, "/resources")) {
         origins(part, "files");
         if let Some(takeover) = part.get_mut("takeover").filter(|it| it.is_object()) {
-            ownership(takeover, Some(Vec::new()));
+            ownership(takeover, Some(&[]));
         }
     }
     if version == 1 {
@@ -164,8 +164,12 @@ fn tasks(left: &Value) -> Vec<Task> {
         Task::new(item, if item.is_exemption() { WriteCause::NewLine } else { WriteCause::DeletedLine })
     };
     work.add(kept.iter().flat_map(|(_, items)| items).chain(&passed).chain(&always).map(removal));
-    kept.iter().for_each(|(change, items)| work.keep(items, *change));
-    passed.iter().for_each(|item| work.pass(item, HoldKind::MassRevoke));
+    for (change, items) in &kept {
+        work.keep(items, *change);
+    }
+    for item in &passed {
+        work.pass(item, HoldKind::MassRevoke);
+    }
     work.tasks.iter_mut().for_each(|task| task.is_always = always.contains(&task.item));
     work.tasks
 }

@@ -3,15 +3,15 @@
 use std::marker::PhantomData;
 use std::sync::Arc;
 
+use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
 
 use super::store::{Error, Format, Store, Stored, encode};
 
 /// How often an update starts over because another process wrote first.
 const ATTEMPTS: usize = 20;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize)]
 struct Versioned<T> {
     version: u64,
     #[serde(flatten)]
@@ -38,8 +38,7 @@ impl<T: Default + Serialize + DeserializeOwned> Singleton<T> {
 
     async fn open(&self) -> Result<(T, Option<Stored>), Error> {
         let Some(stored) = self.store.get(&self.key).await? else { return Ok((T::default(), None)) };
-        let (record, _): (Versioned<T>, _) = self.format.decode(&*self.store, &self.key, &stored)?;
-        Ok((record.content, Some(stored)))
+        Ok((self.format.decode(&*self.store, &self.key, &stored)?.0, Some(stored)))
     }
 
     /// The record, or the default if there is none.

@@ -35,7 +35,8 @@ pub struct Decision {
     pub(super) is_undo: bool,
     /// The moment by which the plan took grants to have expired.
     pub(super) expiry_time: Timestamp,
-    pub(super) history: AttemptHistory,
+    /// What the next attempt starts from, if this one is dropped unwritten and unrecorded.
+    pub history: AttemptHistory,
     /// Set where the read ended the attempt before a plan was made.
     pub(super) ended: Option<Next>,
     /// Whether the read showed that the last attempt's unanswered write was made.
@@ -106,15 +107,14 @@ impl AttemptHistory {
 
 impl Decision {
     /// Makes it the decision of an undo. It must come straight from [`AttemptHistory::take_in`].
-    pub fn to_undo(mut self, reversal: &Reversal, context: &ResourceContext<'_>) -> Self {
+    pub fn into_undo(mut self, reversal: &Reversal, context: &ResourceContext<'_>) -> Self {
         if self.ended.is_none() {
             let (mut todays, desired, now) = (self.entry.clone(), context.documents(), self.expiry_time);
             todays.record(desired, now);
             // The revision's own grants are neither left in place nor spared as a service agent's.
             todays.dropped.retain(|item, how| !reversal.contains_key(item) || *how != Dropped::LeftInPlace);
-            todays.remember(
-                reversal.iter().filter(|(_, it)| it.action == Action::Remove).map(|(item, _)| item.clone()),
-            );
+            let taken_back = reversal.iter().filter(|(_, step)| step.action == Action::Remove);
+            todays.remember(taken_back.map(|(item, _)| item.clone()));
             let context = &ResourceContext { verdicts: &Verdicts::default(), ..*context };
             let (entry, live, refused) = (&todays, &self.items[..], &self.history.refusals.in_force());
             let (ownership, tenure) = (&self.ownership, Tenure::Managed);
@@ -139,10 +139,6 @@ impl Decision {
         entry.converged_under.retain(|id| self.entry.converged_under.contains(id));
         let confirms_unanswered_write = self.confirms_unanswered_write;
         Self { confirms_unanswered_write, ..self.history.decide(entry, self.live, context, now) }
-    }
-
-    pub fn awaits_additions(&self) -> bool {
-        self.history.awaits_additions()
     }
 
     /// What its write would add.
@@ -195,11 +191,6 @@ impl Decision {
             && !entry.has_news_for(stored)
             && entry.ownership_at_last_sync == self.ownership
             && self.lacks_an_admin() == (stored.has_converged_without_admin, stored.has_no_admin_under_rules);
-        self.history
-    }
-
-    /// Drops the decision unwritten and unrecorded.
-    pub fn into_history(self) -> AttemptHistory {
         self.history
     }
 }

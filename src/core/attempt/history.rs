@@ -10,7 +10,7 @@ use crate::core::attempt::{
 };
 use crate::core::ledger::{Entry, RIVAL_WRITE_LAG};
 use crate::core::plan::{Action, Delta, Fails, Obstacle, Rules, ShownAs, Status, WriteCause, risks};
-use crate::core::planner::{Note, NoteKind, ResourceContext};
+use crate::core::planner::{Explanation, Note, NoteKind, ResourceContext};
 use crate::policy::{Item, Policy};
 use crate::resource::ResourceName;
 
@@ -192,7 +192,7 @@ impl AttemptHistory {
             objections.explanations.into_iter().partition(|why| why.obstacle.properties().fails != Fails::No);
         let mut messages: Vec<_> = failure.into_iter().map(|(message, _)| message).collect();
         messages.extend(refusals.iter().map(|refusal| refusal.message.clone()));
-        messages.extend(found.faults.into_iter().chain(failing.into_iter().map(|why| why.message())));
+        messages.extend(found.faults.into_iter().chain(failing.iter().map(Explanation::message)));
         let shown_as = || others.iter().map(|why| why.obstacle.properties().shown_as);
         let state = match (messages.is_empty(), plan.deltas.is_empty()) {
             (false, _) => State::Failed,
@@ -208,7 +208,7 @@ impl AttemptHistory {
             Some(message) if state == State::Suspended => messages.push(message),
             _ => notes.extend(found.suspension.map(|message| Note::new(NoteKind::Suspended, message))),
         }
-        messages.extend(others.iter().map(|why| why.message()).chain(found.tenure.left().map(String::from)));
+        messages.extend(others.iter().map(Explanation::message).chain(found.tenure.left().map(String::from)));
 
         let planned: BTreeSet<_> = applied.iter().chain(&plan.deltas).map(|delta| &delta.item).collect();
         keeps.retain(|kept| !planned.contains(&kept.item));

@@ -12,8 +12,6 @@
 mod assessment;
 mod decide;
 mod history;
-mod survey;
-
 mod orphan;
 mod outcome;
 mod refusal;
@@ -21,6 +19,7 @@ mod refusals;
 mod saved_plan;
 mod settle;
 mod submission;
+mod survey;
 
 pub use assessment::Assessment;
 pub use decide::{Decision, Write};

@@ -72,7 +72,7 @@ pub enum Unreadable {
     Outage,
 }
 
-/// A read that takes this long no longer holds up the verdict on its change, unless it may show a takeover.
+/// A read that takes this long no longer holds up the verdict on its change, if the ledger tells all that counts.
 pub const SLOW_READ: Duration = Duration::from_secs(5);
 
 /// Why a resource should be reconciled now.

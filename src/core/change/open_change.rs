@@ -77,7 +77,7 @@ impl OpenChange {
         self.stalled > 0 && self.stalled == self.awaited
     }
 
-    /// Whether it waits for nothing, or only for an outage to end. That hides takeovers, and no new line.
+    /// Whether it waits for nothing, or only for an outage to end. New lines need no read, so they are all known then.
     pub fn has_all_it_can_get(&self) -> bool {
         self.stalled == self.awaited && !self.is_incomplete
     }

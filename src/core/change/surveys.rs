@@ -39,7 +39,7 @@ impl Surveys {
         self.expected.values().any(|names| names.contains(name))
     }
 
-    /// What is not current does not count.
+    /// The resource is known now, unless the files have changed since it was looked at.
     pub(super) fn finish(&mut self, name: &ResourceName, is_current: bool) {
         self.expected.retain(|_, names| !(is_current && names.remove(name) && names.is_empty()));
     }

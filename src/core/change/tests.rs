@@ -4,7 +4,7 @@ use jiff::{SignedDuration, Timestamp};
 
 use crate::core::attempt::{Counted, SavedPlan, Submission};
 use crate::core::change::{Event, Judge, Unreadable, WINDOW};
-use crate::core::plan::{Budget, HoldKind, MassRevoke, Rules, WriteCause};
+use crate::core::plan::{HoldKind, MassRevoke, Rules, WriteCause};
 use crate::core::record::{Approval, Controls, HoldId, Holds, Pause, Task};
 use crate::desired::DesiredSet;
 use crate::policy::{Grant, Item, Member, Role};
@@ -25,7 +25,7 @@ fn item(member: &str) -> Item {
 }
 
 fn removals(count: usize) -> Submission {
-    let items = BTreeSet::from_iter((0..count).map(|i| item(&format!("user:u{i}@x.com"))));
+    let items: BTreeSet<_> = (0..count).map(|i| item(&format!("user:u{i}@x.com"))).collect();
     let counted = |item| Counted {
         at_stake: 1000,
         ..Counted::new(item, HoldKind::MassRevoke, None, &Rules::default())
@@ -78,7 +78,7 @@ fn the_budget_follows_the_config() {
         (r#"{"percent": 100}"#, 9999, 99, 0, false),
         (r#"{"percent": 100, "estatePercent": 20}"#, 9999, 99, 0, true),
     ] {
-        let budget = Budget::of(serde_json::from_str(config).unwrap());
+        let budget: MassRevoke = serde_json::from_str(config).unwrap();
         let objection = budget.objection(grants, resources, declared);
         assert_eq!(objection.is_some(), objects, "{config}: {grants} on {resources} beside {declared}");
     }

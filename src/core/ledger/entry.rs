@@ -49,7 +49,6 @@ pub struct Entry {
     pub origins: Origins,
     /// For each item that was live before its line: the revision that brought the line. Undoing that restores it.
     pub found_by: Origins,
-
     pub has_converged_without_admin: bool,
     /// The same, while its documents only revoked. That counts for their rules' removals alone.
     pub has_no_admin_under_rules: bool,
@@ -263,7 +262,6 @@ impl Entry {
     }
 
     /// Notes a write's reply. An earlier unanswered write is no longer open: it landed, or its etag is now stale.
-
     pub fn note_reply(&mut self, replaced_etag: &str, reply: &Policy, mut granted: Vec<Item>, at: Timestamp) {
         let mut replaced = vec![replaced_etag.to_owned()];
         if let Some(earlier) = self.last_write.take() {

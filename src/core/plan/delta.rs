@@ -48,7 +48,6 @@ pub enum Phase {
     /// No change to the files asks for it, or it takes no access and no logging away.
     Uncounted,
     Unjudged,
-
     Passed,
     /// In the hold with this id.
     Held(Arc<str>),
@@ -89,11 +88,8 @@ impl Delta {
 
     /// The guard that would count it.
     pub fn budget(&self) -> Option<HoldKind> {
-        if self.is_for_the_budget() {
-            Some(HoldKind::MassRevoke)
-        } else {
-            self.item.grant().map(|_| HoldKind::MassGrant)
-        }
+        let of_grants = self.item.grant().map(|_| HoldKind::MassGrant);
+        if self.is_for_the_budget() { Some(HoldKind::MassRevoke) } else { of_grants }
     }
 
     /// The recorded hold that keeps it out of the write.

@@ -7,7 +7,7 @@ mod obstacle;
 pub mod risk;
 mod rules;
 
-pub use budget::{Budget, HoldKind};
+pub use budget::HoldKind;
 pub use cause::{PAUSE, Reason, WriteCause};
 pub use delta::{Action, Delta, Phase, Plan};
 pub use obstacle::{Converges, Fails, Obstacle, ShownAs, Status};

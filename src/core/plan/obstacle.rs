@@ -20,10 +20,8 @@ pub enum Obstacle {
     InGrantHold,
     /// A new line whose change `mass-grant` has not judged yet.
     AwaitingGrantVerdict,
-    /// Google refused it by name, or stores something else in its place.
+    /// Google refused it by name, refused its write without naming a cause, or stores something else in its place.
     Refused,
-    /// An addition in a write that Google refused without naming a cause.
-    RefusedUnnamed,
     /// A removal of what was left in place when the resource was an orphan.
     LeftInPlace,
     /// An addition that would take the policy past one of Google's limits.
@@ -117,7 +115,6 @@ impl Obstacle {
             Self::InGrantHold          => (Some(Guard::MassGrant),    Held("mass-grant"),    Fails::No,     C::Yes,            true,  true),
             Self::AwaitingGrantVerdict => (Some(Guard::MassGrant),    Pending,               Fails::No,     C::Yes,            true,  true),
             Self::Refused              => (None,                      Refused,               Fails::No,     C::Yes,            true,  true),
-            Self::RefusedUnnamed       => (None,                      Refused,               Fails::No,     C::Yes,            true,  true),
             Self::LeftInPlace          => (None,                      Held("left-in-place"), Fails::No,     C::Yes,            false, true),
             Self::OverLimit            => (None,                      Refused,               Fails::Yes,    C::Yes,            true,  true),
             Self::Swap                 => (None,                      Held("swap"),          Fails::No,     C::Yes,            true,  true),
@@ -143,10 +140,7 @@ impl Obstacle {
 
     /// What a report gives as `heldBy`.
     pub fn name(self) -> Option<&'static str> {
-        match self.properties().shown_as {
-            ShownAs::Held(name) => Some(name),
-            ShownAs::Planned | ShownAs::Pending | ShownAs::Refused => None,
-        }
+        if let ShownAs::Held(name) = self.properties().shown_as { Some(name) } else { None }
     }
 }
 

@@ -32,7 +32,7 @@ const CHECKS: [(Obstacle, Check); 20] = [
     // Below the guards, so that what they still hold is shown as theirs.
     (Obstacle::NotShown, |inputs, plan| differs_from_shown(inputs, plan, Some(false))),
     (Obstacle::OverLimit, over_a_limit),
-    (Obstacle::RefusedUnnamed, refused_without_a_name),
+    (Obstacle::Refused, refused_without_a_name),
     (Obstacle::Swap, waits::for_an_addition_here),
     // The rows above may have held the addition of the administrator that this guard relied on.
     (Obstacle::LastAdmin, guards::last_admin),
@@ -122,7 +122,7 @@ pub fn find_obstacles(inputs: &Inputs<'_>, plan: &mut Plan) -> Objections {
         let although = why.as_deref().and_then(|why| why.split(". ").next()).unwrap_or_default();
         match waiver {
             Some(waiver) if obstacle == Obstacle::AwaitingVerdict => {
-                objections.unjudged = Some((covered.len(), waiver))
+                objections.unjudged = Some((covered.len(), waiver));
             }
             Some(waiver) if !kept.is_empty() || obstacle.guard() == Some(Guard::MassGrant) => {
                 objections.note_waiver(format!("{waiver} for {}", count(covered.len(), "grant")));

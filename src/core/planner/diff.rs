@@ -59,16 +59,13 @@ fn unwanted(inputs: &Inputs<'_>, item: &Item, plan: &mut Plan) {
         plan.ignored.push((item.clone(), rule));
         return;
     }
+    // A member whom Google stored for an alias comes this far only if an `always` rule is against them.
+    let is_drift = inputs.entry.substitutions.iter().any(|it| it.stored.contains(item))
+        || (inputs.entry.is_drift(item, desired) && !is_newly_overruled(inputs, item));
     let (cause, source) = match desired.find(item) {
         Some(declared) => (WriteCause::Expired, Some(declared.source())),
         None if remembered => (WriteCause::DeletedLine, owner.cloned()),
-        // An alias has got past an `always` rule.
-        None if inputs.entry.substitutions.iter().any(|it| it.stored.contains(item)) => {
-            (WriteCause::Drift, owner.cloned())
-        }
-        None if inputs.entry.is_drift(item, desired) && !is_newly_overruled(inputs, item) => {
-            (WriteCause::Drift, owner.cloned())
-        }
+        None if is_drift => (WriteCause::Drift, owner.cloned()),
         None => (WriteCause::Takeover, owner.cloned()),
     };
     plan.deltas.push(Delta::new(Action::Remove, item, cause, source));

@@ -34,7 +34,6 @@ pub struct Inputs<'a> {
     /// What `desired` owns.
     pub ownership: &'a Ownership,
     pub tenure: Tenure,
-
     /// What has expired by this moment is no longer wanted.
     pub now: Timestamp,
 }

@@ -5,24 +5,19 @@ mod agents;
 mod checks;
 mod context;
 mod diff;
+mod doubt;
 mod guards;
 mod inputs;
 mod live;
-
-mod doubt;
-
 mod notes;
-
 mod phase;
 mod reversal;
-mod waits;
-
 mod tenure;
-
+mod waits;
 mod waivers;
 
 pub use agents::{AgentGrant, Lineage};
-pub use checks::{Objection, Objections, find_obstacles};
+pub use checks::{Explanation, Objection, Objections, find_obstacles};
 pub use context::ResourceContext;
 pub use diff::diff;
 pub use doubt::Unresolved;

@@ -71,11 +71,8 @@ pub fn notes(inputs: &Inputs<'_>, plan: &Plan) -> Vec<Note> {
     }
     for (item, by) in &plan.ignored {
         if inputs.entry.lists(item) {
-            note(
-                NoteKind::StillGranted,
-                item,
-                format!("{item} is no longer declared, and stays because of: {by}"),
-            );
+            let message = format!("{item} is no longer declared, and stays because of: {by}");
+            note(NoteKind::StillGranted, item, message);
         }
         let risks = risks_of_sparing(inputs, item).join(", ");
         if !risks.is_empty() {

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::diff::ignored_by;
 use crate::core::ledger::Ownership;
-use crate::core::plan::{Action, Budget, Delta, HoldKind, Obstacle, Phase, Plan, WriteCause};
+use crate::core::plan::{Action, Delta, HoldKind, Obstacle, Phase, Plan, WriteCause};
 use crate::core::planner::{Inputs, Objection, may_wait, waiver};
 use crate::core::record::{RecordedHold, Standing, Verdicts};
 use crate::desired::{Guard, is_renewal};
@@ -123,7 +123,7 @@ pub fn unjudged(inputs: &Inputs<'_>, plan: &Plan, kind: HoldKind) -> Option<Obje
 }
 
 /// Whether `mass-revoke` judges this delta on this resource. It judges a later change apart from an earlier one.
-fn is_judged_here(delta: &&Delta) -> bool {
+fn is_judged_here(delta: &Delta) -> bool {
     delta.is_for_the_budget() && matches!(delta.phase, Phase::Passed | Phase::Unjudged)
 }
 
@@ -136,16 +136,16 @@ pub fn grants_at_stake(inputs: &Inputs<'_>, plan: &Plan) -> usize {
     let declared = inputs.live.iter().filter(|item| !item.is_exemption()).filter(is_revocable).count();
     let is_at_stake =
         |delta: &&Delta| delta.obstacle.is_none_or(|obstacle| obstacle.properties().is_at_stake);
-    let undeclared = plan.deltas.iter().filter(is_judged_here).filter(is_at_stake).count();
+    let undeclared = plan.deltas.iter().filter(|it| is_judged_here(it)).filter(is_at_stake).count();
     (declared + undeclared).min(inputs.entry.grants_when_first_held.unwrap_or(usize::MAX))
 }
 
 /// Where `mass-revoke` is waived: by whom, and what it would have said of this resource alone.
 pub fn waived_objection(inputs: &Inputs<'_>, plan: &Plan) -> Option<(String, String)> {
     let is_reached = |delta: &&Delta| delta.obstacle.is_none_or(Obstacle::comes_after_the_verdict);
-    let judged = plan.deltas.iter().filter(is_reached).filter(is_judged_here);
+    let judged = plan.deltas.iter().filter(is_reached).filter(|it| is_judged_here(it));
     let mut waivers = judged.filter_map(|delta| waiver(inputs, Guard::MassRevoke, delta));
     let waiver = waivers.next()?;
-    let budget = Budget::of(inputs.context.rules.mass_revoke);
+    let budget = inputs.context.rules.mass_revoke;
     Some((waiver, budget.objection_on_one_resource(1 + waivers.count(), grants_at_stake(inputs, plan))?))
 }

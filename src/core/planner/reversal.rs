@@ -26,7 +26,7 @@ pub fn plan_reversal(inputs: &Inputs<'_>, reversal: &Reversal, stored: &Entry) -
         let against_files = || {
             let why = match (reverse, delta.action) {
                 (Some(_), _) => "today's files would reverse this at once. If they still have the mistake, revert that first".into(),
-                                // A grant that no read showed while its line stood may be someone else's.
+                // A grant that no read showed while its line stood may be someone else's.
                 (None, Action::Remove) if !step.is_confirmed && stored.landed().all(|it| *it != delta.item) => {
                     let why = "the write that was to grant this had no reply, so someone else may have granted it since";
                     return Some((Obstacle::MayBeDrift, why.into()));

@@ -23,7 +23,7 @@ pub fn may_wait(inputs: &Inputs<'_>, delta: &Delta) -> bool {
         && inputs.desired.revoke_rule(&delta.item).is_none()
 }
 
-/// What will not be written waits for nothing.
+/// The addition on another resource that the delta waits for, if it has come so far. A paused resource waits for none.
 fn elsewhere<'a>(inputs: &Inputs<'a>, delta: &Delta, progress: Progress) -> Option<&'a Addition> {
     let awaited = inputs.context.verdicts.awaited.get(&delta.item)?;
     (awaited.progress == progress && !inputs.is_stopped() && may_wait(inputs, delta)).then_some(awaited)
@@ -44,9 +44,11 @@ pub fn for_a_stuck_addition(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objectio
     let awaited = |delta: &Delta| elsewhere(inputs, delta, Progress::Stuck);
     let Addition { resource, item, selector, .. } = plan.to_write().find_map(awaited)?;
     let place = if selector.is_some() { "by a selector that cannot yet list" } else { "on" };
-    let (objection, resource) = (Objection::to(plan, |delta| awaited(delta).is_some())?, resource.short());
-    Some(objection.because(|grants| {
-        format!("{grants} kept until {item} has been granted {place} {resource}. {OTHER_ENDS}")
+    let are_all_alike = plan.to_write().filter_map(awaited).all(|it| it.item == *item);
+    let (resource, others) =
+        (resource.short(), if are_all_alike { "" } else { ", and other lines have too" });
+    Some(Objection::to(plan, |delta| awaited(delta).is_some())?.because(|grants| {
+        format!("{grants} kept until {item} has been granted {place} {resource}{others}. {OTHER_ENDS}")
     }))
 }
 
@@ -55,7 +57,7 @@ pub fn what_comes_first(inputs: &Inputs<'_>, plan: &Plan) -> Option<String> {
     let mut awaited = plan.to_write().filter_map(|delta| elsewhere(inputs, delta, Progress::Planned));
     let Addition { resource, item, .. } = awaited.next()?;
     let grants = count(1 + awaited.count(), "grant");
-    Some(format!("{grants} would be revoked only after {item} has been granted on {}", resource.short()))
+    Some(format!("{grants} would be revoked only after additions such as {item} on {}", resource.short()))
 }
 
 pub fn for_an_addition_here(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
@@ -68,10 +70,8 @@ pub fn for_an_addition_here(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objectio
         kept_out.filter(|it| it.obstacle.is_some_and(|obstacle| obstacle != Obstacle::AgainstFiles));
     let mut index = Index::default();
     for item in kept_out.map(|delta| delta.item.clone()).chain(inputs.lines_left_out()) {
-        index.add(
-            Addition::stuck(resource, &item, task(&item, Action::Add).map_or(Found::NEW, |task| task.found)),
-            &[Area::Here],
-        );
+        let found = task(&item, Action::Add).map_or(Found::NEW, |task| task.found);
+        index.add(Addition::stuck(resource, &item, found), &[Area::Here]);
     }
     let is_write_refused = inputs.refused.is_blanket || plan.has_obstacle(Obstacle::OverLimit);
     let awaited = |delta: &Delta, is_last_holder| {

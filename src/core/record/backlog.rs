@@ -16,7 +16,7 @@ use crate::resource::ResourceName;
 pub struct Backlog {
     resources: BTreeMap<ResourceName, Arc<Work>>,
     /// The changes that have left something unjudged.
-    changes: BTreeMap<ChangeId, PastChange>,
+    pub changes: BTreeMap<ChangeId, PastChange>,
     /// When the lines of each selector that cannot be listed were found, under a digest of its document.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     unlisted: BTreeMap<String, Found>,
@@ -91,10 +91,6 @@ impl Backlog {
         Found(self.notes)
     }
 
-    pub fn change(&self, id: ChangeId) -> Option<&PastChange> {
-        self.changes.get(&id)
-    }
-
     pub fn add_change(&mut self, change: PastChange, now: Timestamp) -> ChangeId {
         let after_the_last =
             self.changes.last_key_value().map(|(last, _)| *last + SignedDuration::from_nanos(1));
@@ -114,16 +110,11 @@ impl Backlog {
         (latest.revision == revision).then_some(*id)
     }
 
-    pub fn change_mut(&mut self, id: ChangeId) -> Option<&mut PastChange> {
-        self.changes.get_mut(&id)
-    }
-
     /// A resource that several changes have left out may hold a takeover of any, so it goes with the one that has least room.
     pub fn leave_out(&mut self, name: &ResourceName, new: LeftOut) {
         let earlier = self.of(name).unread.unwrap_or(new);
         let weight = |id| {
-            self.change(id)
-                .map(|change| (change.held_because.is_some(), change.spent.values().sum::<usize>()))
+            self.changes.get(&id).map(|it| (it.held_because.is_some(), it.spent.values().sum::<usize>()))
         };
         let change = if weight(new.change) > weight(earlier.change) { new.change } else { earlier.change };
         self.edit(name, |work| {

@@ -18,7 +18,6 @@ use crate::policy::Item;
 pub struct Verdicts {
     pub holds: Vec<RecordedHold>,
     pub work: Work,
-
     /// The addition on another resource that each removal waits for.
     pub awaited: BTreeMap<Item, Addition>,
     /// Whether the new lines of some resource above or below are not known yet.
@@ -28,28 +27,19 @@ pub struct Verdicts {
 impl Verdicts {
     /// Whether the state has nothing on record.
     pub fn is_blank(&self) -> bool {
-        self.work.is_empty() && !self.has_holds()
-    }
-
-    pub fn has_holds(&self) -> bool {
-        !self.holds.is_empty()
+        self.work.is_empty() && self.holds.is_empty()
     }
 
     /// The holds that list the delta.
     pub fn holds_with<'a>(&'a self, delta: &Delta) -> impl Iterator<Item = &'a RecordedHold> {
-        self.holds
-            .iter()
-            .filter(|it| Some(it.kind) == delta.budget() && it.removals.items.contains(&delta.item))
+        let of_its_kind = self.holds.iter().filter(|hold| Some(hold.kind) == delta.budget());
+        of_its_kind.filter(|hold| hold.removals.items.contains(&delta.item))
     }
 
     /// The removals that the state has on record.
     pub fn on_record(&self) -> impl Iterator<Item = &Item> {
         let holds = self.holds.iter().filter(|hold| hold.kind == HoldKind::MassRevoke);
-        let judged = self
-            .work
-            .tasks
-            .iter()
-            .filter(|task| task.is_for_the_budget() && task.standing != Standing::Unjudged);
+        let judged = self.work.tasks.iter().filter(|it| self.work.standing(&it.item) != Standing::Unjudged);
         holds.flat_map(|hold| &hold.removals.items).chain(judged.map(|task| &task.item))
     }
 }
@@ -59,7 +49,6 @@ impl Verdicts {
 pub struct RecordedHold {
     pub id: Arc<str>,
     pub kind: HoldKind,
-
     pub removals: Arc<HeldRemovals>,
     pub recorded_at: Timestamp,
     pub revision: Arc<str>,

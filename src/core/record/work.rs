@@ -30,7 +30,6 @@ pub struct Work {
 #[serde_with::apply(_ => #[serde(default, skip_serializing_if = "is_default")])]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
-#[expect(clippy::struct_excessive_bools, reason = "a stored format")]
 pub struct Task {
     #[serde_with(skip_apply)]
     pub item: Item,
@@ -136,7 +135,9 @@ impl Work {
 
     pub fn pass(&mut self, item: &Item, kind: HoldKind) {
         let task = self.task_mut(item).filter(|it| it.is_for_the_budget() == (kind == HoldKind::MassRevoke));
-        task.into_iter().for_each(|task| task.standing = Standing::Passed);
+        if let Some(task) = task {
+            task.standing = Standing::Passed;
+        }
     }
 
     /// Leaves those of these removals to `change` that no other has.
@@ -180,11 +181,8 @@ impl Work {
             if let Some(theirs) =
                 other.task(&task.item).filter(|it| it.action() == task.action() && it.found != Found::NEW)
             {
-                task.found = if task.action() == Action::Add {
-                    task.found.max(theirs.found)
-                } else {
-                    task.found.min(theirs.found)
-                };
+                let heeded = if task.action() == Action::Add { Found::max } else { Found::min };
+                task.found = heeded(task.found, theirs.found);
             }
         }
     }

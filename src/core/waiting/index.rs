@@ -76,8 +76,8 @@ impl Index {
         }
     }
 
-    /// Additions that the removal waits for, the most pressing first. Among those that are alike, the last resource
-    /// comes first, as it is likely to be written last. `reaches` says whether an addition may have an effect there.
+    /// Additions that the removal waits for, the most pressing first. Of those that are filed together it gives one: the
+    /// latest, and then the last resource's, which is likely to be written last. `reaches` says whether one may have an effect there.
     pub fn awaited_by<'a>(
         &'a self,
         waiter: Waiter<'a>,

@@ -1,4 +1,4 @@
-//! A removal waits for its replacement. `rule` is the one place that says when, for `apply`, the daemon and `undo`, and
+//! A removal waits for its replacement. `rule` says which addition is one, for `apply`, the daemon and `undo`, and
 //! `index` finds the additions that it applies to.
 
 mod area;

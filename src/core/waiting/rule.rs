@@ -1,10 +1,11 @@
 //! The rule of waiting. A removal waits for an addition that has not landed if both of these hold:
 //!
 //! 1. **The addition may stand in for it**, by what the two share and where the addition lies.
-//! 2. **The removal was due when the addition was found**, and has never been free since. So a typo that stands for weeks
-//!    delays no later revocation, and a corrected line takes the typo's place by being new.
+//! 2. **The removal was due when the addition was found**, and there was never a moment at which no addition held it back.
+//!    So a typo that stands for weeks delays no later revocation, and a corrected line takes the typo's place by being new.
 //!
-//! For the same member and role, or the same audit setting, the first is enough.
+//! For the same member and role, or the same audit setting, the first is enough. `planner::may_wait` says which removals
+//! are subject to the rule at all.
 
 use serde::{Deserialize, Serialize};
 
@@ -33,6 +34,7 @@ pub enum Position {
     Here,
     /// On a folder or an organization that may contain the removal's resource.
     FolderAbove,
+    /// Anywhere else above it, as a project is above its bucket, or anywhere below it.
     AboveOrBelow,
 }
 
@@ -65,7 +67,7 @@ pub struct Waiter<'a> {
     pub item: &'a Item,
     pub cause: WriteCause,
     pub found: Found,
-    /// Whether there was a moment at which nothing held it back.
+    /// Whether there was a moment at which no addition held it back.
     pub is_free: bool,
     /// Whether nobody else would have its role on the resource.
     pub is_last_holder: bool,
@@ -81,19 +83,17 @@ impl<'a> Waiter<'a> {
 
     pub(super) fn all_that_it_can_share(&self) -> Vec<Shared> {
         let widen = |it: &AuditSetting| Item::audit("allServices", &it.log_type, it.exempted_member.clone());
-        let mut all = Shared::all_of(self.item);
-        all.extend(
-            self.item.audit_setting().map(widen).map(Shared::Setting).into_iter().chain([Shared::Nothing]),
-        );
-        all
+        let of_all_services = self.item.audit_setting().map(widen).map(Shared::Setting);
+        Shared::all_of(self.item).into_iter().chain(of_all_services).chain([Shared::Nothing]).collect()
     }
 
-    /// The first half of the rule.
+    /// The first half of the rule. The same role for someone else is a weak sign, as many people have one role. It counts
+    /// where the role may be moving to a group above, and where the removal is a line's, an undo's or the role's last.
     pub(super) fn may_be_replaced_by(&self, shared: &Shared, position: Position) -> bool {
         match (shared, position) {
             (Shared::Grant(..) | Shared::Setting(_) | Shared::Member(_), _)
             | (Shared::Role(_), Position::FolderAbove) => true,
-            (Shared::Role(_), Position::Here) => self.cause == WriteCause::DeletedLine || self.is_last_holder,
+            (Shared::Role(_), Position::Here) => self.cause != WriteCause::Takeover || self.is_last_holder,
             (Shared::Role(_), Position::AboveOrBelow) => self.cause == WriteCause::Undo,
             (Shared::Nothing, _) => position == Position::Here && self.is_write_refused,
         }

@@ -35,7 +35,8 @@ impl Pass {
         undo.keep_within(&self.options.bounds, &self.workload.desired, |name| {
             listing.assets.contains_key(&listing.by_id(name))
         });
-        let (engine, may_wait) = (self.engine(undoing.dry_run), undo.waits(|_| true));
+        let (engine, files) = (self.engine(undoing.dry_run), &self.workload.desired);
+        let may_wait = undo.waits(files, |_| true);
 
         let mut first = undo.reversals.clone();
         for ((name, item), _) in &may_wait {
@@ -48,7 +49,7 @@ impl Pass {
         let mut second: BTreeMap<_, _> =
             names.into_iter().map(|name| (name.clone(), undo.reversals[name].clone())).collect();
         for ((name, item), awaited) in
-            undo.waits(|(name, item)| is_stuck(name, item, &outcomes, undoing.dry_run))
+            undo.waits(files, |(name, item)| is_stuck(name, item, &outcomes, undoing.dry_run))
         {
             if let Some(step) = second.get_mut(name).and_then(|reversal| reversal.get_mut(item)) {
                 let (restored, other) = (awaited.item, awaited.resource.short());

@@ -31,7 +31,7 @@ impl Reconcile<'_> {
         let now = clock::now();
         let started = Instant::now();
         let mut decision = context.lend_to(&stored.entry, |entry, context| match &self.job.reversal {
-            Some(reversal) => history.take_in(entry, live, context, now).to_undo(reversal, context),
+            Some(reversal) => history.take_in(entry, live, context, now).into_undo(reversal, context),
             None => history.decide(entry, live, context, now),
         });
         let ((members, changes), micros) = (decision.size(), started.elapsed().as_secs_f64() * 1e6);
@@ -44,12 +44,13 @@ impl Reconcile<'_> {
             Ok(false) => {}
             Ok(true) => decision = reconsider(decision),
             Err(failure) => {
-                self.history = decision.into_history();
+                self.history = decision.history;
                 return Err(failure);
             }
         }
         if self.engine.options.dry_run {
-            if Box::pin(self.await_additions(decision.would_grant(), decision.awaits_additions())).await? {
+            let has_to_wait = decision.history.awaits_additions();
+            if Box::pin(self.await_additions(decision.would_grant(), has_to_wait)).await? {
                 decision = reconsider(decision);
             }
             self.history = decision.into_plan(&stored.entry);

@@ -57,7 +57,7 @@ impl Reconcile<'_> {
         if self.job.reversal.is_some() && !verdicts.is_blank() {
             // An undo tells the judge nothing, so the next reconcile must find the resource, to end its part in a hold.
             return self.engine.records.ledger.save(&mut stored, Entry::default()).await;
-        } else if verdicts.has_holds() {
+        } else if !verdicts.holds.is_empty() {
             self.spent_entry = Some(Box::new(stored));
             return Ok(());
         }

@@ -34,7 +34,7 @@ impl Reconcile<'_> {
                 Ok(Sent { record, result: Ok(policy) }) => (record, Reply::Stored(policy), None),
                 Ok(Sent { record, result: Err(failure) }) => (record, failure.reply(), Some(failure)),
                 Err(failure) => {
-                    self.history = decision.into_history();
+                    self.history = decision.history;
                     return Err(failure);
                 }
             },

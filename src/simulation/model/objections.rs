@@ -113,7 +113,7 @@ impl Model {
             is_to_be_restored
                 && !scene.is_writable(old.0)
                 && !scene.deleted.has(old.0)
-                && self.replaces(scene, old, true, placed)
+                && Self::replaces(scene, old, true, placed)
         });
         lost.map_or(Ok(()), |(old, _)| {
             let how = format!("was taken back before {} was restored", words(old));

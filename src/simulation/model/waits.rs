@@ -63,13 +63,7 @@ fn resembles(scene: &Scene, removal: &Placed, addition: &Placed) -> bool {
 
 impl Model {
     /// Whether the manual's tables say that the addition replaces the removal, if one change brings both.
-    pub(super) fn replaces(
-        &self,
-        scene: &Scene,
-        removal: &Placed,
-        is_a_takeover: bool,
-        addition: &Placed,
-    ) -> bool {
+    pub(super) fn replaces(scene: &Scene, removal: &Placed, is_a_takeover: bool, addition: &Placed) -> bool {
         let (is_above, is_below) =
             (scene.and_above(removal.0).has(addition.0), scene.and_above(addition.0).has(removal.0));
         let (same_member, same_role) = (have_one_member(removal, addition), have_one_role(removal, addition));
@@ -98,8 +92,8 @@ impl Model {
             let new = new.filter(|addition| is_new || deleted.iter().any(|old| old.0 == addition.0));
             removal
                 .awaits
-                .extend(new.filter(|it| self.replaces(scene, placed, removal.is_a_takeover, it)).cloned());
-            removal.awaits.retain(|it| self.replaces(scene, placed, removal.is_a_takeover, it));
+                .extend(new.filter(|it| Self::replaces(scene, placed, removal.is_a_takeover, it)).cloned());
+            removal.awaits.retain(|it| Self::replaces(scene, placed, removal.is_a_takeover, it));
             // A rule ends the wait, and nobody needs an expired grant or a deleted account's.
             if scene.files.revoke(&placed.1.1)
                 || placed.1.1 == DEPARTING.1

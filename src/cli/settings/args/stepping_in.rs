@@ -19,7 +19,7 @@ pub struct ApproveArgs {
     /// The hold's id, as `plan` and `status` show it
     #[arg(value_name = "ID", required = true)]
     pub holds: Vec<HoldId>,
-    /// Take an unused approval back
+    /// Take an approval back; what has not been written is held again
     #[arg(long)]
     pub withdraw: bool,
     #[command(flatten)]

@@ -126,12 +126,8 @@ impl Judge {
                 asking.or_else(|| may_be_alone.then(|| *alone.get_or_insert_with(|| self.open_change())))
             {
                 let change = &mut self.open[position];
-                let names = if delta.kind == HoldKind::MassGrant {
-                    &mut change.granting
-                } else {
-                    &mut change.revoking
-                };
-                names.insert(name.clone());
+                let is_grant = delta.kind == HoldKind::MassGrant;
+                if is_grant { &mut change.granting } else { &mut change.revoking }.insert(name.clone());
                 delta.change = Some(change.id);
             }
         }
@@ -174,8 +170,8 @@ impl Judge {
         });
     }
 
-    /// What an outage stalls is one change, as a later `apply` finds it. But what was found after the stalled resources
-    /// came to be owned more belongs to a later change, which need not read them.
+    /// What an outage stalls is one change, as a later `apply` finds it. But a task that is newer than the last
+    /// edit of the stalled resources' modes or rules belongs to a later change, which need not read them.
     pub(super) fn sort_out_stalled_changes(&mut self) {
         let mut stalled =
             self.open.extract_if(.., |it| it.is_stalled() && !it.is_incomplete).collect::<Vec<_>>();
@@ -191,9 +187,8 @@ impl Judge {
         later.unread = change.unread.extract_if(.., is_later).collect();
         for (name, deltas) in &mut self.pending {
             for delta in deltas.iter_mut().filter(|it| it.change.is_some_and(|id| ids.contains(&id))) {
-                let is_later = work_of(name)
-                    .task(&delta.item)
-                    .is_some_and(|it| it.is_for_the_budget() && it.found > limit);
+                let task = work_of(name).task(&delta.item);
+                let is_later = task.is_some_and(|it| it.is_for_the_budget() && it.found > limit);
                 delta.change = Some(if is_later { later.id } else { change.id });
             }
         }

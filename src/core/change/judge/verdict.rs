@@ -7,7 +7,7 @@ use super::{Judge, Parts};
 use crate::core::attempt::{Counted, Stage};
 use crate::core::change::open_change::{Known, OpenChange};
 use crate::core::ledger::Origins;
-use crate::core::plan::{Budget, HoldKind};
+use crate::core::plan::HoldKind;
 use crate::core::record::{ChangeId, HeldRemovals, Hold, HoldId, LeftOut, PastChange};
 use crate::resource::ResourceName;
 use crate::text::count;
@@ -53,7 +53,9 @@ impl Judge {
         let mut all: Parts = names.iter().filter_map(|name| self.pending.remove_entry(name)).collect();
         let mut picked = Parts::new();
         split(&mut all, &mut picked, |_, delta| picks(delta));
-        all.into_iter().for_each(|(name, rest)| self.set_pending(&name, rest));
+        for (name, rest) in all {
+            self.set_pending(&name, rest);
+        }
         picked
     }
 
@@ -89,7 +91,9 @@ impl Judge {
         for (name, own) in &mut parts {
             let objection = self.objection_on(name, own, passed.get(name).map_or(0, Vec::len));
             own.extend(objection.as_ref().and_then(|_| passed.remove(name)).into_iter().flatten());
-            own.iter_mut().for_each(|delta| delta.objection.clone_from(&objection));
+            for delta in own {
+                delta.objection.clone_from(&objection);
+            }
         }
         split(&mut parts, &mut kept, |_, delta| delta.stage == Stage::LastAdmin && delta.objection.is_none());
         self.warn_of_waivers(change, &parts);
@@ -107,21 +111,22 @@ impl Judge {
         let reason =
             in_any_case.as_deref().unwrap_or("that is more than a resource may lose at once").to_owned();
         let reason = of_whole.clone().or(of_leftovers.into_values().next()).unwrap_or(reason);
-        let hold = (!held.is_empty()).then(|| self.hold(HoldKind::MassRevoke, held, reason, change));
+        let id = (!held.is_empty()).then(|| self.hold(HoldKind::MassRevoke, held, reason, change));
 
         let mut past = PastChange { revision: change.revision.to_string(), ..PastChange::default() };
         for (name, deltas) in &parts {
             for delta in deltas {
                 let earlier = self.holds.backlog.of(name).change_of(&delta.item);
                 self.effects.must_store |= earlier.is_some();
-                let change = earlier.and_then(|id| self.holds.backlog.change_mut(id)).unwrap_or(&mut past);
+                let change =
+                    earlier.and_then(|id| self.holds.backlog.changes.get_mut(&id)).unwrap_or(&mut past);
                 *change.spent.entry(name.clone()).or_default() += 1;
             }
             self.window.add(name, deltas.iter().map(|it| it.item.clone()).collect(), self.now);
         }
         self.pass(&parts);
-        let is_only_kept = past.spent.is_empty() && hold.is_none();
-        self.leave_for_later(change, &kept, PastChange { hold: of_whole.and(hold), ..past }, is_only_kept);
+        let is_only_kept = past.spent.is_empty() && id.is_none();
+        self.leave_for_later(change, &kept, PastChange { hold: of_whole.and(id), ..past }, is_only_kept);
     }
 
     /// Records what the change could not judge, so that it is judged on top of `past`.
@@ -149,14 +154,14 @@ impl Judge {
     }
 
     fn objection(&self, grants: usize, resources: usize) -> Option<String> {
-        Budget::of(self.rules.mass_revoke).objection(grants, resources, self.files.grants())
+        self.rules.mass_revoke.objection(grants, resources, self.files.grants())
     }
 
     /// Judges one resource's removals alone, on top of what has `passed` there, and what the same changes have revoked.
     fn objection_on(&self, name: &ResourceName, own: &[Counted], passed: usize) -> Option<Arc<str>> {
-        let (backlog, budget) = (&self.holds.backlog, Budget::of(self.rules.mass_revoke));
-        let changes: BTreeSet<_> = own.iter().filter_map(|it| backlog.of(name).change_of(&it.item)).collect();
-        let spent: usize = changes.into_iter().filter_map(|id| backlog.change(id)?.spent.get(name)).sum();
+        let (backlog, budget) = (&self.holds.backlog, self.rules.mass_revoke);
+        let ids: BTreeSet<_> = own.iter().filter_map(|it| backlog.of(name).change_of(&it.item)).collect();
+        let spent: usize = ids.iter().filter_map(|id| backlog.changes.get(id)?.spent.get(name)).sum();
         // What has passed and is still to be made is among both.
         let (made, at_stake) = (spent.saturating_sub(passed), own.iter().map(|it| it.at_stake).min()?);
         let too_much = || budget.objection_on_one_resource(own.len() + passed + made, at_stake + made);
@@ -172,7 +177,7 @@ impl Judge {
             }
         }
         let objection = |id, left: Vec<&ResourceName>| {
-            let past = self.holds.backlog.change(id)?;
+            let past = self.holds.backlog.changes.get(&id)?;
             let is_its_hold =
                 |hold: &&Hold| Some(&hold.id) == past.hold.as_ref() && !hold.is_released(self.now);
             let hold = self.holds.all.iter().find(is_its_hold);
@@ -204,20 +209,11 @@ impl Judge {
             (name, Arc::new(held))
         };
         let resources: BTreeMap<_, _> = parts.into_iter().map(part).collect();
-        let id = HoldId::of(
-            kind,
-            resources.iter().flat_map(|(name, it)| it.items.iter().map(move |it| (name, it))),
-        );
-        let (recorded_at, revision) = (self.now, change.revision.to_string());
-        self.holds.add(Hold {
-            id: id.clone(),
-            kind,
-            recorded_at,
-            revision,
-            reason,
-            resources,
-            approval: None,
-        });
+        let items = resources.iter().flat_map(|(name, it)| it.items.iter().map(move |it| (name, it)));
+        let (id, revision) = (HoldId::of(kind, items), change.revision.to_string());
+        let (recorded_at, approval) = (self.now, None);
+        let hold = Hold { id: id.clone(), kind, recorded_at, revision, reason, resources, approval };
+        self.holds.add(hold);
         self.effects.must_store = true;
         id
     }

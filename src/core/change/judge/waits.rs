@@ -134,7 +134,9 @@ impl Judge {
             let has_waited = |(_, work): &(_, &Work)| work.all(Action::Remove).any(|task| !task.is_free);
             names.extend(self.holds.backlog.all().filter(has_waited).map(|(name, _)| name.clone()));
         }
-        names.iter().for_each(|name| self.set_free(name));
+        for name in &names {
+            self.set_free(name);
+        }
     }
 
     /// Any addition on a removal's own resource may hold it back, since the whole write can be refused.
