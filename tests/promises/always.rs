@@ -127,3 +127,17 @@ fn a_selector_of_what_is_declared_may_only_revoke_and_stays_within_its_bounds() 
     world.apply("-c config.yaml", 0);
     assert_eq!((world.grants(P).len(), world.grants("projects/web").len()), (1, 0));
 }
+
+#[test]
+fn a_leaver_does_not_come_back_under_an_alias() {
+    let world = World::new(EMPTY_P);
+    world.behave(json!({"aliases": {"user:robert@x.com": "user:bob@x.com"}}));
+    let rule = format!("resource: {P}\nmode: additive\nrevoke: [{{member: 'user:bob@x.com', always: true}}]");
+    world.write("policies/leavers.yaml", rule);
+    world.declare("additive", &["a robert"]);
+    says(&world.apply("", 1)["message"], &["user:bob@x.com", "user:robert@x.com"]);
+    assert_eq!(world.grants(P), NOBODY);
+    let writes = world.stat("writes");
+    world.apply("", 1);
+    assert_eq!(world.stat("writes"), writes);
+}

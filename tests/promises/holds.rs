@@ -239,3 +239,71 @@ fn more_than_a_hundred_removals_are_held_on_one_resource_too() {
     world.declare("additive", &users(201..900));
     assert_eq!(world.report("apply --yes", 2)["holds"][0]["grants"], 101);
 }
+
+#[test]
+fn drift_stays_drift_when_ignore_rules_are_reordered_or_added() {
+    let world = World::new(EMPTY_P);
+    world.declare("authoritative", &["a ann"]);
+    for roles in [&["x", "y"][..], &["y", "x"], &["y", "x", "z"]] {
+        let rules: Vec<_> = roles.iter().map(|role| json!({"role": format!("roles/{role}")})).collect();
+        world.write("config.yaml", json!({"ignore": rules}).to_string());
+        world.apply("-c config.yaml", 0);
+        assert_eq!(world.grants(P), ["a ann"]);
+        for grant in users(0..12) {
+            world.meddle(P, &grant);
+        }
+    }
+}
+
+#[test]
+fn a_grant_that_is_renewed_or_has_run_out_does_not_count() {
+    let world = World::new(EMPTY_P);
+    let members: Vec<_> = (0..12).map(|number| format!("user:u{number}@x.com")).collect();
+    let declare = |key: &str, value: Value| {
+        let binding = json!({"role": "roles/a", "members": members, key: value});
+        world.write(
+            "policies/p.yaml",
+            json!({"resource": P, "mode": "authoritative", "bindings": [binding]}).to_string(),
+        );
+        world.report("apply --yes", 0)["summary"]["remove"].clone()
+    };
+    declare("expires", json!("2098-01-01"));
+    assert_eq!(declare("expires", json!("2099-01-01")), 12);
+
+    let condition = json!({"title": "t", "expression": "request.time < timestamp('2020-01-01T00:00:00Z')"});
+    world.set_policy(
+        P,
+        json!({"version": 3, "bindings": [{"role": "roles/a", "members": members, "condition": condition}]}),
+    );
+    world.write("policies/p.yaml", document(P, "authoritative", &NOBODY));
+    assert_eq!(world.report("apply --yes --state fresh", 0)["summary"]["remove"], 12);
+}
+
+#[test]
+fn a_narrower_condition_counts() {
+    let world = World::new(EMPTY_P);
+    let members: Vec<_> = (0..12).map(|number| format!("user:u{number}@x.com")).collect();
+    for (expires, code) in [("2099-01-01", 0), ("2098-01-01", 2)] {
+        let binding = json!({"role": "roles/a", "members": members, "expires": expires});
+        world.write(
+            "policies/p.yaml",
+            json!({"resource": P, "mode": "additive", "bindings": [binding]}).to_string(),
+        );
+        world.apply("", code);
+    }
+}
+
+#[test]
+fn what_remains_of_a_hold_is_held_again_when_its_approval_is_withdrawn() {
+    let world = with_a_bad_merge();
+    let id = id_of(&world.report("apply --yes", 2));
+    world.fault(json!({"fault": "unavailable", "calls": "write"}));
+    for _ in 0..2 {
+        world.run(&format!("approve {id}")).exits(0);
+        world.apply("--retry-for 0s", 1);
+    }
+    world.run(&format!("approve --withdraw {id}")).exits(0);
+    world.behave(json!({}));
+    assert_eq!(id_of(&world.report("apply --yes", 2)), id);
+    assert_eq!(world.holders("a eng"), PROJECTS);
+}

@@ -171,3 +171,18 @@ fn a_removal_that_was_approved_later_keeps_the_commit_that_asked_for_it() {
         "{csv}"
     );
 }
+
+#[test]
+fn what_was_granted_during_a_pause_is_put_down_to_the_pause() {
+    let world = World::new(EMPTY_P);
+    world.declare("authoritative", &["a ann"]);
+    world.apply("--revision unrelated", 0);
+    world.run("pause").exits(0);
+    world.meddle(P, "a bob");
+    world.run("resume").exits(0);
+    world.apply("--revision unrelated", 0);
+    assert_eq!(world.grants(P), ["a ann"]);
+    let entry = &world.report("history", 0)["entries"][0];
+    says(&entry["changes"][0]["revision"], &["pause:"]);
+    assert_eq!(world.report("history --revision unrelated", 0)["entries"].as_array().unwrap().len(), 1);
+}

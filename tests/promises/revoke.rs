@@ -71,3 +71,24 @@ fn a_rule_ends_the_wait_of_a_swap() {
     world.apply("--retry-for 0s", 1);
     assert_eq!(world.grants(P), NOBODY);
 }
+
+#[test]
+fn leavers_rules_are_stored_once_for_all_resources() {
+    let world = World::organization();
+    let size_with = |leavers: u32| {
+        let rule = |number| {
+            format!(
+                "select: {{under: organizations/1}}\nmode: additive\nrevoke: [{{member: 'user:gone{number}@x.com', always: true}}]\n---\n"
+            )
+        };
+        world.write("policies/leavers.yaml", (0..leavers).map(rule).collect::<String>());
+        world.apply("", 0);
+        world.state_files("ledger").iter().map(|file| file.metadata().unwrap().len()).max().unwrap()
+    };
+    let with_few = size_with(20);
+    assert!(size_with(200) < with_few + 100);
+    // The rules that it last converged under are still known, so this is drift.
+    (0..12).for_each(|number| world.meddle("projects/dev1", &format!("a gone{number}")));
+    world.apply("", 0);
+    assert_eq!(world.grants("projects/dev1"), ["b bob"]);
+}

@@ -198,3 +198,26 @@ fn a_selector_whose_exception_names_nothing_takes_nothing_over_without_an_approv
         }
     }
 }
+
+#[test]
+fn a_bucket_is_not_picked_while_the_listing_lacks_a_project_that_may_except_it() {
+    let world = World::organization();
+    let selector = "select: {under: organizations/1, types: [bucket], exceptUnder: [projects/prod]}";
+    world.write("policies/buckets.yaml", format!("{selector}\nmode: authoritative\nbindings: []"));
+    world.behave(json!({"unlisted": ["projects/prod"]}));
+    world.run("apply --yes --allow mass-revoke");
+    assert_eq!(world.grants("gs://data"), ["b bob"]);
+}
+
+#[test]
+fn a_line_that_is_dropped_as_a_selector_takes_over_is_revoked_once_the_listing_is_back() {
+    let world = World::organization();
+    world.write("policies/dev.yaml", document("projects/dev1", "additive", &["a dev", "a ann"]));
+    world.apply("", 0);
+    world.write("policies/dev.yaml", DEV_SELECTOR);
+    world.behave(json!({"failingPage": 1}));
+    world.apply("--retry-for 0s", 1);
+    world.behave(json!({}));
+    world.apply("", 0);
+    assert_eq!(world.grants("projects/dev1"), ["a dev", "b bob"]);
+}

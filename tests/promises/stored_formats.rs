@@ -103,3 +103,24 @@ fn the_ledger_of_format_4_opens_whole_with_its_owner_its_hold_and_its_journal() 
     let undone = world.report(&format!("undo first --yes {flags}"), 2);
     assert_eq!(undone["summary"]["add"], 1, "the grant that was live before its line comes back: {undone}");
 }
+
+#[test]
+fn a_move_that_waits_and_an_undo_that_was_cut_short_go_on_from_format_3() {
+    let world = World::new(EMPTY_P);
+    world.copy_in(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/moving-v3"), "old");
+    let flags = "--yes --retry-for 0s --sandbox old/seed --state old/state --policies old/policies";
+
+    let waiting = world.report(&format!("apply {flags}"), 1);
+    for project in &waiting["resources"].as_array().unwrap()[1..3] {
+        assert_eq!(project["changes"][0]["heldBy"], "swap", "{waiting}");
+    }
+
+    // The first of the two projects has its grant back already.
+    let undone = world.report(&format!("undo takeover {flags}"), 0);
+    assert_eq!((&undone["summary"]["add"], &undone["summary"]["remove"]), (&json!(1), &json!(0)));
+
+    let files = std::fs::read_to_string(world.path("old/policies/all.yaml")).unwrap();
+    world.write("old/policies/all.yaml", files.replace("browsr", "browser"));
+    let moved = world.report(&format!("apply {flags}"), 0);
+    assert_eq!((&moved["summary"]["remove"], &moved["summary"]["held"]), (&json!(2), &json!(0)));
+}

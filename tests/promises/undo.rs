@@ -207,3 +207,92 @@ fn a_grant_that_was_live_before_a_bad_line_is_restored_after_the_revert() {
     world.apply("--revision revert", 0);
     assert_eq!(world.grants(P), ["a ann", "b bob"]);
 }
+
+#[test]
+fn the_same_files_under_another_label_do_not_end_a_revision() {
+    let world = World::new(&seed(P, &["z other"]));
+    world.declare("authoritative", &["a ann"]);
+    for flags in ["--revision bad", "", "--revision bad"] {
+        applied(&world, flags);
+    }
+    world.declare("additive", &NOBODY);
+    applied(&world, "--revision revert");
+    world.report("undo bad --yes", 0);
+    assert_eq!(world.grants(P), ["z other"]);
+}
+
+#[test]
+fn a_commit_is_found_although_its_apply_did_not_name_it() {
+    let world = World::new(&seed(P, &["z other"]));
+    let mistake = commit(&world, &document(P, "authoritative", &["a ann"]));
+    applied(&world, "--policies repo/iam");
+    commit(&world, &document(P, "additive", &NOBODY));
+    applied(&world, "--policies repo/iam");
+    world.report(&format!("undo {} --yes --policies repo/iam", &mistake[..8]), 0);
+    assert_eq!(world.grants(P), ["z other"]);
+}
+
+#[test]
+fn a_stand_in_above_stays_while_the_restoration_below_fails() {
+    let (world, folder, project) = (World::organization(), "folders/2", "projects/dev1");
+    let files =
+        document(folder, "additive", &["b group:ops@x.com"]) + "---\n" + &document(project, "roles", &["b"]);
+    world.write("policies/all.yaml", files);
+    let mistake = applied(&world, "");
+    world.write("policies/all.yaml", document(project, "additive", &NOBODY));
+
+    let undo = format!("undo {mistake} --yes --retry-for 0s");
+    world.fault(json!({"fault": "unavailable", "resource": project, "calls": "write"}));
+    world.report(&undo, 1);
+    assert_eq!(world.grants(folder), ["b group:ops@x.com", "b bob"]);
+
+    // A rule against it ends the wait, as in a plan.
+    world.write(
+        "policies/rule.yaml",
+        format!("resource: {folder}\nmode: additive\nrevoke: [{{member: 'group:ops@x.com'}}]"),
+    );
+    world.report(&undo, 1);
+    assert_eq!(world.grants(folder), ["b bob"]);
+    world.behave(json!({}));
+    world.report(&undo, 0);
+    assert_eq!(world.grants(project), ["b bob"]);
+}
+
+#[test]
+fn a_leaver_is_not_restored_on_a_resource_that_the_inventory_lacks() {
+    let (world, project) = (World::organization(), "projects/dev1");
+    world.write("policies/p.yaml", document(project, "roles", &["b"]));
+    let mistake = applied(&world, "");
+    let rule = "select: {under: organizations/1}\nmode: additive\nrevoke: [{member: 'user:bob@x.com'}]";
+    world.write("policies/p.yaml", rule);
+    world.behave(json!({"unlisted": [project]}));
+    assert_eq!(held_by(&world.report(&format!("undo {mistake} --yes"), 2)), "files");
+    assert_eq!(world.grants(project), NOBODY);
+}
+
+#[test]
+fn a_grant_that_someone_made_after_the_revisions_write_had_failed_is_left() {
+    let world = World::new(EMPTY_P);
+    world.declare("additive", &["a ann"]);
+    world.fault(json!({"fault": "unavailable", "calls": "write"}));
+    world.apply("--revision failed --retry-for 0s", 1);
+    world.behave(json!({}));
+    world.declare("additive", &NOBODY);
+    world.meddle(P, "a ann");
+    assert_eq!(held_by(&world.report("undo failed --yes", 2)), "may-be-drift");
+    assert_eq!(world.grants(P), ["a ann"]);
+}
+
+#[test]
+fn a_log_that_now_holds_someone_elses_exemption_stays_on() {
+    let world = World::new(EMPTY_P);
+    let logs = "auditConfigs: [{service: allServices, auditLogConfigs: [{logType: DATA_READ}]}]";
+    world.write("policies/p.yaml", format!("resource: {P}\nmode: additive\n{logs}"));
+    let revision = applied(&world, "");
+    let mut policy = world.policy(P);
+    policy["auditConfigs"][0]["auditLogConfigs"][0]["exemptedMembers"] = json!(["user:ann@x.com"]);
+    world.set_policy(P, policy.clone());
+    world.declare("additive", &NOBODY);
+    world.run(&format!("undo {revision} --yes"));
+    assert_eq!(world.policy(P)["auditConfigs"], policy["auditConfigs"]);
+}

@@ -209,3 +209,17 @@ fn adopt_does_not_declare_a_deleted_line_again_after_a_rename() {
         ran.stderr
     );
 }
+
+#[test]
+fn a_later_change_does_not_wait_for_a_resource_that_only_an_earlier_one_has_to_read() {
+    let topic = "projects/p/topics/t";
+    let world = World::new(&(seed(P, &NOBODY) + &seed(topic, &NOBODY)));
+    world.declare("additive", &["a ann", "a bob"]);
+    world.apply("", 0);
+    world.write("policies/topic.yaml", document(topic, "authoritative", &NOBODY));
+    world.fault(json!({"fault": "unavailable", "resource": topic}));
+    world.apply("--retry-for 0s", 1);
+    world.declare("additive", &["a ann"]);
+    world.apply("--retry-for 0s", 1);
+    assert_eq!(world.grants(P), ["a ann"]);
+}
