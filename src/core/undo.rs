@@ -48,8 +48,8 @@ pub type Reversal = BTreeMap<Item, Step>;
 #[derive(Clone, Default)]
 pub struct Undo {
     pub reversals: BTreeMap<ResourceName, Reversal>,
-    /// How many grants of deleted lines the revision revoked, and nothing has granted since.
-    pub deleted_lines: usize,
+    /// The grants of deleted lines that the revision revoked, and that iamsync has not granted since.
+    pub deleted_lines: Vec<(ResourceName, Item)>,
     /// How many grants were revoked as drift while it was in force. Its mode or rules may be why they counted as that.
     pub drift: usize,
 }
@@ -80,13 +80,14 @@ impl Undo {
                 _ if item.member().is_some_and(Member::is_deleted) => continue,
                 WriteCause::NewLine | WriteCause::Takeover => None,
                 WriteCause::DeletedLine => {
-                    undo.deleted_lines += 1;
+                    undo.deleted_lines.push((resource.clone(), item.clone()));
                     continue;
                 }
                 WriteCause::Drift | WriteCause::Expired | WriteCause::Undo => continue,
                 WriteCause::Unknown => Some((Obstacle::MayBeDrift, "the journal does not say whether this write repaired drift. `iamsync history` shows the write".into())),
             };
-            let step = Step { action: action.opposite(), is_confirmed, obstacle };
+            let action = if action == Action::Add { Action::Remove } else { Action::Add };
+            let step = Step { action, is_confirmed, obstacle };
             undo.reversals.entry(resource.clone()).or_default().insert(item.clone(), step);
         }
         undo
@@ -126,21 +127,26 @@ impl Undo {
         open.map(|(name, (item, _))| (name, item))
     }
 
-    /// Each removal that waits for a restoration on another resource, if those that `is_stuck` picks are not made.
-    /// One that a `revoke` rule of today asks for never waits.
+    /// Each removal that waits for a restoration on another resource, if those that `is_stuck` picks are not made, or for
+    /// one of the deleted lines. One that a `revoke` rule of today asks for never waits.
     pub fn waits(
         &self,
         files: &DesiredSet,
         is_stuck: impl Fn(&Placed<'_>) -> bool,
     ) -> Vec<(Placed<'_>, Addition)> {
-        let mut index = Index::default();
-        for (name, item) in self.steps(Action::Add).filter(is_stuck) {
+        let (mut index, mut own) = (Index::default(), BTreeMap::<_, Index>::new());
+        for (name, item) in &self.deleted_lines {
+            own.entry(name).or_default().add(Addition::stuck(name, item, Found::NEW), &[Area::Here]);
+        }
+        let lines = self.deleted_lines.iter().map(|(name, item)| (name, item));
+        for (name, item) in self.steps(Action::Add).filter(is_stuck).chain(lines) {
             index.add(Addition::stuck(name, item, Found::NEW), &Area::of(name));
         }
         let awaited = |(name, item)| {
-            let all =
-                index.awaited_by(Waiter::new(name, item, WriteCause::Undo), &Area::around(name), |_, _| true);
-            Some(((name, item), (*all.first()?).clone()))
+            let waiter = Waiter::new(name, item, WriteCause::Undo);
+            let here = own.get(name).and_then(|own| own.awaited_here(waiter));
+            let elsewhere = index.awaited_by(waiter, &Area::around(name), |_, _| true);
+            Some(((name, item), here.or(elsewhere.first().copied())?.clone()))
         };
         let may_wait = |(name, item): &Placed<'_>| {
             files.documents_for(name).is_none_or(|it| it.revoke_rule(item).is_none())

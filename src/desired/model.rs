@@ -348,11 +348,11 @@ impl Desired {
         })
     }
 
-    /// Whether these documents own the item, and neither declare nor ignore it.
+    /// Whether these documents own the item, and neither declare nor ignore it. An `always` rule beats `ignore`.
     pub fn would_revoke(&self, item: &Item) -> bool {
         self.find(item).is_none()
             && self.owner(item).is_some()
-            && !self.ignore.iter().any(|rule| rule.matches(item))
+            && (self.always_rule(item).is_some() || !self.ignore.iter().any(|rule| rule.matches(item)))
     }
 
     /// `message`, preceded by the files and lines that declare `items`.

@@ -120,7 +120,7 @@ impl SharedJudge {
         at_most: usize,
     ) -> Option<(Arc<DesiredSet>, u64, Vec<ResourceName>)> {
         let judge = self.judge.lock();
-        let is_needed = !matches!(need, Need::Notes) || judge.holds().backlog.of(name).has_news();
+        let is_needed = !matches!(need, Need::Notes) || judge.holds().backlog.of(name).needs_notes();
         let names: Vec<_> = judge
             .surveys()
             .needed_by(name, need)

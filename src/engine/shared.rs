@@ -16,6 +16,9 @@ use crate::inventory::Lineages;
 use crate::resource::ResourceName;
 use crate::state::Records;
 
+/// A decision holds a whole policy and its ledger entry, some 30 kB. The other resources of a larger change are read again.
+const KEPT_DECISIONS: usize = 128;
+
 /// Asked before each write whether this process may still make one.
 pub trait Fence: Send + Sync {
     fn holds(&self) -> BoxFuture<'_, bool>;
@@ -58,6 +61,8 @@ pub struct Engine {
     pub(super) probes: Probes,
     /// Held during a survey, so that each resource is surveyed once.
     pub(super) surveying: tokio::sync::Mutex<()>,
+    /// A permit for each decision that a daemon keeps until its change has a verdict.
+    pub(super) kept_decisions: Semaphore,
     rules: OnceCell<Rules>,
     workers: Mutex<BTreeMap<Lane, Arc<Semaphore>>>,
 }
@@ -73,6 +78,7 @@ impl Engine {
             options,
             probes: Probes::default(),
             surveying: tokio::sync::Mutex::default(),
+            kept_decisions: Semaphore::new(KEPT_DECISIONS),
             rules: OnceCell::new(),
             workers: Mutex::default(),
         }

@@ -273,3 +273,136 @@
       - {act: {Fail: [Outage, [p2]]}}
       - {act: {Commit: [{Add: [[p2], Leaver]}]}}
       - {act: Approve}
+
+- fault: A held takeover's grants pass for a new, small change after their mode went and came back
+  route: BesideBystanders
+  story:
+    seed: 3088
+    opening: [{Mode: [[p1, p2, b3], authoritative]}]
+    steps:
+      - {act: {Fail: [Outage, [b3]]}}
+      - {act: {Commit: [{Mode: [[b3], additive]}]}}
+      - {act: Revert}
+
+- fault: After a rename and a crash, an old typo counts as new
+  route: TroubledDaemon
+  story:
+    seed: 3557
+    opening: [{Add: [[p0], OtherTypo]}]
+    steps:
+      - {act: {Commit: [{Replace: [[p0, p2, b3, d4, t6], Eng, New]}]}}
+      - {act: {Commit: [{Rename: [p0, p2]}]}, luck: 59806}
+      - {act: Revert}
+
+- fault: A renewal that needs two writes counts for the budget in the second
+  route: Apply
+  story:
+    seed: 3861
+    opening: [{Add: [[p1, p2, b3, d4, '5'], Brief]}]
+    steps:
+      - {act: {Commit: [{Replace: [[p1, p2, b3, d4, '5'], Brief, Longer]}]}}
+
+- fault: An undo restores an alias's member, whom it takes to have been there before
+  route: Apply
+  story:
+    seed: 4600
+    opening: [{Add: [[p0], EngInAnotherRole]}, {Replace: [[p0], EngInAnotherRole, Alias]}]
+    steps:
+      - {act: {Commit: [{Delete: [[p0], Alias]}]}}
+      - {act: Revert}
+      - {act: Revert}
+      - {act: Approve}
+      - {act: Undo}
+
+- fault: After a saved plan, a removal whose addition has gone is not set free
+  route: ReviewedPlans
+  story:
+    seed: 4790
+    opening: [{Mode: [[p2], authoritative]}, {Leavers: {member: Leaver}}, {Delete: [[p2], Eng]}, {Add: [['5'], EngInAMisspeltRole]}]
+    steps:
+      - {act: {Commit: [{Delete: [['5'], EngInAMisspeltRole]}]}}
+      - {act: {Commit: [{Add: [['5'], EngInAMisspeltRole]}]}}
+
+- fault: A line that was left out does not count as new when a document names it
+  route: Apply
+  story:
+    seed: 5146
+    opening: [{Select: TheFolder}, {Variable: true}]
+    steps:
+      - {act: {Fail: [Outage, ['5']]}}
+      - {act: {Commit: [{Delete: [[t6, selector], Sre]}, {Add: [['5'], Dev]}]}}
+
+- fault: An orphan that cannot be read stays in a hold, if a document that only revokes is for it
+  route: BesideBystanders
+  story:
+    seed: 5558
+    steps:
+      - {act: {Commit: [{LoseFile: [p2]}]}}
+      - {act: Prune}
+      - {act: {Fail: [Outage, [p2]]}}
+
+- fault: A rename takes a removal out of a stalled change
+  route: Daemon
+  story:
+    seed: 6146
+    steps:
+      - {act: {Fail: [Outage, [t6]]}}
+      - {act: {Commit: [{Mode: [[p0, t6], roles]}]}}
+      - {act: {Commit: [{Rename: [p0]}]}}
+
+- fault: A takeover that was given up and asked for again keeps its first date
+  route: BesideBystanders
+  story:
+    seed: 7610
+    steps:
+      - {act: {Fail: [Outage, [t6]]}}
+      - {act: {Commit: [{Leavers: {member: AllWithS}}]}}
+      - {act: Revert}
+      - {act: Revert}
+
+- fault: After a restart, what a held change could not read is judged with an earlier change
+  route: TroubledDaemon
+  story:
+    seed: 8494
+    steps:
+      - {act: {Fail: [Outage, [b3]]}}
+      - {act: {Commit: [{Mode: [[b3], roles]}]}}
+      - {act: {Commit: [{Leavers: {member: Stranger, always: true}}]}, luck: 33174}
+
+- fault: When a stalled resource is deleted, what its change gave up on is not read again
+  route: Daemon
+  story:
+    seed: 8648
+    steps:
+      - {act: {Fail: [Outage, [p2, t6]]}}
+      - {act: {Commit: [{Leavers: {member: Leaver}}]}}
+      - {act: {DeleteResource: 6}}
+
+- fault: An approval covers grants in a role that the files had given up and own again
+  route: Apply
+  story:
+    seed: 4242
+    opening: [{Select: Labelled}, {Mode: [[selector], authoritative]}]
+    steps:
+      - {act: {Fail: [Outage, [b3]]}}
+      - {act: {Drift: [[b3], 5]}}
+      - {act: {Commit: [{Mode: [[selector], roles]}]}}
+      - {act: Revert}
+
+- fault: When an outage ends, what a later change gave up on is judged apart
+  route: Daemon
+  story:
+    seed: 5119
+    steps:
+      - {act: {Fail: [Outage, ['5', t6]]}}
+      - {act: {Commit: [{Mode: [[b3, '5', t6], roles]}]}}
+      - {act: {Commit: [{Add: [['5'], Typo]}]}}
+      - {act: Calm, luck: 55818}
+
+- fault: The next run lets out of its hold what an `always` rule takes from an `ignore` rule
+  route: TroubledApply
+  story:
+    seed: 7737
+    steps:
+      - {act: {Commit: [{IgnoreStrangers: [[b3], true]}]}}
+      - {act: {Commit: [{Leavers: {member: Stranger, always: true}}]}, luck: 62494}

@@ -141,3 +141,16 @@ fn a_leaver_does_not_come_back_under_an_alias() {
     world.apply("", 1);
     assert_eq!(world.stat("writes"), writes);
 }
+
+#[test]
+fn offboarding_an_alias_revokes_the_member_that_google_stored_also_on_an_orphan() {
+    let world = World::new(EMPTY_P);
+    world.behave(json!({"aliases": {"user:robert@x.com": "user:bob@x.com"}}));
+    world.declare("additive", &["a robert", "a ann"]);
+    world.apply("", 1);
+    let rule =
+        format!("resource: {P}\nmode: additive\nrevoke: [{{member: 'user:robert@x.com', always: true}}]");
+    world.write("policies/p.yaml", rule);
+    world.run("apply --yes");
+    assert_eq!(world.grants(P), ["a ann"]);
+}

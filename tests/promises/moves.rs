@@ -267,3 +267,32 @@ fn a_daemon_that_is_killed_while_it_reads_a_move_revokes_nothing_until_the_name_
     assert_eq!(world.grants(FOLDER), ["a group:eng@x.com"]);
     until("all are revoked", || world.holders("a eng") == 0);
 }
+
+#[test]
+fn a_line_with_an_alias_waits_as_any_other_until_a_rule_names_the_alias() {
+    for (above, below) in [(&["typo alias"][..], &[][..]), (&[], &["typo alias"])] {
+        let world = World::organization();
+        world.behave(json!({"aliases": {"user:alias@x.com": "user:eng@x.com"}, "missing": ["roles/typo"]}));
+        declare(&world, &[], &["a alias"]);
+        world.apply("", 1);
+        declare(&world, above, below);
+        world.apply("--retry-for 0s", 1);
+        assert!(all_have_eng(&world));
+
+        let rule = "mode: additive\nrevoke: [{member: 'user:alias@x.com'}]";
+        world.write("policies/rule.yaml", format!("resource: {}\n{rule}", BELOW[0]));
+        world.apply("--retry-for 0s", 1);
+        assert!(!has_eng(&world, BELOW[0]) && has_eng(&world, BELOW[1]));
+    }
+}
+
+#[test]
+fn a_grant_that_has_run_out_does_not_wait() {
+    let world = with_a_misspelt_move();
+    let condition = json!({"title": "t", "expression": "request.time < timestamp('2020-01-01T00:00:00Z')"});
+    let binding = json!({"role": "roles/a", "members": ["user:ann@x.com"], "condition": condition});
+    world.set_policy("projects/other", json!({"version": 3, "bindings": [binding]}));
+    world.write("policies/other.yaml", document("projects/other", "roles", &["a"]));
+    world.apply("--retry-for 0s", 1);
+    assert_eq!(world.grants("projects/other"), NOBODY);
+}

@@ -296,3 +296,30 @@ fn a_log_that_now_holds_someone_elses_exemption_stays_on() {
     world.run(&format!("undo {revision} --yes"));
     assert_eq!(world.policy(P)["auditConfigs"], policy["auditConfigs"]);
 }
+
+#[test]
+fn it_takes_back_no_grant_before_the_revert_has_granted_what_that_replaced() {
+    let project = "projects/dev1";
+    for (place, grant) in [("folders/2", "a eng"), (project, "c eng")] {
+        let world = World::organization();
+        let good = document(project, "additive", &["a eng"]);
+        world.write("policies/all.yaml", &good);
+        applied(&world, "");
+        world.write(
+            "policies/all.yaml",
+            document(project, "additive", &NOBODY) + "---\n" + &document(place, "additive", &[grant]),
+        );
+        let undo = format!("undo {} --yes", applied(&world, ""));
+
+        world.write("policies/all.yaml", &good);
+        assert_eq!(held_by(&world.report(&undo, 2)), "swap");
+        world.fault(json!({"fault": "unavailable", "resource": project, "calls": "write"}));
+        world.apply("--retry-for 0s", 1);
+        world.behave(json!({}));
+        assert_eq!(held_by(&world.report(&undo, 2)), "swap");
+
+        world.run("apply --yes");
+        world.report(&undo, 0);
+        assert!(world.grants(project) == ["a eng", "b bob"] && world.grants("folders/2") == ["b bob"]);
+    }
+}

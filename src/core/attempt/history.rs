@@ -9,7 +9,7 @@ use crate::core::attempt::{
     Requeue, State,
 };
 use crate::core::ledger::{Entry, RIVAL_WRITE_LAG};
-use crate::core::plan::{Action, Delta, Fails, Obstacle, Rules, ShownAs, Status, WriteCause, risks};
+use crate::core::plan::{Action, Delta, Fails, Obstacle, Rules, ShownAs, Status, WriteCause, risk};
 use crate::core::planner::{Explanation, Note, NoteKind, ResourceContext};
 use crate::policy::{Item, Policy};
 use crate::resource::ResourceName;
@@ -141,11 +141,10 @@ impl AttemptHistory {
         let is_changed = |item: &Item| write.deltas.iter().any(|delta| delta.item == *item);
         let is_untouched = |item: &&Item| !is_changed(item);
         let is_as_sent = live.iter().filter(is_untouched).eq(before.iter().filter(is_untouched));
-        if !write.follows_another && (is_as_sent || !entry.has_recent_write()) {
-            let recent = entry.recently_granted().to_vec();
-            entry.retain(|item| {
-                !is_changed(item) || live.binary_search(item).is_ok() || recent.contains(item)
-            });
+        let recent = entry.recently_granted();
+        if !write.follows_another && (is_as_sent || recent.is_none()) {
+            let recent = recent.unwrap_or_default();
+            entry.retain(|it| !is_changed(it) || live.binary_search(it).is_ok() || recent.contains(it));
         }
         self.applied.extend(write.deltas);
         self.used_waivers.extend(write.waivers);
@@ -227,8 +226,9 @@ impl AttemptHistory {
         };
         let unwritten = plan.deltas.into_iter().map(|delta| (Status::of_unwritten(delta.obstacle), delta));
         let all = applied.into_iter().map(|delta| (Status::Applied, delta)).chain(unwritten);
+        let risks = |delta: &Delta| risk::of_item(&delta.item, delta.action, rules);
         let mut deltas: Vec<_> =
-            all.map(|(status, delta)| ReportedDelta { risks: risks(&delta, rules), delta, status }).collect();
+            all.map(|(status, delta)| ReportedDelta { risks: risks(&delta), delta, status }).collect();
         deltas.sort_by(|a, b| a.delta.item.cmp(&b.delta.item));
         let bare =
             Outcome::bare(name, state, Some(messages.join("\n")).filter(|message| !message.is_empty()));

@@ -46,7 +46,7 @@ pub fn decide_orphan(mut entry: Entry, live: Option<&[Item]>, context: &Resource
 
 /// What an orphan keeps is due from the moment at which its file is lost, since `--prune` can come at any time.
 pub(super) fn tasks(entry: &Entry) -> impl Iterator<Item = Task> {
-    entry.landed().map(|item| Task::new(item, WriteCause::DeletedLine))
+    entry.landed().map(|item| Task::on(entry, item, WriteCause::DeletedLine).dormant())
 }
 
 /// The grants and audit exemptions that an orphan keeps. Without a read, they are all that its entry lists and that ever landed.

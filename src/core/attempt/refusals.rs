@@ -45,10 +45,8 @@ impl Refusals {
     }
 
     pub fn in_force(&self) -> Refused {
-        Refused {
-            items: self.iter().filter(|r| !r.is_blanket).flat_map(|r| r.items.iter().cloned()).collect(),
-            is_blanket: self.iter().any(|refusal| refusal.is_blanket),
-        }
+        let items = self.iter().filter(|it| !it.is_blanket).flat_map(|it| it.items.iter().cloned()).collect();
+        Refused { items, is_blanket: self.iter().any(|refusal| refusal.is_blanket) }
     }
 
     /// Keeps those that still stand in the way of one of `changes`.

@@ -52,12 +52,8 @@ impl SavedResource {
     pub fn new(outcome: &Outcome, desired: Option<&Desired>) -> Self {
         let saved =
             |it: &Delta| SavedChange { action: it.action, item: it.item.clone(), reason: it.reason() };
-        let changes = outcome.deltas.iter().map(|reported| &reported.delta);
-        Self {
-            resource: outcome.resource.clone(),
-            declaration: desired.map(Desired::digest),
-            changes: changes.map(saved).collect(),
-        }
+        let changes = outcome.deltas.iter().map(|reported| saved(&reported.delta)).collect();
+        Self { resource: outcome.resource.clone(), declaration: desired.map(Desired::digest), changes }
     }
 
     pub fn was_made_from(&self, desired: Option<&Desired>) -> bool {

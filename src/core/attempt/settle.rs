@@ -9,7 +9,6 @@ use crate::core::attempt::{Assessment, AttemptHistory, Decision, Next, Refusal, 
 use crate::core::ledger::{Entry, Substitution};
 use crate::core::plan::{Action, Delta, Obstacle, Reason, WriteCause};
 use crate::core::planner::{Note, NoteKind, Tenure};
-use crate::desired::Desired;
 use crate::policy::{Item, Policy};
 
 /// What became of a decision's write.
@@ -138,6 +137,7 @@ fn compare_reply(decision: &mut Decision, reply: &Policy, now: Timestamp) -> boo
         faults.push(desired.with_sources(&substitution.sent, &substitution));
         let is_allowed = |item: &&Item| desired.always_rule(item).is_none();
         entry.remember(substitution.stored.iter().filter(is_allowed).cloned());
+        entry.found_by.forget(&substitution.stored);
         entry.unlanded.retain(|item| !substitution.sent.contains(item));
         for alias in plan.deltas.iter_mut().filter(|delta| substitution.sent.contains(&delta.item)) {
             alias.cause = WriteCause::Drift;
@@ -197,7 +197,7 @@ fn finish(mut decision: Decision, is_current: bool, journal: JournalUpdate) -> S
 /// more: a later change that has passed converges beside it.
 fn converge(decision: &mut Decision) {
     let lacks_an_admin = decision.lacks_an_admin();
-    let Decision { entry, ownership, history, holds, .. } = decision;
+    let Decision { entry, ownership, history, holds, desired, .. } = decision;
     let deltas = || history.assessment.plan.deltas.iter();
     let held: BTreeSet<_> =
         deltas().filter(|it| it.reason() == Reason::Undeclared).filter_map(Delta::held_in).collect();
@@ -213,8 +213,9 @@ fn converge(decision: &mut Decision) {
     } else if !owned.exceeds(converged) {
         return;
     }
+    let kept_back = deltas().filter(|it| it.cause == WriteCause::Takeover).map(|it| it.item.clone());
+    entry.takeovers.extend(kept_back.filter(|item| desired.as_ref().is_some_and(|it| owned.owns(item, it))));
     entry.ownership_at_last_sync = owned;
-    entry.takeovers.extend(deltas().filter(|it| it.cause == WriteCause::Takeover).map(|it| it.item.clone()));
     entry.sort();
 }
 
@@ -223,23 +224,17 @@ fn converge(decision: &mut Decision) {
 fn forget_what_is_gone(decision: &mut Decision, is_current: bool) -> bool {
     let now = decision.expiry_time;
     let Decision { entry, items, desired, history, .. } = decision;
-    let desired: Option<&Desired> = desired.as_deref();
     let is_pruned = history.assessment.tenure == Tenure::Pruned;
-    let mut is_unsure = false;
+    let is_wanted = |item: &Item| desired.as_ref().is_some_and(|desired| desired.wants(item, now).is_some());
+    let (is_live, mut is_unsure) = (|item: &Item| items.binary_search(item).is_ok(), false);
     entry.retain(|item| {
-        if desired.and_then(|desired| desired.wants(item, now)).is_some() {
-            true
-        } else if items.binary_search(item).is_ok() {
-            // An orphan forgets a spared item, so that pruning can finish.
-            !is_pruned || history.assessment.plan.delta_of(item).is_some()
-        } else {
-            is_unsure |= !is_current;
-            !is_current
-        }
+        let may_be_live = !is_current && !is_live(item) && !is_wanted(item);
+        is_unsure |= may_be_live;
+        // An orphan forgets a spared item, so that pruning can finish.
+        let is_tracked = !is_pruned || history.assessment.plan.delta_of(item).is_some();
+        is_wanted(item) || may_be_live || (is_live(item) && is_tracked)
     });
-    entry.unlanded.retain(|item| items.binary_search(item).is_err());
-    let is_wanted = |item: &Item| desired.and_then(|desired| desired.wants(item, now)).is_some();
-    entry.takeovers.retain(|item| !is_wanted(item) && (!is_current || items.binary_search(item).is_ok()));
-
+    entry.unlanded.retain(|item| !is_live(item));
+    entry.takeovers.retain(|item| !is_wanted(item) && (!is_current || is_live(item)));
     is_unsure
 }

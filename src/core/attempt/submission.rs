@@ -59,18 +59,10 @@ pub enum Stage {
 
 impl Counted {
     pub fn new(item: &Item, kind: HoldKind, file: Option<&ArcStr>, rules: &Rules) -> Self {
-        Self {
-            item: item.clone(),
-            kind,
-            stage: Stage::Unjudged,
-            file: file.cloned(),
-            is_risky: kind == HoldKind::MassGrant && risk::is_more_than_reading(item, rules),
-            is_always: false,
-            takeover: None,
-            objection: None,
-            at_stake: 0,
-            change: None,
-        }
+        let is_risky = kind == HoldKind::MassGrant && risk::is_more_than_reading(item, rules);
+        let (item, stage, file) = (item.clone(), Stage::Unjudged, file.cloned());
+        let (is_always, takeover, objection, at_stake, change) = Default::default();
+        Self { item, kind, stage, file, is_risky, is_always, takeover, objection, at_stake, change }
     }
 
     fn of(inputs: &Inputs<'_>, delta: &Delta) -> Option<Self> {
@@ -109,10 +101,11 @@ impl Submission {
     pub fn of(inputs: &Inputs<'_>, plan: &Plan, objections: &Objections) -> Self {
         let asked =
             || plan.deltas.iter().filter(|it| !matches!(it.cause, WriteCause::Drift | WriteCause::Expired));
-        let task = |it: &Delta| Task { revision: it.revision.clone(), ..Task::new(&it.item, it.cause) };
+        let task =
+            |it: &Delta| Task { revision: it.revision.clone(), ..Task::on(inputs.entry, &it.item, it.cause) };
         let mut tasks: Vec<_> = asked().map(task).collect();
-        // No plan has these, but a removal can wait for the former, and a prune can come for the latter.
-        tasks.extend(inputs.lines_left_out().map(|item| Task::new(&item, WriteCause::NewLine)));
+        // A removal can wait for the former, and a prune can come for the latter.
+        tasks.extend(inputs.lines_left_out().map(|item| Task::new(&item, WriteCause::NewLine).dormant()));
         tasks.extend(inputs.tenure.left().into_iter().flat_map(|_| orphan::tasks(inputs.entry)));
 
         let mut counted: Vec<_> = asked().filter_map(|delta| Counted::of(inputs, delta)).collect();

@@ -36,13 +36,14 @@ pub fn survey(
         }
     }
     let left_out = files.gaps.get(of).into_iter().flat_map(|gap| &gap.left_out).flat_map(LeftOut::lines);
-    found.tasks.extend(left_out.filter(|it| !has_landed(it)).map(|it| Task::new(&it, WriteCause::NewLine)));
+    let left_out = left_out.filter(|item| !has_landed(item));
+    found.tasks.extend(left_out.map(|item| Task::new(&item, WriteCause::NewLine).dormant()));
 
     let is_unwanted =
         |item: &&Item| desired.find(item).is_none() && rules.ignore_rule(desired, item).is_none();
     let deleted =
         entry.declared.iter().filter(|item| has_landed(item) && !entry.substitutes(item, desired, now));
-    found.tasks.extend(deleted.filter(is_unwanted).map(|item| Task::new(item, WriteCause::DeletedLine)));
+    found.tasks.extend(deleted.filter(is_unwanted).map(|it| Task::on(entry, it, WriteCause::DeletedLine)));
     let kept_back = entry.takeovers.iter().filter(|item| desired.would_revoke(item));
     found.tasks.extend(kept_back.map(|item| Task::new(item, WriteCause::Takeover)));
     let ownership = Ownership::of(desired, rules);

@@ -114,6 +114,11 @@ impl Judge {
             }
             Event::Renamed { from, to } => {
                 self.holds.rename(from, to);
+                let counted = self.pending.remove(from).unwrap_or_default();
+                self.set_pending(to, counted);
+                for names in self.open.iter_mut().flat_map(|it| [&mut it.revoking, &mut it.granting]) {
+                    names.extend(names.contains(from).then(|| to.clone()));
+                }
                 self.tidy(to);
             }
             Event::Forgotten(name) => {

@@ -15,16 +15,9 @@ impl Entry {
     }
 
     /// Takes in the files of this `revision`, and what is `live`.
-    pub fn follow(
-        &mut self,
-        desired: &Desired,
-        live: &[Item],
-        revision: &str,
-        is_left: bool,
-        now: Timestamp,
-    ) {
-        self.substitutions.retain(|substitution| substitution.is_in_force(desired, live, now));
-        let added = self.record(desired, now);
+    pub fn follow(&mut self, desired: &Desired, live: &[Item], revision: &str, is_left: bool, at: Timestamp) {
+        self.substitutions.retain(|substitution| substitution.is_in_force(desired, live, at));
+        let added = self.record(desired, at);
         let (is_added, is_live) =
             (|it: &Item| added.binary_search(it).is_ok(), |it: &Item| live.binary_search(it).is_ok());
         if !added.is_empty() {
@@ -42,9 +35,9 @@ impl Entry {
         }
         if !is_left {
             // An alias has landed under another name, and a line whose condition has run out never lands.
-            let is_to_land = |it: &&Item| !is_live(it) && !self.is_alias(it) && it.ended_by(now).is_none();
+            let is_to_land = |it: &&Item| !is_live(it) && !self.is_alias(it) && it.ended_by(at).is_none();
             let new =
-                desired.wanted(now).map(|line| &line.item).filter(|it| is_added(it) || self.is_unlanded(it));
+                desired.wanted(at).map(|line| &line.item).filter(|it| is_added(it) || self.is_unlanded(it));
             self.unlanded = new.filter(is_to_land).cloned().collect();
         }
     }

@@ -131,6 +131,11 @@ impl Entry {
             && desired.always_rule(item).is_none()
     }
 
+    /// The lines for which Google has stored this item.
+    pub fn aliases_of(&self, item: &Item) -> impl Iterator<Item = &Item> {
+        self.substitutions.iter().filter(|it| it.stored.contains(item)).flat_map(|it| &it.sent)
+    }
+
     /// Whether Google stores another member when it is sent this one.
     pub fn is_alias(&self, item: &Item) -> bool {
         self.substitutions.iter().any(|substitution| substitution.sent.contains(item))
@@ -203,7 +208,6 @@ impl Entry {
         former.dropped.retain(|item, _| self.declared.binary_search(item).is_err());
         self.dropped.append(&mut former.dropped);
         self.remember(former.declared);
-
         self.substitutions.extend(former.substitutions);
         self.has_converged_without_admin |= former.has_converged_without_admin;
         self.has_no_admin_under_rules |= former.has_no_admin_under_rules;
@@ -252,13 +256,9 @@ impl Entry {
         self.last_write.as_ref().is_some_and(|write| write.at >= moment && write.reply.etag == policy.etag)
     }
 
-    pub fn has_recent_write(&self) -> bool {
-        self.last_write.is_some()
-    }
-
-    /// What iamsync granted so lately that a read may be from before it.
-    pub fn recently_granted(&self) -> &[Item] {
-        self.last_write.as_ref().map_or(&[], |write| &write.granted)
+    /// If a read may be from before a write of iamsync's, what the recent writes granted.
+    pub fn recently_granted(&self) -> Option<Vec<Item>> {
+        self.last_write.as_ref().map(|write| write.granted.clone())
     }
 
     /// Notes a write's reply. An earlier unanswered write is no longer open: it landed, or its etag is now stale.

@@ -21,6 +21,10 @@ impl Origins {
         self.others.get(item).unwrap_or(&self.usual).as_ref()
     }
 
+    pub fn forget(&mut self, items: &[Item]) {
+        self.others.extend(items.iter().map(|item| (item.clone(), None)));
+    }
+
     pub fn new<'a>(items: &(impl Iterator<Item = (&'a Item, Option<&'a ArcStr>)> + Clone)) -> Self {
         let mut counts = BTreeMap::<_, usize>::new();
         items.clone().for_each(|(_, file)| *counts.entry(file).or_default() += 1);

@@ -17,10 +17,6 @@ pub enum Action {
 }
 
 impl Action {
-    pub fn opposite(self) -> Self {
-        if self == Self::Add { Self::Remove } else { Self::Add }
-    }
-
     /// Whether `mass-revoke` follows it among the removals. An exemption that comes removes logging.
     pub fn takes_away(self, item: &Item) -> bool {
         (self == Self::Remove) != item.is_exemption()

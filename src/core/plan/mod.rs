@@ -11,5 +11,5 @@ pub use budget::HoldKind;
 pub use cause::{PAUSE, Reason, WriteCause};
 pub use delta::{Action, Delta, Phase, Plan};
 pub use obstacle::{Converges, Fails, Obstacle, ShownAs, Status};
-pub use risk::{Risk, of_item as risks_of_item, risks};
+pub use risk::{Risk, of_item as risks_of_item};
 pub use rules::{MassGrant, MassRevoke, Rules};

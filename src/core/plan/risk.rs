@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use serde::{Deserialize, Serialize};
 
-use crate::core::plan::{Action, Delta, Rules};
+use crate::core::plan::{Action, Rules};
 use crate::policy::{AgentDomain, Item, Member, Role};
 
 /// The predefined roles that can set a project's policy, edit roles or act as an account, whatever they are called.
@@ -36,10 +36,6 @@ impl Risk {
 }
 
 /// A grant is marked in both directions: adding it opens something, and removing it shows that something is open.
-pub fn risks(delta: &Delta, rules: &Rules) -> Vec<Risk> {
-    of_item(&delta.item, delta.action, rules)
-}
-
 pub fn of_item(item: &Item, action: Action, rules: &Rules) -> Vec<Risk> {
     match item {
         Item::Grant(grant) => {
@@ -71,14 +67,9 @@ fn of_role(role: &str) -> impl Iterator<Item = Risk> {
         LazyLock::new(|| POWERFUL_ROLES.lines().filter_map(|row| row.split_once('\t')).collect());
     let named = by_name(role);
     let listed = POWERFUL.get(role).copied().filter(|_| named != Some(Risk::BasicRole)).unwrap_or_default();
-    let all = [
-        (Risk::BasicRole, "basic-role"),
-        (Risk::IamAdmin, "iam-admin"),
-        (Risk::Impersonation, "impersonation"),
-    ];
-    all.into_iter()
-        .filter(move |(risk, word)| named == Some(*risk) || listed.contains(word))
-        .map(|(risk, _)| risk)
+    let by_list = [(Risk::IamAdmin, "iam-admin"), (Risk::Impersonation, "impersonation")].into_iter();
+    let by_list = by_list.filter(move |(risk, word)| named == Some(*risk) || listed.contains(word));
+    named.filter(|risk| *risk == Risk::BasicRole).into_iter().chain(by_list.map(|(risk, _)| risk))
 }
 
 fn by_name(role: &str) -> Option<Risk> {

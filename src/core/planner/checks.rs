@@ -56,7 +56,8 @@ impl Objection {
 
     /// Adds the reason, which `why` words from the number of grants.
     pub fn because(self, why: impl FnOnce(&str) -> String) -> Self {
-        Self { why: Some(why(&count(self.items.len(), "grant"))), ..self }
+        let noun = if self.items.iter().any(|it| it.grant().is_some()) { "grant" } else { "audit setting" };
+        Self { why: Some(why(&count(self.items.len(), noun))), ..self }
     }
 }
 
@@ -165,6 +166,7 @@ fn left_in_place(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
     let is_left = |delta: &Delta| {
         inputs.entry.dropped.get(&delta.item) == Some(&Dropped::LeftInPlace)
             && inputs.desired.owner(&delta.item).is_none()
+            && inputs.rules_against(&delta.item).next().is_none()
     };
     Some(Objection::to(plan, |delta| !inputs.context.prune && is_left(delta))?.because(|grants| {
         let name = inputs.context.name.short();

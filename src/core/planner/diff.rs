@@ -46,13 +46,10 @@ fn unwanted(inputs: &Inputs<'_>, item: &Item, plan: &mut Plan) {
         return;
     }
     // A pattern was written for grants that no file declares, and a lost file must not make it reach further.
-    if inputs.tenure.left().is_some()
-        && remembered
-        && !desired.revoke.matching(item).any(MatchRule::names_a_member)
+    let is_left = inputs.tenure.left().is_some() && remembered;
+    if (is_left && !inputs.rules_against(item).any(MatchRule::names_a_member))
+        || inputs.entry.substitutes(item, desired, inputs.now)
     {
-        return;
-    }
-    if inputs.entry.substitutes(item, desired, inputs.now) {
         return;
     }
     if let Some(rule) = ignored_by(inputs, item) {
@@ -60,7 +57,7 @@ fn unwanted(inputs: &Inputs<'_>, item: &Item, plan: &mut Plan) {
         return;
     }
     // A member whom Google stored for an alias comes this far only if an `always` rule is against them.
-    let is_drift = inputs.entry.substitutions.iter().any(|it| it.stored.contains(item))
+    let is_drift = inputs.entry.aliases_of(item).next().is_some()
         || (inputs.entry.is_drift(item, desired) && !is_newly_overruled(inputs, item));
     let (cause, source) = match desired.find(item) {
         Some(declared) => (WriteCause::Expired, Some(declared.source())),

@@ -14,6 +14,11 @@ pub fn revoked(delta: &Delta) -> Option<&Grant> {
     delta.item.grant().filter(|_| delta.action == Action::Remove && delta.reason() != Reason::Expired)
 }
 
+/// Whether it is neither a deleted account's nor a service agent's.
+pub fn is_usable(grant: &Grant) -> bool {
+    !grant.member.is_deleted() && !grant.member.is_service_agent()
+}
+
 pub fn self_revoke(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
     let identities = &inputs.context.rules.identities;
     let objection =
@@ -29,8 +34,7 @@ pub fn may_be_its_own(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
             || (name.level().is_none() && grant.role.as_str().rsplit('.').next() == Some("admin"))
     };
     let may_be_own = |delta: &Delta| {
-        let grant =
-            revoked(delta).filter(|grant| !grant.member.is_deleted() && !grant.member.is_service_agent());
+        let grant = revoked(delta).filter(|grant| is_usable(grant));
         inputs.context.rules.identities.is_empty()
             && grant.is_some_and(|grant| is_admin(name, &delta.item) || sets_the_policy(grant))
             && delta.cause == WriteCause::Takeover
@@ -97,11 +101,7 @@ pub fn is_own_machine(rules: &Rules, item: &Item) -> bool {
 /// Whether the item makes someone an administrator of an organization, folder or project, or the owner of a resource
 /// that must have one.
 pub fn is_admin(name: &ResourceName, item: &Item) -> bool {
-    let Some(grant) = item.grant().filter(|grant| {
-        grant.condition.is_none() && !grant.member.is_deleted() && !grant.member.is_service_agent()
-    }) else {
-        return false;
-    };
+    let Some(grant) = item.grant().filter(|it| it.condition.is_none() && is_usable(it)) else { return false };
     name.kind().traits.owner_role == Some(grant.role.as_str())
         || name.level().is_some_and(|level| administers(grant, level))
 }

@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use crate::core::ledger::{Entry, Ownership};
 use crate::core::plan::Action;
 use crate::core::planner::{ResourceContext, Tenure};
-use crate::desired::{Desired, LeftOut};
+use crate::desired::{Desired, LeftOut, MatchRule};
 use crate::policy::Item;
 
 /// The changes that a person saw in a plan, each with whether it may be made. One that was shown as held may not.
@@ -42,6 +42,11 @@ impl Inputs<'_> {
     /// Whether writes are stopped. What will not be written needs no verdict, and waits for nothing.
     pub fn is_stopped(&self) -> bool {
         self.context.pauses.in_force.is_some() || self.desired.suspend.is_some()
+    }
+
+    /// The `revoke` rules that match the item, or a line for which Google stored it.
+    pub fn rules_against<'a>(&'a self, item: &'a Item) -> impl Iterator<Item = &'a MatchRule> {
+        [item].into_iter().chain(self.entry.aliases_of(item)).flat_map(|it| self.desired.revoke.matching(it))
     }
 
     /// The lines of the bindings that are left out here, as far as they need no variable and have never taken effect.

@@ -33,16 +33,18 @@ pub fn note_phases(inputs: &Inputs<'_>, plan: &mut Plan) {
     }
 }
 
-/// The removals of a deleted account's grant, of one that has run out, and of one that a new line replaces by the same
-/// under a condition that is no narrower. That one waits for its line.
+/// The removals of a deleted account's grant, of one that has run out, and of one whose member has the role by a line with a
+/// condition that is no narrower. If that line is new, the removal waits for it.
 fn takes_nothing_away(inputs: &Inputs<'_>, plan: &Plan) -> BTreeSet<Item> {
-    let mut new_lines = BTreeMap::<_, Vec<_>>::new();
-    let new = plan.deltas.iter().filter(|delta| delta.cause == WriteCause::NewLine);
-    for grant in new.filter_map(|delta| delta.item.grant()) {
-        new_lines.entry((&grant.role, &grant.member)).or_default().push(grant.condition.as_deref());
+    let has_conditions =
+        plan.deltas.iter().any(|it| it.item.grant().is_some_and(|it| it.condition.is_some()));
+    let lines = inputs.desired.wanted(inputs.now).take_while(|_| has_conditions).map(|line| &line.item);
+    let mut by_grant = BTreeMap::<_, Vec<_>>::new();
+    for grant in lines.filter(|it| !plan.delta_of(it).is_some_and(Delta::is_repair)).filter_map(Item::grant) {
+        by_grant.entry((&grant.role, &grant.member)).or_default().push(grant.condition.as_deref());
     }
     let is_renewed = |old: &Grant| {
-        let mut conditions = new_lines.get(&(&old.role, &old.member)).into_iter().flatten();
+        let mut conditions = by_grant.get(&(&old.role, &old.member)).into_iter().flatten();
         conditions.any(|new| old.condition.as_ref().is_some_and(|old| is_renewal(old, *new)))
     };
     let is_harmless = |delta @ Delta { item, .. }: &Delta| {
@@ -64,7 +66,8 @@ fn phase_of(inputs: &Inputs<'_>, delta: &Delta, takeovers: &Takeovers<'_>, is_ha
     // An `always` rule takes a removal out of the change that asked for it before, unless that has been approved.
     let changes_hands =
         inputs.desired.always_rule(item).is_some() && !task.is_some_and(|task| task.is_always);
-    let holds = verdicts.holds_with(delta).filter(|hold| hold.is_released() || !changes_hands);
+    let holds = verdicts.holds.iter().filter(|it| Some(it.kind) == delta.budget() && it.removals.lists(item));
+    let holds = holds.filter(|hold| hold.is_released() || !changes_hands);
     if let Some(hold) = holds.max_by_key(|hold| hold.is_released()) {
         hold.phase()
     } else if delta.cause == WriteCause::Drift || is_harmless {
@@ -91,7 +94,11 @@ fn joined<'a>(inputs: &Inputs<'_>, delta: &Delta, takeovers: &Takeovers<'a>) -> 
         always.map_or_else(|| owned.owns(item, inputs.desired), |rule| owned.has_rule(rule))
     };
     let (hold, _) = takeovers.iter().find(|(_, ownership)| owns_it(ownership))?;
-    let was_withdrawn = holds.iter().any(|hold| hold.removals.withdrawn.contains(item));
+    // A role that the files gave up, and own again, is a new takeover.
+    let is_owned_again =
+        |it: &Item| inputs.desired.would_revoke(it) && inputs.desired.always_rule(it).is_none();
+    let is_of_its_role = |it: &Item| it == item || (it.shares_binding_with(item) && is_owned_again(it));
+    let was_withdrawn = holds.iter().flat_map(|hold| &hold.removals.withdrawn).any(is_of_its_role);
     let is_apart = if work.change_of(item).is_some() { hold.is_released() } else { was_withdrawn };
     (!is_apart).then_some(*hold)
 }
@@ -115,11 +122,8 @@ pub fn unjudged(inputs: &Inputs<'_>, plan: &Plan, kind: HoldKind) -> Option<Obje
     let is_awaiting =
         |it: &Delta| !inputs.is_stopped() && it.budget() == Some(kind) && it.phase == Phase::Unjudged;
     let done = if kind == HoldKind::MassRevoke { "revoked" } else { "granted" };
-    Some(
-        Objection::to(plan, is_awaiting)?.because(|_| {
-            format!("what is {done} here waits until the whole change has been read and judged.")
-        }),
-    )
+    let why = |_: &str| format!("what is {done} here waits until the whole change has been read and judged.");
+    Some(Objection::to(plan, is_awaiting)?.because(why))
 }
 
 /// Whether `mass-revoke` judges this delta on this resource. It judges a later change apart from an earlier one.

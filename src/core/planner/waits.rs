@@ -5,22 +5,24 @@
 
 use std::collections::BTreeSet;
 
+use super::guards::is_usable;
 use crate::core::plan::{Action, Delta, Obstacle, Plan, WriteCause};
 use crate::core::planner::{Inputs, Objection};
-use crate::core::waiting::{Addition, Area, Found, Index, Position, Progress, Waiter};
-use crate::policy::{Grant, Item, Member};
+use crate::core::waiting::{Addition, Area, Found, Index, Progress, Waiter};
+use crate::policy::{Item, Member};
 use crate::text::count;
 
 const OTHER_ENDS: &str =
     "The wait also ends when that line is deleted, or when a `revoke` rule matches the grant.";
 
-/// Whether the delta is a removal that a change asks for, and that no `revoke` rule does. A `deleted:` member has no
-/// access to lose.
+/// Whether the delta is a removal that a change asks for, and that no `revoke` rule does. A `deleted:` member, or a grant
+/// that has run out, has no access to lose.
 pub fn may_wait(inputs: &Inputs<'_>, delta: &Delta) -> bool {
     delta.action == Action::Remove
         && !matches!(delta.cause, WriteCause::Drift | WriteCause::Expired)
         && !delta.item.member().is_some_and(Member::is_deleted)
-        && inputs.desired.revoke_rule(&delta.item).is_none()
+        && delta.item.ended_by(inputs.now).is_none()
+        && inputs.rules_against(&delta.item).next().is_none()
 }
 
 /// The addition on another resource that the delta waits for, if it has come so far. A paused resource waits for none.
@@ -34,10 +36,8 @@ pub fn for_a_coming_addition(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objecti
     let waits = |delta: &Delta| {
         elsewhere(inputs, delta, Progress::Coming).is_some() || (is_unknown && may_wait(inputs, delta))
     };
-    Some(
-        Objection::to(plan, waits)?
-            .because(|_| "what is revoked here waits until what takes its place has been granted.".into()),
-    )
+    let why = "what is revoked here waits until what takes its place has been granted.";
+    Some(Objection::to(plan, waits)?.because(|_| why.into()))
 }
 
 pub fn for_a_stuck_addition(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objection> {
@@ -79,12 +79,11 @@ pub fn for_an_addition_here(inputs: &Inputs<'_>, plan: &Plan) -> Option<Objectio
         let known = task(&delta.item, Action::Remove).map_or(new, |task| task.as_waiter(resource));
         let waiter =
             may_wait(inputs, delta).then_some(Waiter { is_last_holder, is_write_refused, ..known })?;
-        Some(index.awaited_by(waiter, &[(Area::Here, Position::Here)], |_, _| true).first()?.item.clone())
+        Some(index.awaited_here(waiter)?.item.clone())
     };
     // A grant that waits in any case still holds its role.
     let waiting = plan.to_write().filter(|delta| awaited(delta, false).is_some()).map(|delta| &delta.item);
-    let has_access = |grant: &&Grant| !grant.member.is_deleted() && !grant.member.is_service_agent();
-    let holders = plan.outcome(inputs.live).chain(waiting).filter_map(Item::grant).filter(has_access);
+    let holders = plan.outcome(inputs.live).chain(waiting).filter_map(Item::grant).filter(|it| is_usable(it));
     let still_held: BTreeSet<_> = holders.map(|grant| &grant.role).collect();
     let awaited =
         |delta: &Delta| awaited(delta, delta.item.grant().is_some_and(|it| !still_held.contains(&it.role)));

@@ -25,6 +25,9 @@ pub struct Backlog {
     /// The resources whose work this process has changed since it was last stored.
     #[serde(skip)]
     touched: BTreeSet<ResourceName>,
+    /// Those of them that have taken over a former name's tasks, which are older than the stored notes say.
+    #[serde(skip)]
+    renamed: BTreeSet<ResourceName>,
     #[serde(skip)]
     has_touched_unlisted: bool,
     #[serde(skip)]
@@ -68,7 +71,7 @@ impl Backlog {
             self.edits += 1;
             self.touched.insert(name.clone());
             self.resources.remove(name);
-            self.resources.extend((!work.is_empty()).then(|| (name.clone(), Arc::new(work))));
+            self.resources.extend((!is_default(&work)).then(|| (name.clone(), Arc::new(work))));
         }
         has_changed
     }
@@ -126,6 +129,7 @@ impl Backlog {
     pub(super) fn rename(&mut self, from: &ResourceName, to: &ResourceName) {
         let mut moved = Work::default();
         self.edit(from, |work| moved = std::mem::take(work));
+        self.renamed.extend((!is_default(&moved)).then(|| to.clone()));
         // It was not known that the new name's additions are on the same resource.
         moved.tasks.iter_mut().for_each(|task| task.is_free = false);
         self.edit(to, |work| {
@@ -140,7 +144,8 @@ impl Backlog {
     pub(super) fn absorb(&mut self, mut stored: Self) {
         self.resources.retain(|name, _| self.touched.contains(name));
         for (name, theirs) in stored.resources.extract_if(.., |name, _| self.touched.contains(name)) {
-            if let Some(ours) = self.resources.get_mut(&name).filter(|ours| **ours != theirs) {
+            let ours = self.resources.get_mut(&name).filter(|_| !self.renamed.contains(&name));
+            if let Some(ours) = ours.filter(|ours| **ours != theirs) {
                 Arc::make_mut(ours).heed_notes_of(&theirs);
             }
         }
@@ -162,6 +167,7 @@ impl Backlog {
     /// Notes that `stored` is now the record. `self` may have moved on meanwhile.
     pub(super) fn note_stored(&mut self, stored: &Self) {
         self.touched.retain(|name| self.resources.get(name) != stored.resources.get(name));
+        self.renamed.retain(|name| self.touched.contains(name));
         self.has_touched_unlisted &= self.unlisted != stored.unlisted;
     }
 

@@ -61,7 +61,7 @@ impl Holds {
     pub fn has(&self, kind: HoldKind, name: &ResourceName, item: &Item) -> bool {
         let mut parts =
             self.all.iter().filter(|hold| hold.kind == kind).filter_map(|hold| hold.resources.get(name));
-        parts.any(|held| held.items.contains(item))
+        parts.any(|held| held.lists(item))
     }
 
     /// An empty record, whose version is past this one's.
@@ -144,7 +144,7 @@ impl Holds {
     pub fn note_withdrawn(&mut self, name: &ResourceName, is_withdrawn: impl Fn(&Item) -> bool) {
         let parts = self.all.iter_mut().filter_map(|hold| hold.resources.get_mut(name));
         for held in parts.filter(|held| held.takeover.is_some()) {
-            let withdrawn: Vec<_> = held.items.iter().filter(|item| is_withdrawn(item)).cloned().collect();
+            let withdrawn: Vec<_> = held.items.iter().filter(|it| is_withdrawn(it)).cloned().collect();
             if !withdrawn.is_empty() {
                 Arc::make_mut(held).withdrawn.extend(withdrawn);
                 self.edits += 1;
@@ -171,11 +171,8 @@ impl Holds {
                 None => self.all.push(theirs),
             }
         }
-        for used in stored.used_approvals {
-            if !self.used_approvals.contains(&used) {
-                self.used_approvals.push(used);
-            }
-        }
+        self.used_approvals.retain(|used| !stored.used_approvals.contains(used));
+        self.used_approvals.splice(..0, stored.used_approvals);
     }
 
     /// Releases each hold that has an approval which is valid and has not been used, and holds again what remains of one whose
@@ -187,9 +184,7 @@ impl Holds {
         self.used_approvals.retain(|used| used.is_valid(now) || approvals.contains(used));
         for approval in approvals.iter().filter(|approval| approval.is_valid(now)) {
             let hold = self.all.iter_mut().find(|hold| hold.id == approval.hold);
-            if let Some(hold) = hold
-                && !self.used_approvals.contains(approval)
-            {
+            if let Some(hold) = hold.filter(|_| !self.used_approvals.contains(approval)) {
                 hold.approval = Some(approval.clone());
                 self.used_approvals.push(approval.clone());
             }

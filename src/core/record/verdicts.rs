@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use crate::core::ledger::{Origins, Ownership};
-use crate::core::plan::{Delta, HoldKind, Phase, Plan, Reason};
+use crate::core::plan::{HoldKind, Phase, Plan, Reason};
 use crate::core::record::{Standing, Work};
 use crate::core::waiting::Addition;
 use crate::packing::is_default;
@@ -27,13 +27,7 @@ pub struct Verdicts {
 impl Verdicts {
     /// Whether the state has nothing on record.
     pub fn is_blank(&self) -> bool {
-        self.work.is_empty() && self.holds.is_empty()
-    }
-
-    /// The holds that list the delta.
-    pub fn holds_with<'a>(&'a self, delta: &Delta) -> impl Iterator<Item = &'a RecordedHold> {
-        let of_its_kind = self.holds.iter().filter(|hold| Some(hold.kind) == delta.budget());
-        of_its_kind.filter(|hold| hold.removals.items.contains(&delta.item))
+        is_default(&self.work) && self.holds.is_empty()
     }
 
     /// The removals that the state has on record.
@@ -68,16 +62,16 @@ impl RecordedHold {
 
     /// Whether `plan` still has any removal of this hold's takeover.
     pub fn has_takeover_in(&self, plan: &Plan) -> bool {
-        plan.deltas.iter().any(|c| c.reason() == Reason::Undeclared && self.removals.items.contains(&c.item))
+        plan.deltas.iter().any(|c| c.reason() == Reason::Undeclared && self.removals.lists(&c.item))
     }
 }
 
 #[serde_with::apply(_ => #[serde(default, skip_serializing_if = "is_default")])]
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct HeldRemovals {
-    /// In a hold of `mass-grant`, these are to be added.
+    /// In a hold of `mass-grant`, these are to be added. Sorted.
     #[serde_with(skip_apply)]
-    pub items: BTreeSet<Item>,
+    pub items: Vec<Item>,
     /// If some of them are a takeover, what the files owned then. Later grants within that wait with the hold.
     pub takeover: Option<Arc<Ownership>>,
     /// What has left a takeover because the files changed. If they ask for it again, it is no later grant, and no approval has covered it.
@@ -86,4 +80,10 @@ pub struct HeldRemovals {
     pub objection: Option<String>,
     /// The file that asks for each.
     pub files: Origins,
+}
+
+impl HeldRemovals {
+    pub fn lists(&self, item: &Item) -> bool {
+        self.items.binary_search(item).is_ok()
+    }
 }

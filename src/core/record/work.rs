@@ -6,6 +6,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use crate::core::ledger::Entry;
 use crate::core::plan::{Action, HoldKind, WriteCause};
 use crate::core::waiting::{Found, Waiter};
 use crate::packing::is_default;
@@ -30,6 +31,7 @@ pub struct Work {
 #[serde_with::apply(_ => #[serde(default, skip_serializing_if = "is_default")])]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
+#[expect(clippy::struct_excessive_bools, reason = "a stored format")]
 pub struct Task {
     #[serde_with(skip_apply)]
     pub item: Item,
@@ -45,6 +47,10 @@ pub struct Task {
     pub is_free: bool,
     /// For an addition: a dry run would have sent it.
     pub is_planned: bool,
+    /// No plan has it: it is a line of a binding that is left out, or what an orphan keeps.
+    pub is_dormant: bool,
+    /// For a removal: the lines for which Google had stored this member.
+    pub aliases: Box<[Item]>,
 }
 
 /// How far a task has come with the budget. While it is pending, its open change has it, and while it is held, its hold.
@@ -80,8 +86,17 @@ pub struct LeftOut {
 
 impl Task {
     pub fn new(item: &Item, cause: WriteCause) -> Self {
-        let (item, revision, standing, found) = (item.clone(), None, Standing::Unjudged, Found::NEW);
-        Self { item, cause, revision, standing, is_always: false, found, is_free: false, is_planned: false }
+        let (revision, standing, found, aliases) = Default::default();
+        let ([is_always, is_free, is_planned, is_dormant], item) = ([false; 4], item.clone());
+        Self { item, cause, revision, standing, is_always, found, is_free, is_planned, is_dormant, aliases }
+    }
+
+    pub fn on(entry: &Entry, item: &Item, cause: WriteCause) -> Self {
+        Self { aliases: entry.aliases_of(item).cloned().collect(), ..Self::new(item, cause) }
+    }
+
+    pub fn dormant(self) -> Self {
+        Self { is_dormant: true, ..self }
     }
 
     pub fn action(&self) -> Action {
@@ -93,15 +108,12 @@ impl Task {
     }
 
     pub fn as_waiter<'a>(&'a self, resource: &'a ResourceName) -> Waiter<'a> {
-        Waiter { found: self.found, is_free: self.is_free, ..Waiter::new(resource, &self.item, self.cause) }
+        let Self { found, is_free, ref aliases, .. } = *self;
+        Waiter { found, is_free, aliases, ..Waiter::new(resource, &self.item, self.cause) }
     }
 }
 
 impl Work {
-    pub fn is_empty(&self) -> bool {
-        is_default(self)
-    }
-
     fn position(&self, item: &Item) -> Option<usize> {
         self.tasks.binary_search_by(|task| task.item.cmp(item)).ok()
     }
@@ -143,9 +155,8 @@ impl Work {
     /// Leaves those of these removals to `change` that no other has.
     pub fn keep<'a>(&mut self, items: impl IntoIterator<Item = &'a Item>, change: ChangeId) {
         for item in items {
-            if let Some(task) =
-                self.task_mut(item).filter(|it| it.is_for_the_budget() && it.standing == Standing::Unjudged)
-            {
+            let is_unjudged = |it: &&mut Task| it.is_for_the_budget() && it.standing == Standing::Unjudged;
+            if let Some(task) = self.task_mut(item).filter(is_unjudged) {
                 task.standing = Standing::Kept(change);
             }
         }
@@ -156,9 +167,9 @@ impl Work {
         self.unseen.as_ref().map_or(Found::NEW, |unseen| unseen.last_changed)
     }
 
-    /// Whether anything has been found since notes were last taken.
-    pub fn has_news(&self) -> bool {
-        self.tasks.iter().any(|task| task.found == Found::NEW)
+    /// Whether anything has been found since notes were last taken, or a removal may have become free.
+    pub fn needs_notes(&self) -> bool {
+        self.tasks.iter().any(|it| it.found == Found::NEW || (it.action() == Action::Remove && !it.is_free))
             || self.unseen.as_ref().is_some_and(|it| it.last_changed == Found::NEW)
     }
 
@@ -178,9 +189,8 @@ impl Work {
     /// Where another process has taken notes of the same tasks, those count that make a removal wait.
     pub fn heed_notes_of(&mut self, other: &Self) {
         for task in &mut self.tasks {
-            if let Some(theirs) =
-                other.task(&task.item).filter(|it| it.action() == task.action() && it.found != Found::NEW)
-            {
+            let theirs = other.task(&task.item).filter(|it| it.action() == task.action());
+            if let Some(theirs) = theirs.filter(|it| it.found != Found::NEW) {
                 let heeded = if task.action() == Action::Add { Found::max } else { Found::min };
                 task.found = heeded(task.found, theirs.found);
             }

@@ -72,9 +72,7 @@ impl Area {
                 if tier <= own.min(Tier::Folder) { Position::FolderAbove } else { Position::AboveOrBelow };
             let in_projects = match project(name) {
                 _ if tier < Tier::Project => Vec::new(),
-                Some((id, is_number)) => {
-                    vec![Self::Project(tier, id.into()), Self::Spelling(tier, !is_number)]
-                }
+                Some((id, numeric)) => vec![Self::Project(tier, id.into()), Self::Spelling(tier, !numeric)],
                 None => vec![Self::Spelling(tier, false), Self::Spelling(tier, true)],
             };
             let all = [Self::Anywhere(tier), Self::Unlisted(tier)].into_iter().chain(in_projects);

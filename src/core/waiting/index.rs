@@ -76,6 +76,11 @@ impl Index {
         }
     }
 
+    /// In an index of one resource's additions, one that a removal there waits for.
+    pub fn awaited_here<'a>(&'a self, waiter: Waiter<'a>) -> Option<&'a Addition> {
+        self.awaited_by(waiter, &[(Area::Here, Position::Here)], |_, _| true).first().copied()
+    }
+
     /// Additions that the removal waits for, the most pressing first. Of those that are filed together it gives one: the
     /// latest, and then the last resource's, which is likely to be written last. `reaches` says whether one may have an effect there.
     pub fn awaited_by<'a>(

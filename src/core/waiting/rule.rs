@@ -65,6 +65,8 @@ impl Shared {
 pub struct Waiter<'a> {
     pub resource: &'a ResourceName,
     pub item: &'a Item,
+    /// The lines for which Google had stored its member. What replaces one of those replaces it.
+    pub aliases: &'a [Item],
     pub cause: WriteCause,
     pub found: Found,
     /// Whether there was a moment at which no addition held it back.
@@ -77,14 +79,15 @@ pub struct Waiter<'a> {
 
 impl<'a> Waiter<'a> {
     pub fn new(resource: &'a ResourceName, item: &'a Item, cause: WriteCause) -> Self {
-        let found = Found::NEW;
-        Self { resource, item, cause, found, is_free: false, is_last_holder: false, is_write_refused: false }
+        let (aliases, found, is_free, is_last_holder, is_write_refused) = Default::default();
+        Self { resource, item, aliases, cause, found, is_free, is_last_holder, is_write_refused }
     }
 
     pub(super) fn all_that_it_can_share(&self) -> Vec<Shared> {
         let widen = |it: &AuditSetting| Item::audit("allServices", &it.log_type, it.exempted_member.clone());
         let of_all_services = self.item.audit_setting().map(widen).map(Shared::Setting);
-        Shared::all_of(self.item).into_iter().chain(of_all_services).chain([Shared::Nothing]).collect()
+        let own = [self.item].into_iter().chain(self.aliases).flat_map(Shared::all_of);
+        own.chain(of_all_services).chain([Shared::Nothing]).collect()
     }
 
     /// The first half of the rule. The same role for someone else is a weak sign, as many people have one role. It counts

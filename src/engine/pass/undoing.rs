@@ -6,6 +6,7 @@ use std::sync::Arc;
 use tokio::sync::watch;
 
 use super::{Observer, Pass};
+use crate::clock;
 use crate::core::attempt::{Outcome, State};
 use crate::core::plan::{Action, Obstacle, Status};
 use crate::core::undo::{Reversal, Undo};
@@ -30,7 +31,7 @@ type Outcomes = BTreeMap<ResourceName, Outcome>;
 impl Pass {
     /// A removal for which a restoration may stand in is made in a second round, and only if that has landed.
     pub async fn undo(&self, undoing: Undoing<'_>, observe: Observer<'_>) -> Report {
-        let mut undo = self.under_todays_names(&undoing.found.undo).await;
+        let mut undo = self.as_of_today(&undoing.found.undo).await;
         let listing = self.selectors.listing();
         undo.keep_within(&self.options.bounds, &self.workload.desired, |name| {
             listing.assets.contains_key(&listing.by_id(name))
@@ -54,7 +55,7 @@ impl Pass {
             if let Some(step) = second.get_mut(name).and_then(|reversal| reversal.get_mut(item)) {
                 let (restored, other) = (awaited.item, awaited.resource.short());
                 let why = format!(
-                    "this stays until {restored} has been restored on {other}. Then run the undo again"
+                    "this stays until {restored} has been granted again on {other}. Then run the undo again"
                 );
                 step.obstacle = Some((Obstacle::SwapElsewhere, why));
             }
@@ -76,20 +77,31 @@ impl Pass {
         report
     }
 
-    /// The journal has the name that the files used then, and they may call a project by its other one now.
-    async fn under_todays_names(&self, undo: &Undo) -> Undo {
-        let mut renamed = Undo::default();
+    /// The undo under today's names. Of the deleted lines it keeps those that are back in the files, and have not landed.
+    async fn as_of_today(&self, undo: &Undo) -> Undo {
+        let mut today = Undo::default();
         for (name, reversal) in &undo.reversals {
-            let aliases = self.workload.aliases(name, &self.client, Priority::Sweep).await;
-            let is_declared = |name: &ResourceName| self.workload.desired.resources.contains_key(name);
-            let name = aliases
-                .ok()
-                .and_then(|aliases| aliases.other)
-                .filter(is_declared)
-                .unwrap_or_else(|| name.clone());
-            renamed.reversals.entry(name).or_default().extend(reversal.clone());
+            today.reversals.entry(self.todays_name(name).await).or_default().extend(reversal.clone());
         }
-        renamed
+        for lines in undo.deleted_lines.chunk_by(|(one, _), (other, _)| one == other) {
+            let name = self.todays_name(&lines[0].0).await;
+            let Some(desired) = self.workload.desired.resources.get(&name) else { continue };
+            // An entry that cannot be read shows nothing to have landed.
+            let entry = self.records.ledger.open(&name).await.map(|it| it.entry).unwrap_or_default();
+            let is_awaited = |item: &&Item| {
+                desired.wants(item, clock::now()).is_some() && (!entry.lists(item) || entry.is_unlanded(item))
+            };
+            let awaited = lines.iter().map(|(_, item)| item).filter(is_awaited);
+            today.deleted_lines.extend(awaited.map(|item| (name.clone(), item.clone())));
+        }
+        today
+    }
+
+    /// The journal has the name that the files used then, and they may call a project by its other one now.
+    async fn todays_name(&self, name: &ResourceName) -> ResourceName {
+        let aliases = self.workload.aliases(name, &self.client, Priority::Sweep).await;
+        let other = aliases.ok().and_then(|aliases| aliases.other);
+        other.filter(|it| self.workload.desired.resources.contains_key(it)).unwrap_or_else(|| name.clone())
     }
 
     async fn reverse(
@@ -129,8 +141,8 @@ fn is_stuck(name: &ResourceName, item: &Item, outcomes: &Outcomes, dry_run: bool
 
 fn what_is_not_restored(Found { revision, undo, .. }: &Found) -> Vec<String> {
     let mut warnings = Vec::new();
-    if undo.deleted_lines > 0 {
-        let grants = count(undo.deleted_lines, "grant");
+    if !undo.deleted_lines.is_empty() {
+        let grants = count(undo.deleted_lines.len(), "grant");
         warnings.push(format!("the revision also revoked {grants} whose line it deleted or overruled. A revert grants those again, and an undo does not."));
     }
     if undo.drift > 0 {

@@ -110,6 +110,7 @@ impl Reconcile<'_> {
         match (engine.options.is_daemon, is_repair) {
             (false, _) => self.wait_without_worker(verdict).await,
             (true, false) => {
+                let Ok(_kept) = engine.kept_decisions.try_acquire() else { return Ok(()) };
                 self.wait_without_worker(async { drop(tokio::time::timeout(DAEMON_WAITS, verdict).await) })
                     .await
             }

@@ -147,8 +147,10 @@ pub fn comparable_steps(script: &Script, by_apply: &[Observation]) -> usize {
         let (before, scene) = (&script.scenes[step - 1], &script.scenes[*step]);
         let is_renamed =
             |index: usize| before.files.all[index].is_by_number != scene.files.all[index].is_by_number;
-        // A route with a wider listing sees where such a project has gone.
-        Exception::ARefusedLookUpShowsNothing.fires(scene.moved_out.0 & scene.struck_by(Fault::Hidden).0 != 0)
+        // A route with a wider listing sees where such a project has gone, and that its number's lines are not new.
+        let hidden = scene.struck_by(Fault::Hidden);
+        let is_taken_for_new = script.story.brakes_grants && hidden.iter().any(is_renamed);
+        Exception::ARefusedLookUpShowsNothing.fires(scene.moved_out.0 & hidden.0 != 0 || is_taken_for_new)
             || Exception::AChangeWaitsOnlySoLongForAListing
                 .fires(scene.has(Fault::ListingFails) && needs_a_new_listing(scene))
             || Exception::ADeletedNumberIsUnknown.fires(scene.deleted.iter().any(is_renamed))

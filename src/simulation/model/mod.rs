@@ -175,9 +175,8 @@ impl Model {
             let is_drift = matches!(scene.act, Some(Act::Drift(..)))
                 && self.in_sync.has(index)
                 && resource.is_reconciled(scene);
-            let is_renewed = |new: &Placed| {
-                new.0 == index && new.1.0 == grant.0 && who(&new.1) == who(grant) && new.1.1 > grant.1
-            };
+            let is_renewed =
+                |new: &(String, String)| new.0 == grant.0 && who(new) == who(grant) && new.1 > grant.1;
             let has_expired = resource.asked.expired.contains(grant);
             let removal = self.removals.entry((index, grant.clone())).or_insert_with(|| {
                 let mut removal = Removal::since(self.step);
@@ -186,7 +185,7 @@ impl Model {
                 removal.is_left = !resource.asked.is_managed && !scene.prunes();
                 removal.is_a_takeover = resource.on_record(grant) != Yes;
                 removal.is_uncounted =
-                    is_drift || self.gains.iter().any(is_renewed) || grant.1 == DEPARTING.1;
+                    is_drift || resource.asked.declared.iter().any(is_renewed) || grant.1 == DEPARTING.1;
                 removal
             });
             removal.is_uncounted |= has_expired

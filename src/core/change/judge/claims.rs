@@ -31,19 +31,12 @@ impl Judge {
             let has_a_part = |work: &Work| {
                 (was_left_out && work.unread.is_some()) || work.changes().any(|it| changes.contains(&it))
             };
-            let names =
-                self.holds.backlog.all().filter(|(_, work)| has_a_part(work)).map(|(it, _)| it.clone());
-            let names: Vec<_> = names.filter(|it| self.files.resources.contains_key(it)).collect();
-            let together = self.open_change();
-            self.open[together].expect(&self.files, &Vec::from_iter(&names), 0);
-            names.iter().filter(|other| *other != name).for_each(|other| self.wake(other));
-        }
-        // When an outage ends, what its change had given up on may be back too.
-        let stalled = self.open.iter_mut().filter(|change| change.is_stalled());
-        for change in stalled.filter(|change| change.known_of(name, epoch) == Some(Known::Stalled)) {
-            let others: Vec<_> = change.left_out().map(|(name, _)| name.clone()).collect();
-            change.expect(&self.files, &Vec::from_iter(&others), 0);
-            self.effects.wake.extend(others.into_iter().map(|other| (other, Wake::Verdict)));
+            let mut names = self.with_work(has_a_part);
+            // If a change is stalled, its outage may be over too.
+            let stalled = self.open.iter().position(OpenChange::is_stalled).filter(|_| was_left_out);
+            let together = stalled.unwrap_or_else(|| self.open_change());
+            names.extend(self.open[together].unread.keys().cloned());
+            self.read_again(together, &names);
         }
         self.submit(name, epoch, found, Known::Policy);
     }
@@ -55,11 +48,9 @@ impl Judge {
         estimate: Option<Submission>,
         why: Unreadable,
     ) {
-        let known = match &estimate {
-            Some(estimate) if estimate.unseen_takeover.is_some() => Known::LinesOnly,
-            Some(_) => Known::Lines,
-            None => Known::NoEntry,
-        };
+        let of_entry =
+            |it: &Submission| it.unseen_takeover.as_ref().map_or(Known::Lines, |_| Known::LinesOnly);
+        let known = estimate.as_ref().map_or(Known::NoEntry, of_entry);
         // New lines that are over a limit may be live already, which only a read can show.
         let may_be_over =
             |change: &OpenChange| change.may_grant_too_much || !self.surveys.are_new_grants_known();
@@ -78,8 +69,8 @@ impl Judge {
             self.waits.writing.insert(name.clone());
         }
         let Some(estimate) = estimate else { return self.learn(name, epoch, known) };
-        let to_do: BTreeSet<_> =
-            estimate.tasks.iter().filter(|it| it.is_for_the_budget()).map(|it| it.item.clone()).collect();
+        let to_do = estimate.tasks.iter().filter(|it| it.is_for_the_budget() && !it.is_dormant);
+        let to_do: BTreeSet<_> = to_do.map(|it| it.item.clone()).collect();
         if is_last {
             self.drop_what_is_done(name, |item| to_do.contains(item).then_some(true));
         }
@@ -87,9 +78,28 @@ impl Judge {
     }
 
     pub(super) fn learn(&mut self, name: &ResourceName, epoch: u64, known: Known) {
-        let is_told =
-            |change: &&mut OpenChange| known != Known::Nothing && change.known_of(name, epoch).is_some();
-        self.open.iter_mut().filter(is_told).for_each(|change| change.learn(name, known));
+        for position in (0..self.open.len()).filter(|_| known != Known::Nothing) {
+            let change = &self.open[position];
+            let Some(was) = change.known_of(name, epoch) else { continue };
+            // When an outage ends, what was given up on may be back too.
+            if change.is_stalled() && was == Known::Stalled && known != was {
+                let given_up = change.left_out().map(|(name, _)| name.clone());
+                let names: Vec<_> = given_up.chain(self.with_work(|work| work.unread.is_some())).collect();
+                self.read_again(position, &names);
+            }
+            self.open[position].learn(name, known);
+        }
+    }
+
+    /// The resources of the files whose work `picks` picks.
+    fn with_work(&self, picks: impl Fn(&Work) -> bool) -> Vec<ResourceName> {
+        let picked = self.holds.backlog.all().filter(|(_, work)| picks(work)).map(|(name, _)| name);
+        picked.filter(|name| self.files.resources.contains_key(name)).cloned().collect()
+    }
+
+    fn read_again(&mut self, position: usize, names: &[ResourceName]) {
+        self.open[position].expect(&self.files, &Vec::from_iter(names), 0);
+        self.effects.wake.extend(names.iter().map(|name| (name.clone(), Wake::Verdict)));
     }
 
     /// Each delta goes to the oldest open change whose files already asked for it, so an edit that comes while a large
@@ -122,9 +132,8 @@ impl Judge {
             let id = before.filter(|it| it.kind == delta.kind).and_then(|it| it.change);
             let own = self.open.iter().position(|change| Some(change.id) == id);
             let asking = own.or_else(|| self.open.iter().position(|it| it.asks_for(name, epoch, delta)));
-            if let Some(position) =
-                asking.or_else(|| may_be_alone.then(|| *alone.get_or_insert_with(|| self.open_change())))
-            {
+            let own_change = || may_be_alone.then(|| *alone.get_or_insert_with(|| self.open_change()));
+            if let Some(position) = asking.or_else(own_change) {
                 let change = &mut self.open[position];
                 let is_grant = delta.kind == HoldKind::MassGrant;
                 if is_grant { &mut change.granting } else { &mut change.revoking }.insert(name.clone());

@@ -32,10 +32,7 @@ impl Judge {
         let before = self.additions_on(name);
         self.holds.backlog.edit(name, |work| change(work, &self.files));
         self.waits.has_lost_an_addition |= !before.is_empty() && before != self.additions_on(name);
-        let work = self.holds.backlog.of(name);
-        if work.has_news() || work.all(Action::Remove).any(|task| !task.is_free) {
-            self.waits.unnoted.insert(name.clone());
-        }
+        self.waits.unnoted.extend(self.holds.backlog.of(name).needs_notes().then(|| name.clone()));
     }
 
     /// Drops what the files no longer ask for, also where no read will be made. Should it come back, it is new.
@@ -63,16 +60,19 @@ impl Judge {
         self.edit_work(name, |work, files| {
             let of_unseen = work.unseen.as_ref().map_or(Found::NEW, |unseen| unseen.found);
             let follow = |new: &Task| {
-                if let Some(known) = work.task(&new.item).filter(|known| known.action() == new.action()) {
-                    return Task { cause: new.cause, is_planned: false, ..known.clone() };
+                // A line that was left out is new once it can be granted.
+                let Task { cause, is_dormant, .. } = *new;
+                let is_woken = |known: &Task| known.is_dormant && !is_dormant && cause == WriteCause::NewLine;
+                let known = work.task(&new.item).filter(|it| it.action() == new.action() && !is_woken(it));
+                if let Some(known) = known {
+                    return Task { cause, is_dormant, is_planned: false, ..known.clone() };
                 }
-                let found = match new.cause {
+                let found = match cause {
                     WriteCause::NewLine => Found::NEW,
                     WriteCause::Takeover => of_change.min(of_unseen),
                     _ => of_change,
                 };
-                let of_hold =
-                    holds.iter().find(|it| it.removals.items.contains(&new.item)).map(|it| &it.revision);
+                let of_hold = holds.iter().find(|it| it.removals.lists(&new.item)).map(|it| &it.revision);
                 let revision = new.revision.as_ref().or(of_hold).unwrap_or(&revision);
                 Task { found, revision: Some(revision.clone()), ..new.clone() }
             };
@@ -83,7 +83,7 @@ impl Judge {
                 tasks.retain(|it| {
                     (it.action() == Action::Remove || may_be_renamed) && is_asked(files, name, it)
                 });
-                work.unseen.take_if(|_| is_read);
+                work.unseen.take_if(|_| found.unseen_takeover.is_none());
             }
             work.add(tasks);
             let is_known = |ownership: &_| work.unseen.as_ref().is_some_and(|it| it.ownership == *ownership);
@@ -149,11 +149,10 @@ impl Judge {
             find(item).filter(|it| it.is_for_the_budget()).map(stays_in_hold)
         });
         let applied: BTreeSet<_> = outcome.applied().map(|delta| (delta.action, &delta.item)).collect();
+        let is_left = |item: &Item| find(item).is_some() || remaining.unplanned.contains(item);
         let is_unseen = |task: &Task| is_outdated && !applied.contains(&(task.action(), &task.item));
         self.edit_work(name, |work, _| {
-            work.tasks.retain(|it| {
-                find(&it.item).is_some() || remaining.unplanned.contains(&it.item) || is_unseen(it)
-            });
+            work.tasks.retain(|it| is_left(&it.item) || is_unseen(it));
             work.unseen.take_if(|_| !is_outdated);
             work.unread = None;
         });
@@ -175,8 +174,8 @@ impl Judge {
     pub(super) fn drop_what_is_done(&mut self, name: &ResourceName, stays: impl Fn(&Item) -> Option<bool>) {
         let (holds, desired) = (self.holds.on(name, self.now), self.files.resources.get(name));
         let is_done = |item: &Item| stays(item).is_none();
-        self.holds
-            .note_withdrawn(name, |item| is_done(item) && !desired.is_some_and(|it| it.would_revoke(item)));
+        let is_withdrawn = |item: &Item| is_done(item) && !desired.is_some_and(|it| it.would_revoke(item));
+        self.holds.note_withdrawn(name, is_withdrawn);
         self.keep_in_holds(HoldKind::MassRevoke, name, |item| stays(item) == Some(true));
         let work = self.holds.backlog.of(name);
         self.window.note_made(name, |it| work.standing(it) == Standing::Passed && is_done(it), self.now);

@@ -8,7 +8,7 @@ use crate::core::attempt::{Counted, Stage};
 use crate::core::change::open_change::{Known, OpenChange};
 use crate::core::ledger::Origins;
 use crate::core::plan::HoldKind;
-use crate::core::record::{ChangeId, HeldRemovals, Hold, HoldId, LeftOut, PastChange};
+use crate::core::record::{ChangeId, HeldRemovals, Hold, HoldId, LeftOut, PastChange, Standing};
 use crate::resource::ResourceName;
 use crate::text::count;
 
@@ -40,7 +40,7 @@ impl Judge {
                 self.judge_grants(&mut change, subject);
             }
             if change.is_read() {
-                self.judge_removals(&change);
+                self.judge_removals(&mut change);
                 self.effects.has_verdict = true;
             } else {
                 self.open.push(change);
@@ -80,7 +80,7 @@ impl Judge {
         }
     }
 
-    fn judge_removals(&mut self, change: &OpenChange) {
+    fn judge_removals(&mut self, change: &mut OpenChange) {
         let is_own = |it: &Counted| it.change == Some(change.id) || it.stage == Stage::Passed;
         let mut parts = self.take(&change.revoking, is_own);
         let (mut kept, mut passed, mut held) = (Parts::new(), Parts::new(), Parts::new());
@@ -89,6 +89,10 @@ impl Judge {
         let in_any_case = parts.values().flatten().find_map(|it| it.objection.clone());
         // A resource that would lose too much is held whole.
         for (name, own) in &mut parts {
+            // An earlier process may have taken the notes of this change.
+            let tasks = own.iter().filter_map(|it| self.holds.backlog.of(name).task(&it.item));
+            let unjudged = tasks.filter(|task| task.standing == Standing::Unjudged);
+            change.found = unjudged.fold(change.found, |first, task| first.min(task.found));
             let objection = self.objection_on(name, own, passed.get(name).map_or(0, Vec::len));
             own.extend(objection.as_ref().and_then(|_| passed.remove(name)).into_iter().flatten());
             for delta in own {
@@ -146,9 +150,9 @@ impl Judge {
         let id = if is_held { backlog.add_held_change(unseen, self.now) } else { id };
         for (name, unread) in change.left_out() {
             // What an earlier change has left out stays with that, unless this one owns more there.
+            let left_out = LeftOut { change: id, was_estimated: unread.known == Known::LinesOnly };
             if backlog.of(name).unread.is_none() || backlog.of(name).last_owned_more() >= change.found {
-                backlog
-                    .leave_out(name, LeftOut { change: id, was_estimated: unread.known == Known::LinesOnly });
+                backlog.leave_out(name, left_out);
             }
         }
     }
@@ -198,12 +202,13 @@ impl Judge {
     }
 
     fn hold(&mut self, kind: HoldKind, parts: Parts, reason: String, change: &OpenChange) -> HoldId {
-        let part = |(name, deltas): (ResourceName, Vec<Counted>)| {
+        let part = |(name, mut deltas): (ResourceName, Vec<Counted>)| {
+            deltas.sort_by(|a, b| a.item.cmp(&b.item));
             let held = HeldRemovals {
                 takeover: deltas.iter().find_map(|it| it.takeover.clone()),
                 files: Origins::new(&deltas.iter().map(|it| (&it.item, it.file.as_ref()))),
                 objection: deltas.iter().find_map(|it| it.objection.as_deref()).map(String::from),
-                items: deltas.into_iter().map(|it| it.item).collect(),
+                items: deltas.iter().map(|it| it.item.clone()).collect(),
                 withdrawn: BTreeSet::new(),
             };
             (name, Arc::new(held))

@@ -52,9 +52,8 @@ impl Judge {
     }
 
     fn fill_index_around(&mut self, name: &ResourceName) {
-        for (position, document) in
-            self.files.unlisted.iter().enumerate().filter(|_| self.waits.indexed.is_empty())
-        {
+        let unlisted = self.files.unlisted.iter().take_while(|_| self.waits.indexed.is_empty());
+        for (position, document) in unlisted.enumerate() {
             let (under, found) =
                 (&document.selector.under, self.holds.backlog.found_unlisted(&document.digest()));
             let is_picked = |tier: &Tier| {
@@ -85,11 +84,8 @@ impl Judge {
         let is_unread = |change: &OpenChange| change.known_of(name, u64::MAX) == Some(Known::Nothing);
         let is_coming = self.waits.writing.contains(name) || self.open.iter().any(is_unread);
         for task in self.holds.backlog.of(name).all(Action::Add) {
-            let progress = match (is_coming, task.is_planned) {
-                (true, _) => Progress::Coming,
-                (false, true) => Progress::Planned,
-                (false, false) => Progress::Stuck,
-            };
+            let tried = if task.is_planned { Progress::Planned } else { Progress::Stuck };
+            let progress = if is_coming { Progress::Coming } else { tried };
             let addition = Addition { progress, ..Addition::stuck(name, &task.item, task.found) };
             self.waits.index.add(addition, &Area::of(name));
         }
@@ -126,11 +122,8 @@ impl Judge {
                 self.reindex(name);
             }
         }
-        if self.waits.has_lost_an_addition
-            && self.waits.writing.is_empty()
-            && self.open.iter().all(OpenChange::is_stalled)
-        {
-            self.waits.has_lost_an_addition = false;
+        let is_calm = self.waits.writing.is_empty() && self.open.iter().all(OpenChange::is_stalled);
+        if is_calm && std::mem::take(&mut self.waits.has_lost_an_addition) {
             let has_waited = |(_, work): &(_, &Work)| work.all(Action::Remove).any(|task| !task.is_free);
             names.extend(self.holds.backlog.all().filter(has_waited).map(|(name, _)| name.clone()));
         }

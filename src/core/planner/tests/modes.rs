@@ -1,7 +1,7 @@
 use serde_json::json;
 
 use super::{Case, bindings, items};
-use crate::core::plan::{Risk, risks};
+use crate::core::plan::{Risk, risk};
 use crate::core::planner::{NoteKind, diff, notes};
 
 const LIVE: [&str; 4] =
@@ -123,7 +123,8 @@ fn risky_changes_are_marked() {
     ] {
         let mut case = Case::new("authoritative", &[], &[grant]);
         case.rules.trusted_domains = vec![crate::desired::Glob::new("x.com")];
-        assert_eq!(risks(&case.plan().0.deltas[0], &case.rules), expected, "{grant}");
+        let delta = &case.plan().0.deltas[0];
+        assert_eq!(risk::of_item(&delta.item, delta.action, &case.rules), expected, "{grant}");
     }
     let audit = |logs| json!([{"service": "allServices", "auditLogConfigs": logs}]);
     let declared = audit(json!([{"logType": "DATA_READ", "exemptedMembers": ["user:a@x.com"]}]));
@@ -131,7 +132,13 @@ fn risky_changes_are_marked() {
         &json!({"resource": "projects/p", "mode": "roles", "auditConfigs": declared}),
         json!({"auditConfigs": audit(json!([{"logType": "DATA_WRITE"}]))}),
     );
-    let marked: Vec<_> = case.plan().0.deltas.iter().map(|delta| risks(delta, &case.rules)).collect();
+    let marked: Vec<_> = case
+        .plan()
+        .0
+        .deltas
+        .iter()
+        .map(|delta| risk::of_item(&delta.item, delta.action, &case.rules))
+        .collect();
     assert_eq!(marked, [vec![], vec![Risk::AuditOff], vec![Risk::AuditOff]]);
 }
 
