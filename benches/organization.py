@@ -14,13 +14,14 @@ from statistics import median
 
 import harness
 from estate import FLAGS, cpu_seconds, measure, resident_mib, row, until_written
-from harness import World, document
+from harness import World, document, until
 
 COUNT = int(os.environ.get("PROJECTS", "100000"))
 DRIFTED = 100
 # The time between two rescans of 100,000 files.
 IDLE_SECONDS = 200
 SCOPE = "organizations/1"
+TYPO = "group:typo@example.com"
 ROLES = ["browser", "logging.viewer", "monitoring.viewer", "run.developer", "storage.objectViewer"]
 
 
@@ -58,21 +59,34 @@ def daemon(world: World, build: str, source: str) -> None:
         before = cpu_seconds(running.pid)
         time.sleep(IDLE_SECONDS)
         cpu = (cpu_seconds(running.pid) - before) * 60 / IDLE_SECONDS
+        peak = resident_mib(running.pid, "VmHWM")
+
+        def drop_a_line(number: int) -> None:
+            edited = grants(number) | {f"roles/{ROLES[0]}": grants(number)[f"roles/{ROLES[0]}"][1:]}
+            world.write(f"{source}/0/p{number}.yaml", document(f"projects/p{number}", edited))
+
+        world.control("PUT", "behavior", {"latency": "100ms", "missing": [TYPO]})
+        world.write(f"{source}/typo.yaml", document(SCOPE, {f"roles/{ROLES[0]}": [TYPO]}, "additive"))
+        until("the line is refused", lambda: running.metric('resources{state="failed"}'), step=1)
+        beside_a_typo = median(until_written(world, drop_a_line, number) for number in range(11))
+        (world.dir / source / "typo.yaml").unlink()
         row(f"One file saved, until its write, {label}", f"{seconds:.2f} s")
+        row("The same, while Google refuses a line on the organization", f"{beside_a_typo:.2f} s")
         row(f"The daemon's CPU in an idle minute, {label}", f"{cpu:.2f} s")
-        row(f"The daemon's peak memory, {label}", f"{resident_mib(running.pid, 'VmHWM'):.0f} MiB")
+        row(f"The daemon's peak memory, {label}", f"{peak:.0f} MiB")
 
 
-def drift_report(world: World) -> None:
+def drift_report(world: World, builds: dict[str, str]) -> None:
     for number in range(COUNT - DRIFTED, COUNT):
         world.control(
             "POST", "edit", {"resource": f"projects/p{number}", "role": "roles/browser", "member": "user:e@example.com"}
         )
-    for source in ("policies", "selector"):
+    for build, source in [*((build, "policies") for build in builds), ("ours", "selector")]:
         world.control("PUT", "behavior", {"latency": "100ms", "quotaPerMinute": 600})
-        cost = measure(world, "plan", f"--inventory={SCOPE}", f"--policies={source}", code=2)
+        arguments = ("plan", f"--inventory={SCOPE}", f"--policies={source}")
+        cost = measure(replace(world, program=builds[build]), *arguments, code=2)
         row(
-            f"`plan --inventory`, {DRIFTED} drifted, from {source}",
+            f"`plan --inventory`, {DRIFTED} drifted, {build}, from {source}",
             f"{cost.calls} calls, {cost.seconds:.0f} s, {cost.mib:.0f} MiB",
         )
 
@@ -90,7 +104,7 @@ def organization() -> None:
         ]
         for build in builds:
             row(f"`validate`, {build}", f"{median(run[build].seconds for run in runs):.1f} s")
-        drift_report(world)
+        drift_report(world, builds)
         for build, source in [*((build, "policies") for build in builds), ("ours", "selector")]:
             try:
                 daemon(replace(world, program=builds[build]), build, source)

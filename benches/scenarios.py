@@ -30,6 +30,7 @@ from estate import (
     row,
     until_written,
 )
+from growth import growth
 from harness import World, document, expect, gcloud, until
 from meaning import meaning
 from organization import organization
@@ -251,7 +252,7 @@ def soak() -> None:
 
 if __name__ == "__main__":
     runs = (plan, apply, undo, pull_request, meaning, edit, event, idle, organization, sharing, diff, numbers, quota)
-    scenarios = {run.__name__: run for run in (*runs, soak)}
+    scenarios = {run.__name__: run for run in (*runs, growth, soak)}
     print("| Work | Measured | Target | |\n|---|---|---|---|")
     for name in sys.argv[1:] or scenarios:
         (scenarios | {"compare": compare})[name]()
