@@ -88,10 +88,15 @@ def row(work: str, measured: str, target: str = "", is_met: bool | None = None) 
 
 
 def until_written(world: World, cause: Callable[[int], object], number: int) -> float:
-    """Seconds from the cause until the sandbox has the write."""
-    writes, started = world.control("GET", "stats")["writes"], time.time()
+    """Seconds from the cause until the sandbox has the write to that project."""
+    started = time.time()
     cause(number)
     time.sleep(1)
-    until("the write", lambda: world.control("GET", "stats")["writes"] > writes)
-    write = next(call for call in reversed(world.control("GET", "calls")) if call["call"] == "write")
-    return datetime.fromisoformat(write["time"]).timestamp() - started
+
+    def written() -> list[float]:
+        own = (call for call in world.control("GET", "calls") if call["resource"].endswith(f"projects/p{number}"))
+        times = (datetime.fromisoformat(call["time"]).timestamp() for call in own if call["call"] == "write")
+        return [at for at in times if at >= started]
+
+    until("the write", written)
+    return written()[-1] - started

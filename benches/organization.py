@@ -47,7 +47,10 @@ def daemon(world: World, build: str, source: str) -> None:
     """Its state is in memory, so that the first sweep does not spend minutes on syncing 100,000 ledger entries."""
     world.control("PUT", "behavior", {})
     state, label = f"/dev/shm/{world.dir.name}", f"{build}, from {source}"
-    with world.daemon(*FLAGS, "--interval=3h", f"--state={state}", f"--policies={source}") as running:
+    # The drift that was planted for the report would spend the default budget, and later removals would be held.
+    world.write("budget.yaml", "massRevoke: {estateGrants: 1000}\n")
+    flags = ("--interval=3h", f"--state={state}", f"--policies={source}", "--config=budget.yaml")
+    with world.daemon(*FLAGS, *flags) as running:
         running.await_sweep()
         world.control("PUT", "behavior", {"latency": "100ms"})
 
