@@ -204,7 +204,6 @@ impl From<Outcome> for Resource {
             action: delta.action,
             item: delta.item,
             source: delta.source.map(|source| source.to_string()),
-
             status,
             held_by: delta.obstacle.and_then(Obstacle::name).map(String::from),
             preexisting: delta.is_preexisting,
@@ -213,6 +212,8 @@ impl From<Outcome> for Resource {
         });
         let (mut changes, audit_changes): (Vec<_>, _) = all.partition(|change| change.item.grant().is_some());
         pair_changed_conditions(&mut changes);
+        // A daemon keeps this for as long as the resource is held.
+        changes.shrink_to_fit();
         Self {
             name: outcome.resource,
             state: outcome.state,

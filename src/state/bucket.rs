@@ -46,7 +46,7 @@ impl Store for Bucket {
             let found = RETRIES.run(|| self.client.get_object(&self.name, &object)).await;
             Ok(found
                 .map_err(|e| self.failed("read", key, e))?
-                .map(|(bytes, generation)| Stored { bytes, generation }))
+                .map(|(bytes, generation)| Stored { bytes: bytes.into(), generation }))
         }
         .boxed()
     }
@@ -61,10 +61,10 @@ impl Store for Bucket {
             let (object, generation) = (self.object(key), expected.map_or("0", |stored| &stored.generation));
             let put = RETRIES.run(|| self.client.put_object(&self.name, &object, &bytes, generation)).await;
             match put.map_err(|error| self.failed("write", key, error)) {
-                Ok(generation) => Ok(Stored { bytes, generation }),
+                Ok(generation) => Ok(Stored { bytes: bytes.into(), generation }),
                 // A repeat of a write whose reply was lost fails its own precondition.
                 Err(changed @ Error::Changed(_)) => {
-                    self.get(key).await?.filter(|now| now.bytes == bytes).ok_or(changed)
+                    self.get(key).await?.filter(|now| *now.bytes == bytes).ok_or(changed)
                 }
                 Err(error) => Err(error),
             }

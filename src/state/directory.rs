@@ -67,7 +67,7 @@ impl Store for Directory {
                 place: self.place(key),
                 source,
             })?;
-            Ok(found.map(|(_, bytes)| Stored { bytes, generation: String::new() }))
+            Ok(found.map(|(_, bytes)| Stored { bytes: bytes.into(), generation: String::new() }))
         }
         .boxed()
     }
@@ -79,11 +79,11 @@ impl Store for Directory {
         expected: Option<&'a Stored>,
     ) -> BoxFuture<'a, Result<Stored, Error>> {
         let (folder, expected) = (self.folder_of(key), expected.map(|stored| stored.bytes.clone()));
-        let work = move |path: &Path| Ok(folder.replace(path, &bytes, expected.as_ref())?.then_some(bytes));
+        let work = move |path: &Path| Ok(folder.replace(path, &bytes, expected.as_deref())?.then_some(bytes));
         async move {
             let bytes =
                 self.on_disk("write", key, work).await?.ok_or_else(|| Error::Changed(self.place(key)))?;
-            Ok(Stored { bytes, generation: String::new() })
+            Ok(Stored { bytes: bytes.into(), generation: String::new() })
         }
         .boxed()
     }
@@ -91,7 +91,7 @@ impl Store for Directory {
     fn delete<'a>(&'a self, key: &'a str, expected: Option<&'a Stored>) -> BoxFuture<'a, Result<(), Error>> {
         let (folder, expected) = (self.folder_of(key), expected.map(|stored| stored.bytes.clone()));
         let work = move |path: &Path| {
-            let is_expected = |found: Option<&Vec<u8>>| expected.is_none() || found == expected.as_ref();
+            let is_expected = |found: Option<&Vec<u8>>| expected.is_none() || found == expected.as_deref();
             folder.change_if(path, is_expected, || absent_as_none(fs::remove_file(path)).map(drop))
         };
         async move {
@@ -186,7 +186,7 @@ impl Folder {
 pub fn keep_out_of_git(state: &Path) -> io::Result<()> {
     match File::create_new(state.join(".gitignore")) {
         Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Ok(()),
-        file => file?.write_all(b"/.gitignore\n/control/\n/journal/\n/ledger/\n/sandbox/\n"),
+        file => file?.write_all(b"/.gitignore\n/control/\n/journal/\n/ledger/\n/rules/\n/sandbox/\n"),
     }
 }
 

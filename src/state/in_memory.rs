@@ -19,7 +19,7 @@ impl InMemory {
 }
 
 fn stored(bytes: Vec<u8>) -> Stored {
-    Stored { bytes, generation: String::new() }
+    Stored { bytes: bytes.into(), generation: String::new() }
 }
 
 impl Store for InMemory {
@@ -35,7 +35,7 @@ impl Store for InMemory {
     ) -> BoxFuture<'a, Result<Stored, Error>> {
         async move {
             let mut records = self.0.lock();
-            if records.get(key) != expected.map(|expected| &expected.bytes) {
+            if records.get(key) != expected.map(|expected| &*expected.bytes) {
                 return Err(Error::Changed(key.into()));
             }
             records.insert(key.into(), bytes.clone());
@@ -47,7 +47,7 @@ impl Store for InMemory {
     fn delete<'a>(&'a self, key: &'a str, expected: Option<&'a Stored>) -> BoxFuture<'a, Result<(), Error>> {
         async move {
             let mut records = self.0.lock();
-            if expected.is_some_and(|expected| records.get(key) != Some(&expected.bytes)) {
+            if expected.is_some_and(|expected| records.get(key) != Some(&*expected.bytes)) {
                 return Err(Error::Changed(key.into()));
             }
             records.remove(key);

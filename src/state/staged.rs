@@ -46,11 +46,11 @@ impl Store for Staged {
         bytes: Vec<u8>,
         expected: Option<&'a Stored>,
     ) -> BoxFuture<'a, Result<Stored, Error>> {
-        let record = Stored { bytes, generation: String::new() };
+        let record = Stored { bytes: bytes.into(), generation: String::new() };
         if self.stage(key, Some(&record)) {
             ready(Ok(record)).boxed()
         } else {
-            self.real.put(key, record.bytes, expected)
+            self.real.put(key, Arc::unwrap_or_clone(record.bytes), expected)
         }
     }
 

@@ -1,6 +1,7 @@
 //! Where records are kept, and how one is encoded.
 
 use std::fmt::Display;
+use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 use serde::Deserialize;
@@ -29,7 +30,8 @@ pub enum Error {
 /// A record as it was read or written.
 #[derive(Clone, Debug)]
 pub struct Stored {
-    pub(super) bytes: Vec<u8>,
+    /// They are shared, as the holds can run to megabytes.
+    pub(super) bytes: Arc<Vec<u8>>,
     /// A bucket's generation. A directory compares the bytes instead.
     pub(super) generation: String,
 }

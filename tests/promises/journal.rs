@@ -186,3 +186,17 @@ fn what_was_granted_during_a_pause_is_put_down_to_the_pause() {
     says(&entry["changes"][0]["revision"], &["pause:"]);
     assert_eq!(world.report("history --revision unrelated", 0)["entries"].as_array().unwrap().len(), 1);
 }
+
+#[test]
+fn a_line_that_comes_back_is_not_put_down_to_the_revision_whose_hold_still_lists_it() {
+    let world = World::new(EMPTY_P);
+    world.declare("additive", &users(0..12));
+    world.apply("", 0);
+    world.declare("additive", &NOBODY);
+    world.apply("--revision bad", 2);
+    world.set_policy(P, json!({}));
+    world.declare("additive", &users(0..12));
+    world.apply("--revision revert", 0);
+    let entry = &world.report("history", 0)["entries"][0];
+    assert_eq!((&entry["revision"], &entry["changes"][0]["revision"]), (&json!("revert"), &Value::Null));
+}

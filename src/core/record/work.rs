@@ -109,7 +109,7 @@ impl Task {
 
     pub fn as_waiter<'a>(&'a self, resource: &'a ResourceName) -> Waiter<'a> {
         let Self { found, is_free, ref aliases, .. } = *self;
-        Waiter { found, is_free, aliases, ..Waiter::new(resource, &self.item, self.cause) }
+        Waiter { aliases, found, is_free, ..Waiter::new(resource, &self.item, self.cause) }
     }
 }
 

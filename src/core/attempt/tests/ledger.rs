@@ -2,6 +2,7 @@ use jiff::SignedDuration;
 
 use super::{Story, policy, short, written};
 use crate::core::attempt::{AttemptHistory, Reply};
+use crate::core::ledger::Entry;
 
 #[test]
 fn a_deleted_line_is_forgotten_only_when_no_read_can_be_lagging() {
@@ -49,4 +50,13 @@ fn a_decision_can_be_kept_and_written_later_on_the_etag_of_its_read() {
         (&*policy.etag, &*short(&entry.declared), entry.unanswered_write_at),
         ("0", "a ann", Some(story.now))
     );
+}
+
+#[test]
+fn a_rename_keeps_the_holds_under_which_the_resource_converged() {
+    let mut former = Entry::default();
+    former.converged_under.push("a hold".into());
+    let mut entry = Entry::default();
+    entry.absorb(former);
+    assert_eq!(entry.converged_under.concat(), "a hold");
 }

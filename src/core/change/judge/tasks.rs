@@ -72,8 +72,10 @@ impl Judge {
                     WriteCause::Takeover => of_change.min(of_unseen),
                     _ => of_change,
                 };
-                let of_hold = holds.iter().find(|it| it.removals.lists(&new.item)).map(|it| &it.revision);
-                let revision = new.revision.as_ref().or(of_hold).unwrap_or(&revision);
+                let kind = if new.is_for_the_budget() { HoldKind::MassRevoke } else { HoldKind::MassGrant };
+                let of_hold = holds.iter().find(|it| it.kind == kind && it.removals.lists(&new.item));
+                let revision =
+                    new.revision.as_ref().or(of_hold.map(|hold| &hold.revision)).unwrap_or(&revision);
                 Task { found, revision: Some(revision.clone()), ..new.clone() }
             };
             let mut tasks: Vec<_> = found.tasks.iter().map(follow).collect();
