@@ -86,7 +86,9 @@ def held_move() -> None:
             world.write("config.yaml", "massGrant: {grants: 200}")
             costs.append(measure(world, "apply", "--config=config.yaml", *flags, code=2))
     measured = f"{costs[0].cpu:.2f} and {costs[1].cpu:.2f} s of CPU, {costs[1].mib:.0f} MiB"
-    row("A held move from 500 and 5,000 projects to their buckets", measured, "linear", costs[1].cpu < 12 * costs[0].cpu)
+    row(
+        "A held move from 500 and 5,000 projects to their buckets", measured, "linear", costs[1].cpu < 12 * costs[0].cpu
+    )
 
 
 def held_commit() -> None:

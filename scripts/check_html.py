@@ -117,7 +117,7 @@ def check_trouble(page: Page, world: World, pictures: Path | None) -> None:
         copied = page.evaluate("navigator.clipboard.readText()")
         expect(copied, f"iamsync approve {daemon.status()['holds'][0]['id']}", "the command that a click copies")
         check_screens(page, "trouble", pictures)
-                # The page folds its notices only when the browser tells it of the new width.
+        # The page folds its notices only when the browser tells it of the new width.
         top = "document.querySelector('article').getBoundingClientRect().top + scrollY"
         until("on a phone, the first resource is on the first screen", lambda: page.evaluate(top) < 500)
         page.goto("about:blank")

@@ -307,3 +307,13 @@ fn what_remains_of_a_hold_is_held_again_when_its_approval_is_withdrawn() {
     assert_eq!(id_of(&world.report("apply --yes", 2)), id);
     assert_eq!(world.holders("a eng"), PROJECTS);
 }
+
+#[test]
+fn a_waiver_of_the_whole_change_is_told_once_and_on_no_resource_that_is_within_its_limit() {
+    let report = with_a_bad_merge().report("apply --yes --allow mass-revoke", 0);
+    says(
+        &json!(report["warnings"].to_string()),
+        &["`--allow` waives mass-revoke, for 24 removals on 24 resources"],
+    );
+    assert_eq!(report["resources"][0]["notes"], Value::Null);
+}

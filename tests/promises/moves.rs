@@ -296,3 +296,14 @@ fn a_grant_that_has_run_out_does_not_wait() {
     world.apply("--retry-for 0s", 1);
     assert_eq!(world.grants("projects/other"), NOBODY);
 }
+
+#[test]
+fn a_selector_that_cannot_be_listed_is_not_waited_for_at_levels_that_it_does_not_pick() {
+    let world = converged(&[], &["a eng"]);
+    declare(&world, &[], &[]);
+    let lines = "mode: additive\nbindings: [{role: roles/a, members: [user:other@x.com]}]";
+    world.write("policies/below.yaml", format!("select: {{under: {FOLDER}, types: [bucket]}}\n{lines}"));
+    world.behave(json!({"failingPage": 1}));
+    world.apply("--retry-for 0s", 1);
+    assert!(!has_eng(&world, BELOW[0]));
+}

@@ -47,3 +47,11 @@ fn a_plan_whose_removals_come_after_additions_elsewhere_is_whole_and_always_the_
     };
     assert_eq!(changes(&written), changes(&shown));
 }
+
+#[test]
+fn text_names_a_risk_and_csv_a_state() {
+    let world = World::new(EMPTY_P);
+    world.declare("additive", &["editor ann"]);
+    says(&json!(world.run("plan").exits(2).stdout), &["basic role"]);
+    says(&json!(world.run("plan --format csv").exits(2).stdout), &["drifted"]);
+}

@@ -92,3 +92,14 @@ fn leavers_rules_are_stored_once_for_all_resources() {
     world.apply("", 0);
     assert_eq!(world.grants("projects/dev1"), ["b bob"]);
 }
+
+#[test]
+fn a_documents_waiver_covers_what_its_own_rule_revokes() {
+    let world = World::new(&seed(P, &["owner bob"]));
+    let rule = format!("resource: {P}\nmode: additive\nrevoke: [{{member: 'user:bob@x.com'}}]");
+    world.write("policies/leavers.yaml", &rule);
+    assert_eq!(world.apply("", 2)["changes"][0]["heldBy"], "last-admin");
+    world.write("policies/leavers.yaml", rule + "\nallow: [last-admin]");
+    world.apply("", 0);
+    assert_eq!(world.grants(P), NOBODY);
+}

@@ -73,3 +73,15 @@ fn a_plan_that_is_damaged_or_was_made_for_another_target_is_refused_with_the_cau
     world.run("apply --plan saved --sandbox other-seed").fails_with("was made for the sandbox");
     assert_eq!(world.stat("writes"), 0);
 }
+
+#[test]
+fn a_resource_of_which_the_state_has_nothing_to_learn_is_not_saved() {
+    let world = World::new(&seed(P, &["a ann"]));
+    world.declare("additive", &["a ann"]);
+    for saved in [1, 0] {
+        world.run("plan --out plan.json").exits(0);
+        let file: Value = serde_json::from_slice(&std::fs::read(world.path("plan.json")).unwrap()).unwrap();
+        assert_eq!(file["plan"]["resources"].as_array().unwrap().len(), saved);
+        world.apply("", 0);
+    }
+}

@@ -2,10 +2,11 @@ use std::collections::BTreeSet;
 
 use jiff::{SignedDuration, Timestamp};
 
-use crate::core::attempt::{Counted, SavedPlan, Submission};
-use crate::core::change::{Event, Judge, Unreadable, WINDOW};
-use crate::core::plan::{HoldKind, MassRevoke, Rules, WriteCause};
-use crate::core::record::{Approval, Controls, HoldId, Holds, Pause, Task};
+use crate::core::attempt::{Counted, SavedPlan, Stage, Submission};
+use crate::core::change::{Effects, Event, Judge, Unreadable, WINDOW};
+use crate::core::plan::{Action, HoldKind, MassRevoke, Rules, WriteCause};
+use crate::core::record::{Approval, Backlog, Controls, HoldId, Holds, LeftOut, PastChange, Pause, Task};
+use crate::core::undo::{PastWrite, Undo};
 use crate::desired::DesiredSet;
 use crate::policy::{Grant, Item, Member, Role};
 use crate::resource::ResourceName;
@@ -234,5 +235,97 @@ fn resume_ends_the_callers_own_pause_first_and_never_anothers_by_accident() {
         let expected =
             ended.split_whitespace().map(|text| Pause { resumed_by: Some("b".into()), ..pause(text) });
         assert_eq!(controls.resume(&names, all, "b", START), expected.collect::<Vec<_>>(), "{pauses}");
+    }
+}
+
+fn cannot_read(judge: &mut Judge, name: &ResourceName, why: Unreadable) -> Effects {
+    judge.handle(Event::Unread { name, epoch: judge.epoch(), estimate: None, why }, START)
+}
+
+#[test]
+fn a_verdict_is_stored_at_once_only_if_it_leaves_something_for_later() {
+    let (mut judge, names) = (new_judge(), [0, 1].map(bucket));
+    begin(&mut judge, &names[..1]);
+    assert!(
+        !judge.handle(Event::Read { name: &names[0], epoch: 1, submission: removals(1) }, START).must_store
+    );
+    begin(&mut judge, &names[1..]);
+    assert!(cannot_read(&mut judge, &names[1], Unreadable::GivenUp).must_store);
+}
+
+#[test]
+fn a_change_is_stalled_only_once_it_waits_for_nothing_but_an_outage() {
+    let (mut judge, names) = (new_judge(), [0, 1, 2].map(bucket));
+    begin(&mut judge, &names);
+    read(&mut judge, &names[0], 1, 1);
+    cannot_read(&mut judge, &names[1], Unreadable::Outage);
+    assert!(judge.has_verdict_coming(&names[0]));
+    read(&mut judge, &names[2], 1, 1);
+    assert!(!judge.has_verdict_coming(&names[0]));
+}
+
+#[test]
+fn changes_that_an_outage_stalls_are_judged_together_when_all_of_it_is_over() {
+    let (mut judge, names) = (new_judge(), [0, 1, 2, 3].map(bucket));
+    for (epoch, pair) in (1..).zip(names.chunks(2)) {
+        begin(&mut judge, pair);
+        read(&mut judge, &pair[0], epoch, 6);
+        cannot_read(&mut judge, &pair[1], Unreadable::Outage);
+    }
+    assert_eq!(judge.holding_up(), [&names[1], &names[3]].into());
+    read(&mut judge, &names[1], 2, 0);
+    assert_eq!(judge.holding_up(), [&names[3]].into());
+    read(&mut judge, &names[3], 2, 0);
+    assert_eq!(judge.holds().all[0].resources.len(), 2);
+}
+
+#[test]
+fn what_a_guard_kept_of_a_held_change_is_held_however_little_it_is() {
+    let (mut judge, names) = (new_judge(), [0, 1].map(bucket));
+    begin(&mut judge, &names);
+    let mut kept = removals(1);
+    kept.counted[0].stage = Stage::Kept;
+    judge.handle(Event::Read { name: &names[0], epoch: 1, submission: kept }, START);
+    read(&mut judge, &names[1], 1, 11);
+    read(&mut judge, &names[0], 1, 1);
+    assert!(judge.holds().all[1].reason.starts_with("the rest of that change is held"));
+}
+
+#[test]
+fn a_persons_pause_replaces_their_last_and_an_approval_leaves_the_others() {
+    let mut controls = Controls::default();
+    for until in [None, Some(after(5))] {
+        let (by, reason, resumed_by) = ("someone".into(), None, None);
+        controls.pause(Pause { resource: None, by, at: START, until, reason, resumed_by });
+    }
+    assert_eq!(controls.in_force(after(5)).count(), 0);
+    for hold in ["first", "second", "second"] {
+        controls.approve(Approval { hold: HoldId(hold.into()), by: "someone".into(), at: START });
+    }
+    assert_eq!(controls.approvals.iter().map(|it| &*it.hold.0).collect::<Vec<_>>(), ["first", "second"]);
+}
+
+#[test]
+fn the_backlog_finds_a_revisions_change_and_knows_whether_all_changes_estimated_a_resource() {
+    let mut backlog = Backlog::default();
+    let change = backlog.add_change(PastChange { revision: "ours".into(), ..PastChange::default() }, START);
+    assert_eq!((backlog.latest_of("ours"), backlog.latest_of("another")), (Some(change), None));
+    for was_estimated in [false, true] {
+        backlog.leave_out(&bucket(0), LeftOut { change, was_estimated });
+    }
+    assert_eq!(backlog.of(&bucket(0)).unread, Some(LeftOut { change, was_estimated: false }));
+}
+
+#[test]
+fn an_undo_takes_a_write_for_made_if_any_sending_of_it_was_confirmed() {
+    let (resource, item) = (&bucket(0), &item("user:ann@x.com"));
+    for (first, expected) in [(true, true), (false, false)] {
+        let (action, cause) = (Action::Add, WriteCause::NewLine);
+        let write =
+            |is_confirmed| PastWrite { resource, action, item, cause, is_of_revision: true, is_confirmed };
+        assert_eq!(
+            Undo::of([first, false].map(write).into_iter()).reversals[resource][item].is_confirmed,
+            expected
+        );
     }
 }

@@ -60,3 +60,10 @@ fn a_rename_keeps_the_holds_under_which_the_resource_converged() {
     entry.absorb(former);
     assert_eq!(entry.converged_under.concat(), "a hold");
 }
+
+#[test]
+fn a_new_owner_keeps_what_the_documents_said_of_the_resource() {
+    let mut entry = Entry::default();
+    (entry.is_selected, entry.is_suspended) = (true, true);
+    assert_eq!(entry.for_a_new_owner(), entry);
+}

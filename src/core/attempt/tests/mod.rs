@@ -1,5 +1,6 @@
 mod ledger;
 mod replies;
+mod submissions;
 mod swaps;
 mod takeovers;
 

@@ -114,3 +114,33 @@ fn a_later_reconcile_probes_one_remembered_refusal_after_another() {
     assert_eq!(writes.iter().map(Vec::len).collect::<Vec<_>>(), [3, 1, 1, 1, 3]);
     assert_eq!(writes[1..4].concat(), ["+a typo1", "+a typo2", "+a typo3"]);
 }
+
+#[test]
+fn only_a_member_that_is_named_as_unknown_is_tried_again() {
+    use crate::core::attempt::{Refusal, Refusals, Rejection};
+    let refusal = |cause, is_blanket| {
+        let rejection = Rejection { cause, message: String::new(), evidence: String::new() };
+        Refusal { items: Vec::new(), is_blanket, rejection, message: String::new() }
+    };
+    let all = [
+        refusal(Cause::DoesNotExist, false),
+        refusal(Cause::DoesNotExist, true),
+        refusal(Cause::Invalid, false),
+    ];
+    let mut refusals = Refusals::default();
+    for refusal in &all {
+        refusals.add(refusal.clone(), jiff::Timestamp::UNIX_EPOCH);
+    }
+    assert!(refusals.forget_unknown());
+    assert!(refusals.iter().eq(&all[1..]));
+}
+
+#[test]
+fn a_412_counts_as_a_conflict_once_a_read_shows_that_the_policy_had_moved() {
+    let mut story = Story::new("additive", "");
+    let decision = story.decide("a ann", AttemptHistory::default());
+    let history = story.settle(decision, rejected(Cause::Precondition, "Precondition failed.")).history;
+    story.live = policy("1", "z rival");
+    let history = story.decide("a ann", history).history;
+    assert_eq!(history.finish("gs://b".parse().unwrap(), &story.rules, None).outcome.conflicts, 1);
+}
